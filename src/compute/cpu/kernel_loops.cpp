@@ -1,0 +1,45 @@
+#include "compute/cpu/kernel_loops.hpp"
+
+#include "compute/catalog.hpp"
+
+#ifdef ERGOMF_VECTOR_LOOPS
+#include "compute/cpu/vector_lanes.hpp"
+#endif
+
+namespace ergomf {
+namespace {
+
+template <class Kernel>
+void run_row(const Kernel& kernel, Index row, Range columns) {
+  for (Index column = columns.begin; column < columns.end; ++column) run_element(kernel, row, column);
+}
+
+#ifdef ERGOMF_VECTOR_LOOPS
+template <VectorKernel Kernel>
+ERGOMF_KERNEL void run_row(const Kernel& kernel, Index row, Range columns) {
+  using Full = VectorLanes<typename Kernel::Element, false>;
+  using Partial = VectorLanes<typename Kernel::Element, true>;
+  Index column = columns.begin;
+  for (; column + Full::width <= columns.end; column += Full::width) kernel(Full(Full::width), row, column);
+  if (column < columns.end) kernel(Partial(columns.end - column), row, column);
+}
+#endif
+
+// Flattened, so that no shared inline function is emitted with instructions that another processor lacks.
+template <class Kernel>
+[[gnu::flatten]] void loop(const void* erased, Range rows, Range columns) {
+  const Kernel kernel = *static_cast<const Kernel*>(erased);
+  for (Index row = rows.begin; row < rows.end; ++row) run_row(kernel, row, columns);
+}
+
+constexpr auto loops = kernel_table([]<class Kernel>() -> KernelLoop { return loop<Kernel>; });
+
+}  // namespace
+
+#ifdef ERGOMF_VECTOR_LOOPS
+const KernelLoop* ERGOMF_VECTOR_LOOPS() { return loops.data(); }
+#else
+const KernelLoop* scalar_kernel_loops() { return loops.data(); }
+#endif
+
+}  // namespace ergomf

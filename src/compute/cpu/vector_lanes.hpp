@@ -1,0 +1,100 @@
+#pragma once
+
+// A vector register's worth of columns, for the instruction set that this translation unit is compiled for.
+
+#include <immintrin.h>
+#include <sleef.h>
+
+#include "compute/kernel.hpp"
+
+namespace ergomf {
+
+#ifdef __AVX512F__
+inline namespace avx512 {
+constexpr int vector_bytes = 64;
+#define ERGOMF_SLEEF(name, ulp, ...) (pick(Sleef_##name##f16_##ulp##avx512f, Sleef_##name##d8_##ulp##avx512f)(__VA_ARGS__))
+#else
+inline namespace avx2 {
+constexpr int vector_bytes = 32;
+#define ERGOMF_SLEEF(name, ulp, ...) (pick(Sleef_##name##f8_##ulp##avx2, Sleef_##name##d4_##ulp##avx2)(__VA_ARGS__))
+#endif
+
+/// With `Partial`, only the first `count` lanes touch memory.
+template <class T, bool Partial>
+class VectorLanes {
+ public:
+  using Value [[gnu::vector_size(vector_bytes)]] = T;
+  struct Pair {
+    Value sine;
+    Value cosine;
+  };
+  static constexpr Index width = vector_bytes / sizeof(T);
+
+  ERGOMF_KERNEL explicit VectorLanes(Index count) : count_(static_cast<int>(count)) {}
+
+  ERGOMF_KERNEL Value load(const T* from) const {
+    if constexpr (!Partial) return *reinterpret_cast<const Unaligned*>(from);
+#ifdef __AVX512F__
+    if constexpr (single) return _mm512_maskz_loadu_ps(mask(), from);
+    if constexpr (!single) return _mm512_maskz_loadu_pd(mask(), from);
+#else
+    if constexpr (single) return _mm256_maskload_ps(from, mask());
+    if constexpr (!single) return _mm256_maskload_pd(from, mask());
+#endif
+  }
+
+  ERGOMF_KERNEL void store(T* to, Value value) const {
+    if constexpr (!Partial) *reinterpret_cast<Unaligned*>(to) = value;
+#ifdef __AVX512F__
+    if constexpr (Partial && single) _mm512_mask_storeu_ps(to, mask(), value);
+    if constexpr (Partial && !single) _mm512_mask_storeu_pd(to, mask(), value);
+#else
+    if constexpr (Partial && single) _mm256_maskstore_ps(to, mask(), value);
+    if constexpr (Partial && !single) _mm256_maskstore_pd(to, mask(), value);
+#endif
+  }
+
+  ERGOMF_KERNEL static Value splat(T value) { return value - Value{}; }
+  ERGOMF_KERNEL static T first(Value value) { return value[0]; }
+  ERGOMF_KERNEL static Value sin(Value a) { return ERGOMF_SLEEF(sin, u35, a); }
+  ERGOMF_KERNEL static Value cos(Value a) { return ERGOMF_SLEEF(cos, u35, a); }
+  ERGOMF_KERNEL static Value tan(Value a) { return ERGOMF_SLEEF(tan, u35, a); }
+  ERGOMF_KERNEL static Value exp(Value a) { return ERGOMF_SLEEF(exp, u10, a); }
+  ERGOMF_KERNEL static Value log(Value a) { return ERGOMF_SLEEF(log, u35, a); }
+  ERGOMF_KERNEL static Value sqrt(Value a) { return ERGOMF_SLEEF(sqrt, , a); }
+  ERGOMF_KERNEL static Value floor(Value a) { return ERGOMF_SLEEF(floor, , a); }
+  ERGOMF_KERNEL static Value pow(Value a, Value b) { return ERGOMF_SLEEF(pow, u10, a, b); }
+
+  ERGOMF_KERNEL static Pair sincos(Value a) {
+    const auto both = ERGOMF_SLEEF(sincos, u35, a);
+    return {both.x, both.y};
+  }
+
+  /// Through one exponential, with an absolute error of one rounding. That is all a network's activation needs.
+  ERGOMF_KERNEL static Value tanh(Value a) { return 1 - 2 / (exp(a + a) + 1); }
+
+ private:
+  using Unaligned [[gnu::vector_size(vector_bytes), gnu::aligned(sizeof(T))]] = T;
+  static constexpr bool single = sizeof(T) == 4;
+
+  template <class ForFloat, class ForDouble>
+  ERGOMF_KERNEL static auto pick(ForFloat for_float, ForDouble for_double) {
+    if constexpr (single) return for_float;
+    if constexpr (!single) return for_double;
+  }
+
+#ifdef __AVX512F__
+  ERGOMF_KERNEL std::uint16_t mask() const { return (1U << static_cast<unsigned>(count_)) - 1; }
+#else
+  ERGOMF_KERNEL __m256i mask() const {
+    return _mm256_cmpgt_epi32(_mm256_set1_epi32(single ? count_ : 2 * count_), _mm256_setr_epi32(0, 1, 2, 3, 4, 5, 6, 7));
+  }
+#endif
+
+  int count_;
+};
+
+#undef ERGOMF_SLEEF
+
+}  // namespace avx512, avx2
+}  // namespace ergomf

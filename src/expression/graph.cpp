@@ -1,0 +1,167 @@
+#include "expression/graph.hpp"
+
+#include <algorithm>
+#include <bit>
+#include <cmath>
+#include <queue>
+#include <stdexcept>
+
+namespace ergomf {
+
+bool Node::operator==(const Node& other) const {
+  return op == other.op && a == other.a && b == other.b &&
+         std::bit_cast<std::uint64_t>(value) == std::bit_cast<std::uint64_t>(other.value);
+}
+
+std::size_t Graph::Hash::operator()(const Node& node) const {
+  auto hash = std::bit_cast<std::uint64_t>(node.value);
+  for (const std::int32_t part : {static_cast<std::int32_t>(node.op), node.a, node.b}) {
+    hash = (hash ^ (hash >> 29U) ^ static_cast<std::uint64_t>(part)) * 0x9E3779B97F4A7C15ULL;
+  }
+  return hash;
+}
+
+std::optional<double> Expr::constant() const {
+  const Node self = node();
+  return self.op == Op::constant ? std::optional(self.value) : std::nullopt;
+}
+
+double evaluate_op(Op op, double a, double b) {
+  switch (op) {
+    case Op::negate: return -a;
+    case Op::sin: return std::sin(a);
+    case Op::cos: return std::cos(a);
+    case Op::tan: return std::tan(a);
+    case Op::exp: return std::exp(a);
+    case Op::log: return std::log(a);
+    case Op::sqrt: return std::sqrt(a);
+    case Op::tanh: return std::tanh(a);
+    case Op::abs: return std::abs(a);
+    case Op::floor: return std::floor(a);
+    case Op::add: return a + b;
+    case Op::subtract: return a - b;
+    case Op::multiply: return a * b;
+    case Op::divide: return a / b;
+    case Op::power: return std::pow(a, b);
+    case Op::min: return a < b || std::isnan(a) ? a : b;
+    case Op::max: return a > b || std::isnan(a) ? a : b;
+    case Op::if_positive: return a > 0 ? b : 0;
+    default: throw std::logic_error("not an arithmetic operation");
+  }
+}
+
+Expr Graph::intern(const Node& node) {
+  const auto [entry, added] = ids_.try_emplace(node, static_cast<NodeId>(nodes_.size()));
+  if (added) nodes_.push_back(node);
+  return {this, entry->second};
+}
+
+Expr Graph::constant(double value) { return intern({Op::constant, 0, 0, value == 0 ? 0.0 : value}); }
+
+Expr Graph::variable(Symbol symbol, Index index) {
+  return intern({Op::variable, static_cast<NodeId>(symbol), static_cast<NodeId>(index), 0});
+}
+
+Exprs Graph::variables(Symbol symbol, Index count, Index first) {
+  Exprs result;
+  for (Index i = 0; i < count; ++i) result.push_back(variable(symbol, first + i));
+  return result;
+}
+
+Expr Graph::apply(Op op, Expr a, Expr b) {
+  if (arity(op) == 1) b = a;
+  if (a.constant() && b.constant()) return constant(evaluate_op(op, *a.constant(), *b.constant()));
+  const bool commutes = op == Op::add || op == Op::multiply;
+  if (commutes && (b.constant() || (!a.constant() && b.id < a.id))) std::swap(a, b);  // A constant goes first.
+  if (const std::optional<Expr> simpler = simplify(op, a, b)) return *simpler;
+  return intern({op, a.id, b.id, 0});
+}
+
+std::optional<Expr> Graph::simplify(Op op, Expr a, Expr b) {
+  switch (op) {
+    case Op::negate: return a * -1.0;
+    case Op::log: return simplify_log(a);
+    case Op::sqrt: return a.node().op == Op::exp ? std::optional(exp(0.5 * a.first())) : std::nullopt;
+    case Op::add: return a.is_zero() ? std::optional(b) : std::nullopt;
+    case Op::subtract:
+      if (b.is_zero()) return a;
+      if (a.is_zero()) return -b;
+      return a == b ? std::optional(constant(0)) : std::nullopt;
+    case Op::multiply: return simplify_product(a, b);
+    case Op::divide:
+      if (a.is_zero()) return a;
+      if (b.constant() && !b.is_zero()) return a / *b.constant();
+      return b.node().op == Op::exp ? std::optional(a * exp(-b.first())) : std::nullopt;
+    case Op::power: return simplify_power(a, b);
+    case Op::if_positive:
+      if (a.constant()) return *a.constant() > 0 ? b : constant(0);
+      return b.is_zero() ? std::optional(b) : std::nullopt;
+    default: return std::nullopt;
+  }
+}
+
+// The density enters as exp(log ν). The rules on exp keep log(c m^a) finite where m itself would underflow.
+std::optional<Expr> Graph::simplify_log(Expr a) {
+  const Op op = a.node().op;
+  if (op == Op::exp) return a.first();
+  if (op == Op::multiply && a.first().node().op == Op::exp) return a.first().first() + log(a.second());
+  if (op == Op::multiply && a.second().node().op == Op::exp) return a.second().first() + log(a.first());
+  return std::nullopt;
+}
+
+std::optional<Expr> Graph::simplify_product(Expr a, Expr b) {
+  if (a.is_zero()) return a;
+  if (a.constant() == 1.0) return b;
+  if (a.constant() && b.node().op == Op::multiply && b.first().constant()) return (a * b.first()) * b.second();
+  if (a.node().op == Op::exp && b.node().op == Op::exp) return exp(a.first() + b.first());
+  return std::nullopt;
+}
+
+std::optional<Expr> Graph::simplify_power(Expr base, Expr exponent) {
+  if (base.node().op == Op::exp) return exp(base.first() * exponent);
+  if (!exponent.constant()) return std::nullopt;
+  const double n = *exponent.constant();
+  if (n == 0.5) return sqrt(base);
+  if (n != std::floor(n) || std::abs(n) > 64) return std::nullopt;
+  if (n == 0) return constant(1);
+  if (n < 0) return 1 / apply(Op::power, base, constant(-n));
+  const Expr even_part = square(apply(Op::power, base, constant(std::floor(n / 2))));
+  return std::fmod(n, 2) == 0 ? even_part : even_part * base;
+}
+
+Expr Graph::sum(std::span<const Expr> terms) {
+  if (terms.size() <= 1) return terms.empty() ? constant(0) : terms[0];
+  const Expr left = sum(terms.first(terms.size() / 2));
+  return left + sum(terms.subspan(terms.size() / 2));
+}
+
+Expr Graph::product(std::span<const Expr> factors) {
+  if (factors.size() <= 1) return factors.empty() ? constant(1) : factors[0];
+  const Expr left = product(factors.first(factors.size() / 2));
+  return left * product(factors.subspan(factors.size() / 2));
+}
+
+Expr Graph::dot(std::span<const Expr> a, std::span<const Expr> b) {
+  Exprs terms;
+  for (std::size_t i = 0; i < a.size(); ++i) terms.push_back(a[i] * b[i]);
+  return sum(terms);
+}
+
+std::vector<NodeId> Graph::reachable(std::span<const Expr> roots) const {
+  // Largest id first, so that repeats of a node meet. The cost follows the expression, not the whole graph.
+  std::priority_queue<NodeId> pending;
+  for (const Expr root : roots) pending.push(root.id);
+  std::vector<NodeId> found;
+  while (!pending.empty()) {
+    const NodeId id = pending.top();
+    pending.pop();
+    if (!found.empty() && found.back() == id) continue;
+    found.push_back(id);
+    if (arity(nodes_[id].op) >= 1) pending.push(nodes_[id].a);
+    if (arity(nodes_[id].op) == 2) pending.push(nodes_[id].b);
+  }
+  std::reverse(found.begin(), found.end());
+  return found;
+}
+
+}  // namespace ergomf

@@ -1,0 +1,31 @@
+#pragma once
+
+#include <memory>
+
+#include "compute/device.hpp"
+#include "network/design.hpp"
+#include "network/jet_request.hpp"
+
+namespace ergomf {
+
+/// One summand of a network. Its methods mean what Network's do, for its own parameters.
+class Branch {
+ public:
+  virtual ~Branch() = default;
+
+  virtual void set_parameters(const double* parameters) = 0;
+  /// How many samples it likes to take at once.
+  virtual Index tile_samples(const JetRequest& request) const = 0;
+  /// The first branch sets the jets, and the others add to them.
+  virtual void forward(const JetRequest& request, Range columns, Index lane) = 0;
+  /// Without a Jacobian, it adds to the lane's gradient.
+  virtual void backward(const JetRequest& request, Range columns, Index lane, const JacobianView* jacobian) = 0;
+  virtual void forget_tiles() {}
+  virtual void collect_gradient(double* gradient) = 0;
+};
+
+std::unique_ptr<Branch> make_hidden_branch(Device& device, const NetworkDesign& design, Precision precision, Layout& layout);
+
+std::unique_ptr<Branch> make_series_branch(Device& device, const NetworkDesign& design, Layout& layout);
+
+}  // namespace ergomf

@@ -1,0 +1,84 @@
+#pragma once
+
+#include "problem/settings.hpp"
+#include "support/archive.hpp"
+
+namespace ergomf {
+
+/// The coordinates that a window network's filter reads at each site, and its features of them.
+struct PatchDesign {
+  Index slots = 0;
+  std::vector<Index> coordinates;  ///< [patch][slot]; −1 where the slot is empty.
+  std::vector<Index> classes;      ///< Patches of one class share their first bias.
+  std::vector<Index> waves;        ///< [wave][slot]. Each gives a sine and a cosine.
+};
+
+/// A trigonometric series beside the hidden layers, as compressed rows: classes of waves of (coordinate, multiple).
+struct SeriesDesign {
+  std::vector<Index> class_starts{0};
+  std::vector<Index> wave_starts{0};
+  std::vector<Index> coordinates;
+  std::vector<Index> multiples;
+
+  Index classes() const { return length(class_starts) - 1; }
+  Index waves() const { return length(wave_starts) - 1; }
+};
+
+/// All that is needed to build a network u(x) = hidden layers + series. A stored solution holds it in full.
+struct NetworkDesign {
+  Index dimension = 1;
+  double period = 1;
+  /// Otherwise the inputs are the plain coordinates, as in the paper.
+  bool periodic = true;
+  Architecture architecture = Architecture::mlp;
+  Activation activation = Activation::tanh;
+  std::vector<Index> layers;
+  PatchDesign patches;
+  SeriesDesign series;
+
+  std::string describe() const;
+  /// Saves or restores it. A restored design is checked, so that no index in it is out of range.
+  void exchange(const Exchange& with, const std::string& prefix);
+};
+
+/// A row-major block of the flat parameter vector.
+struct Block {
+  Index offset = 0;
+  Index rows = 0;
+  Index columns = 0;
+  enum class Role { weights, bias, output, output_bias, series } role = Role::weights;
+
+  Index size() const { return rows * columns; }
+};
+
+/// Where a network's parameters and intermediate jets lie.
+class Layout {
+ public:
+  /// Jets of `units` units, which start `offset` units into the workspace.
+  struct Slot {
+    Index offset = 0;
+    Index units = 0;
+  };
+
+  Block add_block(Index rows, Index columns, Block::Role role) {
+    blocks_.push_back({parameters_, rows, columns, role});
+    parameters_ += rows * columns;
+    return blocks_.back();
+  }
+
+  Slot add_slot(Index units) {
+    units_ += units;
+    return {units_ - units, units};
+  }
+
+  const std::vector<Block>& blocks() const { return blocks_; }
+  Index parameters() const { return parameters_; }
+  Index units() const { return units_; }
+
+ private:
+  std::vector<Block> blocks_;
+  Index parameters_ = 0;
+  Index units_ = 0;
+};
+
+}  // namespace ergomf

@@ -1,0 +1,183 @@
+#pragma once
+
+#include "network/jet_layout.hpp"
+
+namespace ergomf {
+
+/// Feature f of a patch is presence · sin(shift[f] + Σ_slot waves[slot][f] · x[coordinate of the slot]),
+/// or without the sine where the network is not periodic.
+template <class T>
+struct FeatureTable {
+  const Index* coordinates;  ///< [patch][slot]; negative where the slot is empty.
+  const T* waves;            ///< [slot][feature]; or [feature], where feature f has only slot f mod slots.
+  const T* shifts;
+  const T* presence;  ///< [patch][feature].
+  Index slots;
+  Index features;
+  Index patches;
+  Index periodic;
+};
+
+/// The jets of the features. A row is a point, and columns are features.
+template <class T>
+struct EmbedPatches {
+  using Element = T;
+  FeatureTable<T> table;
+  Samples in;
+  Index samples;
+  JetLayout jet;
+  T* out;
+
+  /// Σ_slot waves[slot] · rows[coordinate of the slot].
+  template <class L>
+  ERGOMF_KERNEL auto project(L at, const double* rows, Index patch, Index f) const {
+    auto sum = L::splat(0);
+    for (Index slot = 0; slot < table.slots; ++slot) {
+      const Index j = table.coordinates[patch * table.slots + slot];
+      if (j >= 0) sum += static_cast<T>(rows[j * in.stride]) * at.load(table.waves + slot * table.features + f);
+    }
+    return sum;
+  }
+
+  template <class L>
+  ERGOMF_KERNEL void operator()(L at, Index point, Index f) const {
+    const auto patch = static_cast<std::uint32_t>(point) / static_cast<std::uint32_t>(samples);
+    const Index s = point - patch * samples;
+    const Index plane = table.patches * samples * table.features;
+    auto value = at.load(table.shifts + f) + project(at, in.x + s, patch, f);
+    auto slope = at.load(table.presence + patch * table.features + f);
+    if (table.periodic != 0) {
+      const auto [sine, cosine] = L::sincos(value);
+      value = slope * sine;
+      slope *= cosine;
+    }
+    T* target = out + point * table.features + f;
+    at.store(target, value);
+    auto squares = L::splat(0);
+    for (Index c = 0; c < jet.directions; ++c) {
+      const auto rate = in.directions == nullptr ? at.load(table.waves + c * table.features + f)
+                                                 : project(at, in.direction(c, 0) + s, patch, f);
+      squares += rate * rate;
+      at.store(target + (1 + c) * plane, slope * rate);
+    }
+    if (jet.second != 0) at.store(target + jet.last() * plane, table.periodic != 0 ? -squares * value : L::splat(0));
+  }
+};
+
+/// The same for features of one coordinate each, at O(d) a sample. Along the axes it writes a single direction:
+/// each feature's derivative in its own coordinate. A row is a sample.
+template <class T>
+struct EmbedAxes {
+  FeatureTable<T> table;
+  Samples in;
+  Index samples;
+  JetLayout jet;
+  T* out;
+
+  ERGOMF_KERNEL void operator()(Index s, Index f) const {
+    const Index j = f % table.slots;
+    const Index plane = samples * table.features;
+    const T phase = table.shifts[f] + table.waves[f] * static_cast<T>(in.x[j * in.stride + s]);
+    const T value = table.periodic != 0 ? std::sin(phase) : phase;
+    const T slope = table.periodic != 0 && jet.directions > 0 ? std::cos(phase) : 1;
+    T* target = out + s * table.features + f;
+    *target = value;
+    T squares = 0;
+    for (Index c = 0; c < jet.directions; ++c) {
+      const T rate = table.waves[f] * (in.directions == nullptr ? 1 : static_cast<T>(in.direction(c, j)[s]));
+      squares += rate * rate;
+      target[(1 + c) * plane] = slope * rate;
+    }
+    if (jet.second != 0) target[jet.last() * plane] = table.periodic != 0 ? -squares * value : 0;
+  }
+};
+
+/// z[1 + j][s] = Σ slopes[s][f] · weights[f] over the features f of coordinate j. A row is (j, s).
+template <class T>
+struct SpreadSlopes {
+  using Element = T;
+  const T* slopes;
+  const T* weights;
+  T* z;
+  Index dimension;
+  Index features;
+  Index samples;
+  Index units;
+
+  template <class L>
+  ERGOMF_KERNEL void operator()(L at, Index row, Index unit) const {
+    const auto j = static_cast<std::uint32_t>(row) / static_cast<std::uint32_t>(samples);
+    const T* own = slopes + (row - j * samples) * features;
+    auto sum = L::splat(0);
+    for (Index f = j; f < features; f += dimension) sum += own[f] * at.load(weights + f * units + unit);
+    at.store(z + (samples + row) * units + unit, sum);
+  }
+};
+
+/// The gradient of SpreadSlopes in its weights. A row is (copy, feature).
+template <class T>
+struct SlopeGradient {
+  using Element = T;
+  const T* slopes;
+  const T* z_bar;
+  GradientTarget<T> target;
+  Index dimension;
+  Index features;
+  Index units;
+
+  template <class L>
+  ERGOMF_KERNEL void operator()(L at, Index row, Index unit) const {
+    const auto copy = static_cast<std::uint32_t>(row) / static_cast<std::uint32_t>(features);
+    const auto f = static_cast<std::uint32_t>(row - copy * features);
+    const T* channel = z_bar + (1 + f % static_cast<std::uint32_t>(dimension)) * target.samples * units + unit;
+    T* total = target.data + copy * target.sample_stride + f * units + unit;
+    auto sum = at.load(total);
+    for (Index s = copy; s < copy + target.samples_per_copy(); ++s) {
+      sum += slopes[s * features + f] * at.load(channel + s * units);
+    }
+    at.store(total, sum);
+  }
+};
+
+/// Adds the adjoint of a single direction v, from the adjoint of the features' jets along it:
+/// ∂(f' n·v)/∂v = f' n and ∂(f'' (n·v)²)/∂v = 2 f'' (n·v) n. A column is a sample.
+template <class T>
+struct DirectionAdjoint {
+  FeatureTable<T> table;
+  Index by_axes;
+  Samples in;
+  Index samples;
+  const T* feature_bar;
+  double* direction_bar;
+
+  ERGOMF_KERNEL void operator()(Index /*row*/, Index s) const {
+    for (Index patch = 0; patch < table.patches; ++patch) {
+      for (Index f = 0; f < table.features; ++f) add_feature(patch, f, s);
+    }
+  }
+
+  ERGOMF_KERNEL void add_feature(Index patch, Index f, Index s) const {
+    const Index first = by_axes != 0 ? f % table.slots : 0;
+    const Index end = by_axes != 0 ? first + 1 : table.slots;
+    const Index wave_stride = by_axes != 0 ? 0 : table.features;
+    const Index* coordinates = table.coordinates + patch * table.slots;
+    double phase = table.shifts[f];
+    double rate = 0;
+    for (Index slot = first; slot < end; ++slot) {
+      if (coordinates[slot] < 0) continue;
+      phase += table.waves[slot * wave_stride + f] * in.x[coordinates[slot] * in.stride + s];
+      rate += table.waves[slot * wave_stride + f] * in.direction(0, coordinates[slot])[s];
+    }
+    const Index plane = table.patches * samples * table.features;
+    const T* bar = feature_bar + (patch * samples + s) * table.features + f;
+    const double pull =
+        table.periodic != 0 ? std::cos(phase) * bar[plane] - 2 * std::sin(phase) * rate * bar[2 * plane] : bar[plane];
+    for (Index slot = first; slot < end; ++slot) {
+      if (coordinates[slot] < 0) continue;
+      direction_bar[coordinates[slot] * in.stride + s] +=
+          pull * table.presence[patch * table.features + f] * table.waves[slot * wave_stride + f];
+    }
+  }
+};
+
+}  // namespace ergomf

@@ -1,0 +1,44 @@
+#pragma once
+
+#include "network/jet_layout.hpp"
+
+namespace ergomf {
+
+/// What to compute for the columns of a sheet. Every pointer is to column 0 of adjacent rows.
+struct JetRequest {
+  Samples samples;
+  JetLayout layout;
+  double* jets = nullptr;
+  /// The adjoints of the jets, for the backward pass.
+  const double* seeds = nullptr;
+  /// If set, the backward pass adds the adjoint of the one direction to these d rows.
+  double* direction_seeds = nullptr;
+
+  bool along_axes() const { return layout.directions > 0 && samples.directions == nullptr; }
+
+  JetRequest from_column(Index column) const {
+    const auto moved = [&](auto* rows) { return rows == nullptr ? rows : rows + column; };
+    return {{moved(samples.x), moved(samples.directions), samples.stride, samples.dimension},
+            layout,
+            moved(jets),
+            moved(seeds),
+            moved(direction_seeds)};
+  }
+};
+
+/// A row for each sample, to which the gradient of seeds·jet is added. `rows` is the place of parameters.begin.
+struct JacobianView {
+  double* rows = nullptr;
+  Index stride = 0;
+  Range parameters;
+
+  /// The part that falls on some parameters, which are then counted from their own first.
+  JacobianView restricted(Range some) const {
+    const Index begin = parameters.begin > some.begin ? parameters.begin : some.begin;
+    const Index end = parameters.end < some.end ? parameters.end : some.end;
+    if (end <= begin) return {};
+    return {rows + begin - parameters.begin, stride, {begin - some.begin, end - some.begin}};
+  }
+};
+
+}  // namespace ergomf

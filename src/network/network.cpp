@@ -1,0 +1,108 @@
+#include "network/network.hpp"
+
+#include <algorithm>
+
+#include "network/embedding.hpp"
+
+namespace ergomf {
+
+Network::Network(Device& device, NetworkDesign design, Precision precision) : design_(std::move(design)) {
+  parts_.push_back({make_hidden_branch(device, design_, precision, layout_), {0, layout_.parameters()}});
+  if (design_.series.classes() == 0) return;
+  parts_.push_back({make_series_branch(device, design_, layout_), {parts_[0].parameters.end, layout_.parameters()}});
+}
+
+std::vector<double> Network::initial_parameters(HostRandom& random, double amplitude, double output_bias) const {
+  const bool has_series = parts_.size() > 1;
+  const auto sites = static_cast<double>(design_.architecture == Architecture::window ? design_.dimension : 1);
+  std::vector<double> parameters;
+  for (const Block& block : layout_.blocks()) {
+    const double glorot = std::sqrt(6 / static_cast<double>(block.rows + block.columns));
+    for (Index i = 0; i < block.size(); ++i) {
+      const double unit = random.uniform(-1, 1);
+      switch (block.role) {
+        case Block::Role::weights: parameters.push_back(glorot * unit); break;
+        // Without a bias every hidden state would be an odd function of the features.
+        case Block::Role::bias: parameters.push_back(design_.periodic ? 0.7 * unit : 0); break;
+        case Block::Role::output: parameters.push_back(has_series ? 0 : glorot * unit / std::sqrt(sites)); break;
+        case Block::Role::output_bias: parameters.push_back(output_bias); break;
+        case Block::Role::series: parameters.push_back(amplitude * unit); break;
+      }
+    }
+  }
+  return parameters;
+}
+
+std::vector<double> Network::extend(const Network& smaller, const double* parameters, HostRandom& random) const {
+  std::vector<double> extended = initial_parameters(random, 0, 0);
+  for (std::size_t b = 0; b < smaller.layout_.blocks().size(); ++b) {
+    const Block& old = smaller.layout_.blocks()[b];
+    const Block& block = layout_.blocks()[b];
+    // New units (columns) read every input. Old ones ignore the new inputs (rows).
+    for (Index row = 0; row < block.rows; ++row) {
+      for (Index column = 0; column < old.columns; ++column) {
+        extended[block.offset + row * block.columns + column] =
+            row < old.rows ? parameters[old.offset + row * old.columns + column] : 0;
+      }
+    }
+  }
+  return extended;
+}
+
+void Network::set_parameters(const double* parameters) {
+  for (const Part& part : parts_) part.branch->set_parameters(parameters + part.parameters.begin);
+}
+
+Index Network::tile_samples(const JetRequest& request) const {
+  Index samples = 1;
+  for (const Part& part : parts_) samples = std::max(samples, part.branch->tile_samples(request));
+  return samples;
+}
+
+void Network::forward(const JetRequest& request, Range columns, Index lane) {
+  for (const Part& part : parts_) part.branch->forward(request, columns, lane);
+}
+
+void Network::backward(const JetRequest& request, Range columns, Index lane, const JacobianView* jacobian) {
+  for (const Part& part : parts_) {
+    const JacobianView own = jacobian == nullptr ? JacobianView{} : jacobian->restricted(part.parameters);
+    if (jacobian != nullptr && own.rows == nullptr && request.direction_seeds == nullptr) continue;
+    part.branch->backward(request, columns, lane, jacobian == nullptr ? nullptr : &own);
+  }
+}
+
+void Network::forget_tiles() {
+  for (const Part& part : parts_) part.branch->forget_tiles();
+}
+
+void Network::collect_gradient(double* gradient) {
+  for (const Part& part : parts_) part.branch->collect_gradient(gradient + part.parameters.begin);
+}
+
+double Network::flops(JetLayout jet, bool along_axes) const {
+  const bool windowed = design_.architecture == Architecture::window;
+  if (windowed && along_axes) jet.directions = design_.patches.slots;
+  // The gradients of a dense network's features are sparse, and cost as one channel.
+  const Index input_channels = along_axes && !windowed ? 2 + jet.second : jet.channels();
+  const Index readers = design_.architecture == Architecture::dgm ? 1 + 4 * length(design_.layers) : 1;
+  const Index input_weights = readers * feature_count(design_) * design_.layers[0];
+  Index weights = 0;
+  for (const Block& block : layout_.blocks()) {
+    if (block.role == Block::Role::weights || block.role == Block::Role::output) weights += block.size();
+  }
+  const Index products = input_weights * input_channels + (weights - input_weights) * jet.channels();
+  return 2 * static_cast<double>(products * (windowed ? design_.dimension : 1));
+}
+
+double Network::cost() const {
+  return flops({design_.dimension, 1}, true) / 30 + workspace_bytes(design_.dimension) / 24 +
+         4 * static_cast<double>(design_.series.waves());
+}
+
+double Network::workspace_bytes(Index directions) const {
+  const bool windowed = design_.architecture == Architecture::window;
+  const Index rows = windowed ? (design_.patches.slots + 2) * design_.dimension : directions + 2;
+  return 8 * static_cast<double>(rows) * static_cast<double>(layout_.units());
+}
+
+}  // namespace ergomf

@@ -1,0 +1,115 @@
+#pragma once
+
+#include "compute/device.hpp"
+#include "network/design.hpp"
+#include "network/jet_request.hpp"
+#include "network/layer_kernels.hpp"
+
+namespace ergomf {
+
+using Slot = Layout::Slot;
+
+/// The patches that share each bias, in device memory. Empty where all share one.
+struct BiasClasses {
+  const Index* of_patch = nullptr;
+  const Index* starts = nullptr;
+  const Index* members = nullptr;
+};
+
+/// The operations of a network on the jets of one tile of samples, each with its adjoint.
+template <class T>
+struct Tile {
+  Device& device;
+  const T* weights;
+  const T* transposed_weights;
+  T* workspace;
+  Index slot_rows;  ///< The room of each unit of a slot.
+  JetLayout jet;
+  Index patches;
+  Index samples;
+  bool sine;
+  GradientTarget<T> gradient;
+
+  Index points() const { return patches * samples; }
+  Index rows() const { return jet.channels() * points(); }
+  T* operator[](Slot slot) const { return workspace + slot.offset * slot_rows; }
+  GradientTarget<T> gradient_of(Block block) const { return {gradient.data + block.offset, gradient.sample_stride, samples}; }
+
+  /// out (+)= in·W on `count` rows.
+  void multiply(const T* in, Block w, T* out, Index count, bool accumulate, bool convolution = false) const {
+    device.multiply(Product<T>{count, w.columns, w.rows, {in, w.rows}, {weights + w.offset, w.columns}, {out, w.columns},
+                               accumulate, 1, convolution});
+  }
+
+  /// W̄ += inᵀ·out̄ on `count` rows. For one sample alone, its rows lie `samples` apart.
+  void weight_gradient(const T* in, Block w, const T* out_bar, Index count, bool convolution = false) const {
+    const Index copies = gradient.copies();
+    device.multiply(Product<T>{w.rows,
+                               w.columns,
+                               count / copies,
+                               {in, w.rows * copies, true, w.rows},
+                               {out_bar, w.columns * copies, false, w.columns},
+                               {gradient.data + w.offset, w.columns, false, gradient.sample_stride},
+                               true,
+                               copies,
+                               convolution && gradient.sample_stride == 0});
+  }
+
+  /// in̄ (+)= out̄·Wᵀ.
+  void input_adjoint(Block w, Slot out_bar, Slot in_bar, bool accumulate) const {
+    device.multiply(Product<T>{rows(),
+                               w.rows,
+                               w.columns,
+                               {(*this)[out_bar], w.columns},
+                               {transposed_weights + w.offset, w.rows},
+                               {(*this)[in_bar], w.rows},
+                               accumulate});
+  }
+
+  void linear(Slot in, Block w, Slot out, bool accumulate = false) const {
+    multiply((*this)[in], w, (*this)[out], rows(), accumulate);
+  }
+
+  void linear_adjoint(Slot in, Block w, Slot out_bar, Slot in_bar, bool accumulate = false) const {
+    weight_gradient((*this)[in], w, (*this)[out_bar], rows());
+    input_adjoint(w, out_bar, in_bar, accumulate);
+  }
+
+  void add_bias(Block bias, Slot z, BiasClasses classes = {}) const {
+    device.for_each({points(), bias.columns},
+                    AddBias<T>{(*this)[z], weights + bias.offset, classes.of_patch, samples, bias.columns});
+  }
+
+  void bias_adjoint(Block bias, Slot z_bar, BiasClasses classes = {}) const {
+    device.for_each({gradient.copies() * bias.rows, bias.columns},
+                    BiasGradient<T>{(*this)[z_bar], gradient_of(bias), classes.starts, classes.members, bias.rows,
+                                    patches, bias.columns});
+  }
+
+  void activate(Slot z, Slot h) const {
+    const Index plane = points() * z.units;
+    device.for_each({1, plane}, Activate<T>{(*this)[z], (*this)[h], plane, jet, sigma()});
+  }
+
+  void activate_adjoint(Slot z, Slot h, Slot bar) const {
+    const Index plane = points() * z.units;
+    device.for_each({1, plane}, ActivateAdjoint<T>{(*this)[z], (*this)[h], (*this)[bar], plane, jet, sigma()});
+  }
+
+  Nonlinearity sigma() const { return {sine ? 1 : 0, 0, 1}; }
+  Nonlinearity one_minus_sigma() const { return {sine ? 1 : 0, 1, -1}; }
+
+  /// y (+)= g(z)⊙x.
+  void gate(Nonlinearity g, Slot z, Slot x, Slot y, bool accumulate = false) const {
+    const Index plane = points() * z.units;
+    device.for_each({1, plane}, Gate<T>{(*this)[z], (*this)[x], (*this)[y], plane, jet, g, accumulate ? 1 : 0});
+  }
+
+  void gate_adjoint(Nonlinearity g, Slot z, Slot x, Slot y_bar, Slot z_bar, Slot x_bar, bool accumulate = false) const {
+    const Index plane = points() * z.units;
+    device.for_each({1, plane}, GateAdjoint<T>{(*this)[z], (*this)[x], (*this)[y_bar], (*this)[z_bar], (*this)[x_bar],
+                                               plane, jet, g, accumulate ? 1 : 0});
+  }
+};
+
+}  // namespace ergomf

@@ -1,0 +1,113 @@
+// Levenberg-Marquardt: a damped Gauss-Newton step, kept if it lowers the loss on its own batch.
+#include "compute/array_kernels.hpp"
+#include "optimizer/normal_equations.hpp"
+#include "optimizer/optimizer.hpp"
+#include "support/stopwatch.hpp"
+
+namespace ergomf {
+namespace {
+
+class GaussNewton final : public Optimizer {
+ public:
+  GaussNewton(Objective& objective, double jacobian_bytes)
+      : objective_(objective),
+        ansatz_(objective.frame().ansatz),
+        device_(ansatz_.device()),
+        count_(ansatz_.parameter_count()),
+        jacobian_bytes_(jacobian_bytes),
+        jacobian_(std::make_unique<Jacobian>(objective)),
+        vectors_(device_) {}
+
+  void step(double /*learning_rate*/) override {
+    const Stopwatch watch;
+    const Index batch = objective_.frame().global_count();
+    if (!equations_) equations_ = make_normal_equations(*jacobian_, ansatz_, batch, jacobian_bytes_);
+    vectors_.reserve(3 * count_ + 1);
+    equations_->derivative_seconds = 0;
+    const double before = objective_.loss(true);
+    failures_ = std::isfinite(before) ? 0 : failures_ + 1;
+    if (failures_ > 0) return;
+    equations_->linearise(gradient());
+    gradient_norm_ = 2 * std::sqrt(dot(gradient(), gradient())) / static_cast<double>(batch);
+    search(before, static_cast<double>(batch));
+    times.derivatives += equations_->derivative_seconds;
+    times.update += watch.seconds() - equations_->derivative_seconds;
+  }
+
+  Health health() override { return {gradient_norm_, failures_ >= 5}; }
+
+  double memory_bytes(Index batch) const override {
+    return 24 * static_cast<double>(count_) + make_normal_equations(*jacobian_, ansatz_, batch, jacobian_bytes_)->memory_bytes();
+  }
+
+  void exchange(const Exchange& with) override {
+    with("optimizer/damping", damping_);
+    with("optimizer/failures", failures_);
+    with("optimizer/gradient_norm", gradient_norm_);
+  }
+
+ private:
+  static constexpr double least_damping = 1e-13;
+  static constexpr double most_damping = 1e4;
+
+  double* gradient() const { return vectors_.data(); }
+  double* direction() const { return vectors_.data() + count_; }
+  double* origin() const { return vectors_.data() + 2 * count_; }
+
+  double dot(const double* a, const double* b) {
+    double* out = vectors_.data() + 3 * count_;
+    device_.multiply(Product<double>{1, 1, count_, {a, count_}, {b, count_, true}, {out, 1}});
+    return download_number(device_, out);
+  }
+
+  void move(double share) {
+    device_.for_each({1, count_}, Copy<double, double>{ansatz_.parameters(), origin()});
+    if (share != 0) device_.for_each({1, count_}, Copy<double, double>{ansatz_.parameters(), direction(), 0, 0, -share, 1});
+    ansatz_.publish();
+  }
+
+  void search(double before, double batch) {
+    device_.for_each({1, count_}, Copy<double, double>{origin(), ansatz_.parameters()});
+    bool moved = false;
+    const auto restore = [&] {
+      if (!moved) return;
+      move(0);
+      objective_.loss();
+    };
+    for (int trial = 0; trial < 8; ++trial) {
+      if (equations_->solve(damping_, gradient(), direction(), restore)) {
+        move(1);
+        moved = true;
+        // The model promises between one and two times δ·Jᵀr.
+        const double gain = (before - objective_.loss()) / (dot(direction(), gradient()) / batch);
+        if (gain > 0) {
+          damping_ = std::max(least_damping, damping_ * (gain > 0.75 ? 0.1 : gain > 0.4 ? 0.5 : 1.5));
+          return;
+        }
+      }
+      damping_ = std::min(most_damping, damping_ * (trial == 0 ? 5 : 20));
+    }
+    move(0);
+    damping_ = std::min(damping_, 1.0);
+  }
+
+  Objective& objective_;
+  Ansatz& ansatz_;
+  Device& device_;
+  Index count_;
+  double jacobian_bytes_;
+  std::unique_ptr<Jacobian> jacobian_;
+  std::unique_ptr<NormalEquations> equations_;
+  Buffer<double> vectors_;
+  double damping_ = 1e-3;
+  double gradient_norm_ = 0;
+  Index failures_ = 0;
+};
+
+}  // namespace
+
+std::unique_ptr<Optimizer> make_gauss_newton(Objective& objective, double jacobian_bytes) {
+  return std::make_unique<GaussNewton>(objective, jacobian_bytes);
+}
+
+}  // namespace ergomf

@@ -1,0 +1,27 @@
+#pragma once
+
+#include <memory>
+
+#include "objective/jacobian.hpp"
+
+namespace ergomf {
+
+/// The damped least-squares step δ = (JᵀJ + μ D)⁻¹ Jᵀ r over all ranks' residuals.
+class NormalEquations {
+ public:
+  virtual ~NormalEquations() = default;
+
+  /// Takes J and r at the objective's last evaluation, and writes Jᵀr.
+  virtual void linearise(double* gradient) = 0;
+  /// False if the damped matrix is not positive definite. `restore` brings the objective back to the point of
+  /// linearisation, should J have to be computed again.
+  virtual bool solve(double damping, const double* gradient, double* step, FunctionRef<void()> restore) = 0;
+  virtual double memory_bytes() const = 0;
+
+  double derivative_seconds = 0;
+};
+
+/// In parameter space or in sample space, whichever is smaller.
+std::unique_ptr<NormalEquations> make_normal_equations(Jacobian& jacobian, const Ansatz& ansatz, Index batch, double jacobian_bytes);
+
+}  // namespace ergomf

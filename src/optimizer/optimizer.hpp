@@ -1,0 +1,42 @@
+#pragma once
+
+#include <memory>
+
+#include "objective/objective.hpp"
+
+namespace ergomf {
+
+/// Moves the parameters of an objective's ansatz. Make it before the objective allocates: it adds rows.
+class Optimizer {
+ public:
+  virtual ~Optimizer() = default;
+
+  /// One step on the objective's current batch. A step that is not finite is rejected.
+  virtual void step(double learning_rate) = 0;
+
+  struct Health {
+    double gradient_norm = 0;
+    /// Steps keep turning non-finite. The parameters are the last good ones.
+    bool failing = false;
+  };
+  /// It may wait for the device.
+  virtual Health health() = 0;
+
+  /// The bytes that steps on a batch will need on this rank, beyond the sheet and the networks.
+  virtual double memory_bytes(Index batch) const = 0;
+  virtual void exchange(const Exchange& with) = 0;
+
+  /// Seconds spent on derivatives and on the update. They are exact only on a device that does not run ahead.
+  struct Times {
+    double derivatives = 0;
+    double update = 0;
+  };
+  Times times;
+};
+
+std::unique_ptr<Optimizer> make_descent(Objective& objective, bool adam);
+
+/// `jacobian_bytes` bounds the part of a sample-space Jacobian that is held at once.
+std::unique_ptr<Optimizer> make_gauss_newton(Objective& objective, double jacobian_bytes = 256e6);
+
+}  // namespace ergomf

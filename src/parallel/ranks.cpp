@@ -1,0 +1,100 @@
+#include "parallel/ranks.hpp"
+
+#include <algorithm>
+#include <cstdlib>
+#include <numeric>
+
+#include "support/error.hpp"
+
+namespace ergomf {
+
+Ranks::Ranks(MPI_Comm communicator) : communicator_(communicator) {
+  const auto ask = [](int (*query)(MPI_Comm, int*), MPI_Comm group) {
+    int answer = 0;
+    query(group, &answer);
+    return answer;
+  };
+  MPI_Comm node = MPI_COMM_NULL;
+  MPI_Comm_split_type(communicator, MPI_COMM_TYPE_SHARED, 0, MPI_INFO_NULL, &node);
+  rank_ = ask(MPI_Comm_rank, communicator);
+  size_ = ask(MPI_Comm_size, communicator);
+  rank_on_node_ = ask(MPI_Comm_rank, node);
+  size_on_node_ = ask(MPI_Comm_size, node);
+  MPI_Comm_free(&node);
+}
+
+void Ranks::all_reduce(std::span<double> values, Reduction reduction) const {
+  constexpr std::size_t piece = std::size_t{1} << 26U;  // MPI counts in int.
+  for (std::size_t done = 0; size_ > 1 && done < values.size(); done += piece) {
+    MPI_Allreduce(MPI_IN_PLACE, &values[done], static_cast<int>(std::min(piece, values.size() - done)), MPI_DOUBLE,
+                  reduction == Reduction::sum ? MPI_SUM : MPI_MAX, communicator_);
+  }
+}
+
+double Ranks::reduced(double value, Reduction reduction) const {
+  all_reduce({&value, 1}, reduction);
+  return value;
+}
+
+void Ranks::broadcast(std::string& bytes) const {
+  if (size_ == 1) return;
+  constexpr std::size_t piece = std::size_t{1} << 30U;
+  std::uint64_t count = bytes.size();
+  MPI_Bcast(&count, 1, MPI_UINT64_T, 0, communicator_);
+  bytes.resize(count);
+  for (std::size_t done = 0; done < count; done += piece) {
+    MPI_Bcast(&bytes[done], static_cast<int>(std::min(piece, count - done)), MPI_BYTE, 0, communicator_);
+  }
+}
+
+std::vector<std::string> Ranks::all_gather(const std::string& bytes) const {
+  if (size_ == 1) return {bytes};
+  const auto count = static_cast<int>(bytes.size());
+  std::vector<int> counts(size_);
+  std::vector<int> offsets(size_);
+  MPI_Allgather(&count, 1, MPI_INT, counts.data(), 1, MPI_INT, communicator_);
+  std::exclusive_scan(counts.begin(), counts.end(), offsets.begin(), 0);
+  std::string all(offsets.back() + counts.back(), '\0');
+  MPI_Allgatherv(bytes.data(), count, MPI_BYTE, all.data(), counts.data(), offsets.data(), MPI_BYTE, communicator_);
+  std::vector<std::string> parts(size_);
+  for (Index rank = 0; rank < size_; ++rank) parts[rank] = all.substr(offsets[rank], counts[rank]);
+  return parts;
+}
+
+void Ranks::on_root(FunctionRef<void()> work) const {
+  on_each([&] {
+    if (is_root()) work();
+  });
+}
+
+void Ranks::on_each(FunctionRef<void()> work) const {
+  std::string fault;  // A letter for its kind, then the message.
+  try {
+    work();
+  } catch (const InputError& error) {
+    fault = std::string("i") + error.what();
+  } catch (const std::exception& error) {
+    fault = std::string("r") + error.what();
+  }
+  for (const std::string& some : all_gather(fault)) {
+    if (some.starts_with('i')) throw InputError(some.substr(1));
+    if (some.starts_with('r')) throw SharedError(some.substr(1));
+  }
+}
+
+MpiSession::MpiSession(bool required) : started_(required) {
+  for (const char* name : {"OMPI_COMM_WORLD_SIZE", "PMIX_RANK", "PMI_RANK"}) {
+    started_ = started_ || std::getenv(name) != nullptr;
+  }
+  if (!started_) return;
+  setenv("OMPI_MCA_ess_singleton_isolated", "1", 0);  // A lone process needs no daemon.
+  int provided = 0;
+  MPI_Init_thread(nullptr, nullptr, MPI_THREAD_FUNNELED, &provided);
+  world_ = Ranks(MPI_COMM_WORLD);
+}
+
+MpiSession::~MpiSession() {
+  if (started_) MPI_Finalize();
+}
+
+}  // namespace ergomf

@@ -1,0 +1,67 @@
+#pragma once
+
+#include <mpi.h>
+
+#include <span>
+#include <string>
+#include <vector>
+
+#include "support/function_ref.hpp"
+#include "support/index.hpp"
+
+namespace ergomf {
+
+enum class Reduction { sum, max };
+
+/// A group of MPI ranks. A default one is a single process, and needs no MPI.
+class Ranks {
+ public:
+  Ranks() = default;
+  explicit Ranks(MPI_Comm communicator);
+
+  Index rank() const { return rank_; }
+  Index size() const { return size_; }
+  bool is_root() const { return rank_ == 0; }
+  Index rank_on_node() const { return rank_on_node_; }
+  Index size_on_node() const { return size_on_node_; }
+  MPI_Comm communicator() const { return communicator_; }
+
+  /// Sample g of a global batch is column g / size of rank g mod size, so any prefix of it is evenly shared.
+  Index shard_size(Index global) const { return (global - rank_ + size_ - 1) / size_; }
+  Index global_index(Index column) const { return rank_ + size_ * column; }
+
+  void all_reduce(std::span<double> values, Reduction reduction = Reduction::sum) const;
+  double reduced(double value, Reduction reduction) const;
+  bool any(bool flag) const { return reduced(flag ? 1 : 0, Reduction::max) > 0; }
+  void broadcast(std::string& bytes) const;
+  std::vector<std::string> all_gather(const std::string& bytes) const;
+
+  /// Runs the work on rank 0. If it throws, every rank throws: an InputError as such, the rest as SharedError.
+  void on_root(FunctionRef<void()> work) const;
+  /// Likewise for work that every rank does on its own, without communication.
+  void on_each(FunctionRef<void()> work) const;
+
+ private:
+  MPI_Comm communicator_ = MPI_COMM_NULL;
+  Index rank_ = 0;
+  Index size_ = 1;
+  Index rank_on_node_ = 0;
+  Index size_on_node_ = 1;
+};
+
+/// Starts MPI under a launcher, or where it is required. A lone process spares itself the start-up time.
+class MpiSession {
+ public:
+  explicit MpiSession(bool required);
+  MpiSession(const MpiSession&) = delete;
+  MpiSession& operator=(const MpiSession&) = delete;
+  ~MpiSession();
+
+  const Ranks& world() const { return world_; }
+
+ private:
+  bool started_ = false;
+  Ranks world_;
+};
+
+}  // namespace ergomf

@@ -1,0 +1,146 @@
+// From TOML text to a Document. Only this file sees toml++.
+#include <toml++/toml.h>
+
+#include <algorithm>
+#include <sstream>
+
+#include "problem/document.hpp"
+#include "support/error.hpp"
+#include "support/limits.hpp"
+#include "support/line_reader.hpp"
+#include "support/text.hpp"
+
+namespace ergomf {
+namespace {
+
+std::string normal_key(const std::string& key) {
+  const std::string lower = lowercase(key);
+  for (const std::string_view table : {"parameters.", "problem.moments."}) {
+    const std::size_t at = lower.find(table);
+    if (at != std::string::npos) return lower.substr(0, at + table.size()) + key.substr(at + table.size());
+  }
+  return lower;
+}
+
+/// Word processors and web pages change quotes, spaces and minus signs. No key or expression has a use for them.
+std::string with_plain_punctuation(const std::string& text) {
+  std::string result;
+  for (std::string line : split(text, '\n')) {
+    const std::size_t comment = line.find('#');
+    std::string code = line.substr(0, comment);
+    if (code.find('"') == std::string::npos) code = replaced(replaced(code, "\u201c", "\""), "\u201d", "\"");
+    code = replaced(replaced(replaced(code, "\u00a0", " "), "\u2212", "-"), "\ufeff", "");
+    result += code + (comment == std::string::npos ? "" : line.substr(comment)) + '\n';
+  }
+  return result;
+}
+
+/// toml++ recurses on the parts of a dotted key, without a limit of its own.
+void check_key_depth(const std::string& text, const std::string& name) {
+  Index number = 0;
+  for (const std::string& line : split(text, '\n')) {
+    ++number;
+    Index dots = 0;
+    for (const char c : line) {
+      if (c == '=' || c == ',' || c == '+' || c == '*' || c == '(') dots = 0;
+      if (c == '.' && ++dots > limits::nesting && !trimmed(line).starts_with('#')) {
+        fail("{}:{}: a key is nested deeper than the limit of {}", name, number, limits::nesting);
+      }
+    }
+  }
+}
+
+std::string advice_for(std::string_view line) {
+  const std::size_t equals = line.find('=');
+  if (equals == std::string_view::npos) return "";
+  const std::string_view value = trimmed(line.substr(equals + 1));
+  if (value.empty() || value[0] == '"' || value[0] == '[' || value[0] == '\'' || parse_number(value)) return "";
+  if (parse_number(replaced(std::string(value), ",", "."))) return "\nWrite decimals with a point, as in 0.5.";
+  return "\nPut an expression or a word in quotes, as in sigma = \"sqrt(2)\".";
+}
+
+}  // namespace
+
+struct DocumentReader {
+  Document& document;
+
+  Value convert(const toml::node& node, const std::string& key) const {
+    if (node.is_boolean()) return {node.value_or(false)};
+    if (node.is_integer()) return {static_cast<double>(node.value_or(std::int64_t{0}))};
+    if (node.is_floating_point()) return {node.value_or(0.0)};
+    if (node.is_string()) return {node.value_or(std::string())};
+    if (!node.is_array()) {
+      fail("{}:{}: {}: expected a number, a text or a list", document.name_, node.source().begin.line, key);
+    }
+    Value::List list;
+    for (const toml::node& item : *node.as_array()) list.push_back(convert(item, key));
+    return {std::move(list)};
+  }
+
+  void add(const toml::table& table, const std::string& prefix) const {
+    for (const auto& [name, node] : table) {
+      const std::string key = normal_key(prefix + std::string(trimmed(name.str())));
+      const Index line = node.source().begin.line;
+      if (node.is_table()) {
+        add(*node.as_table(), key + ".");
+      } else if (!document.entries_.try_emplace(key, Document::Entry{convert(node, key), line}).second) {
+        fail("{}:{}: {}: the key is given twice; remove one", document.name_, line, key);
+      }
+    }
+  }
+};
+
+Document Document::parse(const std::string& text, const std::string& name) {
+  std::istringstream input(text);
+  const std::string clean = with_plain_punctuation(read_text(input, name));
+  check_key_depth(clean, name);
+  Document document;
+  document.name_ = name;
+  try {
+    DocumentReader{document}.add(toml::parse(clean), "");
+  } catch (const toml::parse_error& error) {
+    const std::vector<std::string> lines = split(clean, '\n');
+    const toml::source_position at = error.source().begin;
+    const std::string& line = lines[std::clamp<std::size_t>(at.line, 1, lines.size()) - 1];
+    fail("{}:{}:{}: {}\n    {}{}", name, at.line, at.column, error.description(), excerpt(line, 110), advice_for(line));
+  }
+  return document;
+}
+
+Document Document::load(const Path& path) {
+  std::ifstream input = open_input(path);
+  return parse(read_text(input, path.string()), path.string());
+}
+
+void Document::assign(const std::string& assignment) {
+  const std::size_t equals = assignment.find('=');
+  const std::string key(trimmed(std::string_view(assignment).substr(0, equals)));
+  if (equals == std::string::npos || key.find('.') == std::string::npos) {
+    fail("--set {}: expected TABLE.KEY=VALUE, as in problem.dimension=10", excerpt(assignment));
+  }
+  const std::string text = assignment.substr(equals + 1);
+  try {
+    const Document parsed = parse("value = " + text, name_);
+    const Value* value = parsed.find("value");
+    if (value != nullptr && parsed.entries_.size() == 1) return set(key, *value);
+  } catch (const InputError&) {  // Not TOML, so a string.
+  }
+  set(key, {std::string(trimmed(text))});
+}
+
+void Document::set(const std::string& key, Value value) { entries_[normal_key(key)] = {std::move(value), 0}; }
+
+std::string Value::to_toml() const {
+  if (const auto* number = as<double>()) return fmt::format("{}", *number);
+  if (const auto* flag = as<bool>()) return *flag ? "true" : "false";
+  if (const auto* text = as<std::string>()) {
+    std::ostringstream quoted;
+    quoted << toml::toml_formatter(toml::value<std::string>(*text), toml::format_flags::allow_unicode_strings);
+    return quoted.str();
+  }
+  std::vector<std::string> items;
+  for (const Value& item : std::get<List>(data)) items.push_back(item.to_toml());
+  return "[" + joined(items, ", ") + "]";
+}
+
+}  // namespace ergomf

@@ -1,0 +1,56 @@
+#pragma once
+
+#include <optional>
+
+#include "ansatz/frame.hpp"
+#include "sampling/streams.hpp"
+
+namespace ergomf {
+
+/// Standard normal numbers from pairs of uniform ones, by Box and Muller.
+Exprs normals_from(const Exprs& uniforms, Index count);
+
+/// Every rank's columns of some rows, in global order, as a host array of rows × count.
+std::vector<double> gather_rows(const Sheet& sheet, const Exprs& rows, Index count);
+
+/// Metropolis-adjusted Langevin chains for the density ∝ exp(β w), where w is the ansatz's log ν. One is a column.
+class Chains {
+ public:
+  /// With `laplacian`, the state also holds Δw. Add any rows of your own, then call `start`.
+  Chains(const Model& model, Ansatz& ansatz, bool laplacian);
+
+  Frame& frame() { return frame_; }
+  const Exprs& position() const { return position_; }
+  /// w at the position.
+  const Field& state() const { return state_; }
+  Expr beta() const { return beta_; }
+
+  /// From uniform points, with β = 1.
+  void start(Index count, RandomKey key);
+  void set_beta(double beta) { frame_.sheet.set(beta_, beta); }
+  /// With `tune`, the step size moves towards the best acceptance rate, 0.574. Only untuned moves are exact.
+  void move(bool tune);
+  /// Follows a change of the parameters: log Z moves by the logarithm of the chains' mean of exp(w_new − w_old).
+  void retarget();
+  void set_log_normaliser(double log_z) { frame_.sheet.set(log_z_, log_z); }
+
+  /// Makes the positions the points of another frame of the same count.
+  void copy_to(Frame& other) const;
+  /// Copies another set's positions over and over, to fill these chains.
+  void start_from(Chains& other, Index count, RandomKey key);
+  void exchange(const Exchange& with);
+
+ private:
+  void place(const std::vector<double>& positions);
+
+  Frame frame_;
+  const Tap& tap_;
+  Exprs position_, increments_, uniforms_;
+  Field state_;
+  Expr beta_, log_step_, log_z_;
+  std::optional<Program> propose_, decide_, revisit_, adopt_, tune_, track_, emit_;
+  std::optional<Totals> accepted_, largest_change_, changes_;
+  RandomKey key_;
+};
+
+}  // namespace ergomf

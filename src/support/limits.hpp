@@ -1,0 +1,20 @@
+#pragma once
+
+#include "support/index.hpp"
+
+/// The limits on input. docs/problem-file.md states them for users.
+namespace ergomf::limits {
+
+constexpr Index file_bytes = Index{4} << 20;
+constexpr Index line_bytes = Index{4} << 20;
+constexpr Index nesting = 200;
+constexpr Index operations = 4'000'000;
+constexpr Index dimension = 10'000;
+constexpr Index moments = 256;
+constexpr Index layers = 64;
+constexpr Index width = 8192;
+constexpr Index parameters = 200'000'000;
+constexpr Index batch = 16'777'216;
+constexpr Index study_runs = 100'000;
+
+}  // namespace ergomf::limits

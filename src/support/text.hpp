@@ -1,0 +1,30 @@
+#pragma once
+
+#include <optional>
+#include <string>
+#include <string_view>
+#include <vector>
+
+namespace ergomf {
+
+std::string lowercase(std::string_view text);
+
+/// Without the white space at either end, no-break spaces included.
+std::string_view trimmed(std::string_view text);
+
+std::string replaced(std::string text, std::string_view from, std::string_view to);
+
+std::vector<std::string> split(std::string_view text, char separator);
+
+std::string joined(const std::vector<std::string>& parts, std::string_view separator);
+
+/// At most `limit` bytes of the text, for quoting in a message.
+std::string excerpt(std::string_view text, std::size_t limit = 60);
+
+/// The finite number that is the whole text, if it is one. Accepts a leading + and the minus sign U+2212.
+std::optional<double> parse_number(std::string_view text);
+
+/// "; did you mean 'x'?" for the nearest known name, or the list of them if none is near.
+std::string suggestion(std::string_view name, const std::vector<std::string>& known);
+
+}  // namespace ergomf
