@@ -40,7 +40,9 @@ Range Ansatz::parameters_of(Index which) const {
   return {begin, begin + networks_[which].parameter_count()};
 }
 
-Index Ansatz::parameter_count() const { return parameters_of(network_count() - 1).end + (design_.is_penalty_form() ? 1 : 0); }
+Index Ansatz::parameter_count() const {
+  return parameters_of(network_count() - 1).end + (design_.is_penalty_form() ? 1 : 0);
+}
 
 double Ansatz::cost() const {
   double total = 0;

@@ -46,10 +46,13 @@ JetRequest Frame::request(const Tap& tap) const {
 
 void Frame::forward(const Tap& tap) {
   const JetRequest wanted = request(tap);
-  device().on_lanes([&](Index lane) { ansatz.network(tap.network).forward(wanted, lane_share(device(), columns(tap), lane), lane); });
+  device().on_lanes(
+      [&](Index lane) { ansatz.network(tap.network).forward(wanted, lane_share(device(), columns(tap), lane), lane); });
 }
 
-double Frame::value_scale() const { return ansatz.design().is_penalty_form() ? 1 : model.kappa / (model.gain * model.gain); }
+double Frame::value_scale() const {
+  return ansatz.design().is_penalty_form() ? 1 : model.kappa / (model.gain * model.gain);
+}
 
 Field Frame::raw(const Tap& tap) const {
   return {tap.jets[0],
@@ -88,7 +91,9 @@ Expr Frame::output_formula() const {
   }
 }
 
-Field Frame::density(const Tap& tap) const { return compose(std::exp(-model.log_volume()) * output_formula(), raw(tap)); }
+Field Frame::density(const Tap& tap) const {
+  return compose(std::exp(-model.log_volume()) * output_formula(), raw(tap));
+}
 
 Field Frame::log_density(const Tap& tap) const {
   if (ansatz.network_count() == 2) {

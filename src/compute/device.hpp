@@ -71,6 +71,8 @@ class Device {
     if (shape.rows > 0 && shape.columns > 0) launch(id, shape, &kernel);
   }
 
+  /// Whether single-precision products round their inputs to TF32.
+  virtual bool rounds_products() const { return false; }
   virtual void multiply(const Product<float>& product) = 0;
   virtual void multiply(const Product<double>& product) = 0;
   /// The upper triangle of C (+)= A·Aᵀ, where A is size × inner and C has no padding.

@@ -27,7 +27,9 @@ struct Shape {
 };
 
 template <class Kernel>
-concept VectorKernel = requires { typename Kernel::Element; };
+concept VectorKernel = requires {
+  typename Kernel::Element;
+};
 
 template <class V>
 struct SineCosine {

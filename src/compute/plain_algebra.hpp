@@ -11,7 +11,8 @@ namespace ergomf::plain {
 
 template <class T>
 T& entry(const Matrix<T>& matrix, Index row, Index column, Index batch = 0) {
-  return matrix.data[batch * matrix.batch_stride + (matrix.transposed ? column * matrix.stride + row : row * matrix.stride + column)];
+  return matrix.data[batch * matrix.batch_stride +
+                     (matrix.transposed ? column * matrix.stride + row : row * matrix.stride + column)];
 }
 
 template <class T>
@@ -20,7 +21,8 @@ void multiply(const Product<T>& p) {
     for (Index i = 0; i < p.rows; ++i) {
       for (Index j = 0; j < p.columns; ++j) {
         double sum = p.accumulate ? entry(p.c, i, j, batch) : 0;
-        for (Index k = 0; k < p.inner; ++k) sum += static_cast<double>(entry(p.a, i, k, batch)) * entry(p.b, k, j, batch);
+        for (Index k = 0; k < p.inner; ++k)
+          sum += static_cast<double>(entry(p.a, i, k, batch)) * entry(p.b, k, j, batch);
         entry(p.c, i, j, batch) = static_cast<T>(sum);
       }
     }

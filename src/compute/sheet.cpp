@@ -66,7 +66,8 @@ Range lane_share(const Device& device, Index columns, Index lane) {
   return {std::min(columns, lane * share), std::min(columns, (lane + 1) * share)};
 }
 
-Program::Program(Sheet& sheet, const std::vector<Assignment>& assignments) : sheet_(&sheet), instructions_(sheet.device()) {
+Program::Program(Sheet& sheet, const std::vector<Assignment>& assignments)
+    : sheet_(&sheet), instructions_(sheet.device()) {
   const Tape tape = compile(assignments);
   instructions_.assign(tape.instructions);
   registers_ = tape.registers;

@@ -10,7 +10,8 @@ namespace {
 /// One value for each node of an expression.
 class NodeValues {
  public:
-  NodeValues(const Exprs& roots, Expr initial) : ids_(roots[0].graph->reachable(roots)), values_(ids_.size(), initial) {}
+  NodeValues(const Exprs& roots, Expr initial)
+      : ids_(roots[0].graph->reachable(roots)), values_(ids_.size(), initial) {}
 
   const std::vector<NodeId>& ids() const { return ids_; }
   bool contains(NodeId id) const { return std::binary_search(ids_.begin(), ids_.end(), id); }

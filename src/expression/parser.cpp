@@ -12,8 +12,8 @@
 namespace ergomf {
 namespace {
 
-const std::map<std::string, Op> functions{{"sin", Op::sin}, {"cos", Op::cos},   {"tan", Op::tan},   {"exp", Op::exp},
-                                          {"log", Op::log}, {"ln", Op::log},    {"abs", Op::abs},   {"min", Op::min},
+const std::map<std::string, Op> functions{{"sin", Op::sin}, {"cos", Op::cos},   {"tan", Op::tan},  {"exp", Op::exp},
+                                          {"log", Op::log}, {"ln", Op::log},    {"abs", Op::abs},  {"min", Op::min},
                                           {"max", Op::max}, {"sqrt", Op::sqrt}, {"tanh", Op::tanh}};
 
 bool is_loop(const Syntax& node) {
@@ -151,7 +151,8 @@ class Expander {
     for (const auto& entry : indices_) {
       if (!entry.first.empty()) known.push_back(entry.first);
     }
-    if (std::find(known.begin(), known.end(), node.name) != known.end()) reject(node, "'{}' has no components", node.name);
+    if (std::find(known.begin(), known.end(), node.name) != known.end())
+      reject(node, "'{}' has no components", node.name);
     if (functions.contains(node.name)) reject(node, "{0} is a function; write {0}(...)", node.name);
     if (is_reserved(node.name)) {
       reject(node, "'{}' cannot be used in this key, which may use {}", node.name, excerpt(joined(known, ", "), 200));

@@ -165,7 +165,8 @@ class Parser {
     const auto [end, error] = std::from_chars(text_.data() + at_, text_.data() + text_.size(), node.number);
     if (error != std::errc()) throw SyntaxError(at_, "this is not a number that double precision can hold");
     at_ = end - text_.data();
-    if (text_.substr(at_).starts_with("e\u2212")) throw SyntaxError(at_, "write an exponent with a plain -, as in 1e-3");
+    if (text_.substr(at_).starts_with("e\u2212"))
+      throw SyntaxError(at_, "write an exponent with a plain -, as in 1e-3");
     return node;
   }
 

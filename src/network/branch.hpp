@@ -24,7 +24,8 @@ class Branch {
   virtual void collect_gradient(double* gradient) = 0;
 };
 
-std::unique_ptr<Branch> make_hidden_branch(Device& device, const NetworkDesign& design, Precision precision, Layout& layout);
+std::unique_ptr<Branch> make_hidden_branch(Device& device, const NetworkDesign& design, Precision precision,
+                                           Layout& layout);
 
 std::unique_ptr<Branch> make_series_branch(Device& device, const NetworkDesign& design, Layout& layout);
 

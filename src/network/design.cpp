@@ -26,15 +26,17 @@ bool is_consistent(const NetworkDesign& design) {
   if (design.layers.empty() || length(design.layers) > limits::layers || !within(design.layers, 1, limits::width)) {
     return false;
   }
-  if (design.architecture == Architecture::dgm && !within(design.layers, design.layers[0], design.layers[0])) return false;
+  if (design.architecture == Architecture::dgm && !within(design.layers, design.layers[0], design.layers[0]))
+    return false;
   if (design.architecture == Architecture::window &&
       (patches.slots < 1 || patches.slots > d || length(patches.coordinates) != d * patches.slots ||
        length(patches.classes) != d || patches.waves.empty() || length(patches.waves) % patches.slots != 0 ||
        !within(patches.coordinates, -1, d - 1) || !within(patches.classes, 0, d - 1))) {
     return false;
   }
-  return partitions(series.wave_starts, length(series.coordinates)) && partitions(series.class_starts, series.waves()) &&
-         series.multiples.size() == series.coordinates.size() && within(series.coordinates, 0, d - 1);
+  return partitions(series.wave_starts, length(series.coordinates)) &&
+         partitions(series.class_starts, series.waves()) && series.multiples.size() == series.coordinates.size() &&
+         within(series.coordinates, 0, d - 1);
 }
 
 template <class Choice>
@@ -49,7 +51,8 @@ void exchange_choice(const Exchange& with, const std::string& name, Choice& choi
 
 std::string NetworkDesign::describe() const {
   std::string text = fmt::format("{} [{}] {}", name_of(architecture), fmt::join(layers, ", "), name_of(activation));
-  if (architecture == Architecture::window) text += fmt::format(" over {} site{}", patches.slots, patches.slots == 1 ? "" : "s");
+  if (architecture == Architecture::window)
+    text += fmt::format(" over {} site{}", patches.slots, patches.slots == 1 ? "" : "s");
   if (series.classes() > 0) text += fmt::format(" + {} waves", series.classes());
   return text;
 }

@@ -22,7 +22,8 @@ template <class T>
 HostTable<T> dense_table(const NetworkDesign& design, bool by_axes) {
   const Index d = design.dimension;
   const Index features = feature_count(design);
-  HostTable<T> table{std::vector<Index>(d), std::vector<T>(by_axes ? features : d * features), {}, std::vector<T>(features, 1)};
+  HostTable<T> table{
+      std::vector<Index>(d), std::vector<T>(by_axes ? features : d * features), {}, std::vector<T>(features, 1)};
   std::iota(table.coordinates.begin(), table.coordinates.end(), 0);
   for (Index f = 0; f < features; ++f) {
     table.waves[by_axes ? f : f % d * features + f] = (design.periodic ? 2 * std::numbers::pi : 2) / design.period;
@@ -36,14 +37,18 @@ template <class T>
 HostTable<T> window_table(const NetworkDesign& design) {
   const PatchDesign& patches = design.patches;
   const Index features = feature_count(design);
-  HostTable<T> table{patches.coordinates, std::vector<T>(patches.slots * features), {}, std::vector<T>(design.dimension * features, 1)};
+  HostTable<T> table{patches.coordinates,
+                     std::vector<T>(patches.slots * features),
+                     {},
+                     std::vector<T>(design.dimension * features, 1)};
   for (Index f = 0; f < features; ++f) {
     table.shifts.push_back(f % 2 == 0 ? 0 : std::numbers::pi / 2);
     for (Index slot = 0; slot < patches.slots; ++slot) {
       const auto multiple = static_cast<double>(patches.waves[f / 2 * patches.slots + slot]);
       table.waves[slot * features + f] = multiple * 2 * std::numbers::pi / design.period;
       for (Index patch = 0; patch < design.dimension; ++patch) {
-        if (multiple != 0 && patches.coordinates[patch * patches.slots + slot] < 0) table.presence[patch * features + f] = 0;
+        if (multiple != 0 && patches.coordinates[patch * patches.slots + slot] < 0)
+          table.presence[patch * features + f] = 0;
       }
     }
   }
@@ -76,8 +81,14 @@ Embedding<T>::Embedding(Device& device, const NetworkDesign& design, Layout& lay
   shifts_.assign(host.shifts);
   presence_.assign(host.presence);
   const Index d = design.dimension;
-  table_ = {coordinates_.data(), waves_.data(), shifts_.data(), presence_.data(), windowed_ ? design.patches.slots : d,
-            features_.units, windowed_ ? d : 1, design.periodic ? 1 : 0};
+  table_ = {coordinates_.data(),
+            waves_.data(),
+            shifts_.data(),
+            presence_.data(),
+            windowed_ ? design.patches.slots : d,
+            features_.units,
+            windowed_ ? d : 1,
+            design.periodic ? 1 : 0};
   if (!windowed_) return;
 
   const std::vector<Index>& classes = design.patches.classes;
@@ -134,8 +145,9 @@ void Embedding<T>::apply_adjoint(const Tile<T>& tile, const JetRequest& request,
   if (!has_sparse_slopes(request)) return tile.weight_gradient(features, w, tile[z_bar], tile.rows(), windowed_);
   const Index n = tile.samples;
   tile.weight_gradient(features, w, tile[z_bar], n);
-  tile.device.for_each({tile.gradient.copies() * w.rows, w.columns},
-                       SlopeGradient<T>{features + n * w.rows, tile[z_bar], tile.gradient_of(w), table_.slots, w.rows, w.columns});
+  tile.device.for_each(
+      {tile.gradient.copies() * w.rows, w.columns},
+      SlopeGradient<T>{features + n * w.rows, tile[z_bar], tile.gradient_of(w), table_.slots, w.rows, w.columns});
   if (tile.jet.second == 0) return;
   tile.weight_gradient(features + 2 * n * w.rows, w, tile[z_bar] + tile.jet.last() * n * w.columns, n);
 }

@@ -17,8 +17,10 @@ class FeedForward final : public Trunk<T> {
     Index inputs = feature_count(design);
     for (const Index width : design.layers) {
       layers_.push_back({layout.add_block(inputs, width, Block::Role::weights),
-                         layout.add_block(biases, width, Block::Role::bias), layout.add_slot(width),
-                         layout.add_slot(width), {adjoints[layers_.size() % 2].offset, width}});
+                         layout.add_block(biases, width, Block::Role::bias),
+                         layout.add_slot(width),
+                         layout.add_slot(width),
+                         {adjoints[layers_.size() % 2].offset, width}});
       inputs = width;
       biases = 1;
     }

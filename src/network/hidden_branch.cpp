@@ -89,7 +89,8 @@ class HiddenBranch final : public Branch {
   void collect_gradient(double* gradient) override {
     const Shape all{1, layout_.parameters()};
     for (Lane& lane : lanes_) {
-      device_.for_each(all, Copy<double, T>{gradient, lane.gradient.reserve(all.columns), 0, 0, 1, &lane == lanes_.data() ? 0 : 1});
+      device_.for_each(
+          all, Copy<double, T>{gradient, lane.gradient.reserve(all.columns), 0, 0, 1, &lane == lanes_.data() ? 0 : 1});
       device_.for_each(all, Fill<T>{lane.gradient.data(), 0});
     }
   }
@@ -112,9 +113,16 @@ class HiddenBranch final : public Branch {
   Tile<T> make_tile(const JetRequest& request, Index samples, Lane& lane) {
     const JetLayout jet = local_jet(request);
     const Index slot_rows = round_up(jet.channels() * embedding_.patches() * samples, 16);
-    return {device_,   weights_.data(), transposed_.data(),   lane.workspace.reserve(slot_rows * layout_.units()),
-            slot_rows, jet,             embedding_.patches(), samples,
-            sine_,     {}};
+    return {device_,
+            weights_.data(),
+            transposed_.data(),
+            lane.workspace.reserve(slot_rows * layout_.units()),
+            slot_rows,
+            jet,
+            embedding_.patches(),
+            samples,
+            sine_,
+            {}};
   }
 
   /// A pass that only refills the workspace must leave the request's jets alone: other branches have added to them.
@@ -141,7 +149,8 @@ class HiddenBranch final : public Branch {
 
 }  // namespace
 
-std::unique_ptr<Branch> make_hidden_branch(Device& device, const NetworkDesign& design, Precision precision, Layout& layout) {
+std::unique_ptr<Branch> make_hidden_branch(Device& device, const NetworkDesign& design, Precision precision,
+                                           Layout& layout) {
   if (precision == Precision::float32) return std::make_unique<HiddenBranch<float>>(device, design, layout);
   return std::make_unique<HiddenBranch<double>>(device, design, layout);
 }

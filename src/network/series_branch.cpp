@@ -55,7 +55,8 @@ class SeriesBranch final : public Branch {
 
   void forward(const JetRequest& request, Range columns, Index /*lane*/) override {
     const JetRequest part = request.from_column(columns.begin);
-    device_.for_each({1, columns.size()}, AddSeries{table_, coefficients_.data(), part.samples, part.layout, part.jets});
+    device_.for_each({1, columns.size()},
+                     AddSeries{table_, coefficients_.data(), part.samples, part.layout, part.jets});
   }
 
   void backward(const JetRequest& request, Range columns, Index lane, const JacobianView* jacobian) override {
@@ -64,7 +65,8 @@ class SeriesBranch final : public Branch {
     double* each = per_sample_[lane].reserve(count_ * n);
     device_.for_each({table_.classes, n}, SeriesGradient{table_, part.samples, part.layout, part.seeds, each, n});
     if (part.direction_seeds != nullptr) {
-      device_.for_each({1, n}, SeriesDirectionAdjoint{table_, coefficients_.data(), part.samples, part.seeds, part.direction_seeds});
+      device_.for_each(
+          {1, n}, SeriesDirectionAdjoint{table_, coefficients_.data(), part.samples, part.seeds, part.direction_seeds});
     }
     if (jacobian != nullptr) {
       device_.for_each({n, jacobian->parameters.size()},

@@ -33,12 +33,21 @@ struct Tile {
   Index points() const { return patches * samples; }
   Index rows() const { return jet.channels() * points(); }
   T* operator[](Slot slot) const { return workspace + slot.offset * slot_rows; }
-  GradientTarget<T> gradient_of(Block block) const { return {gradient.data + block.offset, gradient.sample_stride, samples}; }
+  GradientTarget<T> gradient_of(Block block) const {
+    return {gradient.data + block.offset, gradient.sample_stride, samples};
+  }
 
   /// out (+)= in·W on `count` rows.
   void multiply(const T* in, Block w, T* out, Index count, bool accumulate, bool convolution = false) const {
-    device.multiply(Product<T>{count, w.columns, w.rows, {in, w.rows}, {weights + w.offset, w.columns}, {out, w.columns},
-                               accumulate, 1, convolution});
+    device.multiply(Product<T>{count,
+                               w.columns,
+                               w.rows,
+                               {in, w.rows},
+                               {weights + w.offset, w.columns},
+                               {out, w.columns},
+                               accumulate,
+                               1,
+                               convolution});
   }
 
   /// W̄ += inᵀ·out̄ on `count` rows. For one sample alone, its rows lie `samples` apart.

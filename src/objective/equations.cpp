@@ -5,11 +5,13 @@
 namespace ergomf {
 
 EquationTaps::EquationTaps(Frame& frame, const Exprs& directions)
-    : value(&frame.add_tap(0, {directions.empty() ? frame.model.dimension : length(directions) / frame.model.dimension, 1}, {},
-                           directions)),
+    : value(&frame.add_tap(0,
+                           {directions.empty() ? frame.model.dimension : length(directions) / frame.model.dimension, 1},
+                           {}, directions)),
       density(value),
       all{value} {
-  if (frame.ansatz.network_count() == 2) density = all.emplace_back(&frame.add_density_tap(value->layout, {}, directions));
+  if (frame.ansatz.network_count() == 2)
+    density = all.emplace_back(&frame.add_density_tap(value->layout, {}, directions));
   if (!uses(derivative(frame.model.hamiltonian, frame.model.q()), Symbol::q)) return;
   curvature = all.emplace_back(&frame.add_tap(0, {1, 1}, {}, {value->jets.begin() + 1, value->jets.end() - 1}));
 }
@@ -50,12 +52,14 @@ Equations::Equations(const Frame& frame, const EquationTaps& taps, const Populat
   Expr transport = here(graph.dot(frame.along(*taps.value, gradient(k_q, model.x())), p.slopes));
   transport = transport + here(derivative(k_q, model.m())) * crossed;
   if (taps.curvature != nullptr) {
-    transport = transport + 2 * std::pow(frame.value_scale(), 3) * here(derivative(k_q, model.q())) * taps.curvature->jets[2];
+    transport =
+        transport + 2 * std::pow(frame.value_scale(), 3) * here(derivative(k_q, model.q())) * taps.curvature->jets[2];
   }
   const Expr compression = 2 * (here(k_q) * p.second + transport) - divergence(drift, model.x());
   const Expr advection = 2 * here(k_q) * crossed - graph.dot(b, nu.slopes);
-  poisson = variable.is_logarithm ? model.kappa * (nu.second + graph.dot(nu.slopes, nu.slopes)) + advection + compression
-                                  : model.kappa * nu.second + advection + nu.value * compression;
+  poisson = variable.is_logarithm
+                ? model.kappa * (nu.second + graph.dot(nu.slopes, nu.slopes)) + advection + compression
+                : model.kappa * nu.second + advection + nu.value * compression;
 }
 
 Faces::Faces(Frame& frame)
@@ -69,7 +73,8 @@ Faces::Faces(Frame& frame)
   for (Index j = 0; j < frame.model.dimension; ++j) {
     const Expr own = is_positive(0.5 - abs(axis - static_cast<double>(j)));
     const Expr low = (1 - own) * frame.sheet.x()[j];
-    assignments.insert(assignments.end(), {{on_axis_[j], own}, {low_[j], low}, {high_[j], low + frame.model.period * own}});
+    assignments.insert(assignments.end(),
+                       {{on_axis_[j], own}, {low_[j], low}, {high_[j], low + frame.model.period * own}});
   }
   place_.emplace(frame.sheet, assignments);
 }

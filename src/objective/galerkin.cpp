@@ -25,7 +25,9 @@ Formulation galerkin_formulation(const Ingredients& in) {
   }
   if (!equations.poisson.is_zero()) result.terms.push_back({frame.value_scale() * equations.poisson});
   result.residuals = result.terms;
-  result.loss = [&frame](const Exprs& /*sums*/, const Exprs& squares) { return frame.graph().sum(squares) / frame.count; };
+  result.loss = [&frame](const Exprs& /*sums*/, const Exprs& squares) {
+    return frame.graph().sum(squares) / frame.count;
+  };
   return result;
 }
 

@@ -17,7 +17,8 @@ Gradient::Gradient(Objective& objective) : objective_(objective), weighs_by_sums
   for (Index e = 0; e < terms; ++e) {
     const std::vector<Index> used = indices_in(by_sum[e] + by_square[e], Symbol::scalar);
     const auto is_a_sum = [&](Index scalar) { return scalar >= sums[0].node().b; };
-    weighs_by_sums_ = weighs_by_sums_ || formulation.terms[e].centred || std::any_of(used.begin(), used.end(), is_a_sum);
+    weighs_by_sums_ =
+        weighs_by_sums_ || formulation.terms[e].centred || std::any_of(used.begin(), used.end(), is_a_sum);
   }
 
   // ∂loss/∂r of a sample. With a stochastic Laplacian it comes from other directions than ∂r/∂θ does, and so their
@@ -88,7 +89,8 @@ void Gradient::compute(double* gradient) {
   }
   const Index weights = ansatz.parameters_of(networks - 1).end;
   frame.device().all_reduce(gradient, weights);
-  if (lambda_adjoint_) frame.device().for_each({}, Copy<double, double>{gradient + weights, frame.sheet[*lambda_adjoint_]});
+  if (lambda_adjoint_)
+    frame.device().for_each({}, Copy<double, double>{gradient + weights, frame.sheet[*lambda_adjoint_]});
 }
 
 }  // namespace ergomf

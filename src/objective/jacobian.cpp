@@ -60,7 +60,8 @@ void Jacobian::compute(Range parameters, double* matrix) {
     for (Index e = 0; e < equations(); ++e) {
       frame.device().for_each({1, columns.size() * width}, Fill<double>{matrix + e * block + columns.begin * width, 0});
       equations_[e].seeds.run(columns, lane);
-      for (auto tap = taps.rbegin(); tap != taps.rend(); ++tap) backward(**tap, columns, lane, {matrix + e * block, width, parameters});
+      for (auto tap = taps.rbegin(); tap != taps.rend(); ++tap)
+        backward(**tap, columns, lane, {matrix + e * block, width, parameters});
     }
   });
   add_feedback(parameters, matrix);
@@ -85,14 +86,24 @@ void Jacobian::add_feedback(Range parameters, double* matrix) {
       device.for_each({1, columns.size() * width}, Fill<double>{of_values + columns.begin * width, 0});
       backward(tap, columns, lane, {of_values, width, parameters});
     });
-    device.multiply(Product<double>{means, width, frame.columns(tap), {sheet[feedback.influences[0]], sheet.stride()},
-                                    {of_values, width}, {of_means_.data(), width}, true});
+    device.multiply(Product<double>{means,
+                                    width,
+                                    frame.columns(tap),
+                                    {sheet[feedback.influences[0]], sheet.stride()},
+                                    {of_values, width},
+                                    {of_means_.data(), width},
+                                    true});
   }
   device.all_reduce(of_means_.data(), means * width);
   for (Index e = 0; e < equations(); ++e) {
     if (equations_[e].sensitivities.empty()) continue;
-    device.multiply(Product<double>{frame.columns(), width, means, {sheet[equations_[e].sensitivities[0]], sheet.stride(), true},
-                                    {of_means_.data(), width}, {matrix + e * frame.columns() * width, width}, true});
+    device.multiply(Product<double>{frame.columns(),
+                                    width,
+                                    means,
+                                    {sheet[equations_[e].sensitivities[0]], sheet.stride(), true},
+                                    {of_means_.data(), width},
+                                    {matrix + e * frame.columns() * width, width},
+                                    true});
   }
 }
 
@@ -102,7 +113,8 @@ void Jacobian::centre(Index width, double* block) {
   const Index columns = frame.columns();
   double* mean = mean_row_.reserve(width);
   device.for_each({1, width}, Fill<double>{mean, 0});
-  device.multiply(Product<double>{1, width, columns, {frame.sheet[signs_[0]], frame.sheet.stride()}, {block, width}, {mean, width}, true});
+  device.multiply(Product<double>{
+      1, width, columns, {frame.sheet[signs_[0]], frame.sheet.stride()}, {block, width}, {mean, width}, true});
   device.all_reduce(mean, width);
   device.multiply(Product<double>{columns, width, 1, {frame.sheet[signs_[1]], 1}, {mean, width}, {block, width}, true});
 }

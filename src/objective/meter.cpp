@@ -2,12 +2,20 @@
 
 namespace ergomf {
 
-const std::array<double Reading::*, 14> Reading::fields{
-    &Reading::lambda,       &Reading::cost,           &Reading::log_z,
-    &Reading::effective_share, &Reading::p_mean,      &Reading::hjb_residual,
-    &Reading::poisson_residual, &Reading::weighted_hjb, &Reading::weighted_poisson,
-    &Reading::externality_spread, &Reading::kernel_tail, &Reading::face_defect,
-    &Reading::p_error,      &Reading::nu_error};
+const std::array<double Reading::*, 14> Reading::fields{&Reading::lambda,
+                                                        &Reading::cost,
+                                                        &Reading::log_z,
+                                                        &Reading::effective_share,
+                                                        &Reading::p_mean,
+                                                        &Reading::hjb_residual,
+                                                        &Reading::poisson_residual,
+                                                        &Reading::weighted_hjb,
+                                                        &Reading::weighted_poisson,
+                                                        &Reading::externality_spread,
+                                                        &Reading::kernel_tail,
+                                                        &Reading::face_defect,
+                                                        &Reading::p_error,
+                                                        &Reading::nu_error};
 
 Meter::Meter(const Model& model, const Document& document, Ansatz& ansatz, const SeparableKernel& kernel)
     : frame_(model, ansatz), kernel_(frame_, kernel), means_(frame_, false), taps_(frame_) {
@@ -21,14 +29,15 @@ Meter::Meter(const Model& model, const Document& document, Ansatz& ansatz, const
   const Expr tail = kernel_.complete() ? graph.constant(0) : graph.sum(terms.last(terms.size() / 4));
 
   // λ is not trained: it is the mean over ν of what the HJB equation says it is.
-  const Exprs first = means_.add_sums({weight, weight * equations.hjb, weight * equations.cost, weight * equations.externality,
-                                       square(weight), frame_.value(*taps_.value).value, equations.hjb, poisson,
-                                       weight * poisson, weight * square(tail)},
-                                      *taps_.value);
+  const Exprs first = means_.add_sums(
+      {weight, weight * equations.hjb, weight * equations.cost, weight * equations.externality, square(weight),
+       frame_.value(*taps_.value).value, equations.hjb, poisson, weight * poisson, weight * square(tail)},
+      *taps_.value);
   const Expr lambda = first[1] / first[0];
-  const Exprs second = means_.add_sums({square(equations.hjb - first[6] / frame_.count), weight * square(equations.hjb - lambda),
-                                        weight * square(equations.externality - first[3] / first[0])},
-                                       *taps_.value);
+  const Exprs second =
+      means_.add_sums({square(equations.hjb - first[6] / frame_.count), weight * square(equations.hjb - lambda),
+                       weight * square(equations.externality - first[3] / first[0])},
+                      *taps_.value);
   const Expr defect = face_defect(equations, population);
   const auto [p_error, nu_error] = exact_errors(document, population);
   const Exprs values{lambda,

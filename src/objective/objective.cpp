@@ -23,20 +23,23 @@ Objective::Objective(const Model& model, Ansatz& ansatz, const SeparableKernel& 
     ingredients_.faces = &faces_.emplace(frame_);
     formulation_ = penalty_formulation(ingredients_);
   } else {
-    formulation_ = options_.method == Method::direct ? direct_formulation(ingredients_) : galerkin_formulation(ingredients_);
+    formulation_ =
+        options_.method == Method::direct ? direct_formulation(ingredients_) : galerkin_formulation(ingredients_);
   }
   freeze_.emplace(sheet, formulation_.frozen);
 
   // k directions with entries ±1/√k have Σ v vᵀ = I on average, so each product of two gradients is unbiased.
   Exprs signs = ingredients_.directions;
-  for (Expr& sign : signs) sign = (2 * is_positive(sign - 0.5) - 1) / std::sqrt(static_cast<double>(options_.directions));
+  for (Expr& sign : signs)
+    sign = (2 * is_positive(sign - 0.5) - 1) / std::sqrt(static_cast<double>(options_.directions));
   sign_directions_.emplace(sheet, assigning(ingredients_.directions, signs));
 
   Exprs values;
   for (const Formulation::Term& term : formulation_.terms) values.push_back(term.value);
   sums_.emplace(sheet, values);
   for (Index e = 0; e < length(values); ++e) {
-    values[e] = square(formulation_.terms[e].centred ? sums_->rows()[e] - (*sums_)[e] / frame_.count : sums_->rows()[e]);
+    values[e] =
+        square(formulation_.terms[e].centred ? sums_->rows()[e] - (*sums_)[e] / frame_.count : sums_->rows()[e]);
   }
   squares_.emplace(sheet, values);
   loss_formula_ = formulation_.loss(sums_->results(), squares_->results());
@@ -47,7 +50,8 @@ Objective::Objective(const Model& model, Ansatz& ansatz, const SeparableKernel& 
 void Objective::allocate(Index batch, bool lattice) {
   frame_.allocate(batch);
   if (options_.normalisation_batch == 0) return;
-  normalisation_points_.emplace(frame_.device(), frame_.model.dimension, frame_.model.period, options_.normalisation_batch, lattice);
+  normalisation_points_.emplace(frame_.device(), frame_.model.dimension, frame_.model.period,
+                                options_.normalisation_batch, lattice);
 }
 
 void Objective::prepare(Index seed, Index step) {
@@ -56,7 +60,8 @@ void Objective::prepare(Index seed, Index step) {
   kernel_.refresh();
   draw_directions(Stream::directions);
   if (normalisation_points_) {
-    normalisation_points_->draw(frame_.sheet, ingredients_.normalisation_points, random_key(seed, Stream::normalisation, step));
+    normalisation_points_->draw(frame_.sheet, ingredients_.normalisation_points,
+                                random_key(seed, Stream::normalisation, step));
   }
   if (!faces_) return;
   draw_uniform(frame_.sheet, faces_->draws(), frame_.global_count(), random_key(seed, Stream::faces, step));
@@ -72,7 +77,8 @@ void Objective::draw_directions(Stream stream) {
 void Objective::evaluate_means() {
   const Ansatz& ansatz = frame_.ansatz;
   if (faces_) {
-    frame_.device().for_each({}, Copy<double, double>{frame_.sheet[ingredients_.lambda], ansatz.parameters() + ansatz.parameter_count() - 1});
+    frame_.device().for_each({}, Copy<double, double>{frame_.sheet[ingredients_.lambda],
+                                                      ansatz.parameters() + ansatz.parameter_count() - 1});
   }
   means_.evaluate();
 }

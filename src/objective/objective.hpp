@@ -5,12 +5,15 @@
 
 namespace ergomf {
 
-/// A formulation on a batch: draws what is random in it, and evaluates its loss. Gradient and Jacobian differentiate it.
+/// A formulation on a batch: draws what is random in it, and evaluates its loss. Gradient and Jacobian differentiate
+/// it.
 class Objective {
  public:
   Objective(const Model& model, Ansatz& ansatz, const SeparableKernel& kernel, ObjectiveOptions options);
 
   Frame& frame() { return frame_; }
+  /// Null but in the penalty form.
+  const Faces* faces() const { return ingredients_.faces; }
   /// After Gradient or Jacobian has added its rows.
   void allocate(Index batch, bool lattice);
   /// After the frame's points have changed.

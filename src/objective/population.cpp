@@ -6,7 +6,8 @@ namespace ergomf {
 namespace {
 
 /// Adds the means over ν that the equations use. `density` is the value of the population's variable.
-void add_means(Frame& frame, MeanFields& means, const Tap& tap, const KernelRows& kernel, Expr density, Population& population) {
+void add_means(Frame& frame, MeanFields& means, const Tap& tap, const KernelRows& kernel, Expr density,
+               Population& population) {
   const Model& model = frame.model;
   const auto mean = [&](Exprs values) {
     for (Expr& value : values) value = population.weight * value;
@@ -42,7 +43,8 @@ KernelRows::KernelRows(Frame& frame, const SeparableKernel& kernel)
     Exprs rows;
     for (Index a = 0; a < kernel.rank; ++a) {
       Exprs pivot;
-      for (Index j = 0; j < model.dimension; ++j) pivot.push_back(frame.graph().constant(pivots[a * model.dimension + j]));
+      for (Index j = 0; j < model.dimension; ++j)
+        pivot.push_back(frame.graph().constant(pivots[a * model.dimension + j]));
       rows.push_back(substitute(k, paired(model.y(), pivot)));
     }
     return assigning(raw_, rows);
@@ -57,8 +59,12 @@ void KernelRows::refresh() const {
   const Index rank = length(raw_);
   const auto fill = [&](const Program& raw, const Buffer<double>& mixing, Expr out) {
     raw.run(frame_.columns());
-    frame_.device().multiply(Product<double>{
-        rank, frame_.columns(), rank, {mixing.data(), rank}, {sheet[raw_[0]], sheet.stride()}, {sheet[out], sheet.stride()}});
+    frame_.device().multiply(Product<double>{rank,
+                                             frame_.columns(),
+                                             rank,
+                                             {mixing.data(), rank},
+                                             {sheet[raw_[0]], sheet.stride()},
+                                             {sheet[out], sheet.stride()}});
   };
   fill(*against_y_, left_, u_[0]);
   fill(*against_x_, right_, v_[0]);
@@ -77,7 +83,8 @@ Population indifferent_population(const Frame& frame) {
   return population;
 }
 
-Population normalised_population(Frame& frame, MeanFields& means, const Tap& tap, const Tap& for_z, const KernelRows& kernel) {
+Population normalised_population(Frame& frame, MeanFields& means, const Tap& tap, const Tap& for_z,
+                                 const KernelRows& kernel) {
   const bool own_points = for_z.count != 0;
   const Expr proposal = own_points ? frame.graph().constant(-frame.model.log_volume()) : frame.log_proposal;
   const Expr count = own_points ? frame.graph().constant(static_cast<double>(for_z.count)) : frame.count;

@@ -52,7 +52,8 @@ struct Population {
 Population indifferent_population(const Frame& frame);
 
 /// ν = exp(w) / Z, where Z is taken from the samples of `for_z`, which may be the same tap.
-Population normalised_population(Frame& frame, MeanFields& means, const Tap& tap, const Tap& for_z, const KernelRows& kernel);
+Population normalised_population(Frame& frame, MeanFields& means, const Tap& tap, const Tap& for_z,
+                                 const KernelRows& kernel);
 
 /// ν as the network gives it, in the penalty form.
 Population raw_population(Frame& frame, MeanFields& means, const Tap& tap, const KernelRows& kernel);

@@ -51,7 +51,8 @@ class Descent final : public Optimizer {
 
   void exchange(const Exchange& with) override {
     reserve();
-    for (const auto& [name, buffer] : {std::pair{"optimizer/last_good", &last_good_}, {"optimizer/moments", &moments_}}) {
+    for (const auto& [name, buffer] :
+         {std::pair{"optimizer/last_good", &last_good_}, {"optimizer/moments", &moments_}}) {
       std::vector<double> values = buffer->to_host();
       with(name, values, buffer->size());
       if (with.restores()) buffer->assign(values);
@@ -84,6 +85,8 @@ class Descent final : public Optimizer {
 
 }  // namespace
 
-std::unique_ptr<Optimizer> make_descent(Objective& objective, bool adam) { return std::make_unique<Descent>(objective, adam); }
+std::unique_ptr<Optimizer> make_descent(Objective& objective, bool adam) {
+  return std::make_unique<Descent>(objective, adam);
+}
 
 }  // namespace ergomf

@@ -34,15 +34,17 @@ class GaussNewton final : public Optimizer {
     times.update += watch.seconds() - equations_->derivative_seconds;
   }
 
-  Health health() override { return {gradient_norm_, failures_ >= 5}; }
+  Health health() override { return {gradient_norm_, failures_ >= 5, loss_ratio_}; }
 
   double memory_bytes(Index batch) const override {
-    return 24 * static_cast<double>(count_) + make_normal_equations(*jacobian_, ansatz_, batch, jacobian_bytes_)->memory_bytes();
+    return 24 * static_cast<double>(count_) +
+           make_normal_equations(*jacobian_, ansatz_, batch, jacobian_bytes_)->memory_bytes();
   }
 
   void exchange(const Exchange& with) override {
     with("optimizer/damping", damping_);
     with("optimizer/failures", failures_);
+    with("optimizer/loss_ratio", loss_ratio_);
     with("optimizer/gradient_norm", gradient_norm_);
   }
 
@@ -62,12 +64,14 @@ class GaussNewton final : public Optimizer {
 
   void move(double share) {
     device_.for_each({1, count_}, Copy<double, double>{ansatz_.parameters(), origin()});
-    if (share != 0) device_.for_each({1, count_}, Copy<double, double>{ansatz_.parameters(), direction(), 0, 0, -share, 1});
+    if (share != 0)
+      device_.for_each({1, count_}, Copy<double, double>{ansatz_.parameters(), direction(), 0, 0, -share, 1});
     ansatz_.publish();
   }
 
   void search(double before, double batch) {
     device_.for_each({1, count_}, Copy<double, double>{origin(), ansatz_.parameters()});
+    loss_ratio_ = 1;
     bool moved = false;
     const auto restore = [&] {
       if (!moved) return;
@@ -79,8 +83,10 @@ class GaussNewton final : public Optimizer {
         move(1);
         moved = true;
         // The model promises between one and two times δ·Jᵀr.
-        const double gain = (before - objective_.loss()) / (dot(direction(), gradient()) / batch);
+        const double after = objective_.loss();
+        const double gain = (before - after) / (dot(direction(), gradient()) / batch);
         if (gain > 0) {
+          loss_ratio_ = after / before;
           damping_ = std::max(least_damping, damping_ * (gain > 0.75 ? 0.1 : gain > 0.4 ? 0.5 : 1.5));
           return;
         }
@@ -101,6 +107,7 @@ class GaussNewton final : public Optimizer {
   Buffer<double> vectors_;
   double damping_ = 1e-3;
   double gradient_norm_ = 0;
+  double loss_ratio_ = 1;
   Index failures_ = 0;
 };
 

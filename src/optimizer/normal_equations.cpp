@@ -10,7 +10,8 @@ namespace {
 /// A positive semi-definite matrix, and solves with it under damping.
 class DampedMatrix {
  public:
-  DampedMatrix(Device& device, Index size) : device_(device), size_(size), matrix_(device), factor_(device), diagonal_(device) {}
+  DampedMatrix(Device& device, Index size)
+      : device_(device), size_(size), matrix_(device), factor_(device), diagonal_(device) {}
 
   double* data() { return matrix_.reserve(size_ * size_); }
   double memory_bytes() const { return 16 * std::pow(static_cast<double>(size_), 2); }
@@ -41,8 +42,13 @@ void combine_rows(Device& device, const double* v, const double* matrix, Index r
 class ParameterSpace final : public NormalEquations {
  public:
   ParameterSpace(Jacobian& jacobian, const Ansatz& ansatz, Index rows)
-      : jacobian_(jacobian), device_(ansatz.device()), count_(ansatz.parameter_count()), rows_(rows),
-        normal_(device_, count_), matrix_(device_), residuals_(device_) {}
+      : jacobian_(jacobian),
+        device_(ansatz.device()),
+        count_(ansatz.parameter_count()),
+        rows_(rows),
+        normal_(device_, count_),
+        matrix_(device_),
+        residuals_(device_) {}
 
   void linearise(double* gradient) override {
     {
@@ -77,9 +83,15 @@ class ParameterSpace final : public NormalEquations {
 class SampleSpace final : public NormalEquations {
  public:
   SampleSpace(Jacobian& jacobian, const Ansatz& ansatz, Index batch, double jacobian_bytes)
-      : jacobian_(jacobian), device_(ansatz.device()), count_(ansatz.parameter_count()), rows_(jacobian.equations() * batch),
+      : jacobian_(jacobian),
+        device_(ansatz.device()),
+        count_(ansatz.parameter_count()),
+        rows_(jacobian.equations() * batch),
         width_(std::clamp<Index>(static_cast<Index>(jacobian_bytes / 8) / rows_, 1, count_)),
-        normal_(device_, rows_), block_(device_), residuals_(device_), weights_(device_) {
+        normal_(device_, rows_),
+        block_(device_),
+        residuals_(device_),
+        weights_(device_) {
     const Ranks& ranks = device_.ranks();
     const Index earlier = ranks.rank() * (batch / ranks.size()) + std::min(ranks.rank(), batch % ranks.size());
     first_row_ = jacobian.equations() * earlier;
@@ -107,7 +119,8 @@ class SampleSpace final : public NormalEquations {
     if (width_ < count_) restore();
     for (Index first = 0; first < count_; first += width_) {
       const Index width = width_ < count_ ? load_block(first) : count_;
-      combine_rows(device_, weights_.data() + first_row_, block_.data() + first_row_ * width, jacobian_.rows(), width, step + first);
+      combine_rows(device_, weights_.data() + first_row_, block_.data() + first_row_ * width, jacobian_.rows(), width,
+                   step + first);
     }
     device_.all_reduce(step, count_);
     return true;
@@ -138,11 +151,13 @@ class SampleSpace final : public NormalEquations {
 
 }  // namespace
 
-std::unique_ptr<NormalEquations> make_normal_equations(Jacobian& jacobian, const Ansatz& ansatz, Index batch, double jacobian_bytes) {
+std::unique_ptr<NormalEquations> make_normal_equations(Jacobian& jacobian, const Ansatz& ansatz, Index batch,
+                                                       double jacobian_bytes) {
   if (jacobian.equations() * batch < ansatz.parameter_count()) {
     return std::make_unique<SampleSpace>(jacobian, ansatz, batch, jacobian_bytes);
   }
-  return std::make_unique<ParameterSpace>(jacobian, ansatz, jacobian.equations() * ansatz.device().ranks().shard_size(batch));
+  return std::make_unique<ParameterSpace>(jacobian, ansatz,
+                                          jacobian.equations() * ansatz.device().ranks().shard_size(batch));
 }
 
 }  // namespace ergomf

@@ -22,6 +22,7 @@ class NormalEquations {
 };
 
 /// In parameter space or in sample space, whichever is smaller.
-std::unique_ptr<NormalEquations> make_normal_equations(Jacobian& jacobian, const Ansatz& ansatz, Index batch, double jacobian_bytes);
+std::unique_ptr<NormalEquations> make_normal_equations(Jacobian& jacobian, const Ansatz& ansatz, Index batch,
+                                                       double jacobian_bytes);
 
 }  // namespace ergomf

@@ -18,6 +18,8 @@ class Optimizer {
     double gradient_norm = 0;
     /// Steps keep turning non-finite. The parameters are the last good ones.
     bool failing = false;
+    /// Of Gauss-Newton: the loss after the last step over that before it, on one batch.
+    double loss_ratio = 1;
   };
   /// It may wait for the device.
   virtual Health health() = 0;

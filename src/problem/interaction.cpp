@@ -22,7 +22,8 @@ Expr cost_curvature(const Model& model) {
   Expr curvature = response + model.transposed(response);
   const Exprs slopes = gradient(model.in_log_density(model.coupling), model.s());
   for (Index j = 0; j < length(slopes); ++j) {
-    curvature = curvature + model.transposed(model.moments[j]) * model.graph().dot(gradient(slopes[j], model.s()), model.moments);
+    curvature = curvature +
+                model.transposed(model.moments[j]) * model.graph().dot(gradient(slopes[j], model.s()), model.moments);
   }
   return curvature;
 }
@@ -42,7 +43,8 @@ double mixed_norm(const Model& model, const Probe& probe, Expr kernel) {
 
 std::optional<std::string> direct_obstacle(const Model& model, const Probe& probe) {
   if (!model.default_hamiltonian) return "with a Hamiltonian of your own, the density is no Gibbs measure of p";
-  if (!model.has_gibbs_form()) return "with a drift that is not given as a periodic drift_potential, the density is no Gibbs measure of p";
+  if (!model.has_gibbs_form())
+    return "with a drift that is not given as a periodic drift_potential, the density is no Gibbs measure of p";
   if (model.kind == Kind::control) return std::nullopt;
   const Expr coupling = coupling_without_constants(model);
   const Expr response = nonlocal_response(model, coupling);
@@ -76,7 +78,8 @@ Interaction analyse_interaction(const Model& original) {
   result.needs_population = result.mixes_coordinates || uses(f, Symbol::moment) || !model.kernel.is_zero();
   result.direct_obstacle = direct_obstacle(model, probe);
   const bool control = model.kind == Kind::control;
-  result.feedback = mixed_norm(model, probe, control ? cost_curvature(model) : nonlocal_response(model, model.coupling));
+  result.feedback =
+      mixed_norm(model, probe, control ? cost_curvature(model) : nonlocal_response(model, model.coupling));
   const std::vector<double> local = probe.values({control ? slope + derivative(slope, model.m()) : slope});
   result.feedback += std::max(0.0, -*std::min_element(local.begin(), local.end()));
   return result;

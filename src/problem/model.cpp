@@ -11,7 +11,8 @@ Model Model::copy() const {
   Model result;
   static_cast<ModelData&>(result) = *this;
   result.graph() = graph();
-  for (Expr* field : {&result.potential, &result.coupling, &result.kernel, &result.drift_potential, &result.hamiltonian}) {
+  for (Expr* field :
+       {&result.potential, &result.coupling, &result.kernel, &result.drift_potential, &result.hamiltonian}) {
     field->graph = &result.graph();
   }
   for (Exprs* fields : {&result.drift, &result.moments}) {

@@ -68,7 +68,8 @@ class ExpressionReader {
       return naming(key, [&] { return parse_components(model_.graph(), text, in_space(), "i"); });
     }
     if (length(*list) != model_.dimension) {
-      document_.reject(key, fmt::format("the list has {} entries, but the dimension is {}", list->size(), model_.dimension));
+      document_.reject(key,
+                       fmt::format("the list has {} entries, but the dimension is {}", list->size(), model_.dimension));
     }
     const Scope scope = in_space();
     Exprs drift;
@@ -187,10 +188,20 @@ void check_on_torus(const Document& document, Model& model, std::vector<std::str
 }  // namespace
 
 const std::vector<std::string>& model_keys() {
-  static const std::vector<std::string> keys{
-      "problem.kind",      "problem.dimension",   "problem.period", "problem.sigma",           "problem.control_gain",
-      "problem.potential", "problem.coupling",    "problem.kernel", "problem.drift_potential", "problem.drift",
-      "exact.p",           "problem.hamiltonian", "exact.nu",       "exact.lambda"};
+  static const std::vector<std::string> keys{"problem.kind",
+                                             "problem.dimension",
+                                             "problem.period",
+                                             "problem.sigma",
+                                             "problem.control_gain",
+                                             "problem.potential",
+                                             "problem.coupling",
+                                             "problem.kernel",
+                                             "problem.drift_potential",
+                                             "problem.drift",
+                                             "exact.p",
+                                             "problem.hamiltonian",
+                                             "exact.nu",
+                                             "exact.lambda"};
   return keys;
 }
 

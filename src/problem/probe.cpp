@@ -79,7 +79,8 @@ bool Probe::is_periodic(const Exprs& fields) const {
   HostRandom random(2);
   std::vector<double> shifted = states_;
   for (Index i = 0; i < length(shifted); ++i) {
-    if (i % length(variables_) < 2 * model_.dimension) shifted[i] += model_.period * static_cast<double>(random.below(2));
+    if (i % length(variables_) < 2 * model_.dimension)
+      shifted[i] += model_.period * static_cast<double>(random.below(2));
   }
   const HostFunction function(fields, variables_);
   const std::vector<double> here = function(states_);

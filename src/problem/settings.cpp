@@ -43,6 +43,8 @@ void visit_settings(Settings& s, const Visit& visit) {
   visit("solver.residual_tolerance", s.residual_tolerance);
   visit("solver.gradient_tolerance", s.gradient_tolerance);
   visit("solver.learning_rate", s.learning_rate);
+  visit("solver.lower_rate", s.lower_rate);
+  visit("solver.estimate_seconds", s.estimate_seconds);
   visit("solver.seed", s.seed, 0, (Index{1} << 53) - 1);
   visit("solver.log_every", s.log_every, 1, most_steps);
   visit("solver.checkpoint_seconds", s.checkpoint_seconds);
@@ -96,7 +98,8 @@ struct Reader {
     if (value == nullptr) return;
     const auto* list = value->as<Value::List>();
     if (list == nullptr || list->empty()) document.reject(key, "expected a list of widths, as in [20, 20, 20]");
-    if (length(*list) > limits::layers) document.reject(key, fmt::format("more than the limit of {} layers", limits::layers));
+    if (length(*list) > limits::layers)
+      document.reject(key, fmt::format("more than the limit of {} layers", limits::layers));
     widths.emplace();
     for (const Value& item : *list) widths->push_back(document.as_integer(key, item, 1, limits::width));
   }

@@ -61,6 +61,8 @@ struct Settings {
   std::optional<double> residual_tolerance;
   std::optional<double> gradient_tolerance;
   std::optional<Schedule> learning_rate;
+  std::optional<bool> lower_rate;
+  std::optional<double> estimate_seconds;
   std::optional<Index> seed;
   std::optional<Index> log_every;
   std::optional<double> checkpoint_seconds;

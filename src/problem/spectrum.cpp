@@ -61,7 +61,8 @@ class Reader {
       for (auto& slope : b.slopes) slope.second *= graph_[node.a].value;
       return b;
     }
-    if (node.op == Op::add || node.op == Op::subtract) return sum(std::move(a), std::move(b), node.op == Op::add ? 1 : -1);
+    if (node.op == Op::add || node.op == Op::subtract)
+      return sum(std::move(a), std::move(b), node.op == Op::add ? 1 : -1);
     if ((node.op == Op::sin || node.op == Op::cos) && a.affine) return {false, {}, harmonic(a)};
     std::set<Wave> left = waves_of(std::move(a));
     std::set<Wave> right = waves_of(std::move(b));

@@ -16,8 +16,9 @@ namespace {
 
 /// One number that depends on every part of the model. The drift enters as B·y, so it moves with its coordinate.
 Expr fingerprint(const Model& model) {
-  Exprs parts{model.potential,       model.in_log_density(model.coupling),    model.kernel,
-              model.drift_potential, model.in_log_density(model.hamiltonian), model.graph().dot(model.drift, model.y())};
+  Exprs parts{
+      model.potential,       model.in_log_density(model.coupling),    model.kernel,
+      model.drift_potential, model.in_log_density(model.hamiltonian), model.graph().dot(model.drift, model.y())};
   parts.insert(parts.end(), model.moments.begin(), model.moments.end());
   HostRandom random(3);
   for (Expr& part : parts) part = random.uniform(1, 2) * part;
@@ -44,7 +45,8 @@ std::vector<double> site_signatures(const Model& model, const Probe& probe, Expr
       for (const Expr input : inputs) {
         const Node node = input.node();
         const auto kind = static_cast<Index>(node.symbol());
-        points.push_back(state[node.symbol() <= Symbol::y ? kind * d + wrap(node.b - site, d) : 2 * d + kind - 2 + node.b]);
+        points.push_back(
+            state[node.symbol() <= Symbol::y ? kind * d + wrap(node.b - site, d) : 2 * d + kind - 2 + node.b]);
       }
     }
     const std::vector<double> values = HostFunction({term}, inputs)(points);

@@ -48,11 +48,14 @@ Annealing::Annealing(const Model& model, Ansatz& ansatz) : chains_(model, ansatz
   accumulate_.emplace(frame.sheet, assigning(sums_, increments));
 }
 
-Index Annealing::settling_moves(Index dimension) { return 16 + std::llround(8 * std::cbrt(static_cast<double>(dimension))); }
+Index Annealing::settling_moves(Index dimension) {
+  return 16 + std::llround(8 * std::cbrt(static_cast<double>(dimension)));
+}
 
 Annealing::Node Annealing::record(Index moves, FunctionRef<void()> poll) {
   Frame& frame = chains_.frame();
-  frame.device().for_each({length(sums_), frame.columns()}, Fill<double>{frame.sheet[sums_[0]], 0, frame.sheet.stride()});
+  frame.device().for_each({length(sums_), frame.columns()},
+                          Fill<double>{frame.sheet[sums_[0]], 0, frame.sheet.stride()});
   for (Index move = 0; move < moves; ++move) {
     poll();
     chains_.move(false);
@@ -62,7 +65,9 @@ Annealing::Node Annealing::record(Index moves, FunctionRef<void()> poll) {
   std::vector<double> means = gather_rows(frame.sheet, sums_, count);
   for (double& mean : means) mean /= static_cast<double>(moves);
   const auto pooled = [&](Index row) { return mean_of(std::span(means).subspan(row * count, count)).value; };
-  const auto covariance = [&](Index a, Index b) { return pooled((a + 1) * (variates_ + 1) + b) - pooled(a) * pooled(b); };
+  const auto covariance = [&](Index a, Index b) {
+    return pooled((a + 1) * (variates_ + 1) + b) - pooled(a) * pooled(b);
+  };
 
   std::vector<double> normal;
   std::vector<double> weights;

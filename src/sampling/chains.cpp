@@ -121,9 +121,11 @@ void Chains::copy_to(Frame& other) const {
   const Sheet& sheet = frame_.sheet;
   const Index columns = frame_.columns();
   emit_->run(columns);
-  frame_.device().for_each({length(position_), columns}, Copy<double, double>{other.sheet[other.sheet.x()[0]], sheet[position_[0]],
-                                                                              other.sheet.stride(), sheet.stride()});
-  frame_.device().for_each({1, columns}, Copy<double, double>{other.sheet[other.log_proposal], sheet[frame_.log_proposal]});
+  frame_.device().for_each(
+      {length(position_), columns},
+      Copy<double, double>{other.sheet[other.sheet.x()[0]], sheet[position_[0]], other.sheet.stride(), sheet.stride()});
+  frame_.device().for_each({1, columns},
+                           Copy<double, double>{other.sheet[other.log_proposal], sheet[frame_.log_proposal]});
 }
 
 void Chains::place(const std::vector<double>& positions) {
@@ -132,7 +134,8 @@ void Chains::place(const std::vector<double>& positions) {
   const Index given = length(positions) / d;
   const Index columns = frame_.columns();
   std::vector<double> own(d * columns);
-  for (Index i = 0; i < length(own); ++i) own[i] = positions[i / columns * given + ranks.global_index(i % columns) % given];
+  for (Index i = 0; i < length(own); ++i)
+    own[i] = positions[i / columns * given + ranks.global_index(i % columns) % given];
   frame_.sheet.upload(frame_.sheet.x(), own);
   frame_.forward(tap_);
   adopt_->run(columns);

@@ -14,9 +14,13 @@ struct RandomKey {
 
   /// Two numbers in (0, 1).
   ERGOMF_KERNEL void draw(Index sample, Index pair, double& first, double& second) const {
-    const auto word = [](Index value, unsigned shift) { return static_cast<std::uint32_t>(static_cast<std::uint64_t>(value) >> shift); };
-    const philox4x32_ctr_t counter{{word(sample, 0), word(pair, 0), word(step, 0), word(step, 32) | word(purpose, 0) << 24U}};
-    const philox4x32_ctr_t bits = philox4x32(counter, philox4x32_key_t{{word(seed, 0), word(seed, 32)}});
+    const auto word = [](Index value, unsigned shift) {
+      return static_cast<std::uint32_t>(static_cast<std::uint64_t>(value) >> shift);
+    };
+    const philox4x32_ctr_t counter{
+        {word(sample, 0), word(pair, 0), word(step, 0), word(step, 32) | word(purpose, 0) << 24U}};
+    const philox4x32_key_t key{{word(seed, 0), word(seed, 32)}};
+    const philox4x32_ctr_t bits = philox4x32(counter, key);
     const auto unit = [](std::uint64_t high, std::uint64_t low) {
       return (static_cast<double>(static_cast<Index>(high << 20U | low >> 12U)) + 0.5) * 0x1p-52;
     };

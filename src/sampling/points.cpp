@@ -18,8 +18,9 @@ void UniformPoints::draw(const Sheet& sheet, const Exprs& rows, RandomKey key) c
   if (generator_.size() == 0) return draw_uniform(sheet, rows, count_, key, period_);
   const Index d = length(rows);
   sheet.device().for_each({(d + 1) / 2, 1}, DrawUniform{{shifts_.data(), 1, d, 0, 1}, key, 1});
-  sheet.device().for_each({d, samples_.size()}, DrawLattice{sheet[rows[0]], sheet.stride(), samples_.data(), generator_.data(),
-                                                            shifts_.data(), static_cast<double>(count_), period_});
+  sheet.device().for_each({d, samples_.size()},
+                          DrawLattice{sheet[rows[0]], sheet.stride(), samples_.data(), generator_.data(),
+                                      shifts_.data(), static_cast<double>(count_), period_});
 }
 
 }  // namespace ergomf

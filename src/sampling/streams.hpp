@@ -15,7 +15,7 @@ enum class Stream : Index {
   training_chains,
   estimate,
   estimate_chains,
-  comparison,
+  training_annealing,
   verification
 };
 

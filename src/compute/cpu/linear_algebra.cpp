@@ -31,9 +31,9 @@ bool multiply_small([[maybe_unused]] const Product<T>& p) {
   if (p.b.transposed || p.inner * p.columns > cached_elements || p.inner == 0) return false;
   if (std::max({p.a.stride, p.b.stride, p.c.stride}) * std::max(p.rows, p.inner) > (Index{1} << 27)) return false;
   const int flags = p.a.transposed ? LIBXSMM_GEMM_FLAG_TRANS_B : LIBXSMM_GEMM_FLAG_NONE;
-  const auto kernel = libxsmm_mmfunction<T>(flags, narrow(p.columns), narrow(p.rows), narrow(p.inner), narrow(p.b.stride),
-                                            narrow(p.a.stride), narrow(p.c.stride), T{1}, p.accumulate ? T{1} : T{0},
-                                            LIBXSMM_GEMM_PREFETCH_NONE);
+  const auto kernel = libxsmm_mmfunction<T>(flags, narrow(p.columns), narrow(p.rows), narrow(p.inner),
+                                            narrow(p.b.stride), narrow(p.a.stride), narrow(p.c.stride), T{1},
+                                            p.accumulate ? T{1} : T{0}, LIBXSMM_GEMM_PREFETCH_NONE);
   if (!kernel) return false;
   for (Index i = 0; i < p.batches; ++i) {
     kernel(p.b.data + i * p.b.batch_stride, p.a.data + i * p.a.batch_stride, p.c.data + i * p.c.batch_stride);
@@ -83,8 +83,8 @@ void gram(Range rows, Index size, Index inner, Matrix<const double> a, double* c
   if (rows.size() == 0) return;
   const auto from_row = [&](Index row) { return a.data + (a.transposed ? row : row * a.stride); };
   const double beta = accumulate ? 1 : 0;
-  cblas_dsyrk(CblasRowMajor, CblasUpper, flag(a.transposed), narrow(rows.size()), narrow(inner), 1, from_row(rows.begin),
-              narrow(a.stride), beta, c + rows.begin * size + rows.begin, narrow(size));
+  cblas_dsyrk(CblasRowMajor, CblasUpper, flag(a.transposed), narrow(rows.size()), narrow(inner), 1,
+              from_row(rows.begin), narrow(a.stride), beta, c + rows.begin * size + rows.begin, narrow(size));
   if (rows.end == size) return;
   cblas_dgemm(CblasRowMajor, flag(a.transposed), flag(!a.transposed), narrow(rows.size()), narrow(size - rows.end),
               narrow(inner), 1, from_row(rows.begin), narrow(a.stride), from_row(rows.end), narrow(a.stride), beta,

@@ -12,7 +12,8 @@ namespace ergomf {
 #ifdef __AVX512F__
 inline namespace avx512 {
 constexpr int vector_bytes = 64;
-#define ERGOMF_SLEEF(name, ulp, ...) (pick(Sleef_##name##f16_##ulp##avx512f, Sleef_##name##d8_##ulp##avx512f)(__VA_ARGS__))
+#define ERGOMF_SLEEF(name, ulp, ...) \
+  (pick(Sleef_##name##f16_##ulp##avx512f, Sleef_##name##d8_##ulp##avx512f)(__VA_ARGS__))
 #else
 inline namespace avx2 {
 constexpr int vector_bytes = 32;
@@ -87,7 +88,8 @@ class VectorLanes {
   ERGOMF_KERNEL std::uint16_t mask() const { return (1U << static_cast<unsigned>(count_)) - 1; }
 #else
   ERGOMF_KERNEL __m256i mask() const {
-    return _mm256_cmpgt_epi32(_mm256_set1_epi32(single ? count_ : 2 * count_), _mm256_setr_epi32(0, 1, 2, 3, 4, 5, 6, 7));
+    return _mm256_cmpgt_epi32(_mm256_set1_epi32(single ? count_ : 2 * count_),
+                              _mm256_setr_epi32(0, 1, 2, 3, 4, 5, 6, 7));
   }
 #endif
 

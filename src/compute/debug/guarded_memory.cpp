@@ -26,8 +26,10 @@ bool is_mapped(char* address) {
 }  // namespace
 
 GuardedMemory::GuardedMemory()
-    : base_(static_cast<char*>(mmap(nullptr, capacity, PROT_NONE, MAP_PRIVATE | MAP_ANONYMOUS | MAP_NORESERVE, -1, 0))) {
-  if (reinterpret_cast<std::intptr_t>(base_) == -1) fail<std::runtime_error>("cannot reserve the debug device's memory");
+    : base_(
+          static_cast<char*>(mmap(nullptr, capacity, PROT_NONE, MAP_PRIVATE | MAP_ANONYMOUS | MAP_NORESERVE, -1, 0))) {
+  if (reinterpret_cast<std::intptr_t>(base_) == -1)
+    fail<std::runtime_error>("cannot reserve the debug device's memory");
 }
 
 GuardedMemory::~GuardedMemory() { munmap(base_, capacity); }

@@ -1,0 +1,27 @@
+cmake_minimum_required(VERSION 3.25)
+project(ergomf VERSION 0.1.0 LANGUAGES C CXX DESCRIPTION "Solver for ergodic mean field control and games")
+
+set(ERGOMF_CUDA AUTO CACHE STRING "Build the GPU back end: ON, OFF, or AUTO if CUDA, cuDNN and NCCL are found")
+set(ERGOMF_PETSC AUTO CACHE STRING "Build the reference solver: ON, OFF, or AUTO if PETSc is found")
+option(ERGOMF_TESTS "Build the tests" OFF)
+option(ERGOMF_WERROR "Treat warnings as errors" OFF)
+option(ERGOMF_SANITIZE "Build with AddressSanitizer and UndefinedBehaviorSanitizer" OFF)
+option(ERGOMF_FUZZ "Build the libFuzzer targets; needs clang" OFF)
+
+if(PROJECT_IS_TOP_LEVEL AND NOT CMAKE_BUILD_TYPE)
+  set(CMAKE_BUILD_TYPE Release CACHE STRING "" FORCE)
+endif()
+
+include(GNUInstallDirs)
+include(cmake/Compiler.cmake)
+include(cmake/Dependencies.cmake)
+
+add_subdirectory(src)
+if(PETSC_FOUND)
+  add_subdirectory(reference)
+endif()
+if(ERGOMF_TESTS)
+  enable_testing()
+  add_subdirectory(tests)
+endif()
+include(cmake/Install.cmake)

@@ -1,0 +1,61 @@
+# libergomf holds all but the command line. The parts that need CUDA or PETSc are modules that it loads on demand,
+# so one build also runs where their libraries are missing.
+set(folders support expression problem parallel compute compute/cpu compute/debug network ansatz sampling objective
+    optimizer solver io solution verify study report diagnostics api)
+list(TRANSFORM folders APPEND /*.cpp OUTPUT_VARIABLE patterns)
+file(GLOB sources CONFIGURE_DEPENDS ${patterns})
+list(FILTER sources EXCLUDE REGEX "/kernel_loops.cpp$")
+
+add_library(ergomf SHARED ${sources})
+add_library(ergomf::ergomf ALIAS ergomf)
+set_target_properties(ergomf PROPERTIES VERSION ${PROJECT_VERSION} SOVERSION ${PROJECT_VERSION_MAJOR})
+target_compile_features(ergomf PUBLIC cxx_std_20)
+target_include_directories(ergomf PUBLIC $<BUILD_INTERFACE:${CMAKE_CURRENT_SOURCE_DIR}/api>
+                                         $<INSTALL_INTERFACE:${CMAKE_INSTALL_INCLUDEDIR}>)
+target_link_libraries(ergomf PUBLIC MPI::MPI_CXX)
+
+# What code inside this project needs to use the library's own headers.
+add_library(ergomf_internal INTERFACE)
+target_include_directories(ergomf_internal INTERFACE ${CMAKE_CURRENT_SOURCE_DIR} api)
+target_include_directories(ergomf_internal SYSTEM INTERFACE ${RANDOM123_INCLUDE_DIR})
+target_link_libraries(ergomf_internal INTERFACE fmt::fmt nlohmann_json::nlohmann_json MPI::MPI_CXX)
+
+target_link_libraries(ergomf PRIVATE $<BUILD_INTERFACE:ergomf_internal> OpenMP::OpenMP_CXX HDF5::HDF5 ZLIB::ZLIB
+                                     tomlplusplus::tomlplusplus ${CMAKE_DL_LIBS})
+target_precompile_headers(ergomf PRIVATE ${ERGOMF_COMMON_HEADERS})
+set_source_files_properties(compute/cpu/peak_rate.cpp support/version.cpp PROPERTIES SKIP_PRECOMPILE_HEADERS ON)
+set_property(SOURCE support/version.cpp PROPERTY COMPILE_DEFINITIONS ERGOMF_VERSION="${PROJECT_VERSION}")
+set_source_files_properties(compute/cpu/peak_rate.cpp PROPERTIES COMPILE_OPTIONS -ffp-contract=fast)
+if(LIBXSMM_INCLUDE_DIR AND LIBXSMM_LIBRARY)
+  set_property(SOURCE compute/cpu/linear_algebra.cpp PROPERTY COMPILE_DEFINITIONS ERGOMF_WITH_LIBXSMM)
+  target_include_directories(ergomf SYSTEM PRIVATE ${LIBXSMM_INCLUDE_DIR})
+  target_link_libraries(ergomf PRIVATE ${LIBXSMM_LIBRARY})
+endif()
+target_link_libraries(ergomf PRIVATE PkgConfig::OPENBLAS)
+
+# The kernels are compiled once for each instruction set, and the processor's best is chosen at run time.
+function(ergomf_add_kernel_loops name)
+  add_library(ergomf_${name}_loops OBJECT compute/cpu/kernel_loops.cpp)
+  target_link_libraries(ergomf_${name}_loops PRIVATE ergomf_internal)
+  if(ARGN)
+    target_compile_options(ergomf_${name}_loops PRIVATE ${ARGN} -O3 -ffp-contract=fast)
+    target_compile_definitions(ergomf_${name}_loops PRIVATE ERGOMF_VECTOR_LOOPS=${name}_kernel_loops)
+    target_link_libraries(ergomf_${name}_loops PRIVATE PkgConfig::SLEEF)
+    target_link_libraries(ergomf PRIVATE PkgConfig::SLEEF)
+  endif()
+  target_sources(ergomf PRIVATE $<TARGET_OBJECTS:ergomf_${name}_loops>)
+endfunction()
+ergomf_add_kernel_loops(scalar)
+if(ERGOMF_X86)
+  ergomf_add_kernel_loops(avx2 -mavx2 -mfma)
+  ergomf_add_kernel_loops(avx512 -mavx512f -mavx512dq -mfma)
+endif()
+
+if(ERGOMF_CUDA_FOUND)
+  add_subdirectory(compute/cuda)
+endif()
+
+file(GLOB commands CONFIGURE_DEPENDS cli/*.cpp)
+add_executable(ergomf_program ${commands})
+set_target_properties(ergomf_program PROPERTIES OUTPUT_NAME ergomf)
+target_link_libraries(ergomf_program PRIVATE ergomf ergomf_internal CLI11::CLI11)

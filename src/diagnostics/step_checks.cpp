@@ -1,0 +1,73 @@
+// Training steps on a device over all ranks, against one process on the CPU.
+
+#include "compute/cpu/cpu_device.hpp"
+#include "diagnostics/selftest.hpp"
+#include "solver/learner.hpp"
+
+namespace ergomf {
+namespace {
+
+constexpr const char* model = R"toml(
+[problem]
+kind = "control"
+dimension = 5
+potential = "sum(i, 1, d - 1, cos(2*pi*(x[i] - x[i+1]))) + sin(2*pi*x[1])"
+coupling = "m + s^2"
+moments.s = "cos(2*pi*x[2])"
+[solver]
+batch = 53
+[network]
+layers = [5, 5]
+)toml";
+
+struct Variant {
+  std::string name;
+  std::vector<std::string> keys;
+  double limit = 1e-10;
+};
+
+/// The change in the parameters. For SGD that is the gradient, times the rate.
+std::vector<double> take_step(const Plan& plan, Device& device) {
+  Learner learner(plan, device, plan.design(0));
+  HostRandom random(1);
+  std::vector<double> change = learner.ansatz().initial_parameters(random, 0.1);
+  learner.start(change);
+  if (plan.settings().sampler == SamplerKind::langevin) learner.move_to_chains(0);
+  learner.draw(0);
+  learner.step(1, 1);
+  const std::vector<double> after = learner.ansatz().parameters_on_host();
+  for (std::size_t i = 0; i < change.size(); ++i) change[i] -= after[i];
+  return change;
+}
+
+}  // namespace
+
+std::vector<Comparison> compare_steps(Device& device, bool brief) {
+  const std::string sgd = "solver.optimizer=sgd";
+  const std::string dgm = "solver.method=dgm";
+  const double single = device.rounds_products() ? 2e-2 : 2e-4;
+  std::vector<Variant> variants{
+      {"gradient of Algorithm 1, mlp", {sgd, "solver.method=direct", "network.architecture=mlp"}},
+      {"gradient of Algorithm 2, window, single", {sgd, dgm, "solver.precision=single"}, single},
+      {"Gauss-Newton step, window and series", {"network.waves=4"}, 1e-7},
+      {"gradient of Algorithm 2, dgm, two networks", {sgd, "network.architecture=dgm", "problem.drift=1"}},
+      {"gradient of Algorithm 2, penalty form", {sgd, "solver.form=penalty", "solver.sampler=uniform"}},
+      {"gradient of Algorithm 2, stochastic Laplacian", {sgd, "solver.laplacian=stochastic"}},
+      {"gradient on Langevin chains", {sgd, dgm, "solver.sampler=langevin", "problem.coupling=log(m)"}, 1e-8},
+      {"Gauss-Newton step, parameter space", {"solver.batch=307", "problem.hamiltonian=-q/2 - q^2/9"}, 1e-7},
+      {"natural gradient step of Algorithm 1", {"solver.method=direct"}, 1e-7}};
+  if (brief) variants.resize(3);
+  CpuDevice serial(Ranks(), 1, InstructionSet::scalar);
+  std::vector<Comparison> all;
+  for (const Variant& variant : variants) {
+    Document document = Document::parse(model, "selftest");
+    for (const std::string& key : variant.keys) document.assign(key);
+    const Problem problem(document);
+    const Plan plan(problem);
+    all.push_back(
+        compare(device.ranks(), variant.name, take_step(plan, device), take_step(plan, serial), variant.limit));
+  }
+  return all;
+}
+
+}  // namespace ergomf

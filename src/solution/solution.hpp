@@ -1,0 +1,63 @@
+#pragma once
+
+#include <memory>
+#include <span>
+#include <vector>
+
+#include "expression/tape.hpp"
+#include "problem/problem.hpp"
+#include "support/archive.hpp"
+
+namespace ergomf {
+
+/// Points with weights that sum to 1.
+struct WeightedPoints {
+  std::vector<double> points;  ///< [point][coordinate].
+  std::vector<double> weights;
+};
+
+/// A stored solution of either command, evaluated by one process.
+class Solution {
+ public:
+  explicit Solution(const Archive& stored);
+  Solution(const Solution&) = delete;
+  Solution& operator=(const Solution&) = delete;
+  virtual ~Solution() = default;
+
+  const Problem& problem() const { return problem_; }
+  const Model& model() const { return problem_.model; }
+
+  /// The values at a point are p, log ν and the d components of the control α.
+  static constexpr Index p_column = 0;
+  static constexpr Index log_nu_column = 1;
+  static constexpr Index control_column = 2;
+  Index columns() const { return control_column + model().dimension; }
+
+  /// Both hold one point after another. Points outside the torus wrap.
+  std::vector<double> evaluate(std::span<const double> points);
+  /// The same with ∇p in place of α.
+  std::vector<double> evaluate_with_slopes(std::span<const double> points);
+
+  /// About `count` points that stand for ν: a weighted lattice, unless ν is too concentrated for that.
+  virtual WeightedPoints represent_density(Index count);
+
+ protected:
+  /// At points inside the torus.
+  virtual void fill_with_slopes(std::span<const double> points, double* values) = 0;
+
+ private:
+  Problem problem_;
+  /// α / ∇p, of (x, log ν, q).
+  HostFunction control_factor_;
+};
+
+/// From a run's folder. Throws InputError.
+std::unique_ptr<Solution> load_solution(const Path& folder, Index threads);
+
+std::unique_ptr<Solution> make_network_solution(const Archive& stored, Index threads);
+std::unique_ptr<Solution> make_grid_solution(const Archive& stored);
+
+/// A rank-1 lattice on the model's torus, with a prime number of at least `count` points.
+std::vector<double> lattice_points(const Model& model, Index count);
+
+}  // namespace ergomf

@@ -1,0 +1,103 @@
+#include "solver/learner.hpp"
+
+#include "compute/array_kernels.hpp"
+
+namespace ergomf {
+
+Learner::Learner(const Plan& plan, Device& device, AnsatzDesign design)
+    : plan_(plan),
+      ansatz_(device, std::move(design), *plan.settings().precision),
+      objective_(plan.model(), ansatz_, plan.kernel(), plan.objective_options()),
+      optimizer_(plan.is_first_order() ? make_descent(objective_, plan.settings().optimizer == OptimizerKind::adam)
+                                       : make_gauss_newton(objective_)),
+      meter_(plan.model(), plan.problem().document, ansatz_, plan.kernel()),
+      batch_(plan.batch_for(ansatz_.parameter_count())) {}
+
+double Learner::memory_bytes() {
+  const Device& device = ansatz_.device();
+  const auto lanes = static_cast<double>(device.lanes());
+  const auto shard = [&](Index count) { return static_cast<double>(device.ranks().shard_size(count)); };
+  const double columns = shard(std::max(batch_, plan_.settings().normalisation_batch.value_or(0)));
+  double bytes =
+      8 * columns * static_cast<double>(objective_.frame().sheet.row_count() + meter_.frame().sheet.row_count());
+  bytes += optimizer_->memory_bytes(batch_) + 8 * (4 + lanes) * static_cast<double>(ansatz_.parameter_count());
+  for (Index which = 0; which < ansatz_.network_count(); ++which) {
+    bytes += lanes * ansatz_.network(which).workspace_bytes(std::max<Index>(192, plan_.model().dimension));
+  }
+  return bytes;
+}
+
+void Learner::start(const std::vector<double>& parameters) {
+  const bool lattice = plan_.settings().sampler != SamplerKind::uniform;
+  ansatz_.assign(parameters);
+  objective_.allocate(batch_, lattice);
+  points_.emplace(ansatz_.device(), plan_.model().dimension, plan_.model().period, batch_, lattice);
+}
+
+void Learner::move_to_chains(Index step) {
+  chains_.emplace(plan_.model(), ansatz_, false);
+  anneal(step);
+}
+
+void Learner::anneal(Index step) {
+  const Index seed = *plan_.settings().seed;
+  const Index moves = Annealing::settling_moves(plan_.model().dimension);
+  // Only a coupling that is not linear in log ν makes the loss depend on log Z.
+  const Index recorded = plan_.structure().interaction.mixes_coordinates ? 4 * moves : moves / 4;
+  Annealing annealing(plan_.model(), ansatz_);
+  annealing.run({64, 4, moves, recorded}, random_key(seed, Stream::training_annealing, step << 16U), [] {});
+  chains_->start_from(annealing.chains(), batch_, random_key(seed, Stream::training_chains, step << 16U));
+  for (Index move = 0; move < moves; ++move) chains_->move(true);
+}
+
+void Learner::set_parameters(const std::vector<double>& parameters) {
+  ansatz_.assign(parameters);
+  if (chains_) chains_->retarget();
+}
+
+void Learner::draw(Index step) {
+  Frame& frame = objective_.frame();
+  const Index seed = *plan_.settings().seed;
+  if (chains_) {
+    // The log Z that the chains carry along drifts.
+    const Index period = plan_.is_first_order() ? 1000 : 8;
+    if (plan_.structure().interaction.mixes_coordinates && step % period == period - 1) anneal(step);
+    const Index moves = plan_.is_first_order() ? 1 : Annealing::settling_moves(plan_.model().dimension) / 6;
+    for (Index move = 0; move < moves; ++move) chains_->move(true);
+    chains_->copy_to(frame);
+  } else {
+    points_->draw(frame.sheet, frame.sheet.x(), random_key(seed, Stream::training, step));
+  }
+  objective_.prepare(seed, step);
+}
+
+Reading Learner::measure() {
+  const Frame& from = objective_.frame();
+  Frame& to = meter_.frame();
+  if (to.global_count() != batch_) to.allocate(batch_);
+  // The coordinates are followed by the row of their density.
+  ansatz_.device().for_each({plan_.model().dimension + 1, from.columns()},
+                            Copy<double, double>{to.sheet[to.sheet.x()[0]], from.sheet[from.sheet.x()[0]],
+                                                 to.sheet.stride(), from.sheet.stride()});
+  return meter_.read();
+}
+
+void Learner::step(double learning_rate, double inertia) {
+  if (!plan_.is_first_order()) objective_.set_inertia(inertia);
+  optimizer_->step(learning_rate);
+  if (chains_) chains_->retarget();
+}
+
+void Learner::exchange(const Exchange& with) {
+  optimizer_->exchange(with);
+  bool on_chains = is_on_chains();
+  with("chains/in_use", on_chains);
+  if (!on_chains) return;
+  if (with.restores()) {
+    chains_.emplace(plan_.model(), ansatz_, false);
+    chains_->start(batch_, random_key(*plan_.settings().seed, Stream::training_chains, 0));
+  }
+  chains_->exchange(with);
+}
+
+}  // namespace ergomf

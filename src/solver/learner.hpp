@@ -1,0 +1,54 @@
+#pragma once
+
+#include <memory>
+#include <optional>
+
+#include "objective/meter.hpp"
+#include "optimizer/optimizer.hpp"
+#include "sampling/annealing.hpp"
+#include "solver/plan.hpp"
+
+namespace ergomf {
+
+/// One stage of training: networks of one size, their points, their loss and its optimiser.
+class Learner {
+ public:
+  /// It takes little memory before `start`.
+  Learner(const Plan& plan, Device& device, AnsatzDesign design);
+
+  Ansatz& ansatz() { return ansatz_; }
+  Objective& objective() { return objective_; }
+  Optimizer& optimizer() { return *optimizer_; }
+  const Meter& meter() const { return meter_; }
+  Index batch() const { return batch_; }
+  /// What a step will need on this rank.
+  double memory_bytes();
+
+  void start(const std::vector<double>& parameters);
+  /// From here on the points come from Langevin chains, which are first annealed to the current density.
+  void move_to_chains(Index step);
+  bool is_on_chains() const { return chains_.has_value(); }
+  void set_parameters(const std::vector<double>& parameters);
+
+  void draw(Index step);
+  /// On the points that were drawn, which no step has seen yet.
+  Reading measure();
+  void step(double learning_rate, double inertia);
+
+  /// Saves or restores the optimiser and the chains, after `start`.
+  void exchange(const Exchange& with);
+
+ private:
+  void anneal(Index step);
+
+  const Plan& plan_;
+  Ansatz ansatz_;
+  Objective objective_;
+  std::unique_ptr<Optimizer> optimizer_;
+  Meter meter_;
+  Index batch_;
+  std::optional<UniformPoints> points_;
+  std::optional<Chains> chains_;
+};
+
+}  // namespace ergomf

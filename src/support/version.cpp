@@ -1,0 +1,7 @@
+#include "support/version.hpp"
+
+namespace ergomf {
+
+const char* version() { return ERGOMF_VERSION; }
+
+}  // namespace ergomf

@@ -1,0 +1,7 @@
+#pragma once
+
+namespace ergomf {
+
+const char* version();
+
+}  // namespace ergomf
