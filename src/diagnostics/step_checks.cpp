@@ -26,13 +26,21 @@ struct Variant {
   double limit = 1e-10;
 };
 
+/// The positions after a few moves. Longer chains magnify rounding.
+std::vector<double> move_chains(const Plan& plan, Ansatz& ansatz) {
+  Chains chains(plan.model(), ansatz, false);
+  chains.start(*plan.settings().batch, random_key(0, Stream::training_chains, 0));
+  for (int move = 0; move < 5; ++move) chains.move(true);
+  return gather_rows(chains.frame().sheet, chains.position(), *plan.settings().batch);
+}
+
 /// The change in the parameters. For SGD that is the gradient, times the rate.
 std::vector<double> take_step(const Plan& plan, Device& device) {
   Learner learner(plan, device, plan.design(0));
   HostRandom random(1);
   std::vector<double> change = learner.ansatz().initial_parameters(random, 0.1);
   learner.start(change);
-  if (plan.settings().sampler == SamplerKind::langevin) learner.move_to_chains(0);
+  if (plan.settings().sampler == SamplerKind::langevin) return move_chains(plan, learner.ansatz());
   learner.draw(0);
   learner.step(1, 1);
   const std::vector<double> after = learner.ansatz().parameters_on_host();
@@ -53,7 +61,7 @@ std::vector<Comparison> compare_steps(Device& device, bool brief) {
       {"gradient of Algorithm 2, dgm, two networks", {sgd, "network.architecture=dgm", "problem.drift=1"}},
       {"gradient of Algorithm 2, penalty form", {sgd, "solver.form=penalty", "solver.sampler=uniform"}},
       {"gradient of Algorithm 2, stochastic Laplacian", {sgd, "solver.laplacian=stochastic"}},
-      {"gradient on Langevin chains", {sgd, dgm, "solver.sampler=langevin", "problem.coupling=log(m)"}, 1e-8},
+      {"moves of Langevin chains", {"solver.sampler=langevin"}},
       {"Gauss-Newton step, parameter space", {"solver.batch=307", "problem.hamiltonian=-q/2 - q^2/9"}, 1e-7},
       {"natural gradient step of Algorithm 1", {"solver.method=direct"}, 1e-7}};
   if (brief) variants.resize(3);

@@ -1,49 +1,23 @@
 // A trigonometric series with tied coefficients. It is always evaluated in double precision.
 #include <algorithm>
-#include <numbers>
 
 #include "compute/array_kernels.hpp"
 #include "compute/buffer.hpp"
 #include "network/branch.hpp"
-#include "network/series_kernels.hpp"
+#include "network/device_series.hpp"
 
 namespace ergomf {
 namespace {
-
-/// 1/|n|², so that every coefficient moves the Laplacian alike.
-std::vector<double> class_scales(const SeriesDesign& series) {
-  std::vector<double> scales;
-  for (Index kind = 0; kind < series.classes(); ++kind) {
-    const Index wave = series.class_starts[kind];
-    double norm = 0;
-    for (Index i = series.wave_starts[wave]; i < series.wave_starts[wave + 1]; ++i) {
-      norm += std::pow(static_cast<double>(series.multiples[i]), 2);
-    }
-    scales.push_back(1 / norm);
-  }
-  return scales;
-}
-
-std::vector<double> angular_multiples(const NetworkDesign& design) {
-  std::vector<double> multiples(design.series.multiples.begin(), design.series.multiples.end());
-  for (double& multiple : multiples) multiple *= 2 * std::numbers::pi / design.period;
-  return multiples;
-}
 
 class SeriesBranch final : public Branch {
  public:
   SeriesBranch(Device& device, const NetworkDesign& design, Layout& layout)
       : device_(device),
         count_(layout.add_block(design.series.classes(), 2, Block::Role::series).size()),
-        class_starts_(device, design.series.class_starts),
-        wave_starts_(device, design.series.wave_starts),
-        coordinates_(device, design.series.coordinates),
-        scales_(device, class_scales(design.series)),
-        multiples_(device, angular_multiples(design)),
+        waves_(device, design.series, design.period),
         coefficients_(device, count_),
         gradients_(device, 2 * count_ * device.lanes()),
-        table_{class_starts_.data(), scales_.data(),    wave_starts_.data(),
-               coordinates_.data(),  multiples_.data(), design.series.classes()} {
+        table_(waves_.table()) {
     for (Index lane = 0; lane < device.lanes(); ++lane) per_sample_.emplace_back(device);
   }
 
@@ -92,8 +66,8 @@ class SeriesBranch final : public Branch {
 
   Device& device_;
   Index count_;
-  Buffer<Index> class_starts_, wave_starts_, coordinates_;
-  Buffer<double> scales_, multiples_, coefficients_, gradients_;
+  DeviceSeries waves_;
+ Buffer<double> coefficients_, gradients_;
   std::vector<Buffer<double>> per_sample_;
   SeriesTable table_;
 };

@@ -34,6 +34,11 @@ class GaussNewton final : public Optimizer {
     times.update += watch.seconds() - equations_->derivative_seconds;
   }
 
+  void shorten_steps() override {
+    least_damping_ = std::min(1e-3, 100 * std::max(damping_, least_damping_));
+    damping_ = 10 * least_damping_;
+  }
+
   Health health() override { return {gradient_norm_, failures_ >= 5, loss_ratio_}; }
 
   double memory_bytes(Index batch) const override {
@@ -43,13 +48,14 @@ class GaussNewton final : public Optimizer {
 
   void exchange(const Exchange& with) override {
     with("optimizer/damping", damping_);
+ with("optimizer/least_damping", least_damping_);
     with("optimizer/failures", failures_);
     with("optimizer/loss_ratio", loss_ratio_);
     with("optimizer/gradient_norm", gradient_norm_);
   }
 
  private:
-  static constexpr double least_damping = 1e-13;
+  
   static constexpr double most_damping = 1e4;
 
   double* gradient() const { return vectors_.data(); }
@@ -87,7 +93,7 @@ class GaussNewton final : public Optimizer {
         const double gain = (before - after) / (dot(direction(), gradient()) / batch);
         if (gain > 0) {
           loss_ratio_ = after / before;
-          damping_ = std::max(least_damping, damping_ * (gain > 0.75 ? 0.1 : gain > 0.4 ? 0.5 : 1.5));
+          damping_ = std::max(least_damping_, damping_ * (gain > 0.75 ? 0.1 : gain > 0.4 ? 0.5 : 1.5));
           return;
         }
       }
@@ -106,6 +112,7 @@ class GaussNewton final : public Optimizer {
   std::unique_ptr<NormalEquations> equations_;
   Buffer<double> vectors_;
   double damping_ = 1e-3;
+ double least_damping_ = 1e-13;
   double gradient_norm_ = 0;
   double loss_ratio_ = 1;
   Index failures_ = 0;

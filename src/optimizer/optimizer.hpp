@@ -14,7 +14,10 @@ class Optimizer {
   /// One step on the objective's current batch. A step that is not finite is rejected.
   virtual void step(double learning_rate) = 0;
 
-  struct Health {
+  /// After a step that did harm on other points than its own.
+ virtual void shorten_steps() {}
+
+ struct Health {
     double gradient_norm = 0;
     /// Steps keep turning non-finite. The parameters are the last good ones.
     bool failing = false;

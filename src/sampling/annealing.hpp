@@ -1,5 +1,6 @@
 #pragma once
 
+#include "network/device_series.hpp"
 #include "sampling/chains.hpp"
 #include "support/statistics.hpp"
 
@@ -7,10 +8,11 @@ namespace ergomf {
 
 /// log Z = log ∫ exp(w) by thermodynamic integration:  log Z = log volume + ∫₀¹ E_β[w] dβ.
 /// The chains pass through the Gauss-Legendre nodes in β, and each chain gives one independent estimate.
-/// For any u, Δu + β ∇w·∇u has mean 0 under exp(β w); such terms are regressed out of w.
+/// For any u, Δu + β ∇w·∇u has mean 0 under exp(β w). Such terms are regressed out of w, for u = w and for the sine
+/// and cosine of each class of the given waves.
 class Annealing {
  public:
-  Annealing(const Model& model, Ansatz& ansatz);
+  Annealing(const Model& model, Ansatz& ansatz, const SeriesDesign& waves = {});
 
   struct Effort {
     Index chains = 64;
@@ -18,9 +20,7 @@ class Annealing {
     Index settling = 32;  ///< Moves at each node before the recorded ones.
     Index recorded = 32;
 
-    double evaluations() const {
-      return static_cast<double>(chains * (nodes + 1) * settling + chains * nodes * recorded);
-    }
+    double evaluations() const { return static_cast<double>(chains * (nodes + 1) * settling + chains * nodes * recorded); }
   };
 
   /// The moves that chains need to forget where they were, which grow as the cube root of the dimension.
@@ -31,16 +31,13 @@ class Annealing {
   Chains& chains() { return chains_; }
 
  private:
-  struct Node {
-    std::vector<double> means;        ///< Of w less its control variates, for each chain.
-    std::vector<double> corrections;  ///< What was subtracted.
-  };
-  Node record(Index moves, FunctionRef<void()> poll);
+  /// The variates and then w, as rows × this rank's chains.
+  std::vector<double> observe();
 
   Chains chains_;
-  Index variates_ = 0;
-  Exprs sums_;
-  std::optional<Program> accumulate_;
+  DeviceSeries waves_;
+  Exprs seeds_, values_;
+  std::optional<Program> prepare_;
 };
 
 }  // namespace ergomf

@@ -49,18 +49,22 @@ double Coach::learning_rate(Index step) const {
   return rate_factor_ * rate;
 }
 
+bool Coach::is_within_tolerance(const Situation& now) const {
+  return !must_grow_ && network_error(plan_, now.reading) <= 0.6 * allowed_error(plan_, now.reading.lambda);
+}
+
 bool Coach::has_plateaued(const Situation& now) const {
   if (plan_.is_first_order()) return idle_ >= std::max<Index>(8, age_ / 3);
   // While a step still cuts the loss on its own batch, it is the inertia that holds training back, not the networks.
   const bool at_capacity = now.health.loss_ratio > 0.25;
   if (idle_ < (at_capacity ? 3 : 40)) return false;
-  return now.searching || now.growth().possible || idle_ >= 40;
+  return now.searching || now.growth().possible || is_within_tolerance(now) || idle_ >= 40;
 }
 
 bool Coach::growth_pays(const Situation& now) const {
   const Growth growth = now.growth();
   if (!growth.possible) return false;
-  if (must_grow_ || !(network_error(plan_, now.reading) <= 0.6 * allowed_error(plan_, now.reading.lambda))) return true;
+  if (!is_within_tolerance(now)) return true;
   // λ is good enough. The fields gain from a smaller residual, which is worth a moderate price.
   const double gain = before_growth_ / best_;
   const double affordable = relative(best_) > 2e-4 ? 1 : 0.25;
@@ -97,6 +101,10 @@ Coach::Advice Coach::review(const Situation& now) {
   if (search_age_ >= 0 && ++search_age_ < search_steps + 10) {
     begin_stage();
     return Advice::step;
+  }
+  if (!plan_.is_first_order() && age_ > 1 && !(last_ <= 5 * best_)) {
+    best_ = none;
+    return Advice::go_back;
   }
   const bool flat_gradient = age_ > 1 && now.health.gradient_norm <= settings.gradient_tolerance.value_or(-1);
   const bool settled = relative(last_) <= target_ || flat_gradient;

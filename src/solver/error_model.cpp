@@ -13,7 +13,7 @@ double network_error(const Plan& plan, const Reading& reading) {
   const double drift = (reading.weighted_hjb / unit + poisson) / model.diffusion_gap();
   // λ is a mean over ν, so the residual enters only as its covariance with δw. The externality enters likewise.
   const double externality = (model.kind == Kind::control ? 3 : 1) * reading.externality_spread;
-  const double perturbation = std::min(drift, 2.0) * (reading.weighted_hjb / 2 + externality);
+  const double perturbation = std::min(drift, 2.0) * (reading.weighted_hjb / 4 + externality);
   // Between wells, relaxation is far slower than diffusion. In low dimension it is cheap to allow for that.
   const double wells = model.dimension <= 2 ? 0.1 * reading.weighted_hjb : 0;
   return perturbation + wells + reading.kernel_tail + reading.face_defect;

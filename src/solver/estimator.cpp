@@ -43,11 +43,7 @@ class Estimator {
     const double share = result_.mean.effective_share;
     // A sample cannot show a share below that of one point.
     const bool concentrated = share < std::max(least_uniform_share, 4 / static_cast<double>(pilot));
-    if (model_.dimension > 4 && concentrated) {
-      by_chains();
-    } else {
-      by_lattices(pilot);
-    }
+    if ((model_.dimension > 4 && concentrated) || !by_lattices(pilot, model_.dimension > 4 && share < 0.4)) by_chains();
     result_.uniform_share = share;
     const double rounding = plan_.settings().precision == Precision::float32 ? 3e-7 : 1e-13;
     result_.network_error =
@@ -86,7 +82,8 @@ class Estimator {
     return readings;
   }
 
-  void by_lattices(Index count) {
+  /// With `may_give_up`, false if plain Monte Carlo would need far more points than chains do.
+ bool by_lattices(Index count, bool may_give_up) {
     result_.method = "shifted lattices";
     const Index largest = std::clamp<Index>(20'000'000 / meter_.frame().sheet.row_count(), count, 1'000'000);
     const double cheap_points = 0.5 / nominal_point_seconds(plan_, ansatz_);
@@ -99,7 +96,8 @@ class Estimator {
       // Lattices converge so fast that digits beyond the tolerance often cost next to nothing.
       const bool bargain =
           next_points < cheap_points && error > std::max(1e-9, 0.1 * network_error(plan_, result_.mean));
-      if (!(error > aim() || bargain) || next_points > points_left()) return;
+      if (!(error > aim() || bargain) || next_points > points_left()) return true;
+ if (may_give_up && next_points > cheap_points && error > 3 * aim()) return false;
       if (4 * count <= largest) {
         count = next_prime(4 * count);
       } else {
@@ -150,9 +148,10 @@ class Estimator {
   /// stop cannot bias it by much. Returns log Z and its effect on λ.
   std::pair<Estimate, double> find_normaliser(Annealing& annealing) {
     const Index moves = Annealing::settling_moves(model_.dimension);
-    Annealing::Effort effort{32, 6, moves, moves};
+    Annealing::Effort effort{32, 8, moves / 2, moves};
     const double affordable = 0.5 * most_points_ / effort.evaluations();
-    effort.settling = effort.recorded = whole(affordable * static_cast<double>(moves), 2, moves);
+    effort.recorded = whole(affordable * static_cast<double>(moves), 2, moves);
+ effort.settling = 1 + effort.recorded / 2;
     for (;;) {
       const Estimate log_z = anneal(annealing, effort);
       meter_.frame().allocate(effort.chains);
@@ -173,7 +172,7 @@ class Estimator {
 
   void by_chains() {
     result_.method = "annealing and Langevin chains";
-    Annealing annealing(model_, ansatz_);
+    Annealing annealing(model_, ansatz_, plan_.control_waves());
     const auto [log_z, effect] = find_normaliser(annealing);
     const Interaction& interaction = plan_.structure().interaction;
     const Index moves = Annealing::settling_moves(model_.dimension);

@@ -35,18 +35,22 @@ void Learner::start(const std::vector<double>& parameters) {
 }
 
 void Learner::move_to_chains(Index step) {
-  chains_.emplace(plan_.model(), ansatz_, false);
-  anneal(step);
-}
-
-void Learner::anneal(Index step) {
   const Index seed = *plan_.settings().seed;
   const Index moves = Annealing::settling_moves(plan_.model().dimension);
   // Only a coupling that is not linear in log ν makes the loss depend on log Z.
-  const Index recorded = plan_.structure().interaction.mixes_coordinates ? 4 * moves : moves / 4;
-  Annealing annealing(plan_.model(), ansatz_);
-  annealing.run({64, 4, moves, recorded}, random_key(seed, Stream::training_annealing, step << 16U), [] {});
-  chains_->start_from(annealing.chains(), batch_, random_key(seed, Stream::training_chains, step << 16U));
+  const bool needs_log_z = plan_.structure().interaction.mixes_coordinates;
+  Annealing annealing(plan_.model(), ansatz_, needs_log_z ? plan_.control_waves() : SeriesDesign{});
+  annealing.run({32, 4, moves, needs_log_z ? 2 * moves : 2}, random_key(seed, Stream::training_annealing, step << 16U), [] {});
+  continue_chains(annealing.chains(), step, moves);
+}
+
+void Learner::take_chains_from(Learner& smaller, Index step) {
+  continue_chains(*smaller.chains_, step, Annealing::settling_moves(plan_.model().dimension) / 8);
+}
+
+void Learner::continue_chains(Chains& others, Index step, Index moves) {
+  if (!chains_) chains_.emplace(plan_.model(), ansatz_, false);
+  chains_->start_from(others, batch_, random_key(*plan_.settings().seed, Stream::training_chains, step << 16U));
   for (Index move = 0; move < moves; ++move) chains_->move(true);
 }
 
@@ -61,8 +65,8 @@ void Learner::draw(Index step) {
   if (chains_) {
     // The log Z that the chains carry along drifts.
     const Index period = plan_.is_first_order() ? 1000 : 8;
-    if (plan_.structure().interaction.mixes_coordinates && step % period == period - 1) anneal(step);
-    const Index moves = plan_.is_first_order() ? 1 : Annealing::settling_moves(plan_.model().dimension) / 6;
+    if (plan_.structure().interaction.mixes_coordinates && step % period == period - 1) move_to_chains(step);
+    const Index moves = plan_.is_first_order() ? 1 : Annealing::settling_moves(plan_.model().dimension) / 12;
     for (Index move = 0; move < moves; ++move) chains_->move(true);
     chains_->copy_to(frame);
   } else {

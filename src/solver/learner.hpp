@@ -27,7 +27,9 @@ class Learner {
   void start(const std::vector<double>& parameters);
   /// From here on the points come from Langevin chains, which are first annealed to the current density.
   void move_to_chains(Index step);
-  bool is_on_chains() const { return chains_.has_value(); }
+  /// Likewise, from the chains of networks that give the same density.
+ void take_chains_from(Learner& smaller, Index step);
+ bool is_on_chains() const { return chains_.has_value(); }
   void set_parameters(const std::vector<double>& parameters);
 
   void draw(Index step);
@@ -39,7 +41,7 @@ class Learner {
   void exchange(const Exchange& with);
 
  private:
-  void anneal(Index step);
+  void continue_chains(Chains& others, Index step, Index moves);
 
   const Plan& plan_;
   Ansatz ansatz_;

@@ -102,7 +102,7 @@ void Plan::choose_effort() {
 
   const bool precise = !is_first_order() && s.precision == Precision::float64 && s.sampler != SamplerKind::langevin;
   // Waves and Gauss-Newton converge fast enough that further digits are cheap. A user's tolerance forgoes them.
-  const double settled = !precise ? 1e-3 : d <= 2 ? 1e-8 : 1e-5;
+  const double settled = !precise ? 1e-3 : d <= 2 ? 1e-7 : 2e-5;
   fall_back(s.residual_tolerance, s.tolerance ? std::min(1e-2, std::max(settled, *s.tolerance)) : settled);
   fall_back(s.tolerance, !precise || d > 4 ? 1e-3 : d > 2 ? 1e-5 : 1e-6);
   fall_back(s.estimate_seconds, s.steps ? 2 : d <= 100 ? 80 : 300);

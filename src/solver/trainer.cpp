@@ -97,7 +97,9 @@ void Trainer::grow() {
   const std::vector<double> parameters = next->ansatz().extend(learner_->ansatz(), random);
   log_.line(fmt::format("growing to {}: {} parameters, {} points", next->ansatz().design().describe(),
                         parameters.size(), next->batch()));
-  replace_learner(std::move(next), parameters, learner_->is_on_chains());
+  const std::unique_ptr<Learner> smaller = std::move(learner_);
+  replace_learner(std::move(next), parameters, false);
+  if (smaller->is_on_chains()) learner_->take_chains_from(*smaller, step_);
 }
 
 void Trainer::return_to_best() {
@@ -120,9 +122,13 @@ bool Trainer::review(const Reading& reading) {
   const bool searching = starts_done_ < *plan_.settings().starts && !plan_.settings().steps;
   const auto growth = [&] { return consider_growth(); };
   const Coach::Advice advice = coach_.review({reading, health, learner_->is_on_chains(), searching, growth});
-  if (coach_.at_best()) best_parameters_ = learner_->ansatz().parameters_on_host();
+  if (coach_.at_best() && advice != Coach::Advice::go_back) best_parameters_ = learner_->ansatz().parameters_on_host();
   switch (advice) {
     case Coach::Advice::step: return true;
+    case Coach::Advice::go_back:
+      learner_->set_parameters(best_parameters_);
+      learner_->optimizer().shorten_steps();
+      break;
     case Coach::Advice::end_start: end_start(reading.cost); break;
     case Coach::Advice::move_to_chains:
       log_.line(fmt::format("switching to Langevin chains: the effective share of uniform points is {:.1g}",

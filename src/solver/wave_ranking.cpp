@@ -1,6 +1,7 @@
 #include "solver/wave_ranking.hpp"
 
 #include <algorithm>
+#include <cmath>
 #include <set>
 
 namespace ergomf {
@@ -44,9 +45,10 @@ double placements(const std::vector<Index>& multiples, Index dimension) {
 WaveRanking::WaveRanking(const Structure& structure)
     : structure_(structure),
       tied_(structure.dimension > 3),
-      joins_distant_waves_(!tied_ || (structure.interaction.mixes_coordinates && structure.dimension <= 12)),
-      at_site_(structure.dimension) {
-  for (const Wave& wave : structure.waves) offer(wave, 1);
+      joins_distant_waves_(!tied_ || (structure.interaction.mixes_coordinates && structure.dimension <= (structure.exchangeable ? 105 : 12))),
+      class_sizes_(structure.class_count, 0), at_site_(structure.dimension) {
+  for (const Index kind : structure.site_class) ++class_sizes_[kind];
+ for (const Wave& wave : structure.waves) offer(wave, 1);
   own_classes_ = length(candidates_);
   for (Index j = 0; j < structure.dimension && !structure.relative; ++j) offer({{j, 1}}, 0.9);
 }
@@ -91,6 +93,11 @@ void WaveRanking::offer(const Wave& wave, double strength) {
   if (strength <= candidate.strength) return;
   candidate.wave = wave;
   candidate.strength = strength;
+  // A class counts by the number of its members, for which that of its rarest site stands. The model's own waves come first.
+  Index members = structure_.dimension;
+  for (const auto& entry : wave) members = std::min(members, class_sizes_[structure_.site_class[entry.first]]);
+  const double share = static_cast<double>(members) / static_cast<double>(*std::max_element(class_sizes_.begin(), class_sizes_.end()));
+  candidate.priority = strength * (tied_ && strength < 1 ? std::sqrt(share) : 1);
 }
 
 void WaveRanking::offer_products(const Wave& wave, double strength) {
@@ -116,11 +123,11 @@ void WaveRanking::offer_products(const Wave& wave, double strength) {
 bool WaveRanking::take_next() {
   Candidate* best = nullptr;
   for (auto& [key, candidate] : candidates_) {
-    if (!candidate.taken && (best == nullptr || candidate.strength > best->strength)) best = &candidate;
+    if (!candidate.taken && (best == nullptr || candidate.priority > best->priority)) best = &candidate;
   }
   if (best == nullptr) return false;
   best->taken = true;
-  const Index room = std::max<Index>(24'000, 100 * structure_.dimension) - wave_count_;
+  const Index room = std::max<Index>(structure_.exchangeable ? 12'000 : 40'000, 100 * structure_.dimension) - wave_count_;
   std::vector<Wave> members = members_of(best->wave, room);
   if (members.empty()) return true;
   wave_count_ += length(members);

@@ -1,0 +1,22 @@
+#pragma once
+
+#include "compute/buffer.hpp"
+#include "network/design.hpp"
+#include "network/series_kernels.hpp"
+
+namespace ergomf {
+
+/// The waves of a series in a device's memory.
+class DeviceSeries {
+ public:
+  DeviceSeries(Device& device, const SeriesDesign& series, double period);
+
+  const SeriesTable& table() const { return table_; }
+
+ private:
+  Buffer<Index> class_starts_, wave_starts_, coordinates_;
+  Buffer<double> scales_, multiples_;
+  SeriesTable table_;
+};
+
+}  // namespace ergomf
