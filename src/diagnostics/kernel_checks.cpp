@@ -141,7 +141,7 @@ class Examples {
     return {1, plane};
   }
   Shape fill(Damp& k) {
-    k = {any(), any(), units, 0.1, 0.2, 1};
+    k = {any(), any(), any(), units, 0.01, 0.1, 0.2, 1};
     return {units, units};
   }
 

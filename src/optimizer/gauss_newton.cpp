@@ -35,8 +35,8 @@ class GaussNewton final : public Optimizer {
   }
 
   void shorten_steps() override {
-    least_damping_ = std::min(1e-3, 100 * std::max(damping_, least_damping_));
-    damping_ = 10 * least_damping_;
+    damping_.least = std::clamp(100 * damping_.least, 1e-7, 3e-2);
+ damping_.usual = std::max(10 * damping_.usual, damping_.least);
   }
 
   Health health() override { return {gradient_norm_, failures_ >= 5, loss_ratio_}; }
@@ -47,8 +47,8 @@ class GaussNewton final : public Optimizer {
   }
 
   void exchange(const Exchange& with) override {
-    with("optimizer/damping", damping_);
- with("optimizer/least_damping", least_damping_);
+    with("optimizer/damping", damping_.usual);
+ with("optimizer/least_damping", damping_.least);
     with("optimizer/failures", failures_);
     with("optimizer/loss_ratio", loss_ratio_);
     with("optimizer/gradient_norm", gradient_norm_);
@@ -56,7 +56,7 @@ class GaussNewton final : public Optimizer {
 
  private:
   
-  static constexpr double most_damping = 1e4;
+  static constexpr double most_damping = 1e8;
 
   double* gradient() const { return vectors_.data(); }
   double* direction() const { return vectors_.data() + count_; }
@@ -93,14 +93,14 @@ class GaussNewton final : public Optimizer {
         const double gain = (before - after) / (dot(direction(), gradient()) / batch);
         if (gain > 0) {
           loss_ratio_ = after / before;
-          damping_ = std::max(least_damping_, damping_ * (gain > 0.75 ? 0.1 : gain > 0.4 ? 0.5 : 1.5));
+          damping_.usual = std::max(damping_.least, damping_.usual * (gain > 0.75 ? 0.1 : gain > 0.4 ? 0.5 : 1.5));
           return;
         }
       }
-      damping_ = std::min(most_damping, damping_ * (trial == 0 ? 5 : 20));
+      damping_.usual = std::min(most_damping, damping_.usual * (trial == 0 ? 10 : 30));
     }
     move(0);
-    damping_ = std::min(damping_, 1.0);
+    damping_.usual = std::min(damping_.usual, 1e3);
   }
 
   Objective& objective_;
@@ -111,8 +111,7 @@ class GaussNewton final : public Optimizer {
   std::unique_ptr<Jacobian> jacobian_;
   std::unique_ptr<NormalEquations> equations_;
   Buffer<double> vectors_;
-  double damping_ = 1e-3;
- double least_damping_ = 1e-13;
+  Damping damping_;
   double gradient_norm_ = 0;
   double loss_ratio_ = 1;
   Index failures_ = 0;

@@ -10,27 +10,38 @@ namespace {
 /// A positive semi-definite matrix, and solves with it under damping.
 class DampedMatrix {
  public:
-  DampedMatrix(Device& device, Index size)
-      : device_(device), size_(size), matrix_(device), factor_(device), diagonal_(device) {}
+  DampedMatrix(Device& device, std::vector<double> weights) : device_(device), size_(length(weights)), host_weights_(std::move(weights)), weights_(device), matrix_(device), factor_(device), diagonal_(device) {}
 
   double* data() { return matrix_.reserve(size_ * size_); }
   double memory_bytes() const { return 16 * std::pow(static_cast<double>(size_), 2); }
 
   /// D = share·diag + floor·(the mean of the diagonal).
-  bool solve(double damping, double share, double floor, double* right_side) {
-    double* diagonal = diagonal_.reserve(size_ + 1);
+  bool solve(Damping damping, double share, double floor, double* right_side) {
+    if (weights_.size() == 0) weights_.assign(host_weights_);
+ double* diagonal = diagonal_.reserve(size_ + 1);
     device_.reduce_rows(Reduction::sum, {size_, 1}, data(), size_ + 1, diagonal);
     device_.reduce_rows(Reduction::sum, {1, size_}, diagonal, size_, diagonal + size_);
     const double mean = download_number(device_, diagonal + size_) / static_cast<double>(size_);
-    device_.for_each({size_, size_}, Damp{factor_.reserve(size_ * size_), data(), size_, damping, floor * mean, share});
+    device_.for_each({size_, size_}, Damp{factor_.reserve(size_ * size_), data(), weights_.data(), size_, damping.least, damping.usual, floor * mean, share});
     return device_.solve_positive(size_, factor_.data(), right_side);
   }
 
  private:
   Device& device_;
   Index size_;
-  Buffer<double> matrix_, factor_, diagonal_;
+  std::vector<double> host_weights_;
+ Buffer<double> weights_, matrix_, factor_, diagonal_;
 };
+
+/// A series is linear in its coefficients. It takes all that it can of a step, and the hidden layers the rest.
+std::vector<double> damping_weights(const Ansatz& ansatz) {
+  std::vector<double> weights(ansatz.parameter_count(), 1);
+  for (Index which = 0; which < ansatz.network_count(); ++which) {
+    const Index coefficients = 2 * ansatz.network(which).design().series.classes();
+    std::fill_n(weights.begin() + ansatz.parameters_of(which).end - coefficients, coefficients, 1e-4);
+  }
+  return weights;
+}
 
 /// out = vᵀ·matrix.
 void combine_rows(Device& device, const double* v, const double* matrix, Index rows, Index width, double* out) {
@@ -46,7 +57,7 @@ class ParameterSpace final : public NormalEquations {
         device_(ansatz.device()),
         count_(ansatz.parameter_count()),
         rows_(rows),
-        normal_(device_, count_),
+        normal_(device_, damping_weights(ansatz)),
         matrix_(device_),
         residuals_(device_) {}
 
@@ -63,7 +74,7 @@ class ParameterSpace final : public NormalEquations {
     device_.all_reduce(gradient, count_);
   }
 
-  bool solve(double damping, const double* gradient, double* step, FunctionRef<void()> /*restore*/) override {
+  bool solve(Damping damping, const double* gradient, double* step, FunctionRef<void()> /*restore*/) override {
     device_.for_each({1, count_}, Copy<double, double>{step, gradient});
     return normal_.solve(damping, 1, 1e-2, step);
   }
@@ -88,7 +99,7 @@ class SampleSpace final : public NormalEquations {
         count_(ansatz.parameter_count()),
         rows_(jacobian.equations() * batch),
         width_(std::clamp<Index>(static_cast<Index>(jacobian_bytes / 8) / rows_, 1, count_)),
-        normal_(device_, rows_),
+        normal_(device_, std::vector<double>(rows_, 1)),
         block_(device_),
         residuals_(device_),
         weights_(device_) {
@@ -113,7 +124,7 @@ class SampleSpace final : public NormalEquations {
     device_.all_reduce(normal_.data(), rows_ * rows_);
   }
 
-  bool solve(double damping, const double* /*gradient*/, double* step, FunctionRef<void()> restore) override {
+  bool solve(Damping damping, const double* /*gradient*/, double* step, FunctionRef<void()> restore) override {
     device_.for_each({1, rows_}, Copy<double, double>{weights_.reserve(rows_), residuals_.data()});
     if (!normal_.solve(damping, 0, 1, weights_.data())) return false;
     if (width_ < count_) restore();

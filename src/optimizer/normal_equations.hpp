@@ -6,6 +6,12 @@
 
 namespace ergomf {
 
+/// μ. `least` holds for every parameter, and `usual` adds to it for those on which the residuals depend nonlinearly.
+struct Damping {
+ double least = 1e-13;
+ double usual = 0.1;
+};
+
 /// The damped least-squares step δ = (JᵀJ + μ D)⁻¹ Jᵀ r over all ranks' residuals.
 class NormalEquations {
  public:
@@ -15,7 +21,7 @@ class NormalEquations {
   virtual void linearise(double* gradient) = 0;
   /// False if the damped matrix is not positive definite. `restore` brings the objective back to the point of
   /// linearisation, should J have to be computed again.
-  virtual bool solve(double damping, const double* gradient, double* step, FunctionRef<void()> restore) = 0;
+  virtual bool solve(Damping damping, const double* gradient, double* step, FunctionRef<void()> restore) = 0;
   virtual double memory_bytes() const = 0;
 
   double derivative_seconds = 0;

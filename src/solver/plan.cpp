@@ -51,7 +51,9 @@ void Plan::choose_method() {
   fall_back(s.method, !needs_descent && (s.normalisation_batch || descends_cost) ? Method::direct : Method::dgm);
   if (s.laplacian == Laplacian::stochastic) fall_back(s.directions, 4);
   fall_back(s.switch_sampler, !s.sampler && s.form == Form::constrained && !s.normalisation_batch);
-  fall_back(s.sampler, SamplerKind::lattice);
+  // Lattices make means exact. But from d = 3 on, some waves of a series look alike on a lattice of a batch's size.
+  const bool takes_means = interaction.needs_population || s.method == Method::direct || s.form == Form::penalty;
+  fall_back(s.sampler, takes_means || model().dimension <= 2 ? SamplerKind::lattice : SamplerKind::uniform);
   fall_back(s.seed, 0);
   fall_back(s.tf32, false);
 }
