@@ -14,10 +14,14 @@
 #include "io/hdf5_archive.hpp"
 #include "io/points_reader.hpp"
 #include "io/problem_input.hpp"
+#include "report/report.hpp"
 #include "solution/solution.hpp"
 #include "solver/solve.hpp"
 #include "solver/stop.hpp"
-// MORE
+#include "study/runner.hpp"
+#include "study/summary.hpp"
+#include "verify/reference_module.hpp"
+#include "verify/verify.hpp"
 
 namespace ergomf {
 namespace {
@@ -115,11 +119,71 @@ int run_selftest(const Context& context) {
   return std::all_of(all.begin(), all.end(), [](const Comparison& row) { return row.passes(); }) ? 0 : 1;
 }
 
-// STUBS
-int run_reference(const Context&) { return 1; }
-int run_verify(const Context&) { return 1; }
-int run_study(const Context&) { return 1; }
-int run_report(const Context&) { return 1; }
-// END
+int run_reference(const Context& context) {
+  const Arguments& arguments = context.arguments;
+  const ReferenceRequest request{folder_for(arguments, "-reference"), arguments.grid, arguments.scheme == "upwind",
+                                 arguments.petsc_options, arguments.since_start};
+  return show(context, solve_reference(read_problem(context), request, context.ranks, context.log));
+}
+
+int run_verify(const Context& context) {
+  const Arguments& arguments = context.arguments;
+  std::error_code ignored;
+  Path folder = arguments.input;
+  const bool stored = context.ranks.any(context.ranks.is_root() && is_directory(folder, ignored));
+  if (stored && !arguments.out.empty()) fail("--out: a folder's verification is stored in that folder");
+  if (!stored) {
+    const RunResult result = solve_as_asked(context);
+    release_stop_signals();
+    if (result.status == Status::failed || result.status == Status::interrupted) return show(context, result);
+    context.log.line(result.summary());
+    folder = result.folder;
+  }
+  const Verification verification = verify(folder, stored ? arguments.assignments : std::vector<std::string>(),
+                                           arguments.tolerance, context.ranks, context.log);
+  print(context, verification.table());
+  return context.ranks.any(context.ranks.is_root() && !verification.passes()) ? 1 : 0;
+}
+
+int run_study(const Context& context) {
+  const Arguments& arguments = context.arguments;
+  if (context.ranks.size() > 1) fail("start a study as one process; it launches the ranks of each run itself");
+  const Study study(arguments.input, arguments.assignments);
+  const RunnerOptions options{folder_for(arguments).path, arguments.device, arguments.launcher};
+  if (arguments.list) {
+    for (Index index = 0; index < study.size(); ++index) {
+      const Study::Run run = study.run(index);
+      print(context, fmt::format("{} {} {}\n", index, run.ranks, run.name));
+    }
+    return 0;
+  }
+  catch_stop_signals();
+  if (const std::optional<Index> index = arguments.index) {
+    if (*index < 0 || *index >= study.size()) fail("--index {}: the runs are 0 to {}", *index, study.size() - 1);
+    return exit_code(carry_out(study, *index, options, context.log));
+  }
+  if (arguments.gather && !is_directory(options.folder))
+    fail("{}: no run of the study is there", options.folder.string());
+  for (Index index = 0; !arguments.gather && index < study.size() && !stop_signal_came(); ++index) {
+    carry_out(study, index, options, context.log);
+  }
+  const StudySummary summary = gather(study, options.folder);
+  print(context, summary.table() + "table  " + (options.folder / summary_table_file).string() + "\n");
+  return exit_code(summary.unfinished_runs() == 0 ? Status::completed
+                   : stop_signal_came()           ? Status::interrupted
+                                                  : Status::failed);
+}
+
+int run_report(const Context& context) {
+  const Path folder = context.arguments.input;
+  const Path out = context.arguments.out.empty() ? folder / report_folder : Path(context.arguments.out);
+  const Index threads = threads_for_rank(context.ranks);
+  Path page;
+  context.ranks.on_root([&] {
+    page = (exists(folder / summary_file) ? describe_study(folder) : describe_run(folder, threads)).write(out);
+  });
+  print(context, page.string() + "\n");
+  return 0;
+}
 
 }  // namespace ergomf

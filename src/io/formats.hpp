@@ -23,6 +23,8 @@ constexpr const char* checkpoint_file = "checkpoint.h5";
 constexpr const char* previous_checkpoint_file = "checkpoint.previous.h5";
 constexpr const char* damaged_checkpoint_file = "checkpoint.damaged.h5";
 constexpr const char* verification_file = "verification.json";
+constexpr const char* summary_file = "summary.json";
+constexpr const char* summary_table_file = "summary.csv";
 constexpr const char* reference_folder = "reference";
 constexpr const char* report_folder = "report";
 

@@ -17,8 +17,8 @@ class Coach {
 
   enum class Advice {
     step,
- go_back,  ///< The last step fitted its own batch at the expense of all other points.
- end_start,  ///< This start of the search has found its minimum.
+    go_back,    ///< The last step fitted its own batch at the expense of all other points.
+    end_start,  ///< This start of the search has found its minimum.
     move_to_chains,
     grow,
     conclude
@@ -64,7 +64,7 @@ class Coach {
 
   double search_inertia() const;
   bool is_within_tolerance(const Situation& now) const;
- bool has_plateaued(const Situation& now) const;
+  bool has_plateaued(const Situation& now) const;
   bool growth_pays(const Situation& now) const;
   Advice after_plateau(const Situation& now);
 

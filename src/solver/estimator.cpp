@@ -83,7 +83,7 @@ class Estimator {
   }
 
   /// With `may_give_up`, false if plain Monte Carlo would need far more points than chains do.
- bool by_lattices(Index count, bool may_give_up) {
+  bool by_lattices(Index count, bool may_give_up) {
     result_.method = "shifted lattices";
     const Index largest = std::clamp<Index>(20'000'000 / meter_.frame().sheet.row_count(), count, 1'000'000);
     const double cheap_points = 0.5 / nominal_point_seconds(plan_, ansatz_);
@@ -97,7 +97,7 @@ class Estimator {
       const bool bargain =
           next_points < cheap_points && error > std::max(1e-9, 0.1 * network_error(plan_, result_.mean));
       if (!(error > aim() || bargain) || next_points > points_left()) return true;
- if (may_give_up && next_points > cheap_points && error > 3 * aim()) return false;
+      if (may_give_up && next_points > cheap_points && error > 3 * aim()) return false;
       if (4 * count <= largest) {
         count = next_prime(4 * count);
       } else {
@@ -151,7 +151,7 @@ class Estimator {
     Annealing::Effort effort{32, 8, moves / 2, moves};
     const double affordable = 0.5 * most_points_ / effort.evaluations();
     effort.recorded = whole(affordable * static_cast<double>(moves), 2, moves);
- effort.settling = 1 + effort.recorded / 2;
+    effort.settling = 1 + effort.recorded / 2;
     for (;;) {
       const Estimate log_z = anneal(annealing, effort);
       meter_.frame().allocate(effort.chains);

@@ -40,7 +40,8 @@ void Learner::move_to_chains(Index step) {
   // Only a coupling that is not linear in log ν makes the loss depend on log Z.
   const bool needs_log_z = plan_.structure().interaction.mixes_coordinates;
   Annealing annealing(plan_.model(), ansatz_, needs_log_z ? plan_.control_waves() : SeriesDesign{});
-  annealing.run({32, 4, moves, needs_log_z ? 2 * moves : 2}, random_key(seed, Stream::training_annealing, step << 16U), [] {});
+  annealing.run({32, 4, moves, needs_log_z ? 2 * moves : 2}, random_key(seed, Stream::training_annealing, step << 16U),
+                [] {});
   continue_chains(annealing.chains(), step, moves);
 }
 

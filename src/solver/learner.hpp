@@ -28,8 +28,8 @@ class Learner {
   /// From here on the points come from Langevin chains, which are first annealed to the current density.
   void move_to_chains(Index step);
   /// Likewise, from the chains of networks that give the same density.
- void take_chains_from(Learner& smaller, Index step);
- bool is_on_chains() const { return chains_.has_value(); }
+  void take_chains_from(Learner& smaller, Index step);
+  bool is_on_chains() const { return chains_.has_value(); }
   void set_parameters(const std::vector<double>& parameters);
 
   void draw(Index step);

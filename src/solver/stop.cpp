@@ -24,6 +24,12 @@ void catch_stop_signals() {
   }
 }
 
+void release_stop_signals() {
+  for (const int number : {SIGUSR1, SIGTERM, SIGINT}) std::signal(number, SIG_DFL);
+}
+
+bool stop_signal_came() { return caught_signal != 0; }
+
 StopWatcher::StopWatcher(const Ranks& ranks, Stopwatch since_start, std::optional<double> max_seconds,
                          double checkpoint_seconds)
     : ranks_(ranks),

@@ -11,6 +11,9 @@ namespace ergomf {
 
 /// From now on USR1, TERM and INT ask a run to save itself and stop. A second INT ends the process at once.
 void catch_stop_signals();
+/// From now on they end the process again.
+void release_stop_signals();
+bool stop_signal_came();
 
 /// Tells all ranks at the same point that it is time to stop, or to write a checkpoint.
 class StopWatcher {

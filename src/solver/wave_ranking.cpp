@@ -45,10 +45,12 @@ double placements(const std::vector<Index>& multiples, Index dimension) {
 WaveRanking::WaveRanking(const Structure& structure)
     : structure_(structure),
       tied_(structure.dimension > 3),
-      joins_distant_waves_(!tied_ || (structure.interaction.mixes_coordinates && structure.dimension <= (structure.exchangeable ? 105 : 12))),
-      class_sizes_(structure.class_count, 0), at_site_(structure.dimension) {
+      joins_distant_waves_(!tied_ || (structure.interaction.mixes_coordinates &&
+                                      structure.dimension <= (structure.exchangeable ? 105 : 12))),
+      class_sizes_(structure.class_count, 0),
+      at_site_(structure.dimension) {
   for (const Index kind : structure.site_class) ++class_sizes_[kind];
- for (const Wave& wave : structure.waves) offer(wave, 1);
+  for (const Wave& wave : structure.waves) offer(wave, 1);
   own_classes_ = length(candidates_);
   for (Index j = 0; j < structure.dimension && !structure.relative; ++j) offer({{j, 1}}, 0.9);
 }
@@ -93,10 +95,12 @@ void WaveRanking::offer(const Wave& wave, double strength) {
   if (strength <= candidate.strength) return;
   candidate.wave = wave;
   candidate.strength = strength;
-  // A class counts by the number of its members, for which that of its rarest site stands. The model's own waves come first.
+  // A class counts by the number of its members, for which that of its rarest site stands. The model's own waves come
+  // first.
   Index members = structure_.dimension;
   for (const auto& entry : wave) members = std::min(members, class_sizes_[structure_.site_class[entry.first]]);
-  const double share = static_cast<double>(members) / static_cast<double>(*std::max_element(class_sizes_.begin(), class_sizes_.end()));
+  const double share =
+      static_cast<double>(members) / static_cast<double>(*std::max_element(class_sizes_.begin(), class_sizes_.end()));
   candidate.priority = strength * (tied_ && strength < 1 ? std::sqrt(share) : 1);
 }
 
@@ -127,7 +131,8 @@ bool WaveRanking::take_next() {
   }
   if (best == nullptr) return false;
   best->taken = true;
-  const Index room = std::max<Index>(structure_.exchangeable ? 12'000 : 40'000, 100 * structure_.dimension) - wave_count_;
+  const Index room =
+      std::max<Index>(structure_.exchangeable ? 12'000 : 40'000, 100 * structure_.dimension) - wave_count_;
   std::vector<Wave> members = members_of(best->wave, room);
   if (members.empty()) return true;
   wave_count_ += length(members);

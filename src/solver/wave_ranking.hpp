@@ -26,7 +26,7 @@ class WaveRanking {
     Wave wave;
     double strength = 0;
     double priority = 0;
- bool taken = false;
+    bool taken = false;
   };
   struct Class {
     std::vector<Wave> members;
@@ -47,7 +47,7 @@ class WaveRanking {
   Index wave_count_ = 0;
   std::map<Key, Candidate> candidates_;
   std::vector<Class> classes_;
- std::vector<Index> class_sizes_;  ///< Of the sites.
+  std::vector<Index> class_sizes_;  ///< Of the sites.
   /// (class, member) of the waves that hold each coordinate.
   std::vector<std::vector<std::pair<Index, Index>>> at_site_;
 };

@@ -18,6 +18,9 @@ std::vector<std::string> split(std::string_view text, char separator);
 
 std::string joined(const std::vector<std::string>& parts, std::string_view separator);
 
+/// The rows as lines, with their cells in columns.
+std::string aligned(const std::vector<std::vector<std::string>>& rows);
+
 /// At most `limit` bytes of the text, for quoting in a message.
 std::string excerpt(std::string_view text, std::size_t limit = 60);
 

@@ -1,0 +1,74 @@
+#pragma once
+
+#include <mpi.h>
+
+#include <filesystem>
+#include <memory>
+#include <optional>
+#include <span>
+#include <string>
+#include <vector>
+
+#include "ergomf/input_error.hpp"
+
+/// The installed interface. Bad input throws ergomf::InputError, on every rank.
+namespace ergomf::api {
+
+struct SolveOptions {
+  std::filesystem::path folder;
+  std::string device = "auto";
+  std::optional<double> max_seconds;
+  bool resume = false;
+  bool overwrite = false;
+  /// Whether the first rank prints progress to standard error.
+  bool verbose = false;
+};
+
+struct Result {
+  /// "converged", "completed", "stalled", "interrupted" or "failed".
+  std::string status;
+  double lambda = 0;
+  double lambda_error = 0;
+  double cost = 0;
+  std::vector<std::string> warnings;
+};
+
+/// A checked problem. Each setting is "TABLE.KEY=VALUE", as after --set.
+class Problem {
+ public:
+  static Problem load(const std::filesystem::path& file, const std::vector<std::string>& settings = {});
+  static Problem parse(const std::string& toml, const std::vector<std::string>& settings = {});
+
+  /// Writes the run's folder, as `ergomf solve` does. Every rank of the communicator calls it with the same problem.
+  /// Without a communicator it runs in this process, and needs no MPI_Init.
+  Result solve(const SolveOptions& options, MPI_Comm communicator = MPI_COMM_NULL) const;
+
+ private:
+  Problem(std::string name, std::string toml);
+
+  std::string name_;
+  std::string toml_;
+};
+
+struct Values {
+  std::vector<double> p;
+  std::vector<double> nu;
+  std::vector<double> log_nu;
+  std::vector<double> alpha;  ///< d components for each point.
+};
+
+/// The solution in the folder of a run, for one thread of one process at a time.
+class Solution {
+ public:
+  explicit Solution(const std::filesystem::path& folder);
+
+  std::size_t dimension() const;
+  /// The points follow one another, with d coordinates each.
+  Values evaluate(std::span<const double> points) const;
+
+ private:
+  struct Stored;
+  std::shared_ptr<Stored> stored_;
+};
+
+}  // namespace ergomf::api
