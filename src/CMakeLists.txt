@@ -51,11 +51,11 @@ if(ERGOMF_X86)
   ergomf_add_kernel_loops(avx512 -mavx512f -mavx512dq -mfma)
 endif()
 
-if(ERGOMF_CUDA_FOUND)
-  add_subdirectory(compute/cuda)
-endif()
-
 file(GLOB commands CONFIGURE_DEPENDS cli/*.cpp)
 add_executable(ergomf_program ${commands})
 set_target_properties(ergomf_program PROPERTIES OUTPUT_NAME ergomf)
 target_link_libraries(ergomf_program PRIVATE ergomf ergomf_internal CLI11::CLI11)
+
+if(ERGOMF_CUDA_FOUND)
+  add_subdirectory(compute/cuda)
+endif()

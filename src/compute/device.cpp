@@ -2,7 +2,6 @@
 
 #include "compute/catalog.hpp"
 #include "support/error.hpp"
-#include "support/stopwatch.hpp"
 
 namespace ergomf {
 
@@ -18,9 +17,7 @@ void Device::all_reduce(double* values, Index count, Reduction reduction) {
   if (count == 0) return;
   traffic_.bytes += 8 * static_cast<double>(count);
   traffic_.messages += 1;
-  if (ranks_.size() == 1) return;
-  const ScopedTimer timer(traffic_.seconds);
-  reduce_over_ranks(values, count, reduction);
+  if (ranks_.size() > 1) add_communication_seconds(reduce_over_ranks(values, count, reduction));
 }
 
 }  // namespace ergomf

@@ -1,5 +1,6 @@
 #pragma once
 
+#include <set>
 #include <string>
 #include <typeinfo>
 #include <vector>
@@ -96,13 +97,18 @@ class Device {
 
  protected:
   virtual void launch(Index id, Shape shape, const void* kernel) = 0;
-  virtual void reduce_over_ranks(double* values, Index count, Reduction reduction) = 0;
-  void note(std::string text) { notes_.push_back(std::move(text)); }
+  /// Returns the seconds that it took.
+  virtual double reduce_over_ranks(double* values, Index count, Reduction reduction) = 0;
+  void add_communication_seconds(double seconds) { traffic_.seconds += seconds; }
+  void note(const std::string& text) {
+    if (noted_.insert(text).second) notes_.push_back(text);
+  }
 
  private:
   Ranks ranks_;
   Traffic traffic_;
   std::vector<std::string> notes_;
+  std::set<std::string> noted_;
 };
 
 }  // namespace ergomf

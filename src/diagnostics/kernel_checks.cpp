@@ -157,10 +157,7 @@ class Examples {
     }
     tape.insert(tape.end(), {{Op::load_scalar, 2, 3, 0, 0}, {Op::store_row, 2, 30, 0, 0}});
     instructions_.assign(tape);
-    k = {instructions_.data(),  length(tape),
-         any(), 41,
-         any(), registers_.reserve(room),
-         3,     bench_.device().lockstep()};
+    k = {instructions_.data(), length(tape), any(), 41, any(), registers_.reserve(room), 3, bench_.device().lockstep()};
     return {1, units};
   }
 

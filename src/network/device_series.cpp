@@ -29,7 +29,12 @@ std::vector<double> angular_multiples(const SeriesDesign& series, double period)
 }  // namespace
 
 DeviceSeries::DeviceSeries(Device& device, const SeriesDesign& series, double period)
- : class_starts_(device, series.class_starts), wave_starts_(device, series.wave_starts), coordinates_(device, series.coordinates), scales_(device, class_scales(series)), multiples_(device, angular_multiples(series, period)),
- table_{class_starts_.data(), scales_.data(), wave_starts_.data(), coordinates_.data(), multiples_.data(), series.classes()} {}
+    : class_starts_(device, series.class_starts),
+      wave_starts_(device, series.wave_starts),
+      coordinates_(device, series.coordinates),
+      scales_(device, class_scales(series)),
+      multiples_(device, angular_multiples(series, period)),
+      table_{class_starts_.data(), scales_.data(),    wave_starts_.data(),
+             coordinates_.data(),  multiples_.data(), series.classes()} {}
 
 }  // namespace ergomf

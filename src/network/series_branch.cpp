@@ -67,7 +67,7 @@ class SeriesBranch final : public Branch {
   Device& device_;
   Index count_;
   DeviceSeries waves_;
- Buffer<double> coefficients_, gradients_;
+  Buffer<double> coefficients_, gradients_;
   std::vector<Buffer<double>> per_sample_;
   SeriesTable table_;
 };

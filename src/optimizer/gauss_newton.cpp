@@ -36,7 +36,7 @@ class GaussNewton final : public Optimizer {
 
   void shorten_steps() override {
     damping_.least = std::clamp(100 * damping_.least, 1e-7, 3e-2);
- damping_.usual = std::max(10 * damping_.usual, damping_.least);
+    damping_.usual = std::max(10 * damping_.usual, damping_.least);
   }
 
   Health health() override { return {gradient_norm_, failures_ >= 5, loss_ratio_}; }
@@ -48,14 +48,13 @@ class GaussNewton final : public Optimizer {
 
   void exchange(const Exchange& with) override {
     with("optimizer/damping", damping_.usual);
- with("optimizer/least_damping", damping_.least);
+    with("optimizer/least_damping", damping_.least);
     with("optimizer/failures", failures_);
     with("optimizer/loss_ratio", loss_ratio_);
     with("optimizer/gradient_norm", gradient_norm_);
   }
 
  private:
-  
   static constexpr double most_damping = 1e8;
 
   double* gradient() const { return vectors_.data(); }

@@ -10,7 +10,14 @@ namespace {
 /// A positive semi-definite matrix, and solves with it under damping.
 class DampedMatrix {
  public:
-  DampedMatrix(Device& device, std::vector<double> weights) : device_(device), size_(length(weights)), host_weights_(std::move(weights)), weights_(device), matrix_(device), factor_(device), diagonal_(device) {}
+  DampedMatrix(Device& device, std::vector<double> weights)
+      : device_(device),
+        size_(length(weights)),
+        host_weights_(std::move(weights)),
+        weights_(device),
+        matrix_(device),
+        factor_(device),
+        diagonal_(device) {}
 
   double* data() { return matrix_.reserve(size_ * size_); }
   double memory_bytes() const { return 16 * std::pow(static_cast<double>(size_), 2); }
@@ -18,11 +25,12 @@ class DampedMatrix {
   /// D = share·diag + floor·(the mean of the diagonal).
   bool solve(Damping damping, double share, double floor, double* right_side) {
     if (weights_.size() == 0) weights_.assign(host_weights_);
- double* diagonal = diagonal_.reserve(size_ + 1);
+    double* diagonal = diagonal_.reserve(size_ + 1);
     device_.reduce_rows(Reduction::sum, {size_, 1}, data(), size_ + 1, diagonal);
     device_.reduce_rows(Reduction::sum, {1, size_}, diagonal, size_, diagonal + size_);
     const double mean = download_number(device_, diagonal + size_) / static_cast<double>(size_);
-    device_.for_each({size_, size_}, Damp{factor_.reserve(size_ * size_), data(), weights_.data(), size_, damping.least, damping.usual, floor * mean, share});
+    device_.for_each({size_, size_}, Damp{factor_.reserve(size_ * size_), data(), weights_.data(), size_, damping.least,
+                                          damping.usual, floor * mean, share});
     return device_.solve_positive(size_, factor_.data(), right_side);
   }
 
@@ -30,7 +38,7 @@ class DampedMatrix {
   Device& device_;
   Index size_;
   std::vector<double> host_weights_;
- Buffer<double> weights_, matrix_, factor_, diagonal_;
+  Buffer<double> weights_, matrix_, factor_, diagonal_;
 };
 
 /// A series is linear in its coefficients. It takes all that it can of a step, and the hidden layers the rest.

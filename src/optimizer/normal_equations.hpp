@@ -8,8 +8,8 @@ namespace ergomf {
 
 /// μ. `least` holds for every parameter, and `usual` adds to it for those on which the residuals depend nonlinearly.
 struct Damping {
- double least = 1e-13;
- double usual = 0.1;
+  double least = 1e-13;
+  double usual = 0.1;
 };
 
 /// The damped least-squares step δ = (JᵀJ + μ D)⁻¹ Jᵀ r over all ranks' residuals.

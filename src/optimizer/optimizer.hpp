@@ -15,9 +15,9 @@ class Optimizer {
   virtual void step(double learning_rate) = 0;
 
   /// After a step that did harm on other points than its own.
- virtual void shorten_steps() {}
+  virtual void shorten_steps() {}
 
- struct Health {
+  struct Health {
     double gradient_norm = 0;
     /// Steps keep turning non-finite. The parameters are the last good ones.
     bool failing = false;

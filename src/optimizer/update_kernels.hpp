@@ -68,16 +68,17 @@ struct Damp {
   double* out;
   const double* normal;
   const double* weights;
- Index size;
- double least;
- double damping;
+  Index size;
+  double least;
+  double damping;
   double floor;
   double share;
 
   ERGOMF_KERNEL void operator()(Index row, Index column) const {
     if (column < row) return;
     const double entry = normal[row * size + column];
-    out[row * size + column] = row == column ? entry + (least + damping * weights[row]) * (floor + share * entry) : entry;
+    out[row * size + column] =
+        row == column ? entry + (least + damping * weights[row]) * (floor + share * entry) : entry;
   }
 };
 

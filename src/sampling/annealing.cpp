@@ -29,7 +29,9 @@ Annealing::Annealing(const Model& model, Ansatz& ansatz, const SeriesDesign& wav
   prepare_.emplace(frame.sheet, assignments);
 }
 
-Index Annealing::settling_moves(Index dimension) { return 16 + std::llround(8 * std::cbrt(static_cast<double>(dimension))); }
+Index Annealing::settling_moves(Index dimension) {
+  return 16 + std::llround(8 * std::cbrt(static_cast<double>(dimension)));
+}
 
 std::vector<double> Annealing::observe() {
   Frame& frame = chains_.frame();
@@ -39,8 +41,10 @@ std::vector<double> Annealing::observe() {
     const Range own = lane_share(frame.device(), frame.columns(), lane);
     prepare_->run(own, lane);
     const Samples at{sheet[chains_.position()[0]] + own.begin, nullptr, sheet.stride(), d};
-    frame.device().for_each({waves_.table().classes, own.size()},
-        SeriesGradient{waves_.table(), at, {d, 1}, sheet[seeds_[0]] + own.begin, sheet[values_[0]] + own.begin, sheet.stride()});
+    frame.device().for_each(
+        {waves_.table().classes, own.size()},
+        SeriesGradient{
+            waves_.table(), at, {d, 1}, sheet[seeds_[0]] + own.begin, sheet[values_[0]] + own.begin, sheet.stride()});
   });
   return sheet.download(values_, frame.columns());
 }

@@ -20,7 +20,9 @@ class Annealing {
     Index settling = 32;  ///< Moves at each node before the recorded ones.
     Index recorded = 32;
 
-    double evaluations() const { return static_cast<double>(chains * (nodes + 1) * settling + chains * nodes * recorded); }
+    double evaluations() const {
+      return static_cast<double>(chains * (nodes + 1) * settling + chains * nodes * recorded);
+    }
   };
 
   /// The moves that chains need to forget where they were, which grow as the cube root of the dimension.

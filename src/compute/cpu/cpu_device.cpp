@@ -12,6 +12,7 @@
 #include "compute/cpu/linear_algebra.hpp"
 #include "support/error.hpp"
 #include "support/files.hpp"
+#include "support/stopwatch.hpp"
 
 #ifdef __x86_64__
 #include <xmmintrin.h>
@@ -168,8 +169,10 @@ void CpuDevice::reduce_rows(Reduction reduction, Shape shape, const double* rows
   });
 }
 
-void CpuDevice::reduce_over_ranks(double* values, Index count, Reduction reduction) {
+double CpuDevice::reduce_over_ranks(double* values, Index count, Reduction reduction) {
+  const Stopwatch watch;
   ranks().all_reduce({values, static_cast<std::size_t>(count)}, reduction);
+  return watch.seconds();
 }
 
 }  // namespace ergomf

@@ -40,7 +40,7 @@ class CpuDevice : public Device {
 
  protected:
   void launch(Index id, Shape shape, const void* kernel) override;
-  void reduce_over_ranks(double* values, Index count, Reduction reduction) override;
+  double reduce_over_ranks(double* values, Index count, Reduction reduction) override;
 
  private:
   /// Splits [0, count) over the lanes if they are idle and there are enough operations to pay for it.

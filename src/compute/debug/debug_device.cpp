@@ -4,6 +4,7 @@
 
 #include "compute/debug/guarded_memory.hpp"
 #include "compute/plain_algebra.hpp"
+#include "support/stopwatch.hpp"
 
 namespace ergomf {
 namespace {
@@ -67,11 +68,13 @@ class DebugDevice final : public Device {
     memory_.run_shuffled(id, shape.rows, shape.columns, kernel);
   }
 
-  void reduce_over_ranks(double* values, Index count, Reduction reduction) override {
+  double reduce_over_ranks(double* values, Index count, Reduction reduction) override {
+    const Stopwatch watch;
     std::vector<double> staged(count);
     download(staged.data(), values, 8 * count);
     ranks().all_reduce(staged, reduction);
     upload(values, staged.data(), 8 * count);
+    return watch.seconds();
   }
 
   template <class T>

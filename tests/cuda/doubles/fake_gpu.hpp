@@ -1,0 +1,37 @@
+#pragma once
+
+#include <cuda_runtime_api.h>
+
+#include <deque>
+#include <functional>
+#include <string>
+
+#include "compute/debug/guarded_memory.hpp"
+
+namespace ergomf::doubles {
+
+/// What the stand-ins for NVIDIA's libraries share: memory that the host cannot touch, and one stream whose work is
+/// put off until someone waits for it.
+struct FakeGpu {
+  GuardedMemory memory;
+  std::deque<std::function<void()>> pending;
+  Index downloads = 0;
+  Index convolutions = 0;
+  /// An all-reduce that will never end is on the stream.
+  bool stuck = false;
+
+  cudaStream_t stream() { return reinterpret_cast<cudaStream_t>(this); }
+  /// Work on another stream would not be ordered with ours.
+  void enqueue(cudaStream_t on, std::function<void()> work);
+  void drain();
+};
+
+FakeGpu& gpu();
+
+/// Whether FAKE_GPU_FAULT names this fault. It strikes the last rank.
+bool has_fault(const std::string& name);
+
+/// Ends the process for a call that the documentation forbids.
+void demand(bool holds, const char* contract);
+
+}  // namespace ergomf::doubles
