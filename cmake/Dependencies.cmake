@@ -17,6 +17,8 @@ if(CMAKE_SYSTEM_PROCESSOR MATCHES "x86_64|AMD64")
   pkg_check_modules(SLEEF REQUIRED IMPORTED_TARGET sleef)
   find_path(LIBXSMM_INCLUDE_DIR libxsmm.h)
   find_library(LIBXSMM_LIBRARY xsmm)
+  find_path(ONEDNN_INCLUDE_DIR oneapi/dnnl/dnnl.h)
+  find_library(ONEDNN_LIBRARY dnnl)
 endif()
 
 # Ends the configuration if a part that was switched ON cannot be built.

@@ -44,6 +44,7 @@ void check_products(Device& device, std::vector<Comparison>& all) {
           {size, 19, inner, {nullptr, stride, a}, {nullptr, stride, b}, {nullptr, stride}, a});
     }
   }
+  add("wide product", {67, 71, 65, {nullptr, 73, true}, {nullptr, 79}, {nullptr, 72}, true});
   add("batched product", {5, 7, 11, {nullptr, 15, true, 5}, {nullptr, 21, false, 7}, {nullptr, 7, false, 41}, true, 3});
   add("convolution", {inner, 8, 12, {nullptr, 12}, {nullptr, 8}, {nullptr, 8}, false, 1, true});
   add("filter gradient", {12, 8, inner, {nullptr, 12, true}, {nullptr, 8}, {nullptr, 8}, true, 1, true});

@@ -12,7 +12,7 @@ bool Verification::passes() const {
 std::vector<std::vector<std::string>> Verification::cells() const {
   const auto with_error = [](double value, double error) -> std::string {
     if (std::isnan(value)) return "";
-    return fmt::format("{:.9g}", value) + (std::isnan(error) ? "" : fmt::format(" +- {:.1e}", error));
+    return fmt::format("{:.9g}", value) + (!(error > 0) ? "" : fmt::format(" +- {:.1e}", error));
   };
   std::vector<std::vector<std::string>> all{
       {"against", "quantity", "this run", "the other", "difference", "allowed", ""}};

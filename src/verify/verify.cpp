@@ -4,6 +4,8 @@
 
 #include "compute/cpu/cpu_device.hpp"
 #include "io/formats.hpp"
+#include "problem/interaction.hpp"
+#include "verify/alignment.hpp"
 #include "verify/particles.hpp"
 #include "verify/reference_module.hpp"
 
@@ -74,7 +76,7 @@ class Verifier {
     add_figure("reference", "cost", {result_.cost, NAN}, {other.cost, other.lambda_error});
     const Values points = lattice_points(model(), 4000);
     const Values found = solution_->evaluate(points);
-    const Values wanted = load_solution(other.folder, threads_)->evaluate(points);
+    const Values wanted = nearest_image(*load_solution(other.folder, threads_), points, found);
     const Index width = solution_->columns();
     const auto both = [&](Range columns) {
       return std::pair{columns_of(found, width, columns), columns_of(wanted, width, columns)};
@@ -131,6 +133,24 @@ class Verifier {
   const Model& model() const { return solution_->model(); }
   double p_unit() const { return model().kappa / (model().gain * model().gain); }
   double allowed_for(double value) const { return outcome_.tolerance * std::max(1.0, std::abs(value)); }
+
+  /// The reference's values; or, if they are far off and the solution need not be unique, those of its nearest image.
+  Values nearest_image(Solution& reference, const Values& points, const Values& found) {
+    Values best = reference.evaluate(points);
+    if (field_difference(found, best, 1) < 0.05 || analyse_interaction(model()).feedback == 0) return best;
+    for (const double sign : {1, -1}) {
+      const Motion motion = align(*solution_, reference, sign);
+      const Values image = motion.evaluate(reference, points);
+      if (!(field_difference(found, image, 1) < 0.01)) continue;
+      outcome_.notes.push_back(
+          fmt::format("the solution breaks a symmetry; the reference's fields are taken at {}x + ({:.4g})",
+                      sign > 0 ? "" : "-", fmt::join(motion.shift, ", ")));
+      return image;
+    }
+    outcome_.notes.emplace_back(
+        "this model may have several solutions, and the two solvers may have found different ones");
+    return best;
+  }
 
   /// The other's error bar widens what is allowed, and the run's own never does.
   void add_figure(const char* against, const char* quantity, Estimate own, Estimate other) {

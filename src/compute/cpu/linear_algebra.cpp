@@ -6,6 +6,10 @@
 #include <array>
 #include <limits>
 
+#ifdef ERGOMF_WITH_ONEDNN
+#include <omp.h>
+#include <oneapi/dnnl/dnnl.h>
+#endif
 #ifdef ERGOMF_WITH_LIBXSMM
 #include <libxsmm.h>
 #endif
@@ -44,6 +48,24 @@ bool multiply_small([[maybe_unused]] const Product<T>& p) {
 #endif
 }
 
+/// Wide layers outgrow the first cache. oneDNN packs them, which libxsmm does not; it has no double precision.
+template <class T>
+bool multiply_packed([[maybe_unused]] const Product<T>& p) {
+#ifdef ERGOMF_WITH_ONEDNN
+  if constexpr (std::is_same_v<T, float>) {
+    if (std::min({p.rows, p.columns, p.inner}) < 64 || p.batches != 1) return false;
+    const int threads = omp_get_max_threads();
+    omp_set_num_threads(1);
+    const dnnl_status_t status =
+        dnnl_sgemm(p.a.transposed ? 'T' : 'N', p.b.transposed ? 'T' : 'N', p.rows, p.columns, p.inner, 1, p.a.data,
+                   p.a.stride, p.b.data, p.b.stride, p.accumulate ? 1 : 0, p.c.data, p.c.stride);
+    omp_set_num_threads(threads);
+    return status == dnnl_success;
+  }
+#endif
+  return false;
+}
+
 template <class... Args>
 void blas_gemm(float /*tag*/, Args... args) {
   cblas_sgemm(args...);
@@ -67,7 +89,7 @@ void start_linear_algebra() {
 
 template <class T>
 void multiply(const Product<T>& p) {
-  if (p.rows == 0 || p.columns == 0 || multiply_small(p)) return;
+  if (p.rows == 0 || p.columns == 0 || multiply_packed(p) || multiply_small(p)) return;
   for (Index i = 0; i < p.batches; ++i) {
     blas_gemm(T{}, CblasRowMajor, flag(p.a.transposed), flag(p.b.transposed), narrow(p.rows), narrow(p.columns),
               narrow(p.inner), T{1}, p.a.data + i * p.a.batch_stride, narrow(p.a.stride),

@@ -1,0 +1,54 @@
+find_package(GTest REQUIRED)
+find_package(rapidcheck REQUIRED)
+include(GoogleTest)
+
+# Tests run side by side, so each keeps to one thread unless it asks for more.
+set(environment OMP_NUM_THREADS=1)
+
+add_library(ergomf_test_kit STATIC kit/program.cpp)
+target_include_directories(ergomf_test_kit PUBLIC .)
+target_link_libraries(ergomf_test_kit PUBLIC ergomf ergomf_internal GTest::gmock_main GTest::gmock GTest::gtest rapidcheck)
+target_compile_definitions(ergomf_test_kit PRIVATE ERGOMF_SOURCE="${PROJECT_SOURCE_DIR}" ERGOMF_MPIRUN="${MPIEXEC_EXECUTABLE}")
+target_precompile_headers(ergomf_test_kit PRIVATE ${ERGOMF_COMMON_HEADERS} <gmock/gmock.h> <nlohmann/json.hpp>)
+add_dependencies(ergomf_test_kit ergomf_program)
+
+function(ergomf_add_tests label)
+  list(TRANSFORM ARGN APPEND /*_test.cpp OUTPUT_VARIABLE patterns)
+  file(GLOB sources CONFIGURE_DEPENDS ${patterns})
+  add_executable(ergomf_${label}_tests ${sources})
+  target_link_libraries(ergomf_${label}_tests PRIVATE ergomf_test_kit)
+  target_precompile_headers(ergomf_${label}_tests PRIVATE ${ERGOMF_COMMON_HEADERS} <gmock/gmock.h> <nlohmann/json.hpp>)
+  # The time goes into the library; the tests themselves need not be fast.
+  target_compile_options(ergomf_${label}_tests PRIVATE -O0)
+  gtest_discover_tests(ergomf_${label}_tests NO_PRETTY_VALUES DISCOVERY_TIMEOUT 60
+                       PROPERTIES LABELS ${label} TIMEOUT 400 ENVIRONMENT ${environment})
+endfunction()
+
+ergomf_add_tests(unit expression problem compute network sampling objective io)
+if(ERGOMF_SANITIZE)
+  return()
+endif()
+ergomf_add_tests(program solver verify study cli)
+ergomf_add_tests(gpu cuda/hardware)
+
+if(TARGET ergomf_reference)
+  ergomf_add_tests(reference reference)
+  target_link_libraries(ergomf_reference_tests PRIVATE ergomf_reference)
+endif()
+
+if(TARGET ergomf_cuda)
+  file(GLOB doubles CONFIGURE_DEPENDS cuda/doubles/*.cpp)
+  add_library(ergomf_cuda_doubles MODULE ${doubles})
+  target_link_libraries(ergomf_cuda_doubles PRIVATE ergomf_cuda_host)
+  target_link_options(ergomf_cuda_doubles PRIVATE -Wl,--no-undefined)
+  ergomf_add_tests(cuda cuda)
+  target_sources(ergomf_cuda_tests PRIVATE ${PROJECT_SOURCE_DIR}/src/compute/cuda/convolution.cpp)
+  target_include_directories(ergomf_cuda_tests SYSTEM PRIVATE ${CUDNN_INCLUDE_DIR})
+  target_link_libraries(ergomf_cuda_tests PRIVATE CUDA::cudart ${CUDNN_LIBRARY})
+  add_dependencies(ergomf_cuda_tests ergomf_cuda_doubles)
+endif()
+
+foreach(script slurm/private_cluster install/from_build_tree docs/run_examples)
+  add_test(NAME ${script} COMMAND ${CMAKE_CURRENT_SOURCE_DIR}/${script} ${PROJECT_BINARY_DIR})
+  set_tests_properties(${script} PROPERTIES LABELS script TIMEOUT 400 SKIP_RETURN_CODE 77 ENVIRONMENT ${environment})
+endforeach()

@@ -1,0 +1,48 @@
+#include "compute/array_kernels.hpp"
+#include "compute/buffer.hpp"
+#include "compute/cpu/cpu_device.hpp"
+#include "compute/debug/debug_device.hpp"
+#include "diagnostics/selftest.hpp"
+#include "kit/program.hpp"
+
+namespace ergomf::testing {
+namespace {
+
+void expect_sound(Device& device) {
+  for (const std::vector<Comparison>& some :
+       {compare_kernels(device), compare_linear_algebra(device), compare_steps(device, false)}) {
+    EXPECT_FALSE(some.empty());
+    for (const Comparison& row : some) EXPECT_TRUE(row.passes()) << row.name << ": " << row.difference;
+  }
+}
+
+TEST(CpuDevice, Avx2MatchesPlainSerialCode) {
+  if (best_instruction_set() < InstructionSet::avx2) GTEST_SKIP();
+  CpuDevice device(Ranks(), 1, InstructionSet::avx2);
+  expect_sound(device);
+}
+
+TEST(CpuDevice, ThreadsOnTheWidestVectorsMatchPlainSerialCode) {
+  CpuDevice device(Ranks(), 3);
+  expect_sound(device);
+}
+
+TEST(DebugDevice, MatchesPlainSerialCode) { expect_sound(*make_debug_device(Ranks())); }
+
+TEST(DebugDevice, KeepsHostAndDeviceMemoryApart) {
+  const std::unique_ptr<Device> device = make_debug_device(Ranks());
+  const Buffer<double> on_device(*device, 4);
+  std::vector<double> on_host(4);
+  EXPECT_DEATH(static_cast<volatile double*>(on_device.data())[0] = 1, "");
+  EXPECT_THROW(device->for_each({1, 4}, Fill<double>{on_host.data(), 1}), std::logic_error);
+  EXPECT_THROW(device->download(on_host.data(), on_device.data() + 1, 32), std::logic_error);
+}
+
+TEST(Comparison, FailsOnNaN) {
+  EXPECT_TRUE(compare(Ranks(), "", {1, 2}, {1, 2}, 1e-9).passes());
+  EXPECT_FALSE(compare(Ranks(), "", {NAN, 2}, {1, 2}, 1e9).passes());
+  EXPECT_FALSE(compare(Ranks(), "", {1, NAN}, {1, NAN}, 1e9).passes());
+}
+
+}  // namespace
+}  // namespace ergomf::testing

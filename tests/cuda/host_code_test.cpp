@@ -1,0 +1,93 @@
+// The CUDA back end's host code, on stand-ins for NVIDIA's libraries.
+#include "compute/cuda/convolution.hpp"
+#include "kit/models.hpp"
+
+namespace ergomf::testing {
+namespace {
+
+class StandInGpu : public ProgramTest {
+ protected:
+  void SetUp() override { environment["ERGOMF_CUDA_MODULE"] = executable_folder() / "libergomf_cuda_doubles.so"; }
+
+  /// A count that the stand-ins print at the end.
+  Index counted(const std::string& name) const {
+    const std::string output = read("output");
+    return std::stol(output.substr(output.rfind(name) + name.size()));
+  }
+
+  const Words solve =
+      Words{"solve", problem("chain"), "--overwrite"} +
+      with({"problem.dimension=5", "solver.batch=61", "solver.estimate_seconds=0.001", "network.waves=4"});
+  const Words adam = solve + with({"solver.optimizer=adam", "solver.steps=20"});
+};
+
+TEST_F(StandInGpu, PassesTheSelftestOnTwoRanks) {
+  const Outcome outcome = run({"selftest", "--device", "cuda"}, 2);
+  EXPECT_EQ(outcome.status, 0) << outcome.output;
+  EXPECT_EQ(occurrences(outcome.output, "cuDNN has no engine for a convolution in double precision"), 1);
+  EXPECT_GT(counted("convolutions"), 0);
+}
+
+TEST_F(StandInGpu, WholeRunsMatchTheCpu) {
+  environment["FAKE_GPU_PER_TASK"] = "1";
+  for (const auto& [words, tolerance] : {std::pair{adam, 1e-9},
+                                         {adam + with({"solver.precision=single", "solver.method=direct"}), 1e-4},
+                                         {solve + with({"solver.steps=2", "solver.sampler=langevin"}), 1e-6}}) {
+    const RunResult on_gpu = result_of(words, "gpu", 2);
+    EXPECT_EQ(on_gpu.device, "cuda");
+    EXPECT_GT(on_gpu.figures.at("communication_seconds_per_step"), 0);
+    EXPECT_NEAR(on_gpu.lambda, result_of(words + Words{"--device", "cpu"}, "cpu").lambda, tolerance);
+  }
+}
+
+TEST_F(StandInGpu, AnAdamStepCopiesNothingToTheHost) {
+  result_of(adam, "run");
+  const Index downloads = counted("downloads");
+  result_of(adam + with({"solver.steps=50"}), "run");
+  EXPECT_EQ(counted("downloads"), downloads);
+}
+
+TEST_F(StandInGpu, AFaultOnOneRankEndsAllWithItsCause) {
+  const std::map<std::string, std::string> messages{{"out-of-memory", "rank 1: the GPU is out of memory"},
+                                                    {"nccl-error", "rank 1: NCCL failed: remote process"},
+                                                    {"nccl-hang", "no answer from the other ranks"},
+                                                    {"wrong-products", "failed its start-up test"}};
+  for (const auto& [fault, message] : messages) {
+    environment["FAKE_GPU_FAULT"] = fault;
+    environment["ERGOMF_NCCL_TIMEOUT"] = fault == "nccl-hang" ? "3" : "600";
+    const Outcome outcome =
+        run(adam + with({"solver.steps=500", fault == "out-of-memory" ? "solver.batch=20000" : "solver.batch=61"}), 2);
+    EXPECT_EQ(outcome.status, 1) << fault;
+    EXPECT_THAT(outcome.output, HasSubstr(message));
+  }
+}
+
+TEST_F(StandInGpu, TwoRanksOnOneGpuAreRefused) {
+  environment["FAKE_GPU_COUNT"] = "1";
+  const Outcome outcome = run(adam, 2);
+  EXPECT_EQ(outcome.status, 2);
+  EXPECT_EQ(occurrences(outcome.output, "ranks 0 and 1 have the same GPU"), 1);
+}
+
+TEST_F(StandInGpu, AllRanksTakeTheCpuIfOneHasNoGpu) {
+  environment["FAKE_GPU_FAULT"] = "no-gpu";
+  EXPECT_EQ(result_of(adam, "run", 2).device, "cpu");
+  EXPECT_EQ(run(adam + Words{"--device", "cuda"}, 2).status, 2);
+  EXPECT_THAT(read("output"), HasSubstr("no GPU is visible"));
+}
+
+TEST_F(StandInGpu, TheRealModuleLoadsAndSaysIfThereIsNoGpu) {
+  environment = {{"ERGOMF_CUDA_MODULE", executable_folder() / "libergomf_cuda.so"}, {"CUDA_VISIBLE_DEVICES", ""}};
+  EXPECT_EQ(run({"selftest", "--device", "cuda"}).status, 2);
+  EXPECT_THAT(read("output"), HasSubstr("no GPU is visible"));
+}
+
+TEST(RealCudnn, FinalisesOurDescriptors) {
+  for (const bool gradient : {false, true}) {
+    for (const bool single : {false, true}) EXPECT_NO_THROW(cuda::validate({gradient, single, 5003, 6, 8, 8}));
+  }
+  EXPECT_THROW(cuda::validate({false, true, -1, 6, 8, 8}), std::runtime_error);
+}
+
+}  // namespace
+}  // namespace ergomf::testing

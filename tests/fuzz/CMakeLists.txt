@@ -1,0 +1,5 @@
+foreach(reader problem points checkpoint)
+  add_executable(fuzz_${reader} ${reader}.cpp)
+  target_link_libraries(fuzz_${reader} PRIVATE ergomf ergomf_internal)
+  target_link_options(fuzz_${reader} PRIVATE -fsanitize=fuzzer)
+endforeach()

@@ -1,0 +1,69 @@
+#include "io/hdf5_archive.hpp"
+#include "io/points_reader.hpp"
+#include "kit/program.hpp"
+#include "kit/property.hpp"
+#include "support/host_random.hpp"
+
+namespace ergomf::testing {
+namespace {
+
+std::vector<double> points_in(const std::string& text, Index dimension = 2) {
+  std::istringstream input(text);
+  return PointsReader(input, "points.csv", dimension).read(1000);
+}
+
+TEST(PointsFile, ReadsAsSpreadsheetsNumPyAndMatlabSaveIt) {
+  for (const char* text :
+       {"0.25,-1.5\n3,0.125\n", "\xEF\xBB\xBFx1,x2\r\n0.25,-1.5\r\n\r\n3,0.125", "0,25;-1,5\n3;0,125\n",
+        "0,25\t-1,5\n3\t0,125\n", "# x1 x2\n2.5e-01 -1.5e+00\n3.0e+00 1.25e-01\n", "   0.25  -1.5\n   3      0.125\n",
+        "My points\nX2,X1\n-1.5,0.25\n0.125,3\n,\n", "sep=;\n\"x\";\"y\"\n\"0,25\";\"\u22121,5\"\n\"3\";\"0,125\"\n",
+        ",x1,x2,note\n0,0.25,-1.5,a\n1,3,0.125,b\n"}) {
+    EXPECT_EQ(points_in(text), (std::vector<double>{0.25, -1.5, 3, 0.125})) << text;
+  }
+}
+
+TEST(PointsFile, WhatIsAmbiguousIsRefusedWithItsLine) {
+  const std::map<std::string, std::string> cases{{"1,2\n1,2,3\n", "points.csv:2: the row has 3 values"},
+                                                 {"1,2\n3\n", "points.csv:2"},
+                                                 {"1,2x\n", "points.csv:1: column 2 holds '2x'"},
+                                                 {"nan,1\n2,3\n", "no finite number"},
+                                                 {"x1,x3\n1,2\n", "no column x2"},
+                                                 {"0,5;0.5\n", "decimal mark"},
+                                                 {"x1,x2\n", "no points"}};
+  for (const auto& entry : cases) EXPECT_THAT(refusal([&] { points_in(entry.first); }), HasSubstr(entry.second));
+  EXPECT_THAT(refusal([] { points_in("0,5\n", 1); }), HasSubstr("the row has 2 values"));
+}
+
+TEST(PointsFile, NumbersSurviveAnySeparator) {
+  expect_property([](std::uint32_t seed) {
+    HostRandom random(seed);
+    const Index d = 1 + random.below(5);
+    const std::vector<double> points = random.uniforms(3 * d, -1e3, 1e3);
+    const char* separator = std::array{",", ";", "\t", " ", ", "}[random.below(5)];
+    std::string text;
+    for (Index i = 0; i < length(points); ++i)
+      text += fmt::format("{}{}", points[i], i % d == d - 1 ? "\n" : separator);
+    RC_ASSERT(points_in(text, d) == points);
+  });
+}
+
+TEST(Archive, KeepsItsContentsAndNoticesAnyDamage) {
+  Archive archive;
+  archive.texts["problem"] = "caf\u00e9";
+  archive.put("group/values", {1, -0.1, 1e300, 4}, {2, 2});
+  const std::string bytes = encode_archive(archive);
+  const Archive read = decode_archive(bytes, "a.h5");
+  EXPECT_EQ(read.text("problem"), archive.text("problem"));
+  EXPECT_EQ(read.array("group/values"), archive.array("group/values"));
+  EXPECT_EQ(read.integer("format"), 1);
+  expect_property([&](std::uint32_t seed) {
+    HostRandom random(seed);
+    std::string damaged = bytes;
+    damaged[512 + random.below(length(bytes) - 512)] ^= static_cast<char>(1 + random.below(255));
+    RC_ASSERT_THROWS_AS(decode_archive(damaged, "a.h5"), DamagedFile);
+    RC_ASSERT_THROWS_AS(decode_archive(bytes.substr(0, random.below(length(bytes))), "a.h5"), DamagedFile);
+  });
+}
+
+}  // namespace
+}  // namespace ergomf::testing

@@ -1,0 +1,60 @@
+#include <numbers>
+
+#include "compute/cpu/cpu_device.hpp"
+#include "kit/models.hpp"
+#include "sampling/annealing.hpp"
+#include "sampling/points.hpp"
+
+namespace ergomf::testing {
+namespace {
+
+/// With parameters of 0, ν ∝ exp(2 Σ cos 2πx_i + 1000), which overflows unless all is done in logarithms.
+class Sampling : public ::testing::Test {
+ protected:
+  void SetUp() override { ansatz.assign(std::vector<double>(ansatz.parameter_count(), 0)); }
+
+  static constexpr Index d = 12;
+  Problem problem{document_with({"problem.dimension=12", "problem.drift_potential=500 + sum(i, cos(2*pi*x[i]))"})};
+  Plan plan{problem};
+  CpuDevice device{Ranks(), 1};
+  Ansatz ansatz{device, plan.design(0), Precision::float64};
+};
+
+TEST_F(Sampling, ALatticeIntegratesLowWavesExactly) {
+  Frame frame(problem.model, ansatz);
+  const Exprs& x = frame.sheet.x();
+  const Totals sums(frame.sheet, {cos(2 * std::numbers::pi * x[4]), sin(2 * std::numbers::pi * (x[0] - 2 * x[7])),
+                                  square(sin(2 * std::numbers::pi * x[11]))});
+  frame.allocate(1021);
+  UniformPoints(device, d, 1, 1021, true).draw(frame.sheet, x, random_key(1, Stream::training, 5));
+  sums.run(1021);
+  for (const Index k : {0, 1, 2}) EXPECT_NEAR(frame.sheet.get(sums[k]) / 1021, k == 2 ? 0.5 : 0, 1e-12);
+}
+
+TEST_F(Sampling, AnnealingFindsTheNormaliserAndChainsTheMean) {
+  Annealing annealing(problem.model, ansatz, plan.control_waves());
+  const Estimate log_z = annealing.run({64, 8, 30, 40}, random_key(0, Stream::estimate_chains, 0), [] {});
+  EXPECT_LT(log_z.error, 0.01);
+  EXPECT_NEAR(log_z.value, 1000 + d * std::log(std::cyl_bessel_i(0, 2)), 4 * log_z.error);
+
+  Chains& chains = annealing.chains();
+  std::vector<double> means(600, 0);
+  for (double& mean : means) {
+    chains.move(false);
+    for (const double x : chains.frame().sheet.download(chains.position(), 64))
+      mean += std::cos(2 * std::numbers::pi * x) / (64 * d);
+  }
+  const Estimate found = mean_of_series(means);
+  EXPECT_LT(found.error, 0.005);
+  EXPECT_NEAR(found.value, std::cyl_bessel_i(1, 2) / std::cyl_bessel_i(0, 2), 4 * found.error);
+}
+
+TEST(Statistics, TheErrorOfASeriesAllowsForAutocorrelation) {
+  HostRandom random(1);
+  std::vector<double> series{0};
+  while (series.size() < 40'000) series.push_back(0.9 * series.back() + random.normal());
+  EXPECT_NEAR(mean_of_series(series).error, 1 / (1 - 0.9) / 200, 0.01);
+}
+
+}  // namespace
+}  // namespace ergomf::testing

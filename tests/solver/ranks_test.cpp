@@ -1,0 +1,60 @@
+// Runs under real mpirun.
+#include "kit/models.hpp"
+
+namespace ergomf::testing {
+namespace {
+
+class RankCount : public ProgramTest, public ::testing::WithParamInterface<Variant> {};
+
+TEST_P(RankCount, DoesNotChangeTheAnswer) {
+  const Words solve =
+      Words{"solve", problem("test8"), "--device", "cpu"} +
+      with(Words{"problem.dimension=3", "problem.kind=control", "problem.kernel=cos(2*pi*(x[1] - y[2]))",
+                 "solver.batch=101", "solver.steps=30", "solver.optimizer=adam", "solver.estimate_seconds=0.02"} +
+           GetParam().assignments);
+  const RunResult alone = result_of(solve, "1");
+  for (const Index ranks : {2, 3}) {
+    const RunResult shared = result_of(solve, std::to_string(ranks), ranks);
+    EXPECT_EQ(shared.ranks, ranks);
+    EXPECT_NEAR(shared.lambda, alone.lambda, 1e-9);
+    EXPECT_NEAR(shared.cost, alone.cost, 1e-9);
+  }
+}
+
+INSTANTIATE_TEST_SUITE_P(Algorithms, RankCount,
+                         ::testing::Values(Variant{"Direct",
+                                                   {"solver.method=direct", "solver.normalisation_batch=77",
+                                                    "solver.sampler=uniform"}},
+                                           Variant{"Galerkin", {"solver.method=dgm", "problem.drift=1"}},
+                                           Variant{"Penalty", {"solver.form=penalty"}},
+                                           Variant{"Langevin", {"solver.sampler=langevin", "solver.steps=5"}},
+                                           Variant{"GaussNewton", {"solver.optimizer=gauss-newton", "solver.steps=3"}},
+                                           Variant{"ARankWithoutPoints", {"solver.batch=2", "solver.sampler=uniform"}}),
+                         variant_name);
+
+using SeveralRanks = ProgramTest;
+
+TEST_F(SeveralRanks, BadInputIsReportedOnceAndWritesNothing) {
+  const Outcome outcome = run({"solve", problem("test2"), "--set", "problem.sigma=-1", "--out", path("run")}, 3);
+  EXPECT_EQ(outcome.status, 2);
+  EXPECT_EQ(occurrences(outcome.output, "problem.sigma: must be positive"), 1);
+  EXPECT_FALSE(exists(path("run")));
+}
+
+TEST_F(SeveralRanks, AFaultOfTheFirstEndsAll) {
+  create_directories(path("run/solution.h5.partial"));
+  const Outcome outcome = run({"solve", problem("test1"), "--out", path("run")}, 2);
+  EXPECT_EQ(outcome.status, 1);
+  EXPECT_EQ(occurrences(outcome.output, "cannot write it"), 1);
+}
+
+TEST_F(SeveralRanks, TheWholeSolverRunsOnTheDebugDevice) {
+  const Words solve =
+      Words{"solve", problem("congestion")} + with({"solver.tolerance=1e-4", "solver.estimate_seconds=0.01"});
+  const RunResult debug = result_of(solve + Words{"--device", "debug"}, "debug", 2);
+  EXPECT_EQ(debug.device, "debug");
+  EXPECT_NEAR(debug.lambda, result_of(solve, "cpu").lambda, 1e-8);
+}
+
+}  // namespace
+}  // namespace ergomf::testing

@@ -1,0 +1,131 @@
+#include <csignal>
+#include <thread>
+
+#include "kit/models.hpp"
+
+namespace ergomf::testing {
+namespace {
+
+class Restart : public ProgramTest {
+ protected:
+  Words resumed(const Words& solve) const { return solve + Words{"--resume", "--out", path("parts")}; }
+
+  void expect_same_as_whole(const Words& solve) const {
+    const RunResult whole = result_of(solve, "whole");
+    EXPECT_EQ(result_of(solve + Words{"--resume"}, "parts").lambda, whole.lambda);
+    EXPECT_EQ(read("parts/history.csv"), read("whole/history.csv"));
+    EXPECT_TRUE(read("parts/solution.h5") == read("whole/solution.h5"));
+  }
+
+  const Words adam = Words{"solve", problem("test2"), "--device", "cpu"} +
+                     with({"solver.optimizer=adam", "solver.batch=256", "solver.estimate_seconds=0.02"});
+  const Words long_adam = adam + with({"solver.steps=6000"});
+};
+
+TEST_F(Restart, FiftyKillsChangeNothing) {
+  const Words solve = adam + with({"solver.steps=12000", "solver.checkpoint_seconds=0.001"});
+  HostRandom random(1);
+  Index resumptions = 0;
+  for (int kills = 0; kills < 50; ++kills) {
+    Process process(command(resumed(solve)));
+    await(process, "running on");
+    std::this_thread::sleep_for(std::chrono::microseconds(random.below(25'000)));
+    process.signal(SIGKILL);
+    ASSERT_THAT(process.wait(), ::testing::AnyOf(128 + SIGKILL, 0)) << read("output");
+    resumptions += occurrences(read("output"), "resuming from step");
+  }
+  EXPECT_GT(resumptions, 10);
+  expect_same_as_whole(solve);
+}
+
+TEST_F(Restart, EachSignalSavesAndExits75) {
+  environment["OMP_NUM_THREADS"] = "2";
+  environment["OMP_WAIT_POLICY"] = "passive";
+  for (const int number : {SIGUSR1, SIGTERM, SIGINT}) {
+    Process process(command(resumed(long_adam)));
+    await(process, "running on");
+    process.signal(number);
+    EXPECT_EQ(process.wait(), 75) << read("output");
+    EXPECT_EQ(read_result(path("parts")).status, Status::interrupted);
+  }
+  expect_same_as_whole(long_adam);
+}
+
+TEST_F(Restart, KeepsTheSearchTheGrowthAndTheChains) {
+  const std::vector<std::pair<Words, Words>> runs{
+      {{"solve", problem("kuramoto")}, {"start 1 of", "start 3 of"}},
+      {Words{"solve", problem("rotors")} +
+           with({"problem.dimension=8", "solver.tolerance=3e-3", "solver.sampler=langevin"}),
+       {"growing", "growing"}}};
+  for (const auto& [solve, moments] : runs) {
+    for (const std::string& moment : moments) {
+      Process process(command(resumed(solve)));
+      await(process, moment);
+      process.signal(SIGUSR1);
+      EXPECT_THAT(process.wait(), ::testing::AnyOf(75, 0)) << read("output");
+    }
+    expect_same_as_whole(solve);
+    for (const char* folder : {"whole", "parts"}) remove_all(path(folder));
+  }
+}
+
+TEST_F(Restart, TheTimeLimitLeavesACompleteResult) {
+  const RunResult result = result_of(adam + Words{"--set", "solver.steps=1e9", "--max-time", "1"}, "run", 1, 75);
+  EXPECT_TRUE(std::isfinite(result.lambda + result.lambda_error + result.cost));
+  EXPECT_THAT(result.reason, HasSubstr("time limit"));
+}
+
+TEST_F(Restart, GoesOnWithOtherRanksOrAnotherDeviceToRounding) {
+  const Words thirty = adam + with({"solver.steps=30"});
+  result_of(adam + with({"solver.steps=10"}), "parts", 3);
+  result_of(adam + Words{"--set", "solver.steps=20", "--resume"}, "parts", 2);
+  Words on_debug = thirty + Words{"--resume"};
+  on_debug[3] = "debug";
+  EXPECT_NEAR(result_of(on_debug, "parts").lambda, result_of(thirty, "whole").lambda, 1e-9);
+}
+
+TEST_F(Restart, AChangedProblemIsRefusedWithTheDifference) {
+  result_of(adam + with({"solver.steps=10"}), "parts");
+  const Outcome outcome = run(resumed(adam + with({"problem.coupling=m^3"})));
+  EXPECT_EQ(outcome.status, 2);
+  EXPECT_THAT(outcome.output, HasSubstr(R"(problem.coupling: was "m^2", is "m^3")"));
+}
+
+TEST_F(Restart, ADamagedCheckpointGivesWayToThePreviousOne) {
+  const Words solve = adam + with({"solver.steps=40", "solver.checkpoint_seconds=1e-9"});
+  result_of(solve, "parts");
+  resize_file(path("parts/checkpoint.h5"), 2000);
+  EXPECT_THAT(run(resumed(solve)).output, HasSubstr("going back to checkpoint.previous.h5"));
+  expect_same_as_whole(solve);
+
+  for (const char* name : {"parts/checkpoint.h5", "parts/checkpoint.previous.h5"})
+    write(name, read(name).replace(1000, 4, "oops"));
+  const Outcome outcome = run(resumed(solve));
+  EXPECT_EQ(outcome.status, 2);
+  EXPECT_THAT(outcome.output, HasSubstr("no checkpoint is whole"));
+}
+
+TEST_F(Restart, AFullDiskKeepsTheLastCheckpoint) {
+  result_of(adam + with({"solver.steps=100"}), "parts");
+  const Words solve = adam + with({"solver.steps=300"});
+  create_symlink(Path("/dev/full"), path("parts/checkpoint.h5.partial"));
+  const Outcome outcome = run(resumed(solve));
+  EXPECT_EQ(outcome.status, 1);
+  EXPECT_THAT(outcome.output, HasSubstr("No space left on device"));
+  EXPECT_THAT(run(resumed(solve)).output, HasSubstr("resuming from step 100"));
+  expect_same_as_whole(solve);
+}
+
+TEST_F(Restart, AFolderIsNeitherSharedNorOverwrittenUnasked) {
+  {
+    Process first(command(resumed(adam + with({"solver.steps=1e9"}))));
+    await(first, "running on");
+    EXPECT_THAT(run(resumed(long_adam)).output, HasSubstr("another run is writing"));
+  }
+  const Words other{"solve", problem("test1"), "--out", path("parts")};
+  EXPECT_EQ(run(other).status, 2);
+  EXPECT_EQ(run(other + Words{"--overwrite"}).status, 0);
+}
+
+}  // namespace
+}  // namespace ergomf::testing

@@ -1,0 +1,72 @@
+#include "kit/program.hpp"
+#include "study/summary.hpp"
+
+namespace ergomf::testing {
+namespace {
+
+class Studies : public ProgramTest {
+ protected:
+  Words study(const std::string& sweeps) const {
+    write("my \"model\".toml", read_bytes(problem("test3")));
+    return {"study",
+            write("study.toml",
+                  "[study]\nproblem = 'my \"model\".toml'\n[set]\nsolver.steps = 3\nsolver.estimate_seconds = "
+                  "0.01\n[sweep]\n" +
+                      sweeps),
+            "--out", folder};
+  }
+
+  const Path folder = path("it's $(a) `study`");
+};
+
+TEST_F(Studies, GatherMeansAndSpreadsOverSeeds) {
+  const Words words = study("ranks = [1, 2]\nsolver.seed = [0, 1]\n");
+  ASSERT_EQ(run(words).status, 0) << read("output");
+  std::vector<double> lambdas;
+  for (const auto& entry : std::filesystem::directory_iterator(folder)) {
+    if (entry.is_directory() && read_result(entry).ranks == 2) lambdas.push_back(read_result(entry).lambda);
+  }
+  ASSERT_EQ(lambdas.size(), 2);
+  const StudySummary::Spread spread = read_summary(folder).groups.at(1).figures.at("lambda");
+  EXPECT_NEAR(spread.mean, (lambdas[0] + lambdas[1]) / 2, 1e-12);
+  EXPECT_NEAR(spread.deviation, std::abs(lambdas[0] - lambdas[1]) / std::sqrt(2), 1e-12);
+  EXPECT_EQ(occurrences(run(words).output, "finished before"), 4);
+  EXPECT_EQ(occurrences(run(words + with({"problem.sigma=2"})).output, "finished before"), 0);
+  EXPECT_EQ(run({"report", folder}).status, 0);
+  EXPECT_THAT(read_bytes(folder / "report/step-time.svg"), HasSubstr("ideal"));
+}
+
+TEST_F(Studies, SurviveAFailedRunAndKeepTextAsText) {
+  const Words words = study(R"toml(problem.sigma = [1, 2]
+problem.coupling = ["=<b>'`touch made`", "+m # <i>&'\n!touch made", "-m/9"])toml");
+  EXPECT_EQ(run(words).status, 1);
+  EXPECT_EQ(read_summary(folder).unfinished_runs(), 4);
+  EXPECT_THAT(read_bytes(folder / "summary.csv"), ::testing::AllOf(HasSubstr("\"'=<b>"), HasSubstr("\"'-m/9\"")));
+  EXPECT_EQ(run({"report", folder}).status, 0);
+  EXPECT_THAT(read_bytes(folder / "report/index.html"),
+              ::testing::AllOf(HasSubstr("=&lt;b&gt;"), Not(HasSubstr("<b>"))));
+}
+
+TEST_F(Studies, AMisspeltKeyIsRefusedBeforeAnyRun) {
+  EXPECT_EQ(run(study("problem.dimensoin = [1, 2]\n")).status, 2);
+  EXPECT_THAT(read("output"), HasSubstr("did you mean 'dimension'"));
+  EXPECT_FALSE(exists(folder));
+}
+
+TEST_F(Studies, TheShippedOnesAreValid) {
+  Index count = 0;
+  for (const auto& entry : std::filesystem::recursive_directory_iterator(source_path("jobs"))) {
+    if (entry.path().extension() != ".toml") continue;
+    const bool is_study = occurrences(read_bytes(entry), "[study]") > 0;
+    if (!is_study && entry.path().parent_path().filename() != "paper") continue;
+    const Outcome outcome = is_study ? run({"study", entry.path(), "--list"})
+                                     : run(Words{"bench", entry.path(), "--seconds", "0.001"} +
+                                           with({"problem.dimension=2", "solver.batch=16"}));
+    EXPECT_EQ(outcome.status, 0) << outcome.output;
+    ++count;
+  }
+  EXPECT_GT(count, 10);
+}
+
+}  // namespace
+}  // namespace ergomf::testing
