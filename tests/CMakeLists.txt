@@ -21,7 +21,7 @@ function(ergomf_add_tests label)
   # The time goes into the library; the tests themselves need not be fast.
   target_compile_options(ergomf_${label}_tests PRIVATE -O0)
   gtest_discover_tests(ergomf_${label}_tests NO_PRETTY_VALUES DISCOVERY_TIMEOUT 60
-                       PROPERTIES LABELS ${label} TIMEOUT 400 ENVIRONMENT ${environment})
+                       PROPERTIES LABELS ${label} TIMEOUT 300 ENVIRONMENT ${environment})
 endfunction()
 
 ergomf_add_tests(unit expression problem compute network sampling objective io)

@@ -51,11 +51,13 @@ struct Descend {
     if (state->accepted == 0) return at.store(parameters + i, at.load(last_good + i));
     auto direction = at.load(gradient + i);
     if (mean != nullptr) {
+      // Where a symmetry makes a component 0, a fixed ε would blow its rounding up into a step.
+      const double epsilon = adam_epsilon + 1e-6 * std::sqrt(state->squared_norm);
       const auto m = adam_beta1 * at.load(mean + i) + (1 - adam_beta1) * direction;
       const auto v = adam_beta2 * at.load(square + i) + (1 - adam_beta2) * direction * direction;
       at.store(mean + i, m);
       at.store(square + i, v);
-      direction = m * (1 / (1 - state->mean_decay)) / (L::sqrt(v * (1 / (1 - state->square_decay))) + adam_epsilon);
+      direction = m * (1 / (1 - state->mean_decay)) / (L::sqrt(v * (1 / (1 - state->square_decay))) + epsilon);
     }
     const auto here = at.load(parameters + i);
     at.store(last_good + i, here);

@@ -46,8 +46,8 @@ void Plan::choose_method() {
     fall_back(s.optimizer, OptimizerKind::adam);
   }
   // Descent on the residual would stop at a saddle of the cost.
-  const bool may_have_saddles = model().kind == Kind::control && interaction.feedback > 0;
-  const bool descends_cost = s.optimizer && is_first_order() && may_have_saddles && !interaction.direct_obstacle;
+
+  const bool descends_cost = s.optimizer && is_first_order() && may_have_saddles() && !interaction.direct_obstacle;
   fall_back(s.method, !needs_descent && (s.normalisation_batch || descends_cost) ? Method::direct : Method::dgm);
   if (s.laplacian == Laplacian::stochastic) fall_back(s.directions, 4);
   fall_back(s.switch_sampler, !s.sampler && s.form == Form::constrained && !s.normalisation_batch);
@@ -73,7 +73,10 @@ void Plan::choose_network() {
   fall_back(s.layers,
             s.architecture == Architecture::dgm ? std::vector<Index>{6} : std::vector<Index>(2, d <= 2 ? 6 : 10));
   if (s.form == Form::penalty || !model().has_gibbs_form()) fall_back(s.density_layers, *s.layers);
-  const Index classes = d == 1 ? 16 : d <= 3 ? 60 : 8 + 3 * structure_.class_count;
+  Index classes = d == 1 ? 16 : d <= 3 ? 60 : 8 + 3 * structure_.class_count;
+  // First-order steps do not grow the networks. A longer series is cheap in low dimension, and dear in high.
+  if (s.optimizer && is_first_order() && d <= 2) classes *= 2;
+  if (s.directions && d > 3) classes = 0;
   fall_back(s.waves, users_own ? 0 : std::min<Index>(std::max(classes, waves_.own_classes()), 800));
 
   const Index parameters = parameters_at(0);
@@ -99,7 +102,7 @@ void Plan::choose_effort() {
   const Index parameters = parameters_at(0);
   const Index least = is_first_order() ? 1021 : d > 2 && interaction.needs_population ? 2048 : d > 2 ? 512 : 256;
   fall_back(s.batch, is_first_order() ? least : next_prime(std::clamp<Index>(3 * parameters, least, 8192)));
-  const bool searches = model().kind == Kind::control && interaction.feedback > 0 && !is_first_order();
+  const bool searches = may_have_saddles() && !is_first_order();
   fall_back(s.starts, !searches ? 0 : s.steps ? 1 : 3);
 
   const bool precise = !is_first_order() && s.precision == Precision::float64 && s.sampler != SamplerKind::langevin;

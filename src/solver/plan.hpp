@@ -27,6 +27,8 @@ class Plan {
   /// Every setting that applies has a value.
   const Settings& settings() const { return settings_; }
   bool is_first_order() const { return settings_.optimizer != OptimizerKind::gauss_newton; }
+  /// Whether the equations may have solutions that do not minimise the cost, such as the flat density.
+  bool may_have_saddles() const { return model().kind == Kind::control && structure_.interaction.feedback > 0; }
   ObjectiveOptions objective_options() const;
 
   /// The networks after they have grown `level` times.

@@ -140,6 +140,11 @@ class Run {
                       "leave solver.sampler to auto",
                       estimates_.uniform_share));
     }
+    if (plan_.may_have_saddles() && settings.method == Method::dgm && plan_.is_first_order()) {
+      result_.warnings.emplace_back(
+          "first-order steps on the residual may end at a saddle of this planner's cost; Gauss-Newton looks for the "
+          "least cost");
+    }
     if (!plan_.kernel().complete) {
       result_.warnings.push_back(
           fmt::format("the kernel was cut off after {} terms; lambda_error allows for that", plan_.kernel().rank));

@@ -46,7 +46,10 @@ void Trainer::begin() {
 void Trainer::begin_start() {
   const bool searching = *plan_.settings().starts > 0;
   HostRandom random = random_for(starts_done_);
-  const std::vector<double> parameters = learner_->ansatz().initial_parameters(random, searching ? 0.3 : 0);
+  const std::vector<double> parameters =
+      learner_->ansatz().initial_parameters(random, searching                  ? 0.3
+                                                    : plan_.may_have_saddles() ? 0.003
+                                                                               : 0);
   const bool on_chains = plan_.settings().sampler == SamplerKind::langevin;
   if (starts_done_ > 0) {
     replace_learner(std::make_unique<Learner>(plan_, device_, plan_.design(0)), parameters, on_chains);
@@ -160,6 +163,7 @@ void Trainer::timed(FunctionRef<void()> work) {
 void Trainer::advance() {
   const Settings& settings = plan_.settings();
   if (settings.steps && step_ >= *settings.steps) {
+    timed([&] { device_.synchronize(); });
     state_ = learner_->optimizer().health().failing ? State::diverged : State::concluded;
     return;
   }

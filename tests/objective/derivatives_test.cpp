@@ -106,14 +106,15 @@ TEST_P(ResidualJacobian, MatchesFiniteDifferences) {
   const Index count = length(bench.parameters);
   Values matrix(jacobian.rows() * count);
   jacobian.compute({0, count}, matrix.data());
-  ASSERT_GT(norm(matrix), 1e-3);
+  const double size = norm(matrix);
+  ASSERT_GT(size, 1e-3);
   for (Index k = 0; k < count; ++k) {
     bench.move(k, 1e-6);
     const Values above = residuals(false);
     bench.move(k, -1e-6);
     const Values below = residuals(false);
     for (Index row = 0; row < jacobian.rows(); ++row)
-      ASSERT_NEAR(matrix[row * count + k], (above[row] - below[row]) / 2e-6, 1e-8 * norm(matrix));
+      ASSERT_NEAR(matrix[row * count + k], (above[row] - below[row]) / 2e-6, 1e-8 * size);
   }
 }
 

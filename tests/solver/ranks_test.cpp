@@ -34,6 +34,14 @@ INSTANTIATE_TEST_SUITE_P(Algorithms, RankCount,
 
 using SeveralRanks = ProgramTest;
 
+TEST_F(SeveralRanks, AgreeAlsoWhereSymmetryMakesGradientsZero) {
+  for (const char* method : {"solver.method=direct", "solver.method=dgm"}) {
+    const Words solve =
+        Words{"solve", problem("test2"), "--overwrite"} + with({method, "solver.optimizer=adam", "solver.steps=30"});
+    EXPECT_NEAR(result_of(solve, "run", 3).lambda, result_of(solve, "run").lambda, 1e-9);
+  }
+}
+
 TEST_F(SeveralRanks, BadInputIsReportedOnceAndWritesNothing) {
   const Outcome outcome = run({"solve", problem("test2"), "--set", "problem.sigma=-1", "--out", path("run")}, 3);
   EXPECT_EQ(outcome.status, 2);

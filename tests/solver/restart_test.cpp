@@ -23,7 +23,7 @@ class Restart : public ProgramTest {
 };
 
 TEST_F(Restart, FiftyKillsChangeNothing) {
-  const Words solve = adam + with({"solver.steps=12000", "solver.checkpoint_seconds=0.001"});
+  const Words solve = long_adam + with({"solver.checkpoint_seconds=0.001"});
   HostRandom random(1);
   Index resumptions = 0;
   for (int kills = 0; kills < 50; ++kills) {
@@ -35,7 +35,7 @@ TEST_F(Restart, FiftyKillsChangeNothing) {
     resumptions += occurrences(read("output"), "resuming from step");
   }
   EXPECT_GT(resumptions, 10);
-  expect_same_as_whole(solve);
+  expect_same_as_whole(long_adam + with({"solver.checkpoint_seconds=300"}));
 }
 
 TEST_F(Restart, EachSignalSavesAndExits75) {

@@ -63,7 +63,8 @@ ncclResult_t ncclAllReduce(const void* from, void* to, size_t count, ncclDataTyp
   demand(type == ncclDouble, "the stand-in knows doubles");
   for (const void* side : {from, static_cast<const void*>(to)})
     gpu().memory.require(side, static_cast<Index>(8 * count), "an all-reduce, which counts elements");
-  if (++communicator->all_reduces > 200 && (has_fault("nccl-error") || has_fault("nccl-hang"))) {
+  // A failed operation ends on no rank, and only one learns why.
+  if (++communicator->all_reduces > 200 && injected_fault().starts_with("nccl")) {
     gpu().stuck = true;
     communicator->error = has_fault("nccl-error") ? ncclRemoteError : ncclSuccess;
     return begin_call(communicator);

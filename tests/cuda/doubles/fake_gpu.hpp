@@ -28,7 +28,9 @@ struct FakeGpu {
 
 FakeGpu& gpu();
 
-/// Whether FAKE_GPU_FAULT names this fault. It strikes the last rank.
+/// From FAKE_GPU_FAULT.
+std::string injected_fault();
+/// A fault strikes the last rank.
 bool has_fault(const std::string& name);
 
 /// Ends the process for a call that the documentation forbids.

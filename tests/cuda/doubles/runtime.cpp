@@ -25,9 +25,13 @@ FakeGpu& gpu() {
   return one;
 }
 
-bool has_fault(const std::string& name) {
+std::string injected_fault() {
   const char* fault = std::getenv("FAKE_GPU_FAULT");
-  return fault != nullptr && fault == name && rank() + 1 == from_environment("OMPI_COMM_WORLD_SIZE", 1);
+  return fault == nullptr ? "" : fault;
+}
+
+bool has_fault(const std::string& name) {
+  return injected_fault() == name && rank() + 1 == from_environment("OMPI_COMM_WORLD_SIZE", 1);
 }
 
 void demand(bool holds, const char* contract) {
