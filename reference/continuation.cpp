@@ -37,14 +37,32 @@ std::optional<State> descend(Newton& newton, State state, double feedback) {
     if (next) state = *next;
     inertia *= !next ? 3 : step < 20 ? 0.93 : 0.5;
   }
-  return newton.solve(state);
+  return settle(newton, std::move(state), feedback);
 }
 
 }  // namespace
 
-std::optional<State> lower_noise(Newton& newton, State guess, double target) {
-  std::optional<State> reached;
-  for (int attempt = 0; attempt < 12 && !(reached = newton.solve(guess)); ++attempt) guess.kappa *= attempt < 2 ? 2 : 5;
+std::optional<State> settle(Newton& newton, State guess, double feedback) {
+  if (std::optional<State> exact = newton.solve(guess)) return exact;
+  std::optional<State> best;
+  for (int step = 1; step <= 10 && feedback > 0; ++step) {
+    const double inertia = feedback * std::pow(0.3, step);
+    std::optional<State> next = newton.solve(guess, inertia);
+    if (!next) break;
+    for (Index i = 0; i < length(guess.n); ++i)
+      next->defect = std::max(next->defect, inertia * std::abs(next->n[i] - guess.n[i]));
+    guess = *next;
+    if (guess.defect < (best ? best->defect : 1e-3 * feedback)) best = guess;
+  }
+  return best;
+}
+
+std::optional<State> lower_noise(Newton& newton, State guess, double target, double feedback) {
+  std::optional<State> reached = settle(newton, guess, feedback);
+  for (int attempt = 0; attempt < 11 && !reached; ++attempt) {
+    guess.kappa *= attempt < 2 ? 2 : 5;
+    reached = newton.solve(guess);
+  }
   for (double ratio = 0.4; reached && reached->kappa > target && ratio < 0.93;) {
     guess = *reached;
     guess.kappa = std::max(target, ratio * reached->kappa);

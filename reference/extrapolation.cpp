@@ -42,7 +42,7 @@ double Extrapolation::error_of(Index terms) const {
     const double factor = 1 + std::pow(2, static_cast<double>(order_ * terms) / 2);
     if (grids() > terms + 1) change = std::max(change, std::abs(value - combine(figure, terms, 2)) / factor);
   }
-  return 2 * change + 1e-10 * std::max(1.0, std::abs(states_[0].lambda));
+  return 2 * change + states_[0].defect + 1e-10 * std::max(1.0, std::abs(states_[0].lambda));
 }
 
 State Extrapolation::limit() const {

@@ -25,7 +25,8 @@ Refinement::Refinement(const Model& model, bool upwind, const Ranks& ranks)
     : model_(model),
       scheme_(model, upwind),
       ranks_(ranks),
-      feedback_(model.kind == Kind::control ? analyse_interaction(model).feedback : 0) {}
+      feedback_(analyse_interaction(model).feedback),
+      searching_(model.kind == Kind::control && feedback_ > 0) {}
 
 void Refinement::work(const Mesh& mesh) {
   System system(model_, scheme_, mesh);
@@ -33,15 +34,15 @@ void Refinement::work(const Mesh& mesh) {
   Newton newton(system, tally_);
   State guess = state_ ? state_->resampled(mesh.grid(), 4) : State::flat(mesh.grid(), model_.kappa);
   guess.normalise();
-  const std::optional<State> reached = lower_noise(newton, std::move(guess), model_.kappa);
+  const std::optional<State> reached = lower_noise(newton, std::move(guess), model_.kappa, feedback_);
   changed_branch_ = false;
   if (!reached) return;
   state_ = reached;
-  if (feedback_ == 0 || reached->kappa > model_.kappa) return;
+  if (!searching_ || reached->kappa > model_.kappa) return;
   state_ = find_least_cost(newton, *reached, feedback_);
   changed_branch_ = state_->cost < reached->cost;
   // The coarsest grids may be too coarse to hold the optimum, so the search is repeated on the next.
-  if (mesh.grid().size >= (model_.dimension == 1 ? 64 : model_.dimension == 2 ? 24 : 12)) feedback_ = 0;
+  if (mesh.grid().size >= (model_.dimension == 1 ? 64 : model_.dimension == 2 ? 24 : 12)) searching_ = false;
 }
 
 void Refinement::share_outcome() {
@@ -52,19 +53,21 @@ void Refinement::share_outcome() {
   };
   State own = state_.value_or(State{{model_.dimension, 0}});
   const auto number = [](Index value) { return static_cast<double>(value); };
-  const std::vector<double> head = share(
-      {number(own.grid.size), own.kappa, own.lambda, own.cost, number(tally_.newton_steps), number(tally_.linear_steps),
-       number(tally_.direct ? 1 : 0), kernel_error_, feedback_, number(changed_branch_ ? 1 : 0)},
-      10);
+  const std::vector<double> head =
+      share({number(own.grid.size), own.kappa, own.lambda, own.cost, number(tally_.newton_steps),
+             number(tally_.linear_steps), number(tally_.direct ? 1 : 0), kernel_error_, number(searching_ ? 1 : 0),
+             number(changed_branch_ ? 1 : 0), own.defect},
+            11);
   tally_ = {std::llround(head[4]), std::llround(head[5]), head[6] > 0, tally_.last_failure};
   ranks_.broadcast(tally_.last_failure);
   kernel_error_ = head[7];
-  feedback_ = head[8];
+  searching_ = head[8] > 0;
   changed_branch_ = head[9] > 0;
   if (head[0] == 0) return;
   const PeriodicGrid grid{model_.dimension, std::llround(head[0]), model_.period};
   state_ = State{
-      grid, head[1], head[2], head[3], share(std::move(own.p), grid.nodes()), share(std::move(own.n), grid.nodes())};
+      grid,    head[1], head[2], head[3], share(std::move(own.p), grid.nodes()), share(std::move(own.n), grid.nodes()),
+      head[10]};
 }
 
 bool Refinement::solve_on(Index size) {

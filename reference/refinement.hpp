@@ -33,8 +33,9 @@ class Refinement {
   const Model& model_;
   Scheme scheme_;
   Ranks ranks_;
-  /// Positive while the search for the least cost is still to do.
   double feedback_;
+  /// Whether the search for the least cost is still to do.
+  bool searching_;
   std::optional<State> state_;
   Tally tally_;
   double kernel_error_ = 0;

@@ -15,6 +15,9 @@ struct State {
   std::vector<double> p;  ///< With mean 0.
   std::vector<double> n;  ///< ν·volume, with mean 1.
 
+  /// The size of the residual that is left, where Newton's method could not remove it.
+  double defect = 0;
+
   static State flat(const PeriodicGrid& grid, double kappa);
   /// On another grid, by polynomials through `width` nodes of p and of log n.
   State resampled(const PeriodicGrid& other, Index width) const;

@@ -4,9 +4,7 @@
 #include <numbers>
 
 namespace ergomf {
-namespace {
 
-/// 1/|n|², so that every coefficient moves the Laplacian alike.
 std::vector<double> class_scales(const SeriesDesign& series) {
   std::vector<double> scales;
   for (Index kind = 0; kind < series.classes(); ++kind) {
@@ -19,6 +17,8 @@ std::vector<double> class_scales(const SeriesDesign& series) {
   }
   return scales;
 }
+
+namespace {
 
 std::vector<double> angular_multiples(const SeriesDesign& series, double period) {
   std::vector<double> multiples(series.multiples.begin(), series.multiples.end());

@@ -6,6 +6,9 @@
 
 namespace ergomf {
 
+/// 1/|n|² for each class, so that every coefficient moves the Laplacian alike.
+std::vector<double> class_scales(const SeriesDesign& series);
+
 /// The waves of a series in a device's memory.
 class DeviceSeries {
  public:

@@ -7,9 +7,11 @@
 namespace ergomf {
 
 Network::Network(Device& device, NetworkDesign design, Precision precision) : design_(std::move(design)) {
-  parts_.push_back({make_hidden_branch(device, design_, precision, layout_), {0, layout_.parameters()}});
+  if (!design_.layers.empty())
+    parts_.push_back({make_hidden_branch(device, design_, precision, layout_), {0, layout_.parameters()}});
+  const Index hidden = layout_.parameters();
   if (design_.series.classes() == 0) return;
-  parts_.push_back({make_series_branch(device, design_, layout_), {parts_[0].parameters.end, layout_.parameters()}});
+  parts_.push_back({make_series_branch(device, design_, layout_), {hidden, layout_.parameters()}});
 }
 
 std::vector<double> Network::initial_parameters(HostRandom& random, double amplitude, double output_bias) const {
@@ -80,6 +82,7 @@ void Network::collect_gradient(double* gradient) {
 }
 
 double Network::flops(JetLayout jet, bool along_axes) const {
+  if (design_.layers.empty()) return 0;
   const bool windowed = design_.architecture == Architecture::window;
   if (windowed && along_axes) jet.directions = design_.patches.slots;
   // The gradients of a dense network's features are sparse, and cost as one channel.

@@ -13,6 +13,7 @@ class SeriesBranch final : public Branch {
  public:
   SeriesBranch(Device& device, const NetworkDesign& design, Layout& layout)
       : device_(device),
+        alone_(design.layers.empty()),
         count_(layout.add_block(design.series.classes(), 2, Block::Role::series).size()),
         waves_(device, design.series, design.period),
         coefficients_(device, count_),
@@ -29,6 +30,8 @@ class SeriesBranch final : public Branch {
 
   void forward(const JetRequest& request, Range columns, Index /*lane*/) override {
     const JetRequest part = request.from_column(columns.begin);
+    if (alone_)
+      device_.for_each({part.layout.channels(), columns.size()}, Fill<double>{part.jets, 0, part.samples.stride});
     device_.for_each({1, columns.size()},
                      AddSeries{table_, coefficients_.data(), part.samples, part.layout, part.jets});
   }
@@ -65,6 +68,7 @@ class SeriesBranch final : public Branch {
   double* gradient_of(Index lane) const { return gradients_.data() + 2 * count_ * lane; }
 
   Device& device_;
+  bool alone_;
   Index count_;
   DeviceSeries waves_;
   Buffer<double> coefficients_, gradients_;

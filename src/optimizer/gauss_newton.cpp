@@ -22,7 +22,7 @@ class GaussNewton final : public Optimizer {
     const Stopwatch watch;
     const Index batch = objective_.frame().global_count();
     if (!equations_) equations_ = make_normal_equations(*jacobian_, ansatz_, batch, jacobian_bytes_);
-    vectors_.reserve(3 * count_ + 1);
+    vectors_.reserve(4 * count_ + 1);
     equations_->derivative_seconds = 0;
     const double before = objective_.loss(true);
     failures_ = std::isfinite(before) ? 0 : failures_ + 1;
@@ -42,7 +42,7 @@ class GaussNewton final : public Optimizer {
   Health health() override { return {gradient_norm_, failures_ >= 5, loss_ratio_}; }
 
   double memory_bytes(Index batch) const override {
-    return 24 * static_cast<double>(count_) +
+    return 32 * static_cast<double>(count_) +
            make_normal_equations(*jacobian_, ansatz_, batch, jacobian_bytes_)->memory_bytes();
   }
 
@@ -61,8 +61,10 @@ class GaussNewton final : public Optimizer {
   double* direction() const { return vectors_.data() + count_; }
   double* origin() const { return vectors_.data() + 2 * count_; }
 
+  double* correction() const { return vectors_.data() + 3 * count_; }
+
   double dot(const double* a, const double* b) {
-    double* out = vectors_.data() + 3 * count_;
+    double* out = vectors_.data() + 4 * count_;
     device_.multiply(Product<double>{1, 1, count_, {a, count_}, {b, count_, true}, {out, 1}});
     return download_number(device_, out);
   }
@@ -72,6 +74,18 @@ class GaussNewton final : public Optimizer {
     if (share != 0)
       device_.for_each({1, count_}, Copy<double, double>{ansatz_.parameters(), direction(), 0, 0, -share, 1});
     ansatz_.publish();
+  }
+
+  /// A straight step leaves a curved valley, as when a cluster slides to its place. Further steps with the same J lead
+  /// back into it; they are damped more, so that they do not slide on. Returns the loss at their end.
+  double bend(double loss, double before) {
+    for (int round = 0; round < 4 && loss >= before && equations_->project_residuals(correction()); ++round) {
+      if (!equations_->solve({damping_.least, 100 * damping_.usual}, correction(), correction(), [] {})) break;
+      device_.for_each({1, count_}, Copy<double, double>{direction(), correction(), 0, 0, 1, 1});
+      move(1);
+      if (const double last = std::exchange(loss, objective_.loss()); !(loss < 0.7 * last)) break;
+    }
+    return loss;
   }
 
   void search(double before, double batch) {
@@ -93,6 +107,11 @@ class GaussNewton final : public Optimizer {
         if (gain > 0) {
           loss_ratio_ = after / before;
           damping_.usual = std::max(damping_.least, damping_.usual * (gain > 0.75 ? 0.1 : gain > 0.4 ? 0.5 : 1.5));
+          return;
+        }
+        if (const double bent = bend(after, before); bent < before) {
+          loss_ratio_ = bent / before;
+          damping_.usual = std::max(damping_.least, damping_.usual / 2);
           return;
         }
       }

@@ -82,6 +82,13 @@ class ParameterSpace final : public NormalEquations {
     device_.all_reduce(gradient, count_);
   }
 
+  bool project_residuals(double* gradient) override {
+    jacobian_.residuals(residuals_.data());
+    combine_rows(device_, residuals_.data(), matrix_.data(), rows_, count_, gradient);
+    device_.all_reduce(gradient, count_);
+    return true;
+  }
+
   bool solve(Damping damping, const double* gradient, double* step, FunctionRef<void()> /*restore*/) override {
     device_.for_each({1, count_}, Copy<double, double>{step, gradient});
     return normal_.solve(damping, 1, 1e-2, step);

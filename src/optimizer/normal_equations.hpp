@@ -19,6 +19,8 @@ class NormalEquations {
 
   /// Takes J and r at the objective's last evaluation, and writes Jᵀr.
   virtual void linearise(double* gradient) = 0;
+  /// Writes Jᵀr for the same J and the residuals of the objective's last evaluation. False if J is not at hand.
+  virtual bool project_residuals(double* /*gradient*/) { return false; }
   /// False if the damped matrix is not positive definite. `restore` brings the objective back to the point of
   /// linearisation, should J have to be computed again.
   virtual bool solve(Damping damping, const double* gradient, double* step, FunctionRef<void()> restore) = 0;

@@ -7,6 +7,7 @@
 #include "sampling/annealing.hpp"
 #include "sampling/lattice.hpp"
 #include "sampling/points.hpp"
+#include "sampling/surrogate.hpp"
 #include "solver/error_model.hpp"
 
 namespace ergomf {
@@ -125,7 +126,7 @@ class Estimator {
   }
 
   Estimate anneal(Annealing& annealing, const Annealing::Effort& effort) {
-    result_.points += effort.evaluations();
+    result_.points += move_price_ * effort.evaluations();
     return annealing.run(effort, key(Stream::estimate_chains), poll_);
   }
 
@@ -149,7 +150,7 @@ class Estimator {
   std::pair<Estimate, double> find_normaliser(Annealing& annealing) {
     const Index moves = Annealing::settling_moves(model_.dimension);
     Annealing::Effort effort{32, 8, moves / 2, moves};
-    const double affordable = 0.5 * most_points_ / effort.evaluations();
+    const double affordable = 0.5 * most_points_ / (move_price_ * effort.evaluations());
     effort.recorded = whole(affordable * static_cast<double>(moves), 2, moves);
     effort.settling = 1 + effort.recorded / 2;
     for (;;) {
@@ -158,9 +159,11 @@ class Estimator {
       const double effect = sensitivity(annealing.chains(), log_z);
       // Where λ does not depend on log Z, the density that `eval` prints still does.
       const double excess = caution * log_z.error * std::max(effect, 0.3) / aim();
-      const double room = (effect > 0 ? 0.7 : 0.2) * points_left() / effort.evaluations();
+      const double room = (effect > 0 ? 0.7 : 0.2) * points_left() / (move_price_ * effort.evaluations());
       const double factor = std::min({room, 64.0, std::max(2.0, 1.3 * excess * excess)});
-      if (!(excess > 1) || factor < 2) return {log_z, effect};
+      // Once the error is half the tolerance, a long run for the rest of the margin is not worth its time.
+      const bool dear = factor * move_price_ * effort.evaluations() * nominal_point_seconds(plan_, ansatz_) > 10;
+      if (!(excess > (dear ? 1.75 : 1)) || factor < 2) return {log_z, effect};
       const double points = factor * effort.evaluations();
       effort.nodes = std::min<Index>(effort.nodes + 2, 16);
       effort.settling += moves / 2;
@@ -172,13 +175,19 @@ class Estimator {
 
   void by_chains() {
     result_.method = "annealing and Langevin chains";
-    Annealing annealing(model_, ansatz_, plan_.control_waves());
+    const std::unique_ptr<Ansatz> surrogate = make_surrogate(model_, ansatz_, key(Stream::estimate));
+    Ansatz& sampled = surrogate ? *surrogate : ansatz_;
+    // The control variates cost about 3 µs a move.
+    if (surrogate)
+      move_price_ =
+          std::min(1.0, (nominal_point_seconds(plan_, sampled) + 3e-6) / nominal_point_seconds(plan_, ansatz_));
+    Annealing annealing(model_, sampled, plan_.control_waves());
     const auto [log_z, effect] = find_normaliser(annealing);
     const Interaction& interaction = plan_.structure().interaction;
     const Index moves = Annealing::settling_moves(model_.dimension);
     const Index count =
         whole(points_left() / static_cast<double>(8 * moves), 16, interaction.needs_population ? 4096 : 64);
-    Chains chains(model_, ansatz_, false);
+    Chains chains(model_, sampled, false);
     chains.start_from(annealing.chains(), count, key(Stream::estimate_chains));
     meter_.frame().allocate(count);
     const auto advance = [&](Index times) {
@@ -217,6 +226,8 @@ class Estimator {
   Meter meter_;
   Estimates result_;
   Index draws_ = 0;
+  /// Of one move of one chain, in points of the whole networks.
+  double move_price_ = 1;
 };
 
 }  // namespace

@@ -172,6 +172,12 @@ AnsatzDesign Plan::design(Index level) const {
   return design;
 }
 
+SeriesDesign Plan::control_waves() const {
+  // Where sites differ, the products of the model's own waves fall into many more classes.
+  const Index own = waves_.own_classes();
+  return waves_.series(std::clamp<Index>(3 * own, 32, 64) + std::clamp<Index>(8 * (own - 12), 0, 176));
+}
+
 Index Plan::parameters_at(Index level) const {
   CpuDevice device(Ranks(), 1);
   return Ansatz(device, design(level), Precision::float64).parameter_count();

@@ -34,7 +34,7 @@ class Plan {
   /// The networks after they have grown `level` times.
   AnsatzDesign design(Index level) const;
   /// The waves whose Stein terms serve annealing as control variates.
-  SeriesDesign control_waves() const { return waves_.series(std::clamp<Index>(3 * waves_.own_classes(), 32, 64)); }
+  SeriesDesign control_waves() const;
   Index batch_for(Index parameters) const;
   /// The problem with every choice written out. Solving it repeats the run.
   Document resolved() const;

@@ -50,7 +50,8 @@ def seconds_per_step(peer: JaxPeer | TorchPeer, steps: int) -> float:
 
 
 def disagreement(peer: JaxPeer | TorchPeer, step: dict[str, Array]) -> float:
-    points, on_axis = (step.get(name, step["points"]).T.astype(np.float32) for name in ("points", "face_axes"))
+    points = step["points"].T.astype(np.float32)
+    on_axis = step["face_axes"].T.astype(np.float32) if "face_axes" in step else points
     loss, gradient = peer.loss_and_gradient(points, on_axis)
     gradient_miss = np.linalg.norm(gradient - step["gradient"]) / np.linalg.norm(step["gradient"])
     miss = float(np.max([abs(loss / step["loss"] - 1), gradient_miss]))

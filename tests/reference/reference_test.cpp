@@ -43,6 +43,11 @@ TEST_F(Reference, MatchesIndependentAnswersOnAnyRanks) {
   }
 }
 
+TEST_F(Reference, LeavesTheSaddleWhereTheOptimumCanSlide) {
+  const Words two_rings = with({"problem.dimension=2", "problem.kernel=sum(i, 1 - cos(x[i] - y[i]))"});
+  EXPECT_NEAR(result_of(Words{"reference", problem("kuramoto")} + two_rings, "run").cost, 2 * 0.6391250107676139, 1e-6);
+}
+
 TEST_F(Reference, SolvesInThreeDimensions) {
   const RunResult result = result_of(Words{"reference", problem("chain"), "--grid", "24"} +
                                          with({"problem.dimension=3", "exact.p=sum(i, 0.2*sin(2*pi*x[i]))"}),

@@ -29,8 +29,9 @@ TEST_P(Accuracy, MeetsItsToleranceWithinItsErrorBar) {
   EXPECT_LT(result.figures.at("peak_memory_bytes"), 1e9);
 }
 
-// The answers are from Fourier collocation in one and two dimensions, a Mathieu problem (kuramoto), closed forms
-// (tests 4 and 6, chain), a power series (tests 7 and 8) and DMRG (rotors). `current` is a sum over its axes.
+// The answers are from Fourier collocation in one and two dimensions, a Mathieu problem (kuramoto), the reference
+// (SlidingCluster), closed forms (tests 4 and 6, chain), a power series (tests 7 and 8) and DMRG (rotors). `current` is
+// a sum over its axes.
 INSTANTIATE_TEST_SUITE_P(
     Defaults, Accuracy,
     ::testing::Values(
@@ -40,6 +41,13 @@ INSTANTIATE_TEST_SUITE_P(
         Known{"Kernel", "kernel", {}, 2.5011315236946507, 1e-6, 1.106306382587173},
         Known{"Congestion", "congestion", {}, 0.46644712143119854, 1e-6},
         Known{"Kuramoto", "kuramoto", {}, 0.997232674097549, 1e-6, 0.6391250107676139},
+        Known{"SlidingCluster",
+              "kuramoto",
+              {"problem.sigma=0.8", "problem.kernel=-1.5*cos(x - y)", "problem.potential=0.1*cos(2*x)"},
+              -2.275968491,
+              1e-6,
+              -1.039605992,
+              1e-8},
         Known{"Viscous", "viscous2d", {}, 1.107293523857855, 1e-6},
         Known{"Swirl", "swirl", {}, 0.8464829927193122, 1e-6},
         Known{"Test4", "test4", {}, -2.295974165931824, 1e-5, -3.295974165931824},
