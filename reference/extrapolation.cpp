@@ -1,5 +1,9 @@
 #include "reference/extrapolation.hpp"
 
+#include <algorithm>
+#include <cmath>
+#include <limits>
+
 namespace ergomf::reference {
 
 void Extrapolation::add(State state) {

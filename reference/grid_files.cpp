@@ -1,5 +1,8 @@
 #include "reference/grid_files.hpp"
 
+#include <algorithm>
+#include <cmath>
+
 #include "io/formats.hpp"
 
 namespace ergomf::reference {

@@ -1,5 +1,7 @@
 #include "reference/newton.hpp"
 
+#include <algorithm>
+
 namespace ergomf::reference {
 namespace {
 

@@ -1,5 +1,7 @@
 #include "reference/refinement.hpp"
 
+#include <set>
+
 #include "reference/continuation.hpp"
 #include "support/error.hpp"
 

@@ -1,5 +1,7 @@
 #include "reference/state.hpp"
 
+#include <algorithm>
+#include <cmath>
 #include <numeric>
 
 namespace ergomf::reference {

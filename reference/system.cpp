@@ -1,5 +1,6 @@
 #include "reference/system.hpp"
 
+#include <algorithm>
 #include <numeric>
 
 namespace ergomf::reference {

@@ -7,7 +7,7 @@
 namespace ergomf {
 
 std::string AnsatzDesign::describe() const {
-  const std::string first = networks[0].describe();
+  std::string first = networks[0].describe();
   if (networks.size() == 1) return first;
   const std::string second = networks[1].describe();
   return first == second ? "two of " + first : first + " and " + second;

@@ -15,7 +15,8 @@ Frame::Frame(const Model& original, Ansatz& networks)
 Tap& Frame::add_tap(Index network, JetLayout layout, Exprs x, Exprs directions) {
   Tap& tap = taps_.emplace_back();
   tap.network = network;
-  tap.x = x.empty() ? sheet.x() : std::move(x);
+  if (x.empty()) x = sheet.x();
+  tap.x = std::move(x);
   tap.directions = std::move(directions);
   tap.layout = layout;
   tap.jets = sheet.add_rows(layout.channels());

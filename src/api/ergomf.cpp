@@ -1,5 +1,6 @@
 #include "ergomf/ergomf.hpp"
 
+#include <algorithm>
 #include <iostream>
 
 #include "solution/solution.hpp"

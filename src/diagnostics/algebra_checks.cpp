@@ -13,7 +13,7 @@ namespace {
 constexpr Index size = 37;
 constexpr Index inner = 53;
 constexpr Index stride = 59;
-constexpr Index room = 3 * stride * stride;
+constexpr Index capacity = 3 * stride * stride;
 
 /// The work runs twice: once on the device, and once with `plain` set, on host memory.
 template <class Work>
@@ -32,9 +32,9 @@ void check_products(Device& device, std::vector<Comparison>& all) {
   const double limit = sizeof(T) == 8 ? 1e-13 : device.rounds_products() ? 5e-3 : 1e-5;
   const auto add = [&](const std::string& name, Product<T> product) {
     all.push_back(check(device, fmt::format("{}, {}", name, type), limit, [&](Workbench& bench, bool plain) {
-      product.a.data = bench.random<T>(room);
-      product.b.data = bench.random<T>(room);
-      product.c.data = bench.random<T>(room);
+      product.a.data = bench.random<T>(capacity);
+      product.b.data = bench.random<T>(capacity);
+      product.c.data = bench.random<T>(capacity);
       plain ? plain::multiply(product) : bench.device().multiply(product);
     }));
   };
@@ -55,7 +55,7 @@ void solve_normal_equations(Workbench& bench, bool plain) {
   Device& device = bench.device();
   const Buffer<double> normal(device, size * size);
   for (const bool transposed : {false, true}) {
-    const Matrix<const double> a{bench.random<double>(room), stride, transposed};
+    const Matrix<const double> a{bench.random<double>(capacity), stride, transposed};
     plain ? plain::gram(size, inner, a, {normal.data(), size}, transposed)
           : device.gram(size, inner, a, normal.data(), transposed);
   }
@@ -86,7 +86,7 @@ std::vector<Comparison> compare_linear_algebra(Device& device) {
   for (const Reduction reduction : {Reduction::sum, Reduction::max}) {
     all.push_back(check(device, reduction == Reduction::sum ? "row sums" : "row maxima", 1e-13,
                         [&](Workbench& bench, bool plain) {
-                          const auto* rows = bench.random<double>(room);
+                          const auto* rows = bench.random<double>(capacity);
                           auto* out = bench.random<double>(size);
                           plain ? plain::reduce_rows(reduction, {size, inner}, rows, stride, out)
                                 : bench.device().reduce_rows(reduction, {size, inner}, rows, stride, out);

@@ -1,5 +1,7 @@
 #include "objective/jacobian.hpp"
 
+#include <algorithm>
+
 #include "compute/array_kernels.hpp"
 #include "expression/calculus.hpp"
 

@@ -1,4 +1,6 @@
 // Levenberg-Marquardt: a damped Gauss-Newton step, kept if it lowers the loss on its own batch.
+#include <algorithm>
+
 #include "compute/array_kernels.hpp"
 #include "optimizer/normal_equations.hpp"
 #include "optimizer/optimizer.hpp"

@@ -1,5 +1,7 @@
 #include "optimizer/normal_equations.hpp"
 
+#include <algorithm>
+
 #include "compute/array_kernels.hpp"
 #include "optimizer/update_kernels.hpp"
 #include "support/stopwatch.hpp"

@@ -14,7 +14,7 @@ namespace ergomf {
 namespace {
 
 std::string normal_key(const std::string& key) {
-  const std::string lower = lowercase(key);
+  std::string lower = lowercase(key);
   for (const std::string_view table : {"parameters.", "problem.moments."}) {
     const std::size_t at = lower.find(table);
     if (at != std::string::npos) return lower.substr(0, at + table.size()) + key.substr(at + table.size());
@@ -25,7 +25,7 @@ std::string normal_key(const std::string& key) {
 /// Word processors and web pages change quotes, spaces and minus signs. No key or expression has a use for them.
 std::string with_plain_punctuation(const std::string& text) {
   std::string result;
-  for (std::string line : split(text, '\n')) {
+  for (const std::string& line : split(text, '\n')) {
     const std::size_t comment = line.find('#');
     std::string code = line.substr(0, comment);
     if (code.find('"') == std::string::npos) code = replaced(replaced(code, "\u201c", "\""), "\u201d", "\"");

@@ -17,9 +17,9 @@ struct Content {
   std::set<Wave> waves;
 };
 
-class Reader {
+class WaveReader {
  public:
-  explicit Reader(const Model& model) : graph_(model.graph()), unit_(2 * std::numbers::pi / model.period) {}
+  explicit WaveReader(const Model& model) : graph_(model.graph()), unit_(2 * std::numbers::pi / model.period) {}
 
   std::set<Wave> read(const Exprs& fields) {
     const std::vector<NodeId> ids = graph_.reachable(fields);
@@ -153,12 +153,12 @@ std::set<Wave> spectrum(const Model& model) {
   Exprs fields{model.potential, model.coupling, model.effective_kernel(), model.drift_potential, model.hamiltonian};
   fields.insert(fields.end(), model.drift.begin(), model.drift.end());
   fields.insert(fields.end(), model.moments.begin(), model.moments.end());
-  Reader reader(model);
+  WaveReader reader(model);
   std::set<Wave> waves = reader.read(fields);
   // B_i ∂_i p ties coordinate i to whatever B_i depends on.
   for (Index i = 0; i < model.dimension; ++i) {
     if (model.drift[i].constant()) continue;
-    for (const Wave& wave : Reader(model).read({model.drift[i]})) {
+    for (const Wave& wave : WaveReader(model).read({model.drift[i]})) {
       if (dot(wave, {{i, 1}}) != 0) continue;
       for (const Index sign : {1, -1}) waves.insert(oriented(combine(wave, {{i, 1}}, sign)));
     }

@@ -1,5 +1,7 @@
 #include "report/field_figures.hpp"
 
+#include <algorithm>
+
 namespace ergomf {
 namespace {
 

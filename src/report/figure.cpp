@@ -1,5 +1,8 @@
 #include "report/figure.hpp"
 
+#include <algorithm>
+#include <cmath>
+
 #include "support/error.hpp"
 #include "support/process.hpp"
 #include "support/text.hpp"

@@ -1,5 +1,7 @@
 #include "study/summary.hpp"
 
+#include <algorithm>
+
 #include "io/json.hpp"
 #include "study/runner.hpp"
 #include "support/statistics.hpp"

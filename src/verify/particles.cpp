@@ -1,5 +1,6 @@
 #include "verify/particles.hpp"
 
+#include <algorithm>
 #include <numbers>
 #include <numeric>
 

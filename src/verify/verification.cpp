@@ -1,5 +1,7 @@
 #include "verify/verification.hpp"
 
+#include <algorithm>
+
 #include "io/json.hpp"
 #include "support/text.hpp"
 

@@ -1,5 +1,6 @@
 #include "verify/verify.hpp"
 
+#include <algorithm>
 #include <numeric>
 
 #include "compute/cpu/cpu_device.hpp"
