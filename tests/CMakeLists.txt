@@ -26,6 +26,7 @@ endfunction()
 
 ergomf_add_tests(unit expression problem compute network sampling objective io)
 if(ERGOMF_SANITIZE)
+  add_subdirectory(fuzz)
   return()
 endif()
 ergomf_add_tests(program solver verify study cli)

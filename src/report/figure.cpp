@@ -1,6 +1,7 @@
 #include "report/figure.hpp"
 
 #include <algorithm>
+#include <array>
 #include <cmath>
 
 #include "support/error.hpp"

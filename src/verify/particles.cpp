@@ -1,5 +1,7 @@
 #include "verify/particles.hpp"
 
+#include <fmt/format.h>
+
 #include <algorithm>
 #include <numbers>
 #include <numeric>

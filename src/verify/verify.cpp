@@ -1,5 +1,8 @@
 #include "verify/verify.hpp"
 
+#include <fmt/format.h>
+#include <fmt/ranges.h>
+
 #include <algorithm>
 #include <numeric>
 
@@ -141,7 +144,7 @@ class Verifier {
     if (field_difference(found, best, 1) < 0.05 || analyse_interaction(model()).feedback == 0) return best;
     for (const double sign : {1, -1}) {
       const Motion motion = align(*solution_, reference, sign);
-      const Values image = motion.evaluate(reference, points);
+      Values image = motion.evaluate(reference, points);
       if (!(field_difference(found, image, 1) < 0.01)) continue;
       outcome_.notes.push_back(
           fmt::format("the solution breaks a symmetry; the reference's fields are taken at {}x + ({:.4g})",
