@@ -16,6 +16,13 @@ bool is_comment(std::string_view line) {
   return line.starts_with('#') || line.starts_with('%') || line.starts_with("//");
 }
 
+/// #N/A, #DIV/0! and the like must not pass for comments.
+bool is_spreadsheet_error(std::string_view line) {
+  const std::string_view cell = line.substr(0, line.find_first_of(",;\t "));
+  return cell == "#N/A" || (cell.starts_with('#') && cell.size() > 3 && (cell.ends_with('!') || cell.ends_with('?')) &&
+                            cell[1] >= 'A' && cell[1] <= 'Z' && cell[2] >= 'A' && cell[2] <= 'Z');
+}
+
 /// Quotes protect a separator, and are dropped. A space as the separator stands for any run of blanks.
 Fields split_fields(std::string_view line, char separator) {
   Fields fields(1);
@@ -66,6 +73,11 @@ void PointsReader::reject(const std::string& cause) const {
 /// A row with a typing slip must count as data, and so be refused, and not pass for a title.
 bool PointsReader::starts_data(std::string_view line) const {
   const Fields fields = split_fields(line, separator_of(line));
+  const Fields cells = split_fields(line, line.find(';') == std::string_view::npos ? ',' : ';');
+  const auto ends_in_number = [](const std::string& cell) { return is_number(cell.substr(cell.rfind(' ') + 1)); };
+  if (dimension_ > 1 && length(cells) == dimension_ && std::any_of(cells.begin(), cells.end(), is_number) &&
+      std::all_of(cells.begin(), cells.end(), ends_in_number))
+    return true;
   const Index numbers = std::count_if(fields.begin(), fields.end(), is_number);
   const std::string first = fields.empty() ? "" : lowercase(fields[0]);
   const std::size_t digit = first.find_first_not_of("+-.[(");
@@ -74,6 +86,16 @@ bool PointsReader::starts_data(std::string_view line) const {
   return length(fields) >= dimension_ && 2 * numbers >= length(fields) &&
          (separator_of(line) != ' ' || numbers + 1 >= dimension_) &&
          (length(fields) == dimension_ || numbers >= dimension_ + (separator_of(line) == ' ' ? 1 : 0));
+}
+
+bool PointsReader::follows_header(std::string_view line) const {
+  if (headings_.empty() || line.find_first_of("0123456789") == std::string_view::npos) return false;
+  const auto names_first = [](std::string_view text) {
+    const Fields names = split_fields(text, separator_of(text));
+    return std::any_of(names.begin(), names.end(),
+                       [](const std::string& name) { return plain_name(name) == "x1" || plain_name(name) == "x"; });
+  };
+  return names_first(headings_.back()) && !names_first(line);
 }
 
 std::optional<std::vector<Index>> PointsReader::named_columns(const Fields& names) const {
@@ -156,7 +178,8 @@ std::vector<double> PointsReader::read(Index most) {
   for (std::string line; length(points) < most * dimension_ && lines_.next(line);) {
     const std::string_view text = trimmed(line);
     if (text.find_first_not_of(",;\t \"") == std::string_view::npos) continue;
-    if (separator_ == 0 && (is_comment(text) || !starts_data(text))) {
+    if (is_spreadsheet_error(text)) reject("the row starts with a spreadsheet's error value; mend or remove it");
+    if (separator_ == 0 && (is_comment(text) || !(starts_data(text) || follows_header(text)))) {
       if (headings_.size() == 3) headings_.erase(headings_.begin());
       headings_.emplace_back(text.substr(std::min(text.size(), text.find_first_not_of("#%/ "))));
     } else if (!is_comment(text)) {

@@ -20,6 +20,8 @@ class PointsReader {
   using Fields = std::vector<std::string>;
 
   bool starts_data(std::string_view line) const;
+  /// Below the names of the columns, a line with a digit is data.
+  bool follows_header(std::string_view line) const;
   void choose_columns(std::string_view first_row);
   /// The column of each coordinate, if the names tell.
   std::optional<std::vector<Index>> named_columns(const Fields& names) const;

@@ -29,7 +29,10 @@ TEST(PointsFile, WhatIsAmbiguousIsRefusedWithItsLine) {
                                                  {"nan,1\n2,3\n", "no finite number"},
                                                  {"x1,x3\n1,2\n", "no column x2"},
                                                  {"0,5;0.5\n", "decimal mark"},
-                                                 {"x1,x2\n", "no points"}};
+                                                 {"x1,x2\n", "no points"},
+                                                 {"1,2\n#N/A,3\n", "points.csv:2"},
+                                                 {"about 1,2\n3,4\n", "points.csv:1"},
+                                                 {"x1,x2\nca. 1,one\n3,4\n", "points.csv:2"}};
   for (const auto& entry : cases) EXPECT_THAT(refusal([&] { points_in(entry.first); }), HasSubstr(entry.second));
   EXPECT_THAT(refusal([] { points_in("0,5\n", 1); }), HasSubstr("the row has 2 values"));
 }
