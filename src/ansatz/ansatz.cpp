@@ -61,6 +61,10 @@ void Ansatz::publish() {
   }
 }
 
+void Ansatz::forget_tiles() {
+  for (Network& network : networks_) network.forget_tiles();
+}
+
 std::vector<double> Ansatz::initial_parameters(HostRandom& random, double amplitude) const {
   std::vector<double> all = networks_[0].initial_parameters(random, amplitude, 0);
   if (network_count() == 2) {

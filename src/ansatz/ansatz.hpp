@@ -41,6 +41,7 @@ class Ansatz {
   void assign(const std::vector<double>& parameters);
   /// Hands the parameters to the networks, after they were changed in place.
   void publish();
+  void forget_tiles();
 
   std::vector<double> initial_parameters(HostRandom& random, double amplitude) const;
   std::vector<double> extend(const Ansatz& smaller, HostRandom& random) const;

@@ -42,7 +42,9 @@ JetRequest Frame::request(const Tap& tap) const {
           tap.layout,
           address(tap.jets),
           address(tap.seeds),
-          address(tap.direction_seeds)};
+          address(tap.direction_seeds),
+          false,
+          tap.shelf};
 }
 
 void Frame::forward(const Tap& tap) {

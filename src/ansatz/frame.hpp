@@ -17,6 +17,7 @@ struct Tap {
   Exprs jets;
   Exprs seeds;
   Exprs direction_seeds;
+  Index shelf = 0;
 };
 
 /// A function's jet, as formulas.

@@ -21,8 +21,8 @@ struct KernelList {
 };
 
 template <class T>
-constexpr KernelList<Fill<T>, Copy<double, T>, Transpose<T>, EmbedPatches<T>, EmbedAxes<T>, SpreadSlopes<T>,
-                     SlopeGradient<T>, DirectionAdjoint<T>, AddBias<T>, BiasGradient<T>, Activate<T>,
+constexpr KernelList<Fill<T>, Copy<double, T>, Transpose<T>, EmbedPatches<T>, EmbedAxes<T>, AxisSlopes<T>,
+                     SpreadSlopes<T>, SlopeGradient<T>, DirectionAdjoint<T>, AddBias<T>, BiasGradient<T>, Activate<T>,
                      ActivateAdjoint<T>, Gate<T>, GateAdjoint<T>, GatherRows<T>>
     kernels_in_precision;
 

@@ -4,10 +4,12 @@
 //
 //   void operator()(Index row, Index column) const;                            one element
 //   template <class L> void operator()(L at, Index row, Index column) const;   the elements from `column` on
+//   template <class Columns> void operator()(Columns each) const;              some columns of a single row
 //
 // The second form names its `Element` type. `at` loads, stores and computes on a vector register's worth of columns
 // on a CPU and on one column in a GPU thread, so neighbouring threads touch neighbouring addresses.
-// No two (row, column) may write the same place. Every kernel is listed in catalog.hpp.
+// The third names its `SweptElement`, and may sweep its columns many times: each(f) calls f(at, column) on them all.
+// No (row, column) may touch a place that another one writes. Every kernel is listed in catalog.hpp.
 
 #include <cmath>
 
@@ -31,6 +33,11 @@ concept VectorKernel = requires {
   typename Kernel::Element;
 };
 
+template <class Kernel>
+concept SweepKernel = requires {
+  typename Kernel::SweptElement;
+};
+
 template <class V>
 struct SineCosine {
   V sine;
@@ -42,9 +49,14 @@ struct OneLane {
   using Value = T;
 
   ERGOMF_KERNEL T load(const T* from) const { return *from; }
+  /// Asks for columns that come soon, where the stride is too long for the processor to foresee them.
+  ERGOMF_KERNEL static void foresee(const T* /*here*/) {}
   ERGOMF_KERNEL void store(T* to, T value) const { *to = value; }
   ERGOMF_KERNEL static T splat(T value) { return value; }
-  ERGOMF_KERNEL static T first(T value) { return value; }
+  template <class To>
+  ERGOMF_KERNEL void scatter(To* to, Index /*stride*/, T value) const {
+    *to = static_cast<To>(value);
+  }
   ERGOMF_KERNEL static T sin(T a) { return std::sin(a); }
   ERGOMF_KERNEL static T cos(T a) { return std::cos(a); }
   ERGOMF_KERNEL static SineCosine<T> sincos(T a) { return {std::sin(a), std::cos(a)}; }
@@ -61,6 +73,8 @@ template <class Kernel>
 ERGOMF_KERNEL void run_element(const Kernel& kernel, Index row, Index column) {
   if constexpr (VectorKernel<Kernel>) {
     kernel(OneLane<typename Kernel::Element>{}, row, column);
+  } else if constexpr (SweepKernel<Kernel>) {
+    kernel([column](const auto& work) { work(OneLane<typename Kernel::SweptElement>{}, column); });
   } else {
     kernel(row, column);
   }

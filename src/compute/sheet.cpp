@@ -82,13 +82,15 @@ void Program::run(Range columns, Index lane) const {
   if (instructions_.size() == 0) return;
   Device& device = sheet_->device();
   const Index lockstep = device.lockstep();
-  const Index chunk = round_up(std::max<Index>(1, device.tile_bytes() / 128 / registers_), lockstep);
-  double* registers = sheet_->registers(lane, registers_ * std::min(chunk, sheet_->stride()));
+  // The registers stay in the first cache, unless that leaves too few columns to repay decoding an instruction.
+  const Index fitting = std::max(4 * lockstep, round_up(device.tile_bytes() / 192 / registers_, lockstep));
+  const Index chunk = std::min(fitting, sheet_->stride());
+  double* registers = sheet_->registers(lane, registers_ * chunk);
   double* cells = (*sheet_)[sheet_->x()[0]];
   for (Index first = columns.begin; first < columns.end; first += chunk) {
     device.for_each({1, std::min(chunk, columns.end - first)},
                     RunTape{instructions_.data(), instructions_.size(), cells + first, sheet_->stride(),
-                            sheet_->scalars(), registers, registers_, lockstep});
+                            sheet_->scalars(), registers, chunk});
   }
 }
 

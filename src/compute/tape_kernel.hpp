@@ -5,32 +5,42 @@
 
 namespace ergomf {
 
-/// Runs a tape on each column. Registers are stored in blocks of `lockstep` columns.
+/// Runs a tape on each column. Each register is a row of `registers`.
 struct RunTape {
-  using Element = double;
+  using SweptElement = double;
   const Instruction* instructions;
   Index instruction_count;
   double* cells;
   Index stride;
   double* scalars;
   double* registers;
-  Index register_count;
-  Index lockstep;
+  Index register_stride;
 
-  template <class L>
-  ERGOMF_KERNEL void operator()(L at, Index /*row*/, Index column) const {
-    const Index block = lockstep;
-    double* own = registers + (column / block * register_count) * block + column % block;
+  template <class Columns>
+  ERGOMF_KERNEL void operator()(Columns each) const {
     for (Index i = 0; i < instruction_count; ++i) {
       const Instruction step = instructions[i];
-      double* target = own + step.target * block;
+      double* target = registers + step.target * register_stride;
+      const auto fill = [&](double value) { each([&](auto at, Index c) { at.store(target + c, at.splat(value)); }); };
+      const auto copy = [&](double* to, const double* from) {
+        each([&](auto at, Index c) { at.store(to + c, at.load(from + c)); });
+      };
+      const auto compute = [&](Op op) {
+        const double* a = registers + step.a * register_stride;
+        const double* b = registers + step.b * register_stride;
+        each([&](auto at, Index c) { at.store(target + c, apply<decltype(at)>(op, at.load(a + c), at.load(b + c))); });
+      };
       switch (step.op) {
-        case Op::constant: at.store(target, L::splat(step.constant)); break;
-        case Op::load_row: at.store(target, at.load(cells + step.a * stride + column)); break;
-        case Op::load_scalar: at.store(target, L::splat(scalars[step.a])); break;
-        case Op::store_row: at.store(cells + step.a * stride + column, at.load(target)); break;
-        case Op::store_scalar: scalars[step.a] = L::first(at.load(target)); break;
-        default: at.store(target, apply<L>(step.op, at.load(own + step.a * block), at.load(own + step.b * block)));
+        case Op::constant: fill(step.constant); break;
+        case Op::load_scalar: fill(scalars[step.a]); break;
+        case Op::load_row: copy(target, cells + step.a * stride); break;
+        case Op::store_row: copy(cells + step.a * stride, target); break;
+        case Op::store_scalar: scalars[step.a] = *target; break;
+        // The commonest operations get loops of their own, with no choice inside.
+        case Op::add: compute(Op::add); break;
+        case Op::subtract: compute(Op::subtract); break;
+        case Op::multiply: compute(Op::multiply); break;
+        default: compute(step.op);
       }
     }
   }

@@ -51,8 +51,13 @@ class Examples {
   }
   template <class T>
   Shape fill(EmbedAxes<T>& k) {
-    k = {features<T>(), points(), samples, jet, any<T>()};
-    return {samples, 19};
+    k = {{1.7, 1}, points(), units, jet, any<T>()};
+    return {dimension, units};
+  }
+  template <class T>
+  Shape fill(AxisSlopes<T>& k) {
+    k = {{1.7, 1}, any<T>(), any<T>(), dimension, any(), 41};
+    return {dimension, units};
   }
   template <class T>
   Shape fill(SpreadSlopes<T>& k) {
@@ -72,8 +77,8 @@ class Examples {
 
   template <class T>
   Shape fill(AddBias<T>& k) {
-    k = {any<T>(), any<T>(), list({1, 0, 1}), samples, units};
-    return {3 * samples, units};
+    k = {any<T>(), any<T>(), list({1, 0, 1}), 3 * samples, samples, units};
+    return {2, units};
   }
   template <class T>
   Shape fill(BiasGradient<T>& k) {
@@ -120,7 +125,7 @@ class Examples {
   }
 
   Shape fill(DrawUniform& k) {
-    k = {{any(), 41, rows, 1, 3}, {11, 2, Index{1} << 35}, 2};
+    k = {{any(), 41, rows, 1, 3}, {11, 2, Index{1} << 50}, 2};
     return {3, units};
   }
   Shape fill(DrawLattice& k) {
@@ -157,7 +162,7 @@ class Examples {
     }
     tape.insert(tape.end(), {{Op::load_scalar, 2, 3, 0, 0}, {Op::store_row, 2, 30, 0, 0}});
     instructions_.assign(tape);
-    k = {instructions_.data(), length(tape), any(), 41, any(), registers_.reserve(room), 3, bench_.device().lockstep()};
+    k = {instructions_.data(), length(tape), any(), 41, any(), registers_.reserve(room), 40};
     return {1, units};
   }
 

@@ -8,6 +8,12 @@
 
 namespace ergomf {
 
+/// Whether the hidden layers get a first-order jet along the axes from a reverse sweep, at a cost that does not grow
+/// with d. Its backward pass then needs nothing from the forward one.
+inline bool sweeps_in_reverse(const NetworkDesign& design) {
+  return design.architecture != Architecture::window && design.dimension > 1;
+}
+
 /// One summand of a network. Its methods mean what Network's do, for its own parameters.
 class Branch {
  public:

@@ -17,7 +17,11 @@ struct HostTable {
   std::vector<T> waves, shifts, presence;
 };
 
-/// sin x_j for every j, then cos x_j; or else x_j mapped to [−1, 1].
+AxisFeatures axis_features(const NetworkDesign& design) {
+  return {(design.periodic ? 2 * std::numbers::pi : 2) / design.period, design.periodic ? 1 : 0};
+}
+
+/// The same features, as a table.
 template <class T>
 HostTable<T> dense_table(const NetworkDesign& design, bool by_axes) {
   const Index d = design.dimension;
@@ -26,7 +30,7 @@ HostTable<T> dense_table(const NetworkDesign& design, bool by_axes) {
       std::vector<Index>(d), std::vector<T>(by_axes ? features : d * features), {}, std::vector<T>(features, 1)};
   std::iota(table.coordinates.begin(), table.coordinates.end(), 0);
   for (Index f = 0; f < features; ++f) {
-    table.waves[by_axes ? f : f % d * features + f] = (design.periodic ? 2 * std::numbers::pi : 2) / design.period;
+    table.waves[by_axes ? f : f % d * features + f] = axis_features(design).rate;
     table.shifts.push_back(!design.periodic ? -1 : f < d ? 0 : std::numbers::pi / 2);
   }
   return table;
@@ -73,6 +77,7 @@ Embedding<T>::Embedding(Device& device, const NetworkDesign& design, Layout& lay
       waves_(device),
       shifts_(device),
       presence_(device),
+      axes_(axis_features(design)),
       features_(layout.add_slot(feature_count(design))),
       features_bar_(layout.add_slot(feature_count(design))) {
   const HostTable<T> host = windowed_ ? window_table<T>(design) : dense_table<T>(design, by_axes_);
@@ -111,13 +116,13 @@ BiasClasses Embedding<T>::classes() const {
 
 template <class T>
 void Embedding<T>::embed(const Tile<T>& tile, const JetRequest& request) const {
-  const Shape shape{tile.points(), table_.features};
-  if (by_axes_) {
-    const JetLayout jet{has_sparse_slopes(request) ? 1 : tile.jet.directions, tile.jet.second};
-    tile.device.for_each(shape, EmbedAxes<T>{table_, request.samples, tile.samples, jet, tile[features_]});
-  } else {
-    tile.device.for_each(shape, EmbedPatches<T>{table_, request.samples, tile.samples, tile.jet, tile[features_]});
+  if (windowed_ || (request.along_axes() && !by_axes_)) {
+    return tile.device.for_each({tile.points(), table_.features},
+                                EmbedPatches<T>{table_, request.samples, tile.samples, tile.jet, tile[features_]});
   }
+  const JetLayout jet{has_sparse_slopes(request) ? 1 : tile.jet.directions, tile.jet.second};
+  tile.device.for_each({table_.slots, tile.samples},
+                       EmbedAxes<T>{axes_, request.samples, tile.samples, jet, tile[features_]});
 }
 
 template <class T>
@@ -134,14 +139,14 @@ void Embedding<T>::apply(const Tile<T>& tile, const JetRequest& request, Block w
 
 template <class T>
 void Embedding<T>::begin_adjoint(const Tile<T>& tile, const JetRequest& request) const {
-  if (request.direction_seeds == nullptr) return;
+  if (!needs_feature_adjoints(tile, request)) return;
   tile.device.for_each({1, tile.rows() * table_.features}, Fill<T>{tile[features_bar_], 0});
 }
 
 template <class T>
 void Embedding<T>::apply_adjoint(const Tile<T>& tile, const JetRequest& request, Block w, Slot z_bar) const {
   const T* features = tile[features_];
-  if (request.direction_seeds != nullptr) tile.input_adjoint(w, z_bar, features_bar_, true);
+  if (needs_feature_adjoints(tile, request)) tile.input_adjoint(w, z_bar, features_bar_, true);
   if (!has_sparse_slopes(request)) return tile.weight_gradient(features, w, tile[z_bar], tile.rows(), windowed_);
   const Index n = tile.samples;
   tile.weight_gradient(features, w, tile[z_bar], n);
@@ -157,6 +162,12 @@ void Embedding<T>::finish_adjoint(const Tile<T>& tile, const JetRequest& request
   if (request.direction_seeds == nullptr) return;
   tile.device.for_each({1, tile.samples}, DirectionAdjoint<T>{table_, by_axes_ ? 1 : 0, request.samples, tile.samples,
                                                               tile[features_bar_], request.direction_seeds});
+}
+
+template <class T>
+void Embedding<T>::emit_slopes(const Tile<T>& tile, const Samples& samples, double* slopes) const {
+  tile.device.for_each({table_.slots, tile.samples}, AxisSlopes<T>{axes_, tile[features_], tile[features_bar_],
+                                                                   table_.slots, slopes, samples.stride});
 }
 
 template class Embedding<float>;

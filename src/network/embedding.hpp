@@ -27,8 +27,13 @@ class Embedding {
   void begin_adjoint(const Tile<T>& tile, const JetRequest& request) const;
   void apply_adjoint(const Tile<T>& tile, const JetRequest& request, Block w, Slot z_bar) const;
   void finish_adjoint(const Tile<T>& tile, const JetRequest& request) const;
+  /// After a pass that left the parameters out, it writes ∇u to d rows.
+  void emit_slopes(const Tile<T>& tile, const Samples& samples, double* slopes) const;
 
  private:
+  static bool needs_feature_adjoints(const Tile<T>& tile, const JetRequest& request) {
+    return request.direction_seeds != nullptr || tile.gradient.data == nullptr;
+  }
   /// ∂_j of the features is nonzero only for the features of coordinate j, so it needs no GEMM.
   bool has_sparse_slopes(const JetRequest& request) const { return by_axes_ && request.along_axes(); }
 
@@ -37,6 +42,7 @@ class Embedding {
   Buffer<Index> coordinates_, patch_class_, class_starts_, class_members_;
   Buffer<T> waves_, shifts_, presence_;
   FeatureTable<T> table_{};
+  AxisFeatures axes_;
   Slot features_, features_bar_;
 };
 

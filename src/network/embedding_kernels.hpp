@@ -64,31 +64,64 @@ struct EmbedPatches {
   }
 };
 
-/// The same for features of one coordinate each, at O(d) a sample. Along the axes it writes a single direction:
-/// each feature's derivative in its own coordinate. A row is a sample.
+/// The features of a dense network: sin(rate·x_j) for every j, then cos(rate·x_j); or else rate·x_j − 1.
+struct AxisFeatures {
+  double rate;
+  Index periodic;
+};
+
+/// Their jets, at O(d) a sample. Along the axes it writes a single direction: each feature's derivative in its own
+/// coordinate. A row is a coordinate, and columns are samples.
 template <class T>
 struct EmbedAxes {
-  FeatureTable<T> table;
+  using Element = double;
+  AxisFeatures axes;
   Samples in;
   Index samples;
   JetLayout jet;
   T* out;
 
-  ERGOMF_KERNEL void operator()(Index s, Index f) const {
-    const Index j = f % table.slots;
-    const Index plane = samples * table.features;
-    const T phase = table.shifts[f] + table.waves[f] * static_cast<T>(in.x[j * in.stride + s]);
-    const T value = table.periodic != 0 ? std::sin(phase) : phase;
-    const T slope = table.periodic != 0 && jet.directions > 0 ? std::cos(phase) : 1;
-    T* target = out + s * table.features + f;
-    *target = value;
-    T squares = 0;
+  template <class L>
+  ERGOMF_KERNEL void operator()(L at, Index j, Index s) const {
+    const auto phase = axes.rate * at.load(in.x + j * in.stride + s);
+    if (axes.periodic == 0) return put(at, j, s, out + j, phase - 1, L::splat(1), L::splat(0));
+    const auto [sine, cosine] = L::sincos(phase);
+    put(at, j, s, out + j, sine, cosine, -sine);
+    put(at, j, s, out + in.dimension + j, cosine, -sine, -cosine);
+  }
+
+  template <class L, class V>
+  ERGOMF_KERNEL void put(L at, Index j, Index s, T* feature, V value, V slope, V bend) const {
+    const Index features = (1 + axes.periodic) * in.dimension;
+    const Index plane = samples * features;
+    T* target = feature + s * features;
+    at.scatter(target, features, value);
+    auto squares = L::splat(0);
     for (Index c = 0; c < jet.directions; ++c) {
-      const T rate = table.waves[f] * (in.directions == nullptr ? 1 : static_cast<T>(in.direction(c, j)[s]));
+      const V rate = axes.rate * (in.directions == nullptr ? L::splat(1) : at.load(in.direction(c, j) + s));
       squares += rate * rate;
-      target[(1 + c) * plane] = slope * rate;
+      at.scatter(target + (1 + c) * plane, features, slope * rate);
     }
-    if (jet.second != 0) target[jet.last() * plane] = table.periodic != 0 ? -squares * value : 0;
+    if (jet.second != 0) at.scatter(target + jet.last() * plane, features, bend * squares);
+  }
+};
+
+/// ∂_j u, from the values of those features and ∂u/∂features. A row is a coordinate, and columns are samples.
+template <class T>
+struct AxisSlopes {
+  AxisFeatures axes;
+  const T* features;
+  const T* feature_bar;
+  Index dimension;
+  double* slopes;
+  Index stride;
+
+  ERGOMF_KERNEL void operator()(Index j, Index s) const {
+    const Index sine = s * (1 + axes.periodic) * dimension + j;
+    const Index cosine = sine + dimension;
+    const T pull = axes.periodic == 0 ? feature_bar[sine]
+                                      : feature_bar[sine] * features[cosine] - feature_bar[cosine] * features[sine];
+    slopes[j * stride + s] = axes.rate * pull;
   }
 };
 

@@ -15,8 +15,10 @@ void emit(const Tile<T>& tile, Slot out, double scale, const JetRequest& request
 
 template <class T>
 void seed(const Tile<T>& tile, Slot out_bar, double scale, const JetRequest& request) {
-  tile.device.for_each({tile.jet.channels(), tile.samples},
+  const Index given = tile.jet.channels() - (request.unit_seed ? 1 : 0);
+  tile.device.for_each({given, tile.samples},
                        Copy<T, double>{tile[out_bar], request.seeds, tile.samples, request.samples.stride, scale});
+  if (request.unit_seed) tile.device.for_each({1, tile.samples}, Fill<T>{tile[out_bar] + given * tile.samples, scale});
 }
 
 /// u = h·w + b.

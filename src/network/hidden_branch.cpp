@@ -14,6 +14,7 @@ class HiddenBranch final : public Branch {
   HiddenBranch(Device& device, const NetworkDesign& design, Layout& layout)
       : device_(device),
         sine_(design.activation == Activation::sin),
+        reverse_(sweeps_in_reverse(design)),
         embedding_(device, design, layout),
         trunk_(design.architecture == Architecture::dgm ? make_gated<T>(design, layout)
                                                         : make_feed_forward<T>(design, layout)),
@@ -42,8 +43,8 @@ class HiddenBranch final : public Branch {
 
   /// Enough rows to repay reading the weights, and beyond that as many as fit the device's tile.
   Index tile_samples(const JetRequest& request) const override {
-    constexpr Index least_rows = 192;
-    const Index rows = local_jet(request).channels() * embedding_.patches();
+    constexpr Index least_rows = 256;
+    const Index rows = in_reverse(request) ? 2 : local_jet(request).channels() * embedding_.patches();
     const Index fitting = device_.tile_bytes() / (rows * layout_.units() * static_cast<Index>(sizeof(T)));
     const Index samples = std::max(fitting, (least_rows + rows - 1) / rows);
     return samples < device_.lockstep() ? samples : samples / device_.lockstep() * device_.lockstep();
@@ -52,18 +53,24 @@ class HiddenBranch final : public Branch {
   void forward(const JetRequest& request, Range columns, Index lane) override {
     const Index step = tile_samples(request);
     for (Index first = columns.begin; first < columns.end; first += step) {
-      forward_tile(request.from_column(first), std::min(step, columns.end - first), lanes_[lane], true);
+      const Index samples = std::min(step, columns.end - first);
+      if (in_reverse(request)) {
+        sweep_tile(request.from_column(first), samples, lanes_[lane]);
+      } else {
+        forward_tile(request.from_column(first), samples, lanes_[lane], true);
+      }
     }
   }
 
   void backward(const JetRequest& request, Range columns, Index lane, const JacobianView* jacobian) override {
+    if (in_reverse(request)) return backward(along_seeds(request), columns, lane, jacobian);
     Lane& own = lanes_[lane];
     const Index count = layout_.parameters();
     const Index step = std::min(tile_samples(request), jacobian == nullptr ? columns.size() : 1 + most_scratch / count);
     for (Index first = columns.begin; first < columns.end; first += step) {
       const JetRequest part = request.from_column(first);
       const Index samples = std::min(step, columns.end - first);
-      if (own.held_jets != part.jets || own.held_samples != samples) forward_tile(part, samples, own, false);
+      if (!shelf(own, part).holds(part, samples)) forward_tile(part, samples, own, false);
       Tile<T> tile = make_tile(part, samples, own);
       if (jacobian == nullptr) {
         tile.gradient = {own.gradient.reserve(count), 0, samples};
@@ -71,10 +78,7 @@ class HiddenBranch final : public Branch {
         tile.gradient = {own.per_sample.reserve(samples * count), count, samples};
         device_.for_each({1, samples * count}, Fill<T>{tile.gradient.data, 0});
       }
-      embedding_.begin_adjoint(tile, part);
-      head_->backward(tile, trunk_->output(), trunk_->output_bar(), part);
-      trunk_->backward(tile, embedding_, part);
-      embedding_.finish_adjoint(tile, part);
+      backward_tile(tile, part);
       if (jacobian == nullptr) continue;
       device_.for_each({samples, jacobian->parameters.size()},
                        Copy<double, T>{jacobian->rows + first * jacobian->stride,
@@ -83,7 +87,9 @@ class HiddenBranch final : public Branch {
   }
 
   void forget_tiles() override {
-    for (Lane& lane : lanes_) lane.held_jets = nullptr;
+    for (Lane& lane : lanes_) {
+      for (Shelf& each : lane.shelves) each.jets = nullptr;
+    }
   }
 
   void collect_gradient(double* gradient) override {
@@ -98,13 +104,37 @@ class HiddenBranch final : public Branch {
  private:
   static constexpr Index most_scratch = Index{1} << 22;
 
-  struct alignas(64) Lane {
-    explicit Lane(Device& device) : workspace(device), gradient(device), per_sample(device) {}
-    Buffer<T> workspace, gradient, per_sample;
-    /// The tile whose forward pass is still in the workspace.
-    const double* held_jets = nullptr;
-    Index held_samples = 0;
+  /// A workspace, and the tile whose forward pass is still in it.
+  struct Shelf {
+    Buffer<T> workspace;
+    const double* jets = nullptr;
+    Index samples = 0;
+
+    bool holds(const JetRequest& request, Index count) const {
+      return jets != nullptr && jets == request.jets && samples == count;
+    }
   };
+
+  struct alignas(64) Lane {
+    explicit Lane(Device& device) : gradient(device), per_sample(device) {}
+    Buffer<T> gradient, per_sample;
+    std::vector<Shelf> shelves;
+  };
+
+  Shelf& shelf(Lane& lane, const JetRequest& request) const {
+    while (length(lane.shelves) <= request.shelf) lane.shelves.push_back({Buffer<T>(device_)});
+    return lane.shelves[request.shelf];
+  }
+
+  bool in_reverse(const JetRequest& request) const {
+    return reverse_ && request.along_axes() && request.layout.second == 0;
+  }
+
+  /// s u + v·∇u is a jet along the single direction v, with the seeds (s, 1).
+  static JetRequest along_seeds(JetRequest request) {
+    request.samples.directions = request.seeds + request.samples.stride;
+    return {request.samples, {1, 0}, nullptr, request.seeds, nullptr, true};
+  }
 
   JetLayout local_jet(const JetRequest& request) const {
     return {request.along_axes() ? embedding_.slots() : request.layout.directions, request.layout.second};
@@ -116,7 +146,7 @@ class HiddenBranch final : public Branch {
     return {device_,
             weights_.data(),
             transposed_.data(),
-            lane.workspace.reserve(slot_rows * layout_.units()),
+            shelf(lane, request).workspace.reserve(slot_rows * layout_.units()),
             slot_rows,
             jet,
             embedding_.patches(),
@@ -133,12 +163,29 @@ class HiddenBranch final : public Branch {
     embedding_.embed(tile, request);
     trunk_->forward(tile, embedding_, request);
     head_->forward(tile, trunk_->output(), output);
-    lane.held_jets = request.jets;
-    lane.held_samples = samples;
+    shelf(lane, request).jets = request.jets;
+    shelf(lane, request).samples = samples;
+  }
+
+  void backward_tile(const Tile<T>& tile, const JetRequest& request) const {
+    embedding_.begin_adjoint(tile, request);
+    head_->backward(tile, trunk_->output(), trunk_->output_bar(), request);
+    trunk_->backward(tile, embedding_, request);
+    embedding_.finish_adjoint(tile, request);
+  }
+
+  /// u on the way forward, and ∇u on the way back.
+  void sweep_tile(const JetRequest& request, Index samples, Lane& lane) {
+    const JetRequest value{request.samples, {}, request.jets, nullptr, nullptr, true};
+    forward_tile(value, samples, lane, true);
+    const Tile<T> tile = make_tile(value, samples, lane);
+    backward_tile(tile, value);
+    embedding_.emit_slopes(tile, request.samples, request.jets + request.samples.stride);
   }
 
   Device& device_;
   bool sine_;
+  bool reverse_;
   Embedding<T> embedding_;
   std::unique_ptr<Trunk<T>> trunk_;
   std::unique_ptr<Head<T>> head_;

@@ -13,6 +13,10 @@ struct JetRequest {
   const double* seeds = nullptr;
   /// If set, the backward pass adds the adjoint of the one direction to these d rows.
   double* direction_seeds = nullptr;
+  /// The seed of the last channel is 1, and has no row.
+  bool unit_seed = false;
+  /// Which of a lane's workspaces to use. Each holds its last forward pass, for a backward pass to find.
+  Index shelf = 0;
 
   bool along_axes() const { return layout.directions > 0 && samples.directions == nullptr; }
 
@@ -22,7 +26,9 @@ struct JetRequest {
             layout,
             moved(jets),
             moved(seeds),
-            moved(direction_seeds)};
+            moved(direction_seeds),
+            unit_seed,
+            shelf};
   }
 };
 

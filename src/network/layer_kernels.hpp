@@ -53,6 +53,8 @@ struct Activate {
     auto squares = L::splat(0);
     for (Index c = 0; c < jet.directions; ++c) {
       e += plane;
+      L::foresee(z + e);
+      L::foresee(h + e);
       const auto zc = at.load(z + e);
       squares += zc * zc;
       at.store(h + e, s.g1 * zc);
@@ -82,6 +84,7 @@ struct ActivateAdjoint {
     auto mixed = jet.second != 0 ? at.load(z + last) * bar_last : L::splat(0);
     for (Index i = e + plane; i < last; i += plane) {
       const auto zc = at.load(z + i);
+      L::foresee(z + i);
       const auto bar_c = at.load(bar + i);
       squares += zc * zc;
       mixed += zc * bar_c;
@@ -115,6 +118,8 @@ struct Gate {
     for (Index i = e + plane; i < last; i += plane) {
       const auto zc = at.load(z + i);
       const auto xc = at.load(x + i);
+      L::foresee(x + i);
+      L::foresee(y + i);
       squares += zc * zc;
       mixed += zc * xc;
       put(at, i, g.g1 * x0 * zc + g.g0 * xc);
@@ -163,6 +168,11 @@ struct GateAdjoint {
       const auto zc = at.load(z + i);
       const auto xc = at.load(x + i);
       const auto yc = at.load(y_bar + i);
+      L::foresee(z + i);
+      L::foresee(x + i);
+      L::foresee(y_bar + i);
+      L::foresee(z_bar + i);
+      L::foresee(x_bar + i);
       zz += zc * zc;
       zx += zc * xc;
       zy += zc * yc;
@@ -186,20 +196,25 @@ struct GateAdjoint {
 };
 
 /// z[point][unit] += bias[class of the point's patch][unit]. Without classes there is one bias.
+/// A row is a run of points: taken singly, each load would wait for the partial store just before it.
 template <class T>
 struct AddBias {
   using Element = T;
+  static constexpr Index run = 16;
   T* z;
   const T* bias;
   const Index* patch_class;
+  Index points;
   Index samples;
   Index units;
 
   template <class L>
-  ERGOMF_KERNEL void operator()(L at, Index point, Index unit) const {
-    const Index row = patch_class != nullptr ? patch_class[point / samples] : 0;
-    T* target = z + point * units + unit;
-    at.store(target, at.load(target) + at.load(bias + row * units + unit));
+  ERGOMF_KERNEL void operator()(L at, Index row, Index unit) const {
+    for (Index point = row * run; point < (row + 1) * run && point < points; ++point) {
+      const Index kind = patch_class != nullptr ? patch_class[point / samples] : 0;
+      T* target = z + point * units + unit;
+      at.store(target, at.load(target) + at.load(bias + kind * units + unit));
+    }
   }
 };
 

@@ -28,7 +28,7 @@ struct Tile {
   Index patches;
   Index samples;
   bool sine;
-  GradientTarget<T> gradient;
+  GradientTarget<T> gradient;  ///< Without one, the adjoints leave the parameters out.
 
   Index points() const { return patches * samples; }
   Index rows() const { return jet.channels() * points(); }
@@ -52,6 +52,7 @@ struct Tile {
 
   /// W̄ += inᵀ·out̄ on `count` rows. For one sample alone, its rows lie `samples` apart.
   void weight_gradient(const T* in, Block w, const T* out_bar, Index count, bool convolution = false) const {
+    if (gradient.data == nullptr) return;
     const Index copies = gradient.copies();
     device.multiply(Product<T>{w.rows,
                                w.columns,
@@ -85,11 +86,12 @@ struct Tile {
   }
 
   void add_bias(Block bias, Slot z, BiasClasses classes = {}) const {
-    device.for_each({points(), bias.columns},
-                    AddBias<T>{(*this)[z], weights + bias.offset, classes.of_patch, samples, bias.columns});
+    device.for_each({(points() + AddBias<T>::run - 1) / AddBias<T>::run, bias.columns},
+                    AddBias<T>{(*this)[z], weights + bias.offset, classes.of_patch, points(), samples, bias.columns});
   }
 
   void bias_adjoint(Block bias, Slot z_bar, BiasClasses classes = {}) const {
+    if (gradient.data == nullptr) return;
     device.for_each({gradient.copies() * bias.rows, bias.columns},
                     BiasGradient<T>{(*this)[z_bar], gradient_of(bias), classes.starts, classes.members, bias.rows,
                                     patches, bias.columns});

@@ -27,7 +27,10 @@ Formulation direct_formulation(const Ingredients& in) {
   Frame& frame = in.frame;
   const Model& model = frame.model;
   Graph& graph = frame.graph();
-  const Tap& value_tap = in.means.use(frame.add_tap(0, {}));
+  Tap& tap = frame.add_tap(0, {model.dimension, 0});
+  // After a reverse sweep the backward pass starts afresh anyway. So it may as well wait for the means, and serve them.
+  const bool one_tap = !in.options.least_squares && sweeps_in_reverse(frame.ansatz.design().networks[0]);
+  const Tap& value_tap = in.means.use(one_tap ? tap : frame.add_tap(0, {}));
   const Tap* for_z = &value_tap;
   if (!in.normalisation_points.empty()) {
     Tap& own = in.means.use(frame.add_tap(0, {}, in.normalisation_points));
@@ -36,7 +39,6 @@ Formulation direct_formulation(const Ingredients& in) {
   }
   const Population population = normalised_population(frame, in.means, value_tap, *for_z, in.kernel);
 
-  Tap& tap = frame.add_tap(0, {model.dimension, 0});
   const Field p = frame.value(tap);
   const Expr w = frame.log_density(tap).value;
   const Expr log_nu = w - population.log_z;

@@ -31,9 +31,6 @@ Gradient::Gradient(Objective& objective) : objective_(objective), weighs_by_sums
     if (formulation.terms[e].centred) r = r - sums[e] / frame.count;
     weights.push_back(by_sum[e] + 2 * by_square[e] * r);
   }
-  const auto [seeds, jets] = objective.add_seeds(formulation.taps);
-  seeds_.emplace(frame.sheet, assigning(seeds, pull_back(values, weights, jets)));
-
   const MeanFields& means = objective.means_;
   Exprs globals = means.sums();
   globals.push_back(objective.ingredients_.lambda);
@@ -47,15 +44,27 @@ Gradient::Gradient(Objective& objective) : objective_(objective), weighs_by_sums
   }
   if (frame.ansatz.design().is_penalty_form()) lambda_adjoint_ = adjoints.back();
 
-  for (Tap* tap : means.taps()) {
-    const auto [rows, own_jets] = objective.add_seeds({tap});
-    Exprs pulled;
-    for (const Expr jet : own_jets) {
+  const auto through_means = [&](Exprs jets) {
+    for (Expr& jet : jets) {
       Exprs influences;
       for (Index b = 0; b < length(means.sums()); ++b) influences.push_back(means.influence(b, jet));
-      pulled.push_back(frame.graph().dot(influences, adjoints));
+      jet = frame.graph().dot(influences, adjoints);
     }
-    feedback_.push_back({{tap}, Program(frame.sheet, assigning(rows, pulled))});
+    return jets;
+  };
+  const auto [seeds, jets] = objective.add_seeds(formulation.taps);
+  Exprs pulled = pull_back(values, weights, jets);
+  const Exprs fed_back = through_means(jets);
+  for (Index c = 0; c < length(jets); ++c) pulled[c] = pulled[c] + fed_back[c];
+  seeds_.emplace(frame.sheet, assigning(seeds, pulled));
+
+  // With a shelf of its own, a tap that fits one tile need not go forward a second time.
+  std::vector<Index> shelves(frame.ansatz.network_count());
+  for (Tap* tap : means.taps()) {
+    if (!tap->seeds.empty()) continue;
+    tap->shelf = ++shelves[tap->network];
+    const auto [rows, own_jets] = objective.add_seeds({tap});
+    feedback_.push_back({{tap}, Program(frame.sheet, assigning(rows, through_means(own_jets)))});
   }
 }
 
@@ -63,18 +72,24 @@ void Gradient::compute(double* gradient) {
   Frame& frame = objective_.frame_;
   Ansatz& ansatz = frame.ansatz;
   const std::vector<Tap*>& taps = objective_.formulation_.taps;
+  ansatz.forget_tiles();
   objective_.evaluate_means();
   if (weighs_by_sums_) objective_.evaluate_terms(false);
   objective_.draw_directions(Stream::second_directions);
 
+  // Where the means read the loss's own taps, all jets are known by now, and one backward pass serves both.
+  const bool jets_known = objective_.means_.uses(taps[0]);
+  if (jets_known) adjoints_->run(frame.columns());
   objective_.on_tiles(taps, [&](Range columns, Index lane) {
-    for (const Tap* tap : taps) ansatz.network(tap->network).forward(frame.request(*tap), columns, lane);
+    for (const Tap* tap : taps) {
+      if (!jets_known) ansatz.network(tap->network).forward(frame.request(*tap), columns, lane);
+    }
     seeds_->run(columns, lane);
     for (auto tap = taps.rbegin(); tap != taps.rend(); ++tap) {
       ansatz.network((*tap)->network).backward(frame.request(**tap), columns, lane);
     }
   });
-  adjoints_->run(frame.columns());
+  if (!jets_known) adjoints_->run(frame.columns());
   for (const Feedback& feedback : feedback_) {
     const Tap& tap = *feedback.tap[0];
     feedback.seeds.run(frame.columns(tap));

@@ -58,6 +58,7 @@ void Jacobian::compute(Range parameters, double* matrix) {
   const Index width = parameters.size();
   const Index block = frame.columns() * width;
   const std::vector<Tap*>& taps = objective_.formulation_.taps;
+  frame.ansatz.forget_tiles();
   objective_.on_tiles(taps, [&](Range columns, Index lane) {
     for (Index e = 0; e < equations(); ++e) {
       frame.device().for_each({1, columns.size() * width}, Fill<double>{matrix + e * block + columns.begin * width, 0});

@@ -1,5 +1,6 @@
 #pragma once
 
+#include <algorithm>
 #include <map>
 
 #include "ansatz/frame.hpp"
@@ -22,6 +23,7 @@ class MeanFields {
   void evaluate();
 
   const std::vector<Tap*>& taps() const { return taps_; }
+  bool uses(const Tap* tap) const { return std::find(taps_.begin(), taps_.end(), tap) != taps_.end(); }
   const Exprs& sums() const { return sums_; }
   /// The total derivative of a sum in one sample's jet of a tap.
   Expr influence(Index sum, Expr jet) const;

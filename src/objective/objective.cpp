@@ -84,7 +84,9 @@ void Objective::evaluate_means() {
 }
 
 void Objective::evaluate_terms(bool freeze) {
-  for (const Tap* tap : formulation_.taps) frame_.forward(*tap);
+  for (const Tap* tap : formulation_.taps) {
+    if (!means_.uses(tap)) frame_.forward(*tap);
+  }
   if (freeze) freeze_->run(frame_.columns());
   sums_->run(frame_.columns());
   squares_->run(frame_.columns());
@@ -116,9 +118,7 @@ std::pair<Exprs, Exprs> Objective::add_seeds(const std::vector<Tap*>& taps) {
 void Objective::on_tiles(const std::vector<Tap*>& taps, FunctionRef<void(Range, Index)> work) {
   Index tile = frame_.sheet.stride();
   for (const Tap* tap : taps) {
-    Network& network = frame_.ansatz.network(tap->network);
-    network.forget_tiles();
-    tile = std::min(tile, network.tile_samples(frame_.request(*tap)));
+    tile = std::min(tile, frame_.ansatz.network(tap->network).tile_samples(frame_.request(*tap)));
   }
   frame_.device().on_lanes([&](Index lane) {
     const Range own = lane_share(frame_.device(), frame_.columns(*taps[0]), lane);

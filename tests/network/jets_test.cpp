@@ -8,9 +8,9 @@ namespace {
 class Jets : public ::testing::TestWithParam<Variant> {
  protected:
   /// The value, the slopes and the Laplacian at one point.
-  std::vector<double> jet_of(Ansatz& ansatz, const std::vector<double>& x) const {
+  std::vector<double> jet_of(Ansatz& ansatz, const std::vector<double>& x, Index second = 1) const {
     Frame frame(problem.model, ansatz);
-    const Tap& tap = frame.add_tap(0, {length(x), 1});
+    const Tap& tap = frame.add_tap(0, {length(x), second});
     frame.allocate(1);
     frame.sheet.upload(frame.sheet.x(), x);
     frame.forward(tap);
@@ -42,6 +42,13 @@ TEST_P(Jets, MatchFiniteDifferences) {
   }
   EXPECT_GT(std::abs(laplacian), 1e-3);
   EXPECT_NEAR(jet.back(), laplacian, 2e-5);
+}
+
+TEST_P(Jets, HaveTheSameSlopesWithoutTheLaplacian) {
+  ansatz.assign(scattered_parameters(ansatz));
+  std::vector<double> whole = jet_of(ansatz, point);
+  whole.pop_back();
+  EXPECT_THAT(jet_of(ansatz, point, 0), ::testing::Pointwise(::testing::DoubleNear(1e-12), whole));
 }
 
 TEST_P(Jets, SurviveGrowth) {

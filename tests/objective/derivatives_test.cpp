@@ -76,6 +76,8 @@ INSTANTIATE_TEST_SUITE_P(
     ::testing::Values(
         Variant{"Direct", {"solver.method=direct"}},
         Variant{"DirectWithOwnSampleForZ", {"solver.method=direct", "solver.normalisation_batch=37"}},
+        Variant{"DirectGated", {"solver.method=direct", "network.architecture=dgm", "problem.dimension=9"}},
+        Variant{"DirectWindow", {"solver.method=direct", "network.window=2"}},
         Variant{"PotentialGame",
                 {"solver.method=direct", "problem.kind=game", "problem.kernel=0", "problem.coupling=m^1.5"}},
         Variant{"Gibbs", {}}, Variant{"Game", {"problem.kind=game", "network.activation=sin"}},

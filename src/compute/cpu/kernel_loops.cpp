@@ -11,17 +11,31 @@ namespace {
 
 template <class Kernel>
 void run_row(const Kernel& kernel, Index row, Range columns) {
+#ifndef __clang__
+#pragma GCC ivdep
+#endif
   for (Index column = columns.begin; column < columns.end; ++column) run_element(kernel, row, column);
 }
 
 #ifdef ERGOMF_VECTOR_LOOPS
+template <class T, class Work>
+ERGOMF_KERNEL void in_vectors(Range columns, const Work& work) {
+  using Full = VectorLanes<T, false>;
+  Index column = columns.begin;
+  for (; column + Full::width <= columns.end; column += Full::width) work(Full(Full::width), column);
+  if (column < columns.end) work(VectorLanes<T, true>(columns.end - column), column);
+}
+
 template <VectorKernel Kernel>
 ERGOMF_KERNEL void run_row(const Kernel& kernel, Index row, Range columns) {
-  using Full = VectorLanes<typename Kernel::Element, false>;
-  using Partial = VectorLanes<typename Kernel::Element, true>;
-  Index column = columns.begin;
-  for (; column + Full::width <= columns.end; column += Full::width) kernel(Full(Full::width), row, column);
-  if (column < columns.end) kernel(Partial(columns.end - column), row, column);
+  in_vectors<typename Kernel::Element>(
+      columns, [&](auto at, Index column) __attribute__((always_inline)) { kernel(at, row, column); });
+}
+
+template <SweepKernel Kernel>
+ERGOMF_KERNEL void run_row(const Kernel& kernel, Index /*row*/, Range columns) {
+  kernel([&](const auto& work)
+             __attribute__((always_inline)) { in_vectors<typename Kernel::SweptElement>(columns, work); });
 }
 #endif
 

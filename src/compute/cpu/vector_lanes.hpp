@@ -55,8 +55,15 @@ class VectorLanes {
 #endif
   }
 
+  template <class To>
+  ERGOMF_KERNEL void scatter(To* to, Index stride, Value value) const {
+    using Converted [[gnu::vector_size(width * sizeof(To))]] = To;
+    const auto converted = __builtin_convertvector(value, Converted);
+    for (int lane = 0; lane < (Partial ? count_ : width); ++lane) to[lane * stride] = converted[lane];
+  }
+
+  ERGOMF_KERNEL static void foresee(const T* here) { __builtin_prefetch(here + 128 / sizeof(T), 0, 2); }
   ERGOMF_KERNEL static Value splat(T value) { return value - Value{}; }
-  ERGOMF_KERNEL static T first(Value value) { return value[0]; }
   ERGOMF_KERNEL static Value sin(Value a) { return ERGOMF_SLEEF(sin, u35, a); }
   ERGOMF_KERNEL static Value cos(Value a) { return ERGOMF_SLEEF(cos, u35, a); }
   ERGOMF_KERNEL static Value tan(Value a) { return ERGOMF_SLEEF(tan, u35, a); }
