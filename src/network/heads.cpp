@@ -31,6 +31,7 @@ class LinearHead final : public Head<T> {
         out_(layout.add_slot(1)) {}
 
   void forward(const Tile<T>& tile, Slot state, const JetRequest& request) const override {
+    if (request.jets == nullptr) return;  // The adjoint does not read u.
     tile.linear(state, weights_, out_);
     tile.add_bias(bias_, out_);
     emit(tile, out_, 1, request);

@@ -54,6 +54,9 @@ struct Tile {
   void weight_gradient(const T* in, Block w, const T* out_bar, Index count, bool convolution = false) const {
     if (gradient.data == nullptr) return;
     const Index copies = gradient.copies();
+    if (w.columns == 1 && w.rows > 1) {  // As one row it lies in the same places, and fills the vectors.
+      return weight_gradient(out_bar, {w.offset, 1, w.rows, w.role}, in, count);
+    }
     device.multiply(Product<T>{w.rows,
                                w.columns,
                                count / copies,

@@ -4,6 +4,7 @@
 #include "compute/debug/debug_device.hpp"
 #include "diagnostics/selftest.hpp"
 #include "kit/program.hpp"
+#include "network/layer_kernels.hpp"
 
 namespace ergomf::testing {
 namespace {
@@ -25,6 +26,18 @@ TEST(CpuDevice, Avx2MatchesPlainSerialCode) {
 TEST(CpuDevice, ThreadsOnTheWidestVectorsMatchPlainSerialCode) {
   CpuDevice device(Ranks(), 3);
   expect_sound(device);
+}
+
+TEST(CpuDevice, SinglePrecisionTanhHoldsOnTheWholeLine) {
+  std::vector<float> z{NAN, INFINITY, -INFINITY, 1e30F, -1e-30F};
+  for (int i = -6000; i <= 6000; ++i) z.push_back(static_cast<float>(i) / 500);
+  for (const InstructionSet instructions : {InstructionSet::avx2, InstructionSet::avx512}) {
+    CpuDevice device(Ranks(), 1, std::min(instructions, best_instruction_set()));
+    std::vector<float> h(z.size());
+    device.for_each({1, length(z)}, Activate<float>{z.data(), h.data(), length(z), {}, {}});
+    EXPECT_TRUE(std::isnan(h[0]));
+    for (Index i = 1; i < length(z); ++i) ASSERT_NEAR(h[i], std::tanh(static_cast<double>(z[i])), 5e-7) << z[i];
+  }
 }
 
 TEST(DebugDevice, MatchesPlainSerialCode) { expect_sound(*make_debug_device(Ranks())); }

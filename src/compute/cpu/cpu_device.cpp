@@ -118,7 +118,7 @@ void CpuDevice::on_lanes(FunctionRef<void(Index)> work) {
 }
 
 void CpuDevice::share(Index count, Index operations, FunctionRef<void(Range)> work) {
-  if (operations < 32768 || threads_ == 1 || omp_in_parallel() != 0) return work({0, count});
+  if (operations < 8192 || threads_ == 1 || omp_in_parallel() != 0) return work({0, count});
   on_lanes([&](Index lane) { work({count * lane / threads_, count * (lane + 1) / threads_}); });
 }
 

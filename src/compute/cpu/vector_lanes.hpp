@@ -5,6 +5,8 @@
 #include <immintrin.h>
 #include <sleef.h>
 
+#include <array>
+
 #include "compute/kernel.hpp"
 
 namespace ergomf {
@@ -78,12 +80,37 @@ class VectorLanes {
     return {both.x, both.y};
   }
 
-  /// Through one exponential, with an absolute error of one rounding. That is all a network's activation needs.
-  ERGOMF_KERNEL static Value tanh(Value a) { return 1 - 2 / (exp(a + a) + 1); }
+  /// Its absolute error is a few roundings. That is all a network's activation needs.
+  ERGOMF_KERNEL static Value tanh(Value a) {
+    if constexpr (!single) return 1 - 2 / (exp(a + a) + 1);
+    // With Padé's exp(2x) ≈ q(x)/q(−x), tanh x is the odd part of q over the even part. It saves a call.
+    constexpr auto q = pade_coefficients();
+    const Value flat = splat(9);
+    const Value x = a > flat ? flat : a < -flat ? -flat : a;
+    Value odd = splat(q[pade_degree]);
+    Value even = splat(q[pade_degree - 1]);
+#pragma GCC unroll 6
+    for (int k = pade_degree - 2; k > 0; k -= 2) {
+      odd = odd * (x * x) + q[k];
+      even = even * (x * x) + q[k - 1];
+    }
+    return x * odd / even;
+  }
 
  private:
   using Unaligned [[gnu::vector_size(vector_bytes), gnu::aligned(sizeof(T))]] = T;
   static constexpr bool single = sizeof(T) == 4;
+  static constexpr int pade_degree = 13;  // Within 4e-8 of tanh.
+
+  static constexpr std::array<T, pade_degree + 1> pade_coefficients() {
+    std::array<T, pade_degree + 1> q{};
+    double coefficient = 1;
+    for (int k = 0; k <= pade_degree; ++k) {
+      q[k] = static_cast<T>(coefficient);
+      coefficient *= 2.0 * (pade_degree - k) / ((2 * pade_degree - k) * (k + 1));
+    }
+    return q;
+  }
 
   template <class ForFloat, class ForDouble>
   ERGOMF_KERNEL static auto pick(ForFloat for_float, ForDouble for_double) {
