@@ -8,7 +8,6 @@ namespace {
 
 template <class T>
 void emit(const Tile<T>& tile, Slot out, double scale, const JetRequest& request) {
-  if (request.jets == nullptr) return;
   tile.device.for_each({tile.jet.channels(), tile.samples},
                        Copy<double, T>{request.jets, tile[out], request.samples.stride, tile.samples, scale});
 }
@@ -31,7 +30,7 @@ class LinearHead final : public Head<T> {
         out_(layout.add_slot(1)) {}
 
   void forward(const Tile<T>& tile, Slot state, const JetRequest& request) const override {
-    if (request.jets == nullptr) return;  // The adjoint does not read u.
+    if (request.jets == nullptr) return;
     tile.linear(state, weights_, out_);
     tile.add_bias(bias_, out_);
     emit(tile, out_, 1, request);
@@ -113,6 +112,7 @@ class PooledHead final : public Head<T> {
     gather(tile, request, true);
     whole.add_bias(bias_, mean_);
     whole.activate(mean_, bent_);
+    if (request.jets == nullptr) return;
     whole.linear(mean_, linear_, out_);
     whole.linear(bent_, curved_, out_, true);
     emit(whole, out_, static_cast<double>(sites_), request);

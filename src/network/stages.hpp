@@ -29,6 +29,7 @@ template <class T>
 class Head {
  public:
   virtual ~Head() = default;
+  /// Without `request.jets` it computes only what `backward` reads, which is never u itself.
   virtual void forward(const Tile<T>& tile, Slot state, const JetRequest& request) const = 0;
   virtual void backward(const Tile<T>& tile, Slot state, Slot state_bar, const JetRequest& request) const = 0;
 };

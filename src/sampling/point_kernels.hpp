@@ -50,7 +50,8 @@ struct DrawUniform {
     double first = 0;
     double second = 0;
     key.draw(out.sample(column), pair, first, second);
-    const Index other = 2 * pair + 1 < out.rows ? 2 * pair + 1 : 2 * pair;  // A branch would stop vectorisation.
+    // In an odd last row `first` overwrites `second`: a branch would stop vectorisation.
+    const Index other = 2 * pair + 1 < out.rows ? 2 * pair + 1 : 2 * pair;
     out.data[other * out.stride + column] = scale * second;
     out.data[2 * pair * out.stride + column] = scale * first;
   }
