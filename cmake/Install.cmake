@@ -17,7 +17,7 @@ if(TARGET ergomf_cuda)
   install(TARGETS ergomf_cuda LIBRARY DESTINATION ${CMAKE_INSTALL_LIBDIR})
 endif()
 
-install(DIRECTORY src/api/ergomf TYPE INCLUDE)
+install(DIRECTORY src/api/ergomf src/support/ergomf TYPE INCLUDE)
 install(DIRECTORY jobs DESTINATION ${CMAKE_INSTALL_DATADIR}/ergomf USE_SOURCE_PERMISSIONS REGEX "jobs/(run|setup)$" EXCLUDE)
 install(DIRECTORY docs DESTINATION ${CMAKE_INSTALL_DATADIR}/doc/ergomf)
 install(FILES README.md DESTINATION ${CMAKE_INSTALL_DATADIR}/doc/ergomf)

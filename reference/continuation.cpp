@@ -31,11 +31,11 @@ State perturbed(State state, Index seed) {
 }
 
 std::optional<State> descend(Newton& newton, State state, double feedback) {
-  double inertia = feedback;
-  for (int step = 0; step < 60 && inertia > 1e-3 * feedback; ++step) {
-    const std::optional<State> next = newton.solve(state, inertia);
+  double inverse_time_step = feedback;
+  for (int step = 0; step < 60 && inverse_time_step > 1e-3 * feedback; ++step) {
+    const std::optional<State> next = newton.solve(state, inverse_time_step);
     if (next) state = *next;
-    inertia *= !next ? 3 : step < 20 ? 0.93 : 0.5;
+    inverse_time_step *= !next ? 3 : step < 20 ? 0.93 : 0.5;
   }
   return settle(newton, std::move(state), feedback);
 }
@@ -46,11 +46,11 @@ std::optional<State> settle(Newton& newton, State guess, double feedback) {
   if (std::optional<State> exact = newton.solve(guess)) return exact;
   std::optional<State> best;
   for (int step = 1; step <= 10 && feedback > 0; ++step) {
-    const double inertia = feedback * std::pow(0.3, step);
-    std::optional<State> next = newton.solve(guess, inertia);
+    const double inverse_time_step = feedback * std::pow(0.3, step);
+    std::optional<State> next = newton.solve(guess, inverse_time_step);
     if (!next) break;
     for (Index i = 0; i < length(guess.n); ++i)
-      next->defect = std::max(next->defect, inertia * std::abs(next->n[i] - guess.n[i]));
+      next->defect = std::max(next->defect, inverse_time_step * std::abs(next->n[i] - guess.n[i]));
     guess = *next;
     if (guess.defect < (best ? best->defect : 1e-3 * feedback)) best = guess;
   }

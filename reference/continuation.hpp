@@ -4,8 +4,8 @@
 
 namespace ergomf::reference {
 
-/// Newton's method, and if that fails, implicit steps with less and less inertia. They come to rest where a broken
-/// symmetry makes the Jacobian nearly singular. `feedback` bounds how concave the cost may be.
+/// Newton's method, and if that fails, implicit steps with less and less inverse_time_step. They come to rest where a
+/// broken symmetry makes the Jacobian nearly singular. `feedback` bounds how concave the cost may be.
 std::optional<State> settle(Newton& newton, State guess, double feedback);
 
 /// Raises κ until Newton's method converges from the guess, and then lowers it step by step to the target.

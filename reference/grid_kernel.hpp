@@ -3,7 +3,7 @@
 #include <memory>
 #include <vector>
 
-#include "problem/model.hpp"
+#include "model/model.hpp"
 #include "solution/periodic_grid.hpp"
 
 namespace ergomf::reference {

@@ -35,7 +35,7 @@ Mesh::Mesh(const PeriodicGrid& grid, const Partition& partition, const Ranks& ra
   }
   const auto size = [&](Index axis) { return narrow(axis < d ? grid.size : 1); };
   const auto boundary = [&](Index axis) { return axis < d ? DM_BOUNDARY_PERIODIC : DM_BOUNDARY_NONE; };
-  check(DMDACreate(ranks.communicator(), dm_.out()));
+  check(DMDACreate(communicator_of(ranks), dm_.out()));
   check(DMSetDimension(dm_, narrow(d)));
   check(DMDASetSizes(dm_, size(0), size(1), size(2)));
   check(DMDASetNumProcs(dm_, narrow(partition.cuts[0]), narrow(partition.cuts[1]), narrow(partition.cuts[2])));

@@ -55,8 +55,8 @@ Newton::Newton(System& system, Tally& tally) : system_(system), tally_(tally) {
   check(DMCreateGlobalVector(mesh.dm(), u_.out()));
   check(VecDuplicate(u_, residual_.out()));
   const auto size = static_cast<PetscInt>(2 * mesh.owned());
-  check(
-      MatCreateShell(mesh.ranks().communicator(), size, size, PETSC_DETERMINE, PETSC_DETERMINE, this, jacobian_.out()));
+  check(MatCreateShell(communicator_of(mesh.ranks()), size, size, PETSC_DETERMINE, PETSC_DETERMINE, this,
+                       jacobian_.out()));
   const auto multiply = +[](Mat matrix, Vec v, Vec out) {
     void* self = nullptr;
     const PetscErrorCode code = MatShellGetContext(matrix, &self);
@@ -93,7 +93,7 @@ void Newton::configure() {
       if (step > 0 && left <= own.noise(static_cast<Newton*>(self)->u_)) *reason = SNES_CONVERGED_FNORM_ABS;
     });
   };
-  check(SNESCreate(mesh.ranks().communicator(), snes_.out()));
+  check(SNESCreate(communicator_of(mesh.ranks()), snes_.out()));
   check(SNESSetDM(snes_, mesh.dm()));
   check(SNESSetFunction(snes_, residual_, residual, this));
   check(SNESSetJacobian(snes_, jacobian_, system_.sparse(), linearise, this));
@@ -118,8 +118,8 @@ void Newton::configure() {
   check(SNESSetFromOptions(snes_));
 }
 
-std::optional<State> Newton::solve(const State& guess, double inertia) {
-  system_.load(guess, inertia, u_);
+std::optional<State> Newton::solve(const State& guess, double inverse_time_step) {
+  system_.load(guess, inverse_time_step, u_);
   const PetscErrorCode code = SNESSolve(snes_, nullptr, u_);
   if (fault_) std::rethrow_exception(fault_);
   check(code);
@@ -134,7 +134,7 @@ std::optional<State> Newton::solve(const State& guess, double inertia) {
   if (reason == SNES_DIVERGED_LINEAR_SOLVE && !uses_lu_ && can_factorise(guess.grid)) {
     tally_.direct = true;
     configure();
-    return solve(guess, inertia);
+    return solve(guess, inverse_time_step);
   }
   // A guess that is right to rounding leaves the line search nothing to gain.
   system_.residual(u_, residual_);

@@ -27,7 +27,7 @@ class Newton {
   Newton(System& system, Tally& tally);
 
   /// At the guess's κ. Nothing if it fails, or if the density is negative; the tally then says why.
-  std::optional<State> solve(const State& guess, double inertia = 0);
+  std::optional<State> solve(const State& guess, double inverse_time_step = 0);
 
  private:
   void configure();

@@ -1,6 +1,6 @@
 #include "reference/petsc.hpp"
 
-#include "compute/cpu/linear_algebra.hpp"
+#include "device/cpu/linear_algebra.hpp"
 #include "support/error.hpp"
 
 static_assert(std::is_same_v<PetscScalar, double>, "the reference solver needs PETSc with real doubles");
@@ -36,7 +36,7 @@ PetscSession::PetscSession(const Ranks& ranks, std::vector<std::string> options)
   pointers_.push_back(nullptr);
   auto count = static_cast<int>(words_.size());
   char** words = pointers_.data();
-  PETSC_COMM_WORLD = ranks.communicator();
+  PETSC_COMM_WORLD = communicator_of(ranks);
   check(PetscPushErrorHandler(keep_message, nullptr));
   check(PetscInitialize(&count, &words, nullptr, nullptr));
 }

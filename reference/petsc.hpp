@@ -5,7 +5,7 @@
 #include <string>
 #include <vector>
 
-#include "parallel/ranks.hpp"
+#include "parallel/mpi.hpp"
 
 namespace ergomf::reference {
 

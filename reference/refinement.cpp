@@ -76,11 +76,11 @@ bool Refinement::solve_on(Index size) {
   const PeriodicGrid grid{model_.dimension, size, model_.period};
   const Partition partition(grid, ranks_.size());
   MPI_Comm group = MPI_COMM_NULL;
-  MPI_Comm_split(ranks_.communicator(), ranks_.rank() < partition.ranks() ? 0 : MPI_UNDEFINED, 0, &group);
+  MPI_Comm_split(communicator_of(ranks_), ranks_.rank() < partition.ranks() ? 0 : MPI_UNDEFINED, 0, &group);
   std::string objection;
   if (group != MPI_COMM_NULL) {
     try {
-      work(Mesh(grid, partition, Ranks(group)));
+      work(Mesh(grid, partition, ranks_of(group)));
     } catch (const InputError& error) {
       objection = error.what();
     }

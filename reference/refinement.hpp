@@ -1,6 +1,6 @@
 #pragma once
 
-#include "problem/interaction.hpp"
+#include "model/interaction.hpp"
 #include "reference/newton.hpp"
 
 namespace ergomf::reference {

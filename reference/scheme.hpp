@@ -4,7 +4,7 @@
 #include <vector>
 
 #include "expression/tape.hpp"
-#include "problem/model.hpp"
+#include "model/model.hpp"
 
 namespace ergomf::reference {
 
@@ -12,7 +12,7 @@ namespace ergomf::reference {
 ///
 ///   A = −κ Δ_h p + K(x, ν, q_h) − b·∇_h p
 ///   HJB at the node           A + V + f + [control] ν ∂_ν(K + f)
-///   Poisson at the star's k   n ∂A/∂p_k, summed over nodes: the exact adjoint, so mass is conserved
+///   Fokker-Planck at the star's k   n ∂A/∂p_k, summed over nodes: the exact adjoint, so mass is conserved
 ///
 /// central   q_h = Σ ((D⁺p)² + (D⁻p)²)/2,            ∇_h = (D⁺ + D⁻)/2
 /// upwind    q_h = Σ max(D⁺p, 0)² + min(D⁻p, 0)²,    b·∇_h = Σ max(b, 0) D⁺ + min(b, 0) D⁻
@@ -30,11 +30,11 @@ class Scheme {
   const HostFunction& data() const { return *data_; }
   Index data_count() const { return 2 * dimension_ + 1 + moments_; }
 
-  /// Poisson on the star, HJB, the local externality ν ∂_ν(K + f) and the ∂f/∂s_j.
+  /// Fokker-Planck on the star, HJB, the local externality ν ∂_ν(K + f) and the ∂f/∂s_j.
   const HostFunction& residual() const { return *residual_; }
   Index residual_count() const { return star_size() + 2 + moments_; }
 
-  /// A row or a column below star_size() is Poisson, or p, on the star. The next is HJB, or n, at the node.
+  /// A row or a column below star_size() is Fokker-Planck, or p, on the star. The next is HJB, or n, at the node.
   struct Entry {
     Index row;
     Index column;

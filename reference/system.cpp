@@ -37,17 +37,17 @@ void System::preallocate() {
                                       indices->data()));
   }
   const auto size = static_cast<PetscInt>(2 * mesh_.owned());
-  check(MatCreate(mesh_.ranks().communicator(), sparse_.out()));
+  check(MatCreate(communicator_of(mesh_.ranks()), sparse_.out()));
   check(MatSetSizes(sparse_, size, size, PETSC_DETERMINE, PETSC_DETERMINE));
   check(MatSetBlockSize(sparse_, 2));
   check(MatSetType(sparse_, MATAIJ));
   check(MatSetPreallocationCOO(sparse_, length(rows), rows.data(), columns.data()));
 }
 
-void System::load(const State& state, double inertia, Vec u) {
+void System::load(const State& state, double inverse_time_step, Vec u) {
   kappa_ = state.kappa;
   rate_ = 0.1 * model_.diffusion_gap() * kappa_ / model_.kappa;
-  inertia_ = inertia;
+  inverse_time_step_ = inverse_time_step;
   anchor_.resize(mesh_.owned());
   const Access<double> values(u);
   for (Index node = 0; node < mesh_.owned(); ++node) {
@@ -126,7 +126,7 @@ void System::residual(Vec u, Vec out) {
   }
   mesh_.average(social);
   for (Index node = 0; node < mesh_.owned(); ++node) {
-    rows[2 * node] += rate_ * means[0] + inertia_ * (own[2 * node + 1] - anchor_[node]) +
+    rows[2 * node] += rate_ * means[0] + inverse_time_step_ * (own[2 * node + 1] - anchor_[node]) +
                       std::inner_product(phi(node), phi(node) + moments, social.begin(), 0.0);
     rows[2 * node + 1] += rate_ * (means[1] - 1);
   }
@@ -143,7 +143,7 @@ void System::linearise(Vec u) {
   curvature_.assign(moments * moments, 0);
   evaluate(scheme_.jacobian(), scheme_.jacobian_count(), u, [&](Index /*node*/, const double* local) {
     values.insert(values.end(), local, local + entries);
-    values.insert(values.end(), {rate_, rate_, inertia_});
+    values.insert(values.end(), {rate_, rate_, inverse_time_step_});
     by_moment_.insert(by_moment_.end(), local + entries, local + entries + moments);
     for (Index i = 0; i < moments * moments; ++i) curvature_[i] += local[entries + moments + i];
   });

@@ -11,7 +11,7 @@ namespace ergomf::reference {
 
 /// The discrete equations on a mesh. Both normalisations and λ live in the two means, with a rate ε:
 ///
-///   HJB + ε·mean p = 0,  so λ = −ε·mean p;      Poisson + ε (mean n − 1) = 0,  so mean n = 1.
+///   HJB + ε·mean p = 0,  so λ = −ε·mean p;      Fokker-Planck + ε (mean n − 1) = 0,  so mean n = 1.
 ///
 /// The Jacobian is a sparse matrix plus the means, moments and kernel, which are applied and never stored.
 class System {
@@ -20,8 +20,8 @@ class System {
 
   const Mesh& mesh() const { return mesh_; }
 
-  /// Writes a state into a vector, and takes its κ. With an inertia μ, HJB gains μ (n − the state's n).
-  void load(const State& state, double inertia, Vec u);
+  /// Writes a state into a vector, and takes its κ. With an inverse_time_step μ, HJB gains μ (n − the state's n).
+  void load(const State& state, double inverse_time_step, Vec u);
   /// The state at the vector of the last residual.
   State unload(Vec u) const;
 
@@ -57,7 +57,7 @@ class System {
 
   double kappa_ = 0;
   double rate_ = 0;
-  double inertia_ = 0;
+  double inverse_time_step_ = 0;
   std::vector<double> anchor_;
   double lambda_ = 0;
   double cost_ = 0;

@@ -1,43 +1,56 @@
 # libergomf holds all but the command line. The parts that need CUDA or PETSc are modules that it loads on demand,
 # so one build also runs where their libraries are missing.
-set(folders support expression problem parallel compute compute/cpu compute/debug network ansatz sampling objective
-    optimizer solver io solution verify study report diagnostics api)
-list(TRANSFORM folders APPEND /*.cpp OUTPUT_VARIABLE patterns)
-file(GLOB sources CONFIGURE_DEPENDS ${patterns})
-list(FILTER sources EXCLUDE REGEX "/kernel_loops.cpp$")
+include(${PROJECT_SOURCE_DIR}/cmake/Layers.cmake)
 
-add_library(ergomf SHARED ${sources})
+add_library(ergomf SHARED)
 add_library(ergomf::ergomf ALIAS ergomf)
 set_target_properties(ergomf PROPERTIES VERSION ${PROJECT_VERSION} SOVERSION ${PROJECT_VERSION_MAJOR})
 target_compile_features(ergomf PUBLIC cxx_std_20)
 target_include_directories(ergomf PUBLIC $<BUILD_INTERFACE:${CMAKE_CURRENT_SOURCE_DIR}/api>
+                                         $<BUILD_INTERFACE:${CMAKE_CURRENT_SOURCE_DIR}/support>
                                          $<INSTALL_INTERFACE:${CMAKE_INSTALL_INCLUDEDIR}>)
 target_link_libraries(ergomf PUBLIC MPI::MPI_CXX)
 
 # What code inside this project needs to use the library's own headers.
 add_library(ergomf_internal INTERFACE)
-target_include_directories(ergomf_internal INTERFACE ${CMAKE_CURRENT_SOURCE_DIR} api)
+target_include_directories(ergomf_internal INTERFACE ${CMAKE_CURRENT_SOURCE_DIR} api support)
 target_include_directories(ergomf_internal SYSTEM INTERFACE ${RANDOM123_INCLUDE_DIR})
 target_link_libraries(ergomf_internal INTERFACE fmt::fmt nlohmann_json::nlohmann_json MPI::MPI_CXX)
 
-target_link_libraries(ergomf PRIVATE $<BUILD_INTERFACE:ergomf_internal> OpenMP::OpenMP_CXX HDF5::HDF5 ZLIB::ZLIB
-                                     tomlplusplus::tomlplusplus ${CMAKE_DL_LIBS})
-target_precompile_headers(ergomf PRIVATE ${ERGOMF_COMMON_HEADERS})
-set_source_files_properties(compute/cpu/peak_rate.cpp support/version.cpp PROPERTIES SKIP_PRECOMPILE_HEADERS ON)
-set_property(SOURCE support/version.cpp PROPERTY COMPILE_DEFINITIONS ERGOMF_VERSION="${PROJECT_VERSION}")
-set_source_files_properties(compute/cpu/peak_rate.cpp PROPERTIES COMPILE_OPTIONS -ffp-contract=fast)
+add_library(ergomf_libraries INTERFACE)
+target_link_libraries(ergomf_libraries INTERFACE ergomf_internal OpenMP::OpenMP_CXX HDF5::HDF5 ZLIB::ZLIB
+                                                 tomlplusplus::tomlplusplus ${CMAKE_DL_LIBS})
 foreach(library LIBXSMM ONEDNN)
   if(${library}_INCLUDE_DIR AND ${library}_LIBRARY)
-    set_property(SOURCE compute/cpu/linear_algebra.cpp APPEND PROPERTY COMPILE_DEFINITIONS ERGOMF_WITH_${library})
-    target_include_directories(ergomf SYSTEM PRIVATE ${${library}_INCLUDE_DIR})
-    target_link_libraries(ergomf PRIVATE ${${library}_LIBRARY})
+    set_property(SOURCE device/cpu/linear_algebra.cpp APPEND PROPERTY COMPILE_DEFINITIONS ERGOMF_WITH_${library})
+    target_include_directories(ergomf_libraries SYSTEM INTERFACE ${${library}_INCLUDE_DIR})
+    target_link_libraries(ergomf_libraries INTERFACE ${${library}_LIBRARY})
   endif()
 endforeach()
-target_link_libraries(ergomf PRIVATE PkgConfig::OPENBLAS)
+target_link_libraries(ergomf_libraries INTERFACE PkgConfig::OPENBLAS)
+target_link_libraries(ergomf PRIVATE $<BUILD_INTERFACE:ergomf_libraries>)
+
+# A target for each layer.
+foreach(layer IN LISTS ERGOMF_LAYERS)
+  list(TRANSFORM ERGOMF_${layer}_FOLDERS APPEND /*.cpp OUTPUT_VARIABLE patterns)
+  file(GLOB_RECURSE sources CONFIGURE_DEPENDS ${patterns})
+  list(FILTER sources EXCLUDE REGEX "/kernel_loops.cpp$|/device/cuda/")
+  add_library(ergomf_${layer} OBJECT ${sources})
+  target_link_libraries(ergomf_${layer} PRIVATE ergomf_libraries)
+  if(layer STREQUAL "base")
+    target_precompile_headers(ergomf_base PRIVATE ${ERGOMF_COMMON_HEADERS})
+  else()
+    target_precompile_headers(ergomf_${layer} REUSE_FROM ergomf_base)
+  endif()
+  target_sources(ergomf PRIVATE $<TARGET_OBJECTS:ergomf_${layer}>)
+endforeach()
+set_source_files_properties(device/cpu/peak_rate.cpp support/version.cpp PROPERTIES SKIP_PRECOMPILE_HEADERS ON)
+set_property(SOURCE support/version.cpp PROPERTY COMPILE_DEFINITIONS ERGOMF_VERSION="${PROJECT_VERSION}")
+set_source_files_properties(device/cpu/peak_rate.cpp PROPERTIES COMPILE_OPTIONS -ffp-contract=fast)
 
 # The kernels are compiled once for each instruction set, and the processor's best is chosen at run time.
 function(ergomf_add_kernel_loops name)
-  add_library(ergomf_${name}_loops OBJECT compute/cpu/kernel_loops.cpp)
+  add_library(ergomf_${name}_loops OBJECT device/cpu/kernel_loops.cpp)
   target_link_libraries(ergomf_${name}_loops PRIVATE ergomf_internal)
   if(ARGN)
     target_compile_options(ergomf_${name}_loops PRIVATE ${ARGN} -O3 -ffp-contract=fast)
@@ -59,5 +72,5 @@ set_target_properties(ergomf_program PROPERTIES OUTPUT_NAME ergomf)
 target_link_libraries(ergomf_program PRIVATE ergomf ergomf_internal CLI11::CLI11)
 
 if(ERGOMF_CUDA_FOUND)
-  add_subdirectory(compute/cuda)
+  add_subdirectory(device/cuda)
 endif()

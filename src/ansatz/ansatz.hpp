@@ -1,8 +1,8 @@
 #pragma once
 
-#include "compute/buffer.hpp"
+#include "device/buffer.hpp"
+#include "model/model.hpp"
 #include "network/network.hpp"
-#include "problem/model.hpp"
 
 namespace ergomf {
 

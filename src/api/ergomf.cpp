@@ -3,8 +3,9 @@
 #include <algorithm>
 #include <iostream>
 
+#include "parallel/mpi.hpp"
+#include "run/solve_to_folder.hpp"
 #include "solution/solution.hpp"
-#include "solver/solve.hpp"
 #include "support/error.hpp"
 
 namespace ergomf::api {
@@ -30,7 +31,7 @@ Problem Problem::parse(const std::string& toml, const std::vector<std::string>& 
 Result Problem::solve(const SolveOptions& options, MPI_Comm communicator) const {
   if (options.folder.empty()) fail("SolveOptions::folder: name the folder to write");
   if (options.resume && options.overwrite) fail("SolveOptions: resume and overwrite exclude each other");
-  const Ranks ranks = communicator == MPI_COMM_NULL ? Ranks() : Ranks(communicator);
+  const Ranks ranks = communicator == MPI_COMM_NULL ? Ranks() : ranks_of(communicator);
   Log log = options.verbose && ranks.is_root() ? Log(std::cerr, false) : Log();
   const SolveRequest request{{options.folder, options.resume, options.overwrite}, options.device, options.max_seconds};
   const RunResult result = ergomf::solve(Document::parse(toml_, name_), request, ranks, log);

@@ -183,7 +183,7 @@ int run_program(int count, char** words) {
     // Only this rank may know of it, while the others wait in a reduction.
     std::cerr << fmt::format("ergomf: {}{}\n", ranks.size() > 1 ? fmt::format("rank {}: ", ranks.rank()) : "",
                              error.what());
-    if (ranks.size() > 1) MPI_Abort(ranks.communicator(), 1);
+    ranks.abort(1);
     return 1;
   }
 }

@@ -2,8 +2,8 @@
 
 #include <string>
 
-#include "ergomf/input_error.hpp"
 #include "support/archive.hpp"
+#include "support/error.hpp"
 
 namespace ergomf {
 

@@ -2,7 +2,7 @@
 
 #include <memory>
 
-#include "compute/device.hpp"
+#include "device/device.hpp"
 #include "network/design.hpp"
 #include "network/jet_request.hpp"
 

@@ -1,8 +1,8 @@
 #pragma once
 
-#include "compute/buffer.hpp"
+#include "device/buffer.hpp"
+#include "kernels/series_kernels.hpp"
 #include "network/design.hpp"
-#include "network/series_kernels.hpp"
 
 namespace ergomf {
 

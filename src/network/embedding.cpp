@@ -4,7 +4,7 @@
 #include <numbers>
 #include <numeric>
 
-#include "compute/array_kernels.hpp"
+#include "kernels/array_kernels.hpp"
 
 namespace ergomf {
 namespace {

@@ -1,7 +1,7 @@
 #pragma once
 
-#include "compute/buffer.hpp"
-#include "network/embedding_kernels.hpp"
+#include "device/buffer.hpp"
+#include "kernels/embedding_kernels.hpp"
 #include "network/tile.hpp"
 
 namespace ergomf {

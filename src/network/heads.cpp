@@ -1,6 +1,6 @@
 #include <array>
 
-#include "compute/array_kernels.hpp"
+#include "kernels/array_kernels.hpp"
 #include "network/stages.hpp"
 
 namespace ergomf {

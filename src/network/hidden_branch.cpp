@@ -1,7 +1,7 @@
 // Embedding → trunk → head, run over tiles of samples that stay in cache.
 #include <algorithm>
 
-#include "compute/array_kernels.hpp"
+#include "kernels/array_kernels.hpp"
 #include "network/branch.hpp"
 #include "network/stages.hpp"
 

@@ -1,10 +1,10 @@
 #pragma once
 
-#include "network/jet_layout.hpp"
+#include "kernels/jet_layout.hpp"
 
 namespace ergomf {
 
-/// What to compute for the columns of a sheet. Every pointer is to column 0 of adjacent rows.
+/// What to compute for the columns of a table. Every pointer is to column 0 of adjacent rows.
 struct JetRequest {
   Samples samples;
   JetLayout layout;

@@ -1,8 +1,8 @@
 // A trigonometric series with tied coefficients. It is always evaluated in double precision.
 #include <algorithm>
 
-#include "compute/array_kernels.hpp"
-#include "compute/buffer.hpp"
+#include "device/buffer.hpp"
+#include "kernels/array_kernels.hpp"
 #include "network/branch.hpp"
 #include "network/device_series.hpp"
 

@@ -1,9 +1,9 @@
 #pragma once
 
-#include "compute/device.hpp"
+#include "device/device.hpp"
+#include "kernels/layer_kernels.hpp"
 #include "network/design.hpp"
 #include "network/jet_request.hpp"
-#include "network/layer_kernels.hpp"
 
 namespace ergomf {
 

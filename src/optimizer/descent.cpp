@@ -1,10 +1,10 @@
 // SGD and Adam.
 #include <bit>
 
-#include "compute/array_kernels.hpp"
-#include "objective/gradient.hpp"
+#include "kernels/array_kernels.hpp"
+#include "kernels/update_kernels.hpp"
+#include "loss/gradient.hpp"
 #include "optimizer/optimizer.hpp"
-#include "optimizer/update_kernels.hpp"
 #include "support/stopwatch.hpp"
 
 namespace ergomf {
@@ -13,7 +13,7 @@ namespace {
 class Descent final : public Optimizer {
  public:
   Descent(Objective& objective, bool adam)
-      : ansatz_(objective.frame().ansatz),
+      : ansatz_(objective.batch().ansatz),
         device_(ansatz_.device()),
         count_(ansatz_.parameter_count()),
         adam_(adam),
@@ -47,7 +47,7 @@ class Descent final : public Optimizer {
     return {std::sqrt(state.squared_norm), failing};
   }
 
-  double memory_bytes(Index /*batch*/) const override { return 8.0 * 4 * static_cast<double>(count_); }
+  double memory_bytes(Index /*batch_size*/) const override { return 8.0 * 4 * static_cast<double>(count_); }
 
   void exchange(const Exchange& with) override {
     reserve();

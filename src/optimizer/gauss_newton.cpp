@@ -1,7 +1,7 @@
 // Levenberg-Marquardt: a damped Gauss-Newton step, kept if it lowers the loss on its own batch.
 #include <algorithm>
 
-#include "compute/array_kernels.hpp"
+#include "kernels/array_kernels.hpp"
 #include "optimizer/normal_equations.hpp"
 #include "optimizer/optimizer.hpp"
 #include "support/stopwatch.hpp"
@@ -13,7 +13,7 @@ class GaussNewton final : public Optimizer {
  public:
   GaussNewton(Objective& objective, double jacobian_bytes)
       : objective_(objective),
-        ansatz_(objective.frame().ansatz),
+        ansatz_(objective.batch().ansatz),
         device_(ansatz_.device()),
         count_(ansatz_.parameter_count()),
         jacobian_bytes_(jacobian_bytes),
@@ -22,16 +22,16 @@ class GaussNewton final : public Optimizer {
 
   void step(double /*learning_rate*/) override {
     const Stopwatch watch;
-    const Index batch = objective_.frame().global_count();
-    if (!equations_) equations_ = make_normal_equations(*jacobian_, ansatz_, batch, jacobian_bytes_);
+    const Index batch_size = objective_.batch().global_count();
+    if (!equations_) equations_ = make_normal_equations(*jacobian_, ansatz_, batch_size, jacobian_bytes_);
     vectors_.reserve(4 * count_ + 1);
     equations_->derivative_seconds = 0;
     const double before = objective_.loss(true);
     failures_ = std::isfinite(before) ? 0 : failures_ + 1;
     if (failures_ > 0) return;
     equations_->linearise(gradient());
-    gradient_norm_ = 2 * std::sqrt(dot(gradient(), gradient())) / static_cast<double>(batch);
-    search(before, static_cast<double>(batch));
+    gradient_norm_ = 2 * std::sqrt(dot(gradient(), gradient())) / static_cast<double>(batch_size);
+    search(before, static_cast<double>(batch_size));
     times.derivatives += equations_->derivative_seconds;
     times.update += watch.seconds() - equations_->derivative_seconds;
   }
@@ -43,9 +43,9 @@ class GaussNewton final : public Optimizer {
 
   Health health() override { return {gradient_norm_, failures_ >= 5, loss_ratio_}; }
 
-  double memory_bytes(Index batch) const override {
+  double memory_bytes(Index batch_size) const override {
     return 32 * static_cast<double>(count_) +
-           make_normal_equations(*jacobian_, ansatz_, batch, jacobian_bytes_)->memory_bytes();
+           make_normal_equations(*jacobian_, ansatz_, batch_size, jacobian_bytes_)->memory_bytes();
   }
 
   void exchange(const Exchange& with) override {
@@ -90,7 +90,7 @@ class GaussNewton final : public Optimizer {
     return loss;
   }
 
-  void search(double before, double batch) {
+  void search(double before, double batch_size) {
     device_.for_each({1, count_}, Copy<double, double>{origin(), ansatz_.parameters()});
     loss_ratio_ = 1;
     bool moved = false;
@@ -105,7 +105,7 @@ class GaussNewton final : public Optimizer {
         moved = true;
         // The model promises between one and two times δ·Jᵀr.
         const double after = objective_.loss();
-        const double gain = (before - after) / (dot(direction(), gradient()) / batch);
+        const double gain = (before - after) / (dot(direction(), gradient()) / batch_size);
         if (gain > 0) {
           loss_ratio_ = after / before;
           damping_.usual = std::max(damping_.least, damping_.usual * (gain > 0.75 ? 0.1 : gain > 0.4 ? 0.5 : 1.5));

@@ -2,8 +2,8 @@
 
 #include <algorithm>
 
-#include "compute/array_kernels.hpp"
-#include "optimizer/update_kernels.hpp"
+#include "kernels/array_kernels.hpp"
+#include "kernels/update_kernels.hpp"
 #include "support/stopwatch.hpp"
 
 namespace ergomf {

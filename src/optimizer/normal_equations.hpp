@@ -2,7 +2,7 @@
 
 #include <memory>
 
-#include "objective/jacobian.hpp"
+#include "loss/jacobian.hpp"
 
 namespace ergomf {
 

@@ -2,7 +2,7 @@
 
 #include <memory>
 
-#include "objective/objective.hpp"
+#include "loss/objective.hpp"
 
 namespace ergomf {
 
@@ -27,7 +27,7 @@ class Optimizer {
   /// It may wait for the device.
   virtual Health health() = 0;
 
-  /// The bytes that steps on a batch will need on this rank, beyond the sheet and the networks.
+  /// The bytes that steps on a batch will need on this rank, beyond the table and the networks.
   virtual double memory_bytes(Index batch) const = 0;
   virtual void exchange(const Exchange& with) = 0;
 

@@ -4,11 +4,13 @@
 #include <cstdlib>
 #include <numeric>
 
+#include "parallel/mpi.hpp"
 #include "support/error.hpp"
 
 namespace ergomf {
 
-Ranks::Ranks(MPI_Comm communicator) : communicator_(communicator) {
+Ranks::Ranks(int communicator_handle) : handle_(communicator_handle) {
+  MPI_Comm communicator = communicator_of(*this);
   const auto ask = [](int (*query)(MPI_Comm, int*), MPI_Comm group) {
     int answer = 0;
     query(group, &answer);
@@ -27,7 +29,7 @@ void Ranks::all_reduce(std::span<double> values, Reduction reduction) const {
   constexpr std::size_t piece = std::size_t{1} << 26U;  // MPI counts in int.
   for (std::size_t done = 0; size_ > 1 && done < values.size(); done += piece) {
     MPI_Allreduce(MPI_IN_PLACE, &values[done], static_cast<int>(std::min(piece, values.size() - done)), MPI_DOUBLE,
-                  reduction == Reduction::sum ? MPI_SUM : MPI_MAX, communicator_);
+                  reduction == Reduction::sum ? MPI_SUM : MPI_MAX, communicator_of(*this));
   }
 }
 
@@ -40,10 +42,10 @@ void Ranks::broadcast(std::string& bytes) const {
   if (size_ == 1) return;
   constexpr std::size_t piece = std::size_t{1} << 30U;
   std::uint64_t count = bytes.size();
-  MPI_Bcast(&count, 1, MPI_UINT64_T, 0, communicator_);
+  MPI_Bcast(&count, 1, MPI_UINT64_T, 0, communicator_of(*this));
   bytes.resize(count);
   for (std::size_t done = 0; done < count; done += piece) {
-    MPI_Bcast(&bytes[done], static_cast<int>(std::min(piece, count - done)), MPI_BYTE, 0, communicator_);
+    MPI_Bcast(&bytes[done], static_cast<int>(std::min(piece, count - done)), MPI_BYTE, 0, communicator_of(*this));
   }
 }
 
@@ -52,10 +54,11 @@ std::vector<std::string> Ranks::all_gather(const std::string& bytes) const {
   const auto count = static_cast<int>(bytes.size());
   std::vector<int> counts(size_);
   std::vector<int> offsets(size_);
-  MPI_Allgather(&count, 1, MPI_INT, counts.data(), 1, MPI_INT, communicator_);
+  MPI_Allgather(&count, 1, MPI_INT, counts.data(), 1, MPI_INT, communicator_of(*this));
   std::exclusive_scan(counts.begin(), counts.end(), offsets.begin(), 0);
   std::string all(offsets.back() + counts.back(), '\0');
-  MPI_Allgatherv(bytes.data(), count, MPI_BYTE, all.data(), counts.data(), offsets.data(), MPI_BYTE, communicator_);
+  MPI_Allgatherv(bytes.data(), count, MPI_BYTE, all.data(), counts.data(), offsets.data(), MPI_BYTE,
+                 communicator_of(*this));
   std::vector<std::string> parts(size_);
   for (Index rank = 0; rank < size_; ++rank) parts[rank] = all.substr(offsets[rank], counts[rank]);
   return parts;
@@ -82,6 +85,10 @@ void Ranks::on_each(FunctionRef<void()> work) const {
   }
 }
 
+void Ranks::abort(int status) const {
+  if (size_ > 1) MPI_Abort(communicator_of(*this), status);
+}
+
 MpiSession::MpiSession(bool required) : started_(required) {
   for (const char* name : {"OMPI_COMM_WORLD_SIZE", "PMIX_RANK", "PMI_RANK"}) {
     started_ = started_ || std::getenv(name) != nullptr;
@@ -90,7 +97,7 @@ MpiSession::MpiSession(bool required) : started_(required) {
   setenv("OMPI_MCA_ess_singleton_isolated", "1", 0);  // A lone process needs no daemon.
   int provided = 0;
   MPI_Init_thread(nullptr, nullptr, MPI_THREAD_FUNNELED, &provided);
-  world_ = Ranks(MPI_COMM_WORLD);
+  world_ = ranks_of(MPI_COMM_WORLD);
 }
 
 MpiSession::~MpiSession() {

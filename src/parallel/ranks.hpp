@@ -1,7 +1,5 @@
 #pragma once
 
-#include <mpi.h>
-
 #include <span>
 #include <string>
 #include <vector>
@@ -17,14 +15,15 @@ enum class Reduction { sum, max };
 class Ranks {
  public:
   Ranks() = default;
-  explicit Ranks(MPI_Comm communicator);
+  /// parallel/mpi.hpp converts between communicators and their handles.
+  explicit Ranks(int communicator_handle);
 
   Index rank() const { return rank_; }
   Index size() const { return size_; }
   bool is_root() const { return rank_ == 0; }
   Index rank_on_node() const { return rank_on_node_; }
   Index size_on_node() const { return size_on_node_; }
-  MPI_Comm communicator() const { return communicator_; }
+  int communicator_handle() const { return handle_; }
 
   /// Sample g of a global batch is column g / size of rank g mod size, so any prefix of it is evenly shared.
   Index shard_size(Index global) const { return (global - rank_ + size_ - 1) / size_; }
@@ -40,9 +39,11 @@ class Ranks {
   void on_root(FunctionRef<void()> work) const;
   /// Likewise for work that every rank does on its own, without communication.
   void on_each(FunctionRef<void()> work) const;
+  /// Ends every rank, after a fault that the others may not know of.
+  void abort(int status) const;
 
  private:
-  MPI_Comm communicator_ = MPI_COMM_NULL;
+  int handle_ = 0;
   Index rank_ = 0;
   Index size_ = 1;
   Index rank_on_node_ = 0;

@@ -4,9 +4,9 @@
 
 #include "expression/calculus.hpp"
 #include "expression/parser.hpp"
+#include "model/model.hpp"
+#include "model/probe.hpp"
 #include "problem/document.hpp"
-#include "problem/model.hpp"
-#include "problem/probe.hpp"
 #include "support/error.hpp"
 #include "support/limits.hpp"
 #include "support/text.hpp"

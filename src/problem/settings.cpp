@@ -61,7 +61,7 @@ void visit_settings(Settings& s, const Visit& visit) {
 template <class Visit>
 void visit_penalty(Penalty& penalty, const Visit& visit) {
   visit("penalty.hjb", penalty.hjb);
-  visit("penalty.poisson", penalty.poisson);
+  visit("penalty.poisson", penalty.fokker_planck);
   visit("penalty.periodicity", penalty.periodicity);
   visit("penalty.slope_periodicity", penalty.slope_periodicity);
   visit("penalty.normalisation", penalty.normalisation);

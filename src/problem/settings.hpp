@@ -34,7 +34,7 @@ using Schedule = std::vector<std::pair<Index, double>>;
 /// The loss of Algorithm 2 as the paper writes it.
 struct Penalty {
   double hjb = 1;
-  double poisson = 1;
+  double fokker_planck = 1;
   double periodicity = 1;
   double slope_periodicity = 1;
   double normalisation = 1;

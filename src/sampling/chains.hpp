@@ -2,7 +2,7 @@
 
 #include <optional>
 
-#include "ansatz/frame.hpp"
+#include "ansatz/collocation_batch.hpp"
 #include "sampling/streams.hpp"
 
 namespace ergomf {
@@ -11,7 +11,7 @@ namespace ergomf {
 Exprs normals_from(const Exprs& uniforms, Index count);
 
 /// Every rank's columns of some rows, in global order, as a host array of rows × count.
-std::vector<double> gather_rows(const Sheet& sheet, const Exprs& rows, Index count);
+std::vector<double> gather_rows(const BatchTable& table, const Exprs& rows, Index count);
 
 /// Metropolis-adjusted Langevin chains for the density ∝ exp(β w), where w is the ansatz's log ν. One is a column.
 class Chains {
@@ -19,7 +19,7 @@ class Chains {
   /// With `laplacian`, the state also holds Δw. Add any rows of your own, then call `start`.
   Chains(const Model& model, Ansatz& ansatz, bool laplacian);
 
-  Frame& frame() { return frame_; }
+  CollocationBatch& batch() { return batch_; }
   const Exprs& position() const { return position_; }
   /// w at the position.
   const Field& state() const { return state_; }
@@ -27,15 +27,15 @@ class Chains {
 
   /// From uniform points, with β = 1.
   void start(Index count, RandomKey key);
-  void set_beta(double beta) { frame_.sheet.set(beta_, beta); }
+  void set_beta(double beta) { batch_.table.set(beta_, beta); }
   /// With `tune`, the step size moves towards the best acceptance rate, 0.574. Only untuned moves are exact.
   void move(bool tune);
   /// Follows a change of the parameters: log Z moves by the logarithm of the chains' mean of exp(w_new − w_old).
   void retarget();
-  void set_log_normaliser(double log_z) { frame_.sheet.set(log_z_, log_z); }
+  void set_log_normaliser(double log_z) { batch_.table.set(log_z_, log_z); }
 
-  /// Makes the positions the points of another frame of the same count.
-  void copy_to(Frame& other) const;
+  /// Makes the positions the points of another batch of the same count.
+  void copy_to(CollocationBatch& other) const;
   /// Copies another set's positions over and over, to fill these chains.
   void start_from(Chains& other, Index count, RandomKey key);
   void exchange(const Exchange& with);
@@ -43,8 +43,8 @@ class Chains {
  private:
   void place(const std::vector<double>& positions);
 
-  Frame frame_;
-  const Tap& tap_;
+  CollocationBatch batch_;
+  const NetworkEvaluation& evaluation_;
   Exprs position_, increments_, uniforms_;
   Field state_;
   Expr beta_, log_step_, log_z_;

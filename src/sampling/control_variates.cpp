@@ -3,7 +3,7 @@
 #include <cmath>
 #include <numeric>
 
-#include "compute/cpu/linear_algebra.hpp"
+#include "device/cpu/linear_algebra.hpp"
 
 namespace ergomf {
 

@@ -14,12 +14,12 @@ UniformPoints::UniformPoints(Device& device, Index dimension, double period, Ind
   device.for_each({1, columns}, NumberColumns{{samples_.reserve(columns), 0, 1, ranks.rank(), ranks.size()}});
 }
 
-void UniformPoints::draw(const Sheet& sheet, const Exprs& rows, RandomKey key) const {
-  if (generator_.size() == 0) return draw_uniform(sheet, rows, count_, key, period_);
+void UniformPoints::draw(const BatchTable& table, const Exprs& rows, RandomKey key) const {
+  if (generator_.size() == 0) return draw_uniform(table, rows, count_, key, period_);
   const Index d = length(rows);
-  sheet.device().for_each({(d + 1) / 2, 1}, DrawUniform{{shifts_.data(), 1, d, 0, 1}, key, 1});
-  sheet.device().for_each({d, samples_.size()},
-                          DrawLattice{sheet[rows[0]], sheet.stride(), samples_.data(), generator_.data(),
+  table.device().for_each({(d + 1) / 2, 1}, DrawUniform{{shifts_.data(), 1, d, 0, 1}, key, 1});
+  table.device().for_each({d, samples_.size()},
+                          DrawLattice{table[rows[0]], table.stride(), samples_.data(), generator_.data(),
                                       shifts_.data(), static_cast<double>(count_), period_});
 }
 

@@ -9,7 +9,7 @@ class UniformPoints {
  public:
   UniformPoints(Device& device, Index dimension, double period, Index count, bool lattice);
 
-  void draw(const Sheet& sheet, const Exprs& rows, RandomKey key) const;
+  void draw(const BatchTable& table, const Exprs& rows, RandomKey key) const;
 
  private:
   double period_;

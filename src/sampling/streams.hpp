@@ -1,7 +1,7 @@
 #pragma once
 
-#include "compute/sheet.hpp"
-#include "sampling/point_kernels.hpp"
+#include "device/batch_table.hpp"
+#include "kernels/point_kernels.hpp"
 
 namespace ergomf {
 
@@ -22,10 +22,10 @@ enum class Stream : Index {
 inline RandomKey random_key(Index seed, Stream stream, Index step) { return {seed, static_cast<Index>(stream), step}; }
 
 /// Fills adjacent rows with this rank's shard of `count` independent samples in (0, scale).
-inline void draw_uniform(const Sheet& sheet, const Exprs& rows, Index count, RandomKey key, double scale = 1) {
-  const Ranks& ranks = sheet.device().ranks();
-  const ShardedRows out{sheet[rows[0]], sheet.stride(), length(rows), ranks.rank(), ranks.size()};
-  sheet.device().for_each({(length(rows) + 1) / 2, ranks.shard_size(count)}, DrawUniform{out, key, scale});
+inline void draw_uniform(const BatchTable& table, const Exprs& rows, Index count, RandomKey key, double scale = 1) {
+  const Ranks& ranks = table.device().ranks();
+  const ShardedRows out{table[rows[0]], table.stride(), length(rows), ranks.rank(), ranks.size()};
+  table.device().for_each({(length(rows) + 1) / 2, ranks.shard_size(count)}, DrawUniform{out, key, scale});
 }
 
 }  // namespace ergomf

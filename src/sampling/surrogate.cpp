@@ -30,7 +30,7 @@ std::vector<double> log_densities(const Model& model, Ansatz& ansatz, RandomKey 
   constexpr Index count = 64;
   Chains chains(model, ansatz, false);
   chains.start(count, key);
-  return gather_rows(chains.frame().sheet, {chains.state().value}, count);
+  return gather_rows(chains.batch().table, {chains.state().value}, count);
 }
 
 }  // namespace

@@ -3,7 +3,7 @@
 #include <memory>
 
 #include "ansatz/ansatz.hpp"
-#include "sampling/point_kernels.hpp"
+#include "kernels/point_kernels.hpp"
 
 namespace ergomf {
 

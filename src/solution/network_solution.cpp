@@ -1,8 +1,8 @@
 #include <algorithm>
 #include <numeric>
 
-#include "compute/cpu/cpu_device.hpp"
-#include "sampling/annealing.hpp"
+#include "device/cpu/cpu_device.hpp"
+#include "sampling/thermodynamic_integration.hpp"
 #include "solution/solution.hpp"
 
 namespace ergomf {
@@ -20,11 +20,11 @@ class NetworkSolution final : public Solution {
       : Solution(stored),
         device_(Ranks(), threads),
         ansatz_(device_, stored_design(stored, model()), Precision::float64),
-        frame_(model(), ansatz_),
-        value_(frame_.add_tap(0, {model().dimension, 0})),
-        density_(ansatz_.network_count() == 1 ? value_ : frame_.add_density_tap({})),
-        rows_(frame_.sheet.add_rows(columns())),
-        fill_(frame_.sheet, assigning(rows_, formulas(stored))) {
+        batch_(model(), ansatz_),
+        value_(batch_.add_evaluation(0, {model().dimension, 0})),
+        density_(ansatz_.network_count() == 1 ? value_ : batch_.add_density_evaluation({})),
+        rows_(batch_.table.add_rows(columns())),
+        fill_(batch_.table, assigning(rows_, formulas(stored))) {
     ansatz_.assign(stored.array("parameters", ansatz_.parameter_count()));
   }
 
@@ -34,14 +34,14 @@ class NetworkSolution final : public Solution {
         std::inner_product(sample.weights.begin(), sample.weights.end(), sample.weights.begin(), 0.0);
     if (model().dimension <= 4 || squares * static_cast<double>(count) < 4) return sample;
     constexpr Index chain_count = 128;
-    const Index moves = Annealing::settling_moves(model().dimension);
-    Annealing annealing(model(), ansatz_);
-    annealing.run({chain_count, 4, 2 * moves, 2}, random_key(0, Stream::verification, 0), [] {});
-    Chains& chains = annealing.chains();
+    const Index moves = ThermodynamicIntegration::settling_moves(model().dimension);
+    ThermodynamicIntegration integration(model(), ansatz_);
+    integration.run({chain_count, 4, 2 * moves, 2}, random_key(0, Stream::verification, 0), [] {});
+    Chains& chains = integration.chains();
     sample.points.clear();
     while (length(sample.points) < count * model().dimension) {
       for (Index move = 0; move < moves / 2; ++move) chains.move(false);
-      const std::vector<double> rows = chains.frame().sheet.download(chains.position(), chain_count);
+      const std::vector<double> rows = chains.batch().table.download(chains.position(), chain_count);
       for (Index i = 0; i < length(rows); ++i)
         sample.points.push_back(rows[i % model().dimension * chain_count + i / model().dimension]);
     }
@@ -52,8 +52,8 @@ class NetworkSolution final : public Solution {
 
  private:
   Exprs formulas(const Archive& stored) const {
-    const Field p = frame_.value(value_);
-    Exprs all{p.value - stored.number("p_mean"), frame_.log_density(density_).value - stored.number("log_z")};
+    const Field p = batch_.value(value_);
+    Exprs all{p.value - stored.number("p_mean"), batch_.log_density(density_).value - stored.number("log_z")};
     append(all, p.slopes);
     return all;
   }
@@ -63,15 +63,15 @@ class NetworkSolution final : public Solution {
     const Index block = std::clamp<Index>(1'000'000 / d, 16, 4096);
     for (Index first = 0; first < length(points) / d; first += block) {
       const Index count = std::min(block, length(points) / d - first);
-      if (count != frame_.global_count()) frame_.allocate(count);
-      double* x = frame_.sheet[frame_.sheet.x()[0]];
-      const double* out = frame_.sheet[rows_[0]];
-      const Index stride = frame_.sheet.stride();
+      if (count != batch_.global_count()) batch_.allocate(count);
+      double* x = batch_.table[batch_.table.x()[0]];
+      const double* out = batch_.table[rows_[0]];
+      const Index stride = batch_.table.stride();
       for (Index i = 0; i < count; ++i) {
         for (Index j = 0; j < d; ++j) x[j * stride + i] = points[(first + i) * d + j];
       }
-      frame_.forward(value_);
-      if (&density_ != &value_) frame_.forward(density_);
+      batch_.forward(value_);
+      if (&density_ != &value_) batch_.forward(density_);
       fill_.run(count);
       for (Index i = 0; i < count; ++i) {
         for (Index j = 0; j < columns(); ++j) values[(first + i) * columns() + j] = out[j * stride + i];
@@ -81,9 +81,9 @@ class NetworkSolution final : public Solution {
 
   CpuDevice device_;
   Ansatz ansatz_;
-  Frame frame_;
-  const Tap& value_;
-  const Tap& density_;
+  CollocationBatch batch_;
+  const NetworkEvaluation& value_;
+  const NetworkEvaluation& density_;
   Exprs rows_;
   Program fill_;
 };

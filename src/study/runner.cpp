@@ -4,7 +4,7 @@
 #include <thread>
 
 #include "io/formats.hpp"
-#include "solver/stop.hpp"
+#include "run/stop.hpp"
 #include "support/process.hpp"
 #include "support/text.hpp"
 

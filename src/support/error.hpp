@@ -4,7 +4,7 @@
 
 #include <stdexcept>
 
-#include "api/ergomf/input_error.hpp"
+#include "support/ergomf/input_error.hpp"
 
 namespace ergomf {
 

@@ -6,9 +6,9 @@
 #include <algorithm>
 #include <numeric>
 
-#include "compute/cpu/cpu_device.hpp"
+#include "device/cpu/cpu_device.hpp"
 #include "io/formats.hpp"
-#include "problem/interaction.hpp"
+#include "model/interaction.hpp"
 #include "verify/alignment.hpp"
 #include "verify/particles.hpp"
 #include "verify/reference_module.hpp"

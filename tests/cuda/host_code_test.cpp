@@ -1,5 +1,5 @@
 // The CUDA back end's host code, on stand-ins for NVIDIA's libraries.
-#include "compute/cuda/convolution.hpp"
+#include "device/cuda/convolution.hpp"
 #include "kit/models.hpp"
 
 namespace ergomf::testing {

@@ -2,10 +2,10 @@
 // restored and trained on. FUZZ_CHECKPOINT names it.
 #include <fuzzer/FuzzedDataProvider.h>
 
-#include "compute/cpu/cpu_device.hpp"
+#include "device/cpu/cpu_device.hpp"
 #include "io/hdf5_archive.hpp"
-#include "solver/trainer.hpp"
 #include "support/error.hpp"
+#include "training/trainer.hpp"
 
 namespace ergomf {
 namespace {
@@ -44,8 +44,8 @@ extern "C" int LLVMFuzzerTestOneInput(const std::uint8_t* bytes, std::size_t cou
     Log log;
     Trainer trainer(plan, device, log);
     trainer.restore(checkpoint);
-    trainer.learner().draw(trainer.steps());
-    trainer.learner().measure();
+    trainer.stage().draw(trainer.steps());
+    trainer.stage().measure();
   } catch (const InputError&) {
   }
   return 0;

@@ -1,7 +1,7 @@
 #pragma once
 
 #include "kit/program.hpp"
-#include "solver/plan.hpp"
+#include "planning/plan.hpp"
 
 namespace ergomf::testing {
 

@@ -1,5 +1,5 @@
-#include "ansatz/frame.hpp"
-#include "compute/cpu/cpu_device.hpp"
+#include "ansatz/collocation_batch.hpp"
+#include "device/cpu/cpu_device.hpp"
 #include "kit/models.hpp"
 
 namespace ergomf::testing {
@@ -9,12 +9,12 @@ class Jets : public ::testing::TestWithParam<Variant> {
  protected:
   /// The value, the slopes and the Laplacian at one point.
   std::vector<double> jet_of(Ansatz& ansatz, const std::vector<double>& x, Index second = 1) const {
-    Frame frame(problem.model, ansatz);
-    const Tap& tap = frame.add_tap(0, {length(x), second});
-    frame.allocate(1);
-    frame.sheet.upload(frame.sheet.x(), x);
-    frame.forward(tap);
-    return frame.sheet.download(tap.jets, 1);
+    CollocationBatch batch(problem.model, ansatz);
+    const NetworkEvaluation& evaluation = batch.add_evaluation(0, {length(x), second});
+    batch.allocate(1);
+    batch.table.upload(batch.table.x(), x);
+    batch.forward(evaluation);
+    return batch.table.download(evaluation.jets, 1);
   }
 
   Problem problem{document_with(Words{"problem.dimension=5", "problem.period=3", "network.layers=[5, 5]",

@@ -38,7 +38,7 @@ void expect_exact_jacobian(const Ranks& ranks, const std::string& kind, bool upw
   system.residual(u, above);
   double mass = 1;
   check(VecStrideSum(above, 1, &mass));
-  EXPECT_NEAR(mass, 0, 1e-11) << "the Poisson equation conserves mass";
+  EXPECT_NEAR(mass, 0, 1e-11) << "the Fokker-Planck equation conserves mass";
 
   system.linearise(u);
   system.multiply(v, product);

@@ -1,9 +1,9 @@
 #include <numbers>
 
-#include "compute/cpu/cpu_device.hpp"
+#include "device/cpu/cpu_device.hpp"
 #include "kit/models.hpp"
-#include "sampling/annealing.hpp"
 #include "sampling/points.hpp"
+#include "sampling/thermodynamic_integration.hpp"
 
 namespace ergomf::testing {
 namespace {
@@ -21,27 +21,27 @@ class Sampling : public ::testing::Test {
 };
 
 TEST_F(Sampling, ALatticeIntegratesLowWavesExactly) {
-  Frame frame(problem.model, ansatz);
-  const Exprs& x = frame.sheet.x();
-  const Totals sums(frame.sheet, {cos(2 * std::numbers::pi * x[4]), sin(2 * std::numbers::pi * (x[0] - 2 * x[7])),
+  CollocationBatch batch(problem.model, ansatz);
+  const Exprs& x = batch.table.x();
+  const Totals sums(batch.table, {cos(2 * std::numbers::pi * x[4]), sin(2 * std::numbers::pi * (x[0] - 2 * x[7])),
                                   square(sin(2 * std::numbers::pi * x[11]))});
-  frame.allocate(1021);
-  UniformPoints(device, d, 1, 1021, true).draw(frame.sheet, x, random_key(1, Stream::training, 5));
+  batch.allocate(1021);
+  UniformPoints(device, d, 1, 1021, true).draw(batch.table, x, random_key(1, Stream::training, 5));
   sums.run(1021);
-  for (const Index k : {0, 1, 2}) EXPECT_NEAR(frame.sheet.get(sums[k]) / 1021, k == 2 ? 0.5 : 0, 1e-12);
+  for (const Index k : {0, 1, 2}) EXPECT_NEAR(batch.table.get(sums[k]) / 1021, k == 2 ? 0.5 : 0, 1e-12);
 }
 
 TEST_F(Sampling, AnnealingFindsTheNormaliserAndChainsTheMean) {
-  Annealing annealing(problem.model, ansatz, plan.control_waves());
-  const Estimate log_z = annealing.run({64, 8, 30, 40}, random_key(0, Stream::estimate_chains, 0), [] {});
+  ThermodynamicIntegration integration(problem.model, ansatz, plan.control_waves());
+  const Estimate log_z = integration.run({64, 8, 30, 40}, random_key(0, Stream::estimate_chains, 0), [] {});
   EXPECT_LT(log_z.error, 0.01);
   EXPECT_NEAR(log_z.value, 1000 + d * std::log(std::cyl_bessel_i(0, 2)), 4 * log_z.error);
 
-  Chains& chains = annealing.chains();
+  Chains& chains = integration.chains();
   std::vector<double> means(600, 0);
   for (double& mean : means) {
     chains.move(false);
-    for (const double x : chains.frame().sheet.download(chains.position(), 64))
+    for (const double x : chains.batch().table.download(chains.position(), 64))
       mean += std::cos(2 * std::numbers::pi * x) / (64 * d);
   }
   const Estimate found = mean_of_series(means);

@@ -5,7 +5,7 @@
 #include <vector>
 
 #include "fake_gpu.hpp"
-#include "parallel/ranks.hpp"
+#include "parallel/mpi.hpp"
 
 using namespace ergomf;
 using namespace ergomf::doubles;
@@ -39,7 +39,7 @@ ncclResult_t ncclGetUniqueId(ncclUniqueId* id) {
 
 ncclResult_t ncclCommInitRankConfig(ncclComm_t* communicator, int size, ncclUniqueId id, int rank,
                                     ncclConfig_t* config) {
-  const Ranks world(MPI_COMM_WORLD);
+  const Ranks world = ranks_of(MPI_COMM_WORLD);
   demand(std::string(id.internal) == identity, "every rank has the first rank's id");
   demand(size == world.size() && rank == world.rank(), "the ranks are those of MPI");
   demand(config->magic == 0xcafebeef && config->blocking == 0,

@@ -6,7 +6,7 @@
 #include <functional>
 #include <string>
 
-#include "compute/debug/guarded_memory.hpp"
+#include "device/debug/guarded_memory.hpp"
 
 namespace ergomf::doubles {
 

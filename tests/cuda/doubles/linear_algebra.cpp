@@ -2,7 +2,7 @@
 #include <cublas_v2.h>
 #include <cusolverDn.h>
 
-#include "compute/plain_algebra.hpp"
+#include "device/plain_algebra.hpp"
 #include "fake_gpu.hpp"
 
 using namespace ergomf;

@@ -3,10 +3,10 @@
 #include <iostream>
 #include <vector>
 
-#include "compute/catalog.hpp"
-#include "compute/cuda/launch.hpp"
-#include "compute/plain_algebra.hpp"
+#include "device/cuda/launch.hpp"
+#include "device/plain_algebra.hpp"
 #include "fake_gpu.hpp"
+#include "kernels/catalog.hpp"
 
 namespace ergomf::doubles {
 namespace {

@@ -1,0 +1,32 @@
+# cmake [-DROOT=checkout] -P cmake/CheckIncludes.cmake
+# Fails on an include that runs upward in the order of Layers.cmake, and on a folder that has no place in it.
+cmake_minimum_required(VERSION 3.25)
+include(${CMAKE_CURRENT_LIST_DIR}/Layers.cmake)
+if(NOT ROOT)
+  cmake_path(GET CMAKE_CURRENT_LIST_DIR PARENT_PATH ROOT)
+endif()
+
+foreach(layer IN LISTS ERGOMF_LAYERS)
+  list(APPEND order ${ERGOMF_${layer}_FOLDERS})
+endforeach()
+list(APPEND order ${ERGOMF_TOP_FOLDERS})
+
+file(GLOB_RECURSE files RELATIVE ${ROOT} ${ROOT}/src/*.?pp ${ROOT}/src/*.cu ${ROOT}/reference/*.?pp)
+foreach(file IN LISTS files)
+  string(REGEX REPLACE "^(src/)?([^/]+)/.*" "\\2" folder ${file})
+  list(FIND order ${folder} own)
+  if(own LESS 0)
+    message(SEND_ERROR "${file}: the folder ${folder} is missing from cmake/Layers.cmake")
+  endif()
+  file(STRINGS ${ROOT}/${file} lines REGEX "^#include \"[^\"]+/")
+  foreach(line IN LISTS lines)
+    string(REGEX REPLACE "^#include \"([^/]+)/.*" "\\1" included "${line}")
+    if(included STREQUAL "ergomf")  # An installed header.
+      set(included api)
+    endif()
+    list(FIND order ${included} place)
+    if(place GREATER own OR place LESS 0)
+      message(SEND_ERROR "${file}: ${line} runs upward")
+    endif()
+  endforeach()
+endforeach()

@@ -1,0 +1,178 @@
+#include "device/cpu/cpu_device.hpp"
+
+#include <omp.h>
+#include <sched.h>
+
+#include <algorithm>
+#include <cstdlib>
+#include <cstring>
+#include <exception>
+#include <fstream>
+
+#include "device/cpu/linear_algebra.hpp"
+#include "support/error.hpp"
+#include "support/files.hpp"
+#include "support/stopwatch.hpp"
+
+#ifdef __x86_64__
+#include <xmmintrin.h>
+#endif
+
+namespace ergomf {
+namespace {
+
+const KernelLoop* loops_for([[maybe_unused]] InstructionSet instructions) {
+#ifdef __x86_64__
+  if (instructions == InstructionSet::avx512) return avx512_kernel_loops();
+  if (instructions == InstructionSet::avx2) return avx2_kernel_loops();
+#endif
+  return scalar_kernel_loops();
+}
+
+/// Subnormal numbers, which arise in small adjoints, cost a hundred cycles an operation.
+class FlushSubnormals {
+#ifdef __x86_64__
+ public:
+  FlushSubnormals() { _mm_setcsr(saved_ | 0x8040U); }
+  FlushSubnormals(const FlushSubnormals&) = delete;
+  FlushSubnormals& operator=(const FlushSubnormals&) = delete;
+  ~FlushSubnormals() { _mm_setcsr(saved_); }
+
+ private:
+  unsigned saved_ = _mm_getcsr();
+#endif
+};
+
+}  // namespace
+
+InstructionSet best_instruction_set() {
+#ifdef __x86_64__
+  if (__builtin_cpu_supports("avx512f") && __builtin_cpu_supports("avx512dq")) return InstructionSet::avx512;
+  if (__builtin_cpu_supports("avx2") && __builtin_cpu_supports("fma")) return InstructionSet::avx2;
+#endif
+  return InstructionSet::scalar;
+}
+
+Index threads_for_rank(const Ranks& ranks) {
+  cpu_set_t own;
+  CPU_ZERO(&own);
+  sched_getaffinity(0, sizeof own, &own);
+  const std::string node = std::to_string(std::hash<std::string>{}(read_bytes("/proc/sys/kernel/hostname"))) + ":";
+  Index sharers = 0;
+  for (const std::string& entry : ranks.all_gather(node + std::string(reinterpret_cast<char*>(&own), sizeof own))) {
+    if (!entry.starts_with(node)) continue;
+    cpu_set_t common;
+    std::memcpy(&common, &entry[node.size()], sizeof common);
+    CPU_AND(&common, &common, &own);
+    sharers += CPU_COUNT(&common) > 0 ? 1 : 0;
+  }
+  if (std::getenv("OMP_NUM_THREADS") != nullptr) return omp_get_max_threads();
+  Index threads = omp_get_num_procs() / std::max<Index>(1, sharers);
+  Index quota = 0;  // A container may see more cores than it is allowed time on.
+  Index period = 0;
+  if (std::ifstream("/sys/fs/cgroup/cpu.max") >> quota >> period && period > 0) {
+    threads = std::min(threads, (quota + period - 1) / period / ranks.size_on_node());
+  }
+  return std::max<Index>(1, threads);
+}
+
+CpuDevice::CpuDevice(const Ranks& ranks, Index threads, InstructionSet instructions)
+    : Device(ranks), threads_(threads), instructions_(instructions), loops_(loops_for(instructions)) {
+  cpu::start_linear_algebra();
+}
+
+std::string CpuDevice::description() const {
+  const char* name = instructions_ == InstructionSet::avx512 ? "AVX-512"
+                     : instructions_ == InstructionSet::avx2 ? "AVX2"
+                                                             : "scalar";
+  return fmt::format("cpu ({}, {} thread{})", name, threads_, threads_ == 1 ? "" : "s");
+}
+
+double CpuDevice::memory_bytes() const { return memory_limit() / static_cast<double>(ranks().size_on_node()); }
+
+void* CpuDevice::allocate(Index bytes) {
+  void* memory = std::aligned_alloc(64, round_up(bytes, 64));
+  if (memory == nullptr) fail<std::runtime_error>("out of memory: could not allocate {} MB", bytes >> 20);
+  return std::memset(memory, 0, bytes);
+}
+
+void CpuDevice::release(void* memory) noexcept { std::free(memory); }
+
+void CpuDevice::upload(void* to, const void* from, Index bytes) { std::memcpy(to, from, bytes); }
+
+void CpuDevice::download(void* to, const void* from, Index bytes) { std::memcpy(to, from, bytes); }
+
+void CpuDevice::on_lanes(FunctionRef<void(Index)> work) {
+  std::exception_ptr fault;
+#pragma omp parallel for num_threads(threads_) schedule(static, 1) if (threads_ > 1)
+  for (Index lane = 0; lane < threads_; ++lane) {
+    try {
+      [[maybe_unused]] const FlushSubnormals flush;
+      work(lane);
+    } catch (...) {
+#pragma omp critical
+      fault = std::current_exception();
+    }
+  }
+  if (fault) std::rethrow_exception(fault);
+}
+
+void CpuDevice::share(Index count, Index operations, FunctionRef<void(Range)> work) {
+  if (operations < 8192 || threads_ == 1 || omp_in_parallel() != 0) return work({0, count});
+  on_lanes([&](Index lane) { work({count * lane / threads_, count * (lane + 1) / threads_}); });
+}
+
+void CpuDevice::launch(Index id, Shape shape, const void* kernel) {
+  const KernelLoop loop = loops_[id];
+  if (shape.rows >= threads_) {
+    return share(shape.rows, shape.rows * shape.columns, [&](Range rows) { loop(kernel, rows, {0, shape.columns}); });
+  }
+  constexpr Index block = 16;
+  share((shape.columns + block - 1) / block, shape.rows * shape.columns, [&](Range blocks) {
+    loop(kernel, {0, shape.rows}, {blocks.begin * block, std::min(shape.columns, blocks.end * block)});
+  });
+}
+
+void CpuDevice::multiply(const Product<float>& product) { cpu::multiply(product); }
+
+void CpuDevice::multiply(const Product<double>& product) {
+  const bool by_rows = product.rows >= product.columns;
+  share(by_rows ? product.rows : product.columns, product.rows * product.columns * product.inner / 4, [&](Range some) {
+    Product<double> part = product;
+    if (by_rows) {
+      part.rows = some.size();
+      part.a.data += part.a.transposed ? some.begin : some.begin * part.a.stride;
+      part.c.data += some.begin * part.c.stride;
+    } else {
+      part.columns = some.size();
+      part.b.data += part.b.transposed ? some.begin * part.b.stride : some.begin;
+      part.c.data += some.begin;
+    }
+    cpu::multiply(part);
+  });
+}
+
+void CpuDevice::gram(Index size, Index inner, Matrix<const double> a, double* c, bool accumulate) {
+  // Bands of the triangle with equal areas.
+  const auto edge = [&](Index lane) {
+    const double left = std::sqrt(1 - static_cast<double>(lane) / static_cast<double>(threads_));
+    return size - static_cast<Index>(left * static_cast<double>(size));
+  };
+  on_lanes([&](Index lane) { cpu::gram({edge(lane), edge(lane + 1)}, size, inner, a, c, accumulate); });
+}
+
+bool CpuDevice::solve_positive(Index size, double* a, double* b) { return cpu::solve_positive(size, a, b); }
+
+void CpuDevice::reduce_rows(Reduction reduction, Shape shape, const double* rows, Index stride, double* out) {
+  share(shape.rows, shape.rows * shape.columns / 2, [&](Range some) {
+    for (Index r = some.begin; r < some.end; ++r) out[r] = cpu::reduce(reduction, rows + r * stride, shape.columns);
+  });
+}
+
+double CpuDevice::reduce_over_ranks(double* values, Index count, Reduction reduction) {
+  const Stopwatch watch;
+  ranks().all_reduce({values, static_cast<std::size_t>(count)}, reduction);
+  return watch.seconds();
+}
+
+}  // namespace ergomf

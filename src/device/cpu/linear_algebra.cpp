@@ -1,0 +1,140 @@
+#include "device/cpu/linear_algebra.hpp"
+
+#include <cblas.h>
+
+#include <algorithm>
+#include <array>
+#include <limits>
+
+#ifdef ERGOMF_WITH_ONEDNN
+#include <omp.h>
+#include <oneapi/dnnl/dnnl.h>
+#endif
+#ifdef ERGOMF_WITH_LIBXSMM
+#include <libxsmm.h>
+#endif
+
+// LAPACK's Cholesky solver. The last argument is the length of the Fortran string.
+// NOLINTNEXTLINE(readability-identifier-naming)
+extern "C" void dposv_(const char* triangle, const int* size, const int* right_sides, double* a, const int* lda,
+                       double* b, const int* ldb, int* info, std::size_t);
+
+namespace ergomf::cpu {
+namespace {
+
+int narrow(Index value) { return static_cast<int>(value); }
+
+CBLAS_TRANSPOSE flag(bool transposed) { return transposed ? CblasTrans : CblasNoTrans; }
+
+/// Runs a product of the size of a network's layer through a kernel that libxsmm generates for its exact shape.
+/// libxsmm is column-major, so it computes Cᵀ = Bᵀ·Aᵀ.
+template <class T>
+bool multiply_small([[maybe_unused]] const Product<T>& p) {
+#ifdef ERGOMF_WITH_LIBXSMM
+  constexpr Index cached_elements = Index{768} * 1024 / sizeof(T);
+  if (p.b.transposed || p.inner * p.columns > cached_elements || p.inner == 0) return false;
+  if (std::max({p.a.stride, p.b.stride, p.c.stride}) * std::max(p.rows, p.inner) > (Index{1} << 27)) return false;
+  const int flags = p.a.transposed ? LIBXSMM_GEMM_FLAG_TRANS_B : LIBXSMM_GEMM_FLAG_NONE;
+  const auto kernel = libxsmm_mmfunction<T>(flags, narrow(p.columns), narrow(p.rows), narrow(p.inner),
+                                            narrow(p.b.stride), narrow(p.a.stride), narrow(p.c.stride), T{1},
+                                            p.accumulate ? T{1} : T{0}, LIBXSMM_GEMM_PREFETCH_NONE);
+  if (!kernel) return false;
+  for (Index i = 0; i < p.batches; ++i) {
+    kernel(p.b.data + i * p.b.batch_stride, p.a.data + i * p.a.batch_stride, p.c.data + i * p.c.batch_stride);
+  }
+  return true;
+#else
+  return false;
+#endif
+}
+
+/// Wide layers outgrow the first cache. oneDNN packs them, which libxsmm does not; it has no double precision.
+template <class T>
+bool multiply_packed([[maybe_unused]] const Product<T>& p) {
+#ifdef ERGOMF_WITH_ONEDNN
+  if constexpr (std::is_same_v<T, float>) {
+    if (std::min({p.rows, p.columns, p.inner}) < 64 || p.batches != 1) return false;
+    const int threads = omp_get_max_threads();
+    omp_set_num_threads(1);
+    const dnnl_status_t status =
+        dnnl_sgemm(p.a.transposed ? 'T' : 'N', p.b.transposed ? 'T' : 'N', p.rows, p.columns, p.inner, 1, p.a.data,
+                   p.a.stride, p.b.data, p.b.stride, p.accumulate ? 1 : 0, p.c.data, p.c.stride);
+    omp_set_num_threads(threads);
+    return status == dnnl_success;
+  }
+#endif
+  return false;
+}
+
+template <class... Args>
+void blas_gemm(float /*tag*/, Args... args) {
+  cblas_sgemm(args...);
+}
+
+template <class... Args>
+void blas_gemm(double /*tag*/, Args... args) {
+  cblas_dgemm(args...);
+}
+
+}  // namespace
+
+void start_linear_algebra() {
+#ifdef OPENBLAS_VERSION
+  openblas_set_num_threads(1);
+#endif
+#ifdef ERGOMF_WITH_LIBXSMM
+  libxsmm_init();
+#endif
+}
+
+template <class T>
+void multiply(const Product<T>& p) {
+  if (p.rows == 0 || p.columns == 0 || multiply_packed(p) || multiply_small(p)) return;
+  for (Index i = 0; i < p.batches; ++i) {
+    blas_gemm(T{}, CblasRowMajor, flag(p.a.transposed), flag(p.b.transposed), narrow(p.rows), narrow(p.columns),
+              narrow(p.inner), T{1}, p.a.data + i * p.a.batch_stride, narrow(p.a.stride),
+              p.b.data + i * p.b.batch_stride, narrow(p.b.stride), p.accumulate ? T{1} : T{0},
+              p.c.data + i * p.c.batch_stride, narrow(p.c.stride));
+  }
+}
+
+template void multiply(const Product<float>&);
+template void multiply(const Product<double>&);
+
+void gram(Range rows, Index size, Index inner, Matrix<const double> a, double* c, bool accumulate) {
+  if (rows.size() == 0) return;
+  const auto from_row = [&](Index row) { return a.data + (a.transposed ? row : row * a.stride); };
+  const double beta = accumulate ? 1 : 0;
+  cblas_dsyrk(CblasRowMajor, CblasUpper, flag(a.transposed), narrow(rows.size()), narrow(inner), 1,
+              from_row(rows.begin), narrow(a.stride), beta, c + rows.begin * size + rows.begin, narrow(size));
+  if (rows.end == size) return;
+  cblas_dgemm(CblasRowMajor, flag(a.transposed), flag(!a.transposed), narrow(rows.size()), narrow(size - rows.end),
+              narrow(inner), 1, from_row(rows.begin), narrow(a.stride), from_row(rows.end), narrow(a.stride), beta,
+              c + rows.begin * size + rows.end, narrow(size));
+}
+
+bool solve_positive(Index size, double* a, double* b) {
+  const int n = narrow(size);
+  const int one = 1;
+  int info = 0;
+  dposv_("L", &n, &one, a, &n, b, &n, &info, 1);  // The upper triangle by rows is the lower one by columns.
+  return info == 0;
+}
+
+double reduce(Reduction reduction, const double* values, Index count) {
+  if (reduction == Reduction::max) {
+    return count == 0 ? std::numeric_limits<double>::lowest() : *std::max_element(values, values + count);
+  }
+  constexpr Index ways = 8;
+  std::array<double, ways> partial{};
+  Index i = 0;
+  for (; i + ways <= count; i += ways) {
+    for (Index k = 0; k < ways; ++k) partial[k] += values[i + k];
+  }
+  double sum = 0;
+  for (; i < count; ++i) sum += values[i];
+  for (const double part : partial) sum += part;
+  return sum;
+}
+
+}  // namespace ergomf::cpu

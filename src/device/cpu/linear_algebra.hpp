@@ -1,0 +1,21 @@
+#pragma once
+
+#include "device/device.hpp"
+
+/// The CPU's versions of Device's linear algebra. Each runs on the calling thread.
+namespace ergomf::cpu {
+
+/// Keeps the BLAS to one thread: the lanes are the threads.
+void start_linear_algebra();
+
+template <class T>
+void multiply(const Product<T>& product);
+
+/// The given rows of Device::gram.
+void gram(Range rows, Index size, Index inner, Matrix<const double> a, double* c, bool accumulate);
+
+bool solve_positive(Index size, double* a, double* b);
+
+double reduce(Reduction reduction, const double* values, Index count);
+
+}  // namespace ergomf::cpu

@@ -1,0 +1,136 @@
+#pragma once
+
+// A vector register's worth of columns, for the instruction set that this translation unit is compiled for.
+
+#include <immintrin.h>
+#include <sleef.h>
+
+#include <array>
+
+#include "kernels/kernel.hpp"
+
+namespace ergomf {
+
+#ifdef __AVX512F__
+inline namespace avx512 {
+constexpr int vector_bytes = 64;
+#define ERGOMF_SLEEF(name, ulp, ...) \
+  (pick(Sleef_##name##f16_##ulp##avx512f, Sleef_##name##d8_##ulp##avx512f)(__VA_ARGS__))
+#else
+inline namespace avx2 {
+constexpr int vector_bytes = 32;
+#define ERGOMF_SLEEF(name, ulp, ...) (pick(Sleef_##name##f8_##ulp##avx2, Sleef_##name##d4_##ulp##avx2)(__VA_ARGS__))
+#endif
+
+/// With `Partial`, only the first `count` lanes touch memory.
+template <class T, bool Partial>
+class VectorLanes {
+ public:
+  using Value [[gnu::vector_size(vector_bytes)]] = T;
+  struct Pair {
+    Value sine;
+    Value cosine;
+  };
+  static constexpr Index width = vector_bytes / sizeof(T);
+
+  ERGOMF_KERNEL explicit VectorLanes(Index count) : count_(static_cast<int>(count)) {}
+
+  ERGOMF_KERNEL Value load(const T* from) const {
+    if constexpr (!Partial) return *reinterpret_cast<const Unaligned*>(from);
+#ifdef __AVX512F__
+    if constexpr (single) return _mm512_maskz_loadu_ps(mask(), from);
+    if constexpr (!single) return _mm512_maskz_loadu_pd(mask(), from);
+#else
+    if constexpr (single) return _mm256_maskload_ps(from, mask());
+    if constexpr (!single) return _mm256_maskload_pd(from, mask());
+#endif
+  }
+
+  ERGOMF_KERNEL void store(T* to, Value value) const {
+    if constexpr (!Partial) *reinterpret_cast<Unaligned*>(to) = value;
+#ifdef __AVX512F__
+    if constexpr (Partial && single) _mm512_mask_storeu_ps(to, mask(), value);
+    if constexpr (Partial && !single) _mm512_mask_storeu_pd(to, mask(), value);
+#else
+    if constexpr (Partial && single) _mm256_maskstore_ps(to, mask(), value);
+    if constexpr (Partial && !single) _mm256_maskstore_pd(to, mask(), value);
+#endif
+  }
+
+  template <class To>
+  ERGOMF_KERNEL void scatter(To* to, Index stride, Value value) const {
+    using Converted [[gnu::vector_size(width * sizeof(To))]] = To;
+    const auto converted = __builtin_convertvector(value, Converted);
+    for (int lane = 0; lane < (Partial ? count_ : width); ++lane) to[lane * stride] = converted[lane];
+  }
+
+  ERGOMF_KERNEL static void foresee(const T* here) { __builtin_prefetch(here + 128 / sizeof(T), 0, 2); }
+  ERGOMF_KERNEL static Value splat(T value) { return value - Value{}; }
+  ERGOMF_KERNEL static Value sin(Value a) { return ERGOMF_SLEEF(sin, u35, a); }
+  ERGOMF_KERNEL static Value cos(Value a) { return ERGOMF_SLEEF(cos, u35, a); }
+  ERGOMF_KERNEL static Value tan(Value a) { return ERGOMF_SLEEF(tan, u35, a); }
+  ERGOMF_KERNEL static Value exp(Value a) { return ERGOMF_SLEEF(exp, u10, a); }
+  ERGOMF_KERNEL static Value log(Value a) { return ERGOMF_SLEEF(log, u35, a); }
+  ERGOMF_KERNEL static Value sqrt(Value a) { return ERGOMF_SLEEF(sqrt, , a); }
+  ERGOMF_KERNEL static Value floor(Value a) { return ERGOMF_SLEEF(floor, , a); }
+  ERGOMF_KERNEL static Value pow(Value a, Value b) { return ERGOMF_SLEEF(pow, u10, a, b); }
+
+  ERGOMF_KERNEL static Pair sincos(Value a) {
+    const auto both = ERGOMF_SLEEF(sincos, u35, a);
+    return {both.x, both.y};
+  }
+
+  /// Its absolute error is a few roundings. That is all a network's activation needs.
+  ERGOMF_KERNEL static Value tanh(Value a) {
+    if constexpr (!single) return 1 - 2 / (exp(a + a) + 1);
+    // With Padé's exp(2x) ≈ q(x)/q(−x), tanh x is the odd part of q over the even part. It saves a call.
+    constexpr auto q = pade_coefficients();
+    const Value flat = splat(9);
+    const Value x = a > flat ? flat : a < -flat ? -flat : a;
+    Value odd = splat(q[pade_degree]);
+    Value even = splat(q[pade_degree - 1]);
+#pragma GCC unroll 6
+    for (int k = pade_degree - 2; k > 0; k -= 2) {
+      odd = odd * (x * x) + q[k];
+      even = even * (x * x) + q[k - 1];
+    }
+    return x * odd / even;
+  }
+
+ private:
+  using Unaligned [[gnu::vector_size(vector_bytes), gnu::aligned(sizeof(T))]] = T;
+  static constexpr bool single = sizeof(T) == 4;
+  static constexpr int pade_degree = 13;  // Within 4e-8 of tanh.
+
+  static constexpr std::array<T, pade_degree + 1> pade_coefficients() {
+    std::array<T, pade_degree + 1> q{};
+    double coefficient = 1;
+    for (int k = 0; k <= pade_degree; ++k) {
+      q[k] = static_cast<T>(coefficient);
+      coefficient *= 2.0 * (pade_degree - k) / ((2 * pade_degree - k) * (k + 1));
+    }
+    return q;
+  }
+
+  template <class ForFloat, class ForDouble>
+  ERGOMF_KERNEL static auto pick(ForFloat for_float, ForDouble for_double) {
+    if constexpr (single) return for_float;
+    if constexpr (!single) return for_double;
+  }
+
+#ifdef __AVX512F__
+  ERGOMF_KERNEL std::uint16_t mask() const { return (1U << static_cast<unsigned>(count_)) - 1; }
+#else
+  ERGOMF_KERNEL __m256i mask() const {
+    return _mm256_cmpgt_epi32(_mm256_set1_epi32(single ? count_ : 2 * count_),
+                              _mm256_setr_epi32(0, 1, 2, 3, 4, 5, 6, 7));
+  }
+#endif
+
+  int count_;
+};
+
+#undef ERGOMF_SLEEF
+
+}  // namespace avx512, avx2
+}  // namespace ergomf

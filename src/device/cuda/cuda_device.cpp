@@ -1,0 +1,183 @@
+// The Device of a GPU rank. NVIDIA's libraries are column-major: to them each of our matrices is its transpose.
+#include <cublas_v2.h>
+#include <cusolverDn.h>
+
+#include <limits>
+
+#include "device/buffer.hpp"
+#include "device/cuda/convolution.hpp"
+#include "device/cuda/gpu_choice.hpp"
+#include "device/cuda/launch.hpp"
+#include "device/cuda/stream.hpp"
+#include "device/select_device.hpp"
+
+namespace ergomf::cuda {
+namespace {
+
+using cuda::check;
+
+void check(cublasStatus_t status) {
+  if (status != CUBLAS_STATUS_SUCCESS) fail<std::runtime_error>("cuBLAS failed: {}", cublasGetStatusString(status));
+}
+
+void check(cusolverStatus_t status) {
+  if (status != CUSOLVER_STATUS_SUCCESS)
+    fail<std::runtime_error>("cuSOLVER failed with status {}", static_cast<int>(status));
+}
+
+int narrow(Index value) {
+  if (value > std::numeric_limits<int>::max())
+    fail<std::runtime_error>("a matrix of side {} is too large for cuBLAS", value);
+  return static_cast<int>(value);
+}
+
+cublasOperation_t operation(bool transposed) { return transposed ? CUBLAS_OP_T : CUBLAS_OP_N; }
+
+class CudaDevice final : public Device {
+ public:
+  CudaDevice(const Ranks& ranks, bool tf32)
+      : Device(ranks),
+        gpu_(claim_gpu(ranks)),
+        tf32_(tf32),
+        stream_(ranks),
+        solver_workspace_(*this),
+        solver_info_(*this) {
+    cublasHandle_t blas = nullptr;
+    check(cublasCreate(&blas));
+    blas_.reset(blas);
+    check(cublasSetStream(blas, stream_));
+    check(cublasSetMathMode(blas, tf32 ? CUBLAS_TF32_TENSOR_OP_MATH : CUBLAS_DEFAULT_MATH));
+    cusolverDnHandle_t solver = nullptr;
+    check(cusolverDnCreate(&solver));
+    solver_.reset(solver);
+    check(cusolverDnSetStream(solver, stream_));
+  }
+
+  std::string kind() const override { return "cuda"; }
+  std::string description() const override { return fmt::format("cuda ({}{})", gpu_.name, tf32_ ? ", TF32" : ""); }
+  double memory_bytes() const override { return gpu_.memory_bytes; }
+  Index tile_bytes() const override { return std::min(Index{1} << 30, static_cast<Index>(gpu_.memory_bytes / 32)); }
+  Index lockstep() const override { return 32; }
+  bool rounds_products() const override { return tf32_; }
+
+  void* allocate(Index bytes) override {
+    stream_.wait_for_all_reduces();
+    void* memory = nullptr;
+    const cudaError_t status = cudaMalloc(&memory, bytes);
+    if (status == cudaErrorMemoryAllocation) {
+      fail<std::runtime_error>(
+          "the GPU is out of memory: it could not allocate {:.3g} MB; use a smaller solver.batch, or more ranks",
+          static_cast<double>(bytes) / 1e6);
+    }
+    check(status, "to allocate");
+    check(cudaMemsetAsync(memory, 0, bytes, stream_), "to clear memory");
+    return memory;
+  }
+
+  void release(void* memory) noexcept override {
+    // While a fault unwinds, an all-reduce may be stuck, and cudaFree would wait for it.
+    if (std::uncaught_exceptions() > 0 && ranks().size() > 1) return;
+    try {
+      stream_.wait();
+      cudaFree(memory);
+    } catch (const std::exception&) {  // The next call that may throw meets the same fault.
+    }
+  }
+
+  /// A copy from pageable memory has read its source when it returns.
+  void upload(void* to, const void* from, Index bytes) override {
+    stream_.wait_for_all_reduces();
+    check(cudaMemcpyAsync(to, from, bytes, cudaMemcpyHostToDevice, stream_), "to copy to the GPU");
+  }
+
+  void download(void* to, const void* from, Index bytes) override {
+    stream_.wait_for_all_reduces();
+    check(cudaMemcpyAsync(to, from, bytes, cudaMemcpyDeviceToHost, stream_), "to copy from the GPU");
+    synchronize();
+  }
+
+  void synchronize() override {
+    stream_.wait();
+    add_communication_seconds(stream_.take_communication_seconds());
+  }
+
+  void multiply(const Product<float>& product) override { multiply_with(cublasSgemmStridedBatched, product); }
+  void multiply(const Product<double>& product) override { multiply_with(cublasDgemmStridedBatched, product); }
+
+  void gram(Index size, Index inner, Matrix<const double> a, double* c, bool accumulate) override {
+    const double one = 1;
+    const double beta = accumulate ? 1 : 0;
+    check(cublasDsyrk(blas_.get(), CUBLAS_FILL_MODE_LOWER, operation(!a.transposed), narrow(size), narrow(inner), &one,
+                      a.data, narrow(a.stride), &beta, c, narrow(size)));
+  }
+
+  bool solve_positive(Index size, double* a, double* b) override {
+    stream_.wait_for_all_reduces();
+    const int n = narrow(size);
+    int room = 0;
+    check(cusolverDnDpotrf_bufferSize(solver_.get(), CUBLAS_FILL_MODE_LOWER, n, a, n, &room));
+    int* info = solver_info_.reserve(1);
+    check(
+        cusolverDnDpotrf(solver_.get(), CUBLAS_FILL_MODE_LOWER, n, a, n, solver_workspace_.reserve(room), room, info));
+    if (solver_info_.to_host()[0] != 0) return false;
+    check(cusolverDnDpotrs(solver_.get(), CUBLAS_FILL_MODE_LOWER, n, 1, a, n, b, n, info));
+    return true;
+  }
+
+  void reduce_rows(Reduction reduction, Shape shape, const double* rows, Index stride, double* out) override {
+    if (shape.rows > 0)
+      check(launch_row_reduction(reduction == Reduction::sum, shape, rows, stride, out, stream_),
+            "to launch a reduction");
+  }
+
+ private:
+  void launch(Index id, Shape shape, const void* kernel) override {
+    const cudaError_t status = launch_kernel(id, shape, kernel, stream_);
+    check(status, status == cudaErrorNoKernelImageForDevice
+                      ? "to launch a kernel; add this GPU to CMAKE_CUDA_ARCHITECTURES"
+                      : "to launch a kernel");
+  }
+
+  /// The time is taken on the GPU, and added at the next wait.
+  double reduce_over_ranks(double* values, Index count, Reduction reduction) override {
+    stream_.all_reduce(values, count, reduction);
+    return 0;
+  }
+
+  /// Cᵀ = Bᵀ·Aᵀ.
+  template <class Gemm, class T>
+  void multiply_with(Gemm gemm, const Product<T>& p) {
+    if (p.rows == 0 || p.columns == 0 || (p.inner == 0 && p.accumulate)) return;
+    if (p.is_convolution && p.inner > 0 && convolve(p)) return;
+    const T one = 1;
+    const T beta = p.accumulate ? 1 : 0;
+    check(gemm(blas_.get(), operation(p.b.transposed), operation(p.a.transposed), narrow(p.columns), narrow(p.rows),
+               narrow(p.inner), &one, p.b.data, narrow(p.b.stride), p.b.batch_stride, p.a.data, narrow(p.a.stride),
+               p.a.batch_stride, &beta, p.c.data, narrow(p.c.stride), p.c.batch_stride, narrow(p.batches)));
+  }
+
+  template <class T>
+  bool convolve(const Product<T>& product) {
+    if (!convolutions_) convolutions_.emplace(*this, stream_);
+    if (convolutions_->run(product)) return true;
+    note(fmt::format("cuDNN has no engine for a {} in {} precision; cuBLAS does that work",
+                     product.a.transposed ? "filter gradient" : "convolution", sizeof(T) == 4 ? "single" : "double"));
+    return false;
+  }
+
+  Gpu gpu_;
+  bool tf32_;
+  Stream stream_;
+  Owned<cublasHandle_t, cublasDestroy> blas_;
+  Owned<cusolverDnHandle_t, cusolverDnDestroy> solver_;
+  Buffer<double> solver_workspace_;
+  Buffer<int> solver_info_;
+  std::optional<Convolutions> convolutions_;
+};
+
+std::unique_ptr<Device> make_device(const Ranks& ranks, bool tf32) { return std::make_unique<CudaDevice>(ranks, tf32); }
+
+}  // namespace
+}  // namespace ergomf::cuda
+
+extern "C" const ergomf::CudaModule ergomf_cuda_module{ergomf::cuda::require_gpu, ergomf::cuda::make_device};

@@ -1,0 +1,114 @@
+#pragma once
+
+#include <set>
+#include <string>
+#include <typeinfo>
+#include <vector>
+
+#include "kernels/kernel.hpp"
+#include "parallel/ranks.hpp"
+#include "support/function_ref.hpp"
+
+namespace ergomf {
+
+/// A row-major matrix in device memory, which may be used transposed.
+template <class T>
+struct Matrix {
+  T* data = nullptr;
+  Index stride = 0;
+  bool transposed = false;
+  Index batch_stride = 0;
+};
+
+/// C (+)= A·B for each of `batches`, where C is rows × columns.
+template <class T>
+struct Product {
+  Index rows = 0;
+  Index columns = 0;
+  Index inner = 0;
+  Matrix<const T> a;
+  Matrix<const T> b;
+  Matrix<T> c;
+  bool accumulate = false;
+  Index batches = 1;
+  /// It applies a filter at every site, or is that filter's gradient. A convolution library may take it.
+  bool is_convolution = false;
+};
+
+/// The place of a kernel in the catalog.
+Index kernel_id(const std::type_info& kernel);
+
+/// Memory, kernels and linear algebra on one rank's processor. Calls take effect in order, but may return early.
+class Device {
+ public:
+  explicit Device(const Ranks& ranks) : ranks_(ranks) {}
+  Device(const Device&) = delete;
+  Device& operator=(const Device&) = delete;
+  virtual ~Device() = default;
+
+  const Ranks& ranks() const { return ranks_; }
+  virtual std::string kind() const = 0;
+  virtual std::string description() const = 0;
+  virtual double memory_bytes() const = 0;
+
+  /// The memory is zeroed.
+  virtual void* allocate(Index bytes) = 0;
+  virtual void release(void* memory) noexcept = 0;
+  virtual void upload(void* to, const void* from, Index bytes) = 0;
+  /// Waits for the data.
+  virtual void download(void* to, const void* from, Index bytes) = 0;
+  virtual void synchronize() {}
+
+  /// Lanes work on separate tiles of a batch at once: threads on a CPU, and a single one on a GPU.
+  virtual Index lanes() const { return 1; }
+  virtual void on_lanes(FunctionRef<void(Index)> work) { work(0); }
+  /// The working set that suits one tile, and how many columns run in lockstep.
+  virtual Index tile_bytes() const = 0;
+  virtual Index lockstep() const = 0;
+
+  template <class Kernel>
+  void for_each(Shape shape, const Kernel& kernel) {
+    static const Index id = kernel_id(typeid(Kernel));
+    if (shape.rows > 0 && shape.columns > 0) launch(id, shape, &kernel);
+  }
+
+  /// Whether single-precision products round their inputs to TF32.
+  virtual bool rounds_products() const { return false; }
+  virtual void multiply(const Product<float>& product) = 0;
+  virtual void multiply(const Product<double>& product) = 0;
+  /// The upper triangle of C (+)= A·Aᵀ, where A is size × inner and C has no padding.
+  virtual void gram(Index size, Index inner, Matrix<const double> a, double* c, bool accumulate) = 0;
+  /// Solves A x = b in place from A's upper triangle, which it overwrites. False if A is not positive definite.
+  virtual bool solve_positive(Index size, double* a, double* b) = 0;
+  /// out[r] = the sum or the maximum of row r.
+  virtual void reduce_rows(Reduction reduction, Shape shape, const double* rows, Index stride, double* out) = 0;
+
+  /// Over all ranks, in place.
+  void all_reduce(double* values, Index count, Reduction reduction = Reduction::sum);
+
+  struct Traffic {
+    double seconds = 0;
+    double bytes = 0;
+    double messages = 0;
+  };
+  const Traffic& traffic() const { return traffic_; }
+  /// What the user should know about how the work was done; each note is given once.
+  std::vector<std::string> take_notes() { return std::exchange(notes_, {}); }
+
+ protected:
+  virtual void launch(Index id, Shape shape, const void* kernel) = 0;
+  /// Returns the seconds that it took.
+  virtual double reduce_over_ranks(double* values, Index count, Reduction reduction) = 0;
+  void add_communication_seconds(double seconds) { traffic_.seconds += seconds; }
+  void note(const std::string& text) {
+    if (noted_.insert(text).second) notes_.push_back(text);
+  }
+
+ private:
+  Ranks ranks_;
+  Traffic traffic_;
+  std::vector<std::string> notes_;
+  std::set<std::string> noted_;
+};
+
+}  // namespace ergomf

@@ -1,0 +1,42 @@
+#include "device/select_device.hpp"
+
+#include <dlfcn.h>
+
+#include <cstdlib>
+
+#include "device/cpu/cpu_device.hpp"
+#include "device/debug/debug_device.hpp"
+#include "support/error.hpp"
+#include "support/module.hpp"
+
+namespace ergomf {
+namespace {
+
+const CudaModule& load_cuda() {
+  const char* chosen = std::getenv("ERGOMF_CUDA_MODULE");
+  const Path path = chosen != nullptr ? chosen : module_path("cuda");
+  if (!exists(path)) fail("this ergomf was built without CUDA");
+  // Looking for the driver first spares a CPU run the loading of NVIDIA's libraries.
+  if (chosen == nullptr && dlopen("libcuda.so.1", RTLD_LAZY) == nullptr) fail("no NVIDIA driver is installed");
+  const auto& module = *static_cast<const CudaModule*>(load_symbol(path, "ergomf_cuda_module"));
+  module.require_gpu();
+  return module;
+}
+
+}  // namespace
+
+std::unique_ptr<Device> select_device(const std::string& name, const Ranks& ranks, bool tf32) {
+  if (name == "debug") return make_debug_device(ranks);
+  if (name != "auto" && name != "cpu" && name != "cuda") fail("--device {}: expected auto, cpu, cuda or debug", name);
+  const CudaModule* cuda = nullptr;
+  try {
+    if (name != "cpu") ranks.on_each([&] { cuda = &load_cuda(); });
+  } catch (const InputError& obstacle) {
+    if (name == "cuda") fail("--device cuda: {}; use --device cpu", obstacle.what());
+    cuda = nullptr;
+  }
+  if (cuda != nullptr) return cuda->make_device(ranks, tf32);
+  return std::make_unique<CpuDevice>(ranks, threads_for_rank(ranks));
+}
+
+}  // namespace ergomf

@@ -1,0 +1,21 @@
+#pragma once
+
+#include <memory>
+#include <string>
+
+#include "device/device.hpp"
+
+namespace ergomf {
+
+/// What the CUDA module offers, under the symbol `ergomf_cuda_module`.
+struct CudaModule {
+  /// Throws InputError if this process sees no GPU.
+  void (*require_gpu)();
+  /// Every rank calls it.
+  std::unique_ptr<Device> (*make_device)(const Ranks& ranks, bool tf32);
+};
+
+/// "cpu", "cuda", "debug", or "auto": GPUs if every rank sees one. Every rank calls it, and gets the same kind.
+std::unique_ptr<Device> select_device(const std::string& name, const Ranks& ranks, bool tf32 = false);
+
+}  // namespace ergomf

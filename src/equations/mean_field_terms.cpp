@@ -1,0 +1,114 @@
+#include "equations/mean_field_terms.hpp"
+
+#include "expression/calculus.hpp"
+
+namespace ergomf {
+namespace {
+
+/// Adds the means over ν that the equations use. `density` is the value of the population's variable.
+void add_means(CollocationBatch& batch, GlobalReductions& means, const NetworkEvaluation& evaluation,
+               const KernelRows& kernel, Expr density, MeanFieldTerms& population) {
+  const Model& model = batch.model;
+  const auto mean = [&](Exprs values) {
+    for (Expr& value : values) value = population.weight * value;
+    return values.empty() ? values : means.add_sums(values, evaluation);
+  };
+  Exprs observed = model.moments;
+  append(observed, kernel.v());
+  const Exprs found = mean(observed);
+  const Index moments = length(model.moments);
+  population.moments.assign(found.begin(), found.begin() + moments);
+  for (Index a = 0; a < length(kernel.u()); ++a) population.kernel_terms.push_back(kernel.u()[a] * found[moments + a]);
+
+  Substitution state = paired(model.s(), population.moments);
+  state.emplace_back(model.m(), density);
+  Exprs slopes = gradient(population.variable.restate(model, model.coupling), model.s());
+  for (Expr& slope : slopes) slope = substitute(slope, state);
+  population.moment_slopes = mean(slopes);
+}
+
+}  // namespace
+
+KernelRows::KernelRows(CollocationBatch& batch, const SeparableKernel& kernel)
+    : batch_(batch),
+      complete_(kernel.complete),
+      raw_(batch.table.add_rows(kernel.rank)),
+      u_(batch.table.add_rows(kernel.rank)),
+      v_(batch.table.add_rows(kernel.rank)),
+      left_(batch.device(), kernel.left),
+      right_(batch.device(), kernel.right) {
+  if (kernel.rank == 0) return;
+  const Model& model = batch.model;
+  const auto against = [&](Expr k, const std::vector<double>& pivots) {
+    Exprs rows;
+    for (Index a = 0; a < kernel.rank; ++a) {
+      Exprs pivot;
+      for (Index j = 0; j < model.dimension; ++j)
+        pivot.push_back(batch.graph().constant(pivots[a * model.dimension + j]));
+      rows.push_back(substitute(k, paired(model.y(), pivot)));
+    }
+    return assigning(raw_, rows);
+  };
+  against_y_.emplace(batch.table, against(model.effective_kernel(), kernel.y_pivots));
+  against_x_.emplace(batch.table, against(model.transposed(model.effective_kernel()), kernel.x_pivots));
+}
+
+void KernelRows::refresh() const {
+  if (raw_.empty()) return;
+  const BatchTable& table = batch_.table;
+  const Index rank = length(raw_);
+  const auto fill = [&](const Program& raw, const Buffer<double>& mixing, Expr out) {
+    raw.run(batch_.columns());
+    batch_.device().multiply(Product<double>{rank,
+                                             batch_.columns(),
+                                             rank,
+                                             {mixing.data(), rank},
+                                             {table[raw_[0]], table.stride()},
+                                             {table[out], table.stride()}});
+  };
+  fill(*against_y_, left_, u_[0]);
+  fill(*against_x_, right_, v_[0]);
+}
+
+Expr DensityVariable::elasticity(const Model& model, Expr f) const {
+  const Expr slope = derivative(f, model.m());
+  return is_logarithm ? slope : model.m() * slope;
+}
+
+MeanFieldTerms indifferent_population(const CollocationBatch& batch) {
+  MeanFieldTerms population;
+  population.log_z = batch.graph().constant(0);
+  population.moments.assign(batch.model.moments.size(), population.log_z);
+  population.moment_slopes = population.moments;
+  return population;
+}
+
+MeanFieldTerms normalised_population(CollocationBatch& batch, GlobalReductions& means,
+                                     const NetworkEvaluation& evaluation, const NetworkEvaluation& for_z,
+                                     const KernelRows& kernel) {
+  const bool own_points = for_z.count != 0;
+  const Expr proposal = own_points ? batch.graph().constant(-batch.model.log_volume()) : batch.log_proposal;
+  const Expr count = own_points ? batch.graph().constant(static_cast<double>(for_z.count)) : batch.count;
+  const Expr exponent = batch.log_density(for_z).value - proposal;
+  const Expr shift = means.add_shift(exponent, for_z);
+
+  MeanFieldTerms population;
+  population.log_z = shift + log(means.add_sums({exp(exponent - shift)}, for_z)[0] / count);
+  population.log_weight = -(population.log_z + log(batch.count)) - batch.log_proposal;
+  const Expr w = batch.log_density(evaluation).value;
+  population.weight = population.weight_at(w);
+  add_means(batch, means, evaluation, kernel, w - population.log_z, population);
+  return population;
+}
+
+MeanFieldTerms raw_population(CollocationBatch& batch, GlobalReductions& means, const NetworkEvaluation& evaluation,
+                              const KernelRows& kernel) {
+  MeanFieldTerms population;
+  population.variable.is_logarithm = false;
+  const Expr nu = batch.density(evaluation).value;
+  population.weight = std::exp(batch.model.log_volume()) * nu / batch.count;
+  add_means(batch, means, evaluation, kernel, nu, population);
+  return population;
+}
+
+}  // namespace ergomf

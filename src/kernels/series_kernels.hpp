@@ -1,0 +1,144 @@
+#pragma once
+
+#include "kernels/jet_layout.hpp"
+
+namespace ergomf {
+
+/// u(x) = Σ_classes scale · Σ_waves (a cos n·x + b sin n·x). The waves of a class share a and b.
+struct SeriesTable {
+  const Index* class_starts;  ///< Into the waves.
+  const double* scales;
+  const Index* wave_starts;  ///< Into the next two.
+  const Index* coordinates;
+  const double* multiples;  ///< n, times 2π/L.
+  Index classes;
+
+  /// n·v, where v_j is at rows + j·stride.
+  template <class L>
+  ERGOMF_KERNEL auto project(L at, Index wave, const double* rows, Index stride) const {
+    auto sum = L::splat(0);
+    for (Index i = wave_starts[wave]; i < wave_starts[wave + 1]; ++i) {
+      sum += multiples[i] * at.load(rows + coordinates[i] * stride);
+    }
+    return sum;
+  }
+
+  /// v += amount·n.
+  template <class L, class V>
+  ERGOMF_KERNEL void scatter(L at, Index wave, V amount, double* rows, Index stride) const {
+    for (Index i = wave_starts[wave]; i < wave_starts[wave + 1]; ++i) {
+      double* target = rows + coordinates[i] * stride;
+      at.store(target, at.load(target) + multiples[i] * amount);
+    }
+  }
+
+  ERGOMF_KERNEL double squared_norm(Index wave) const {
+    double sum = 0;
+    for (Index i = wave_starts[wave]; i < wave_starts[wave + 1]; ++i) sum += multiples[i] * multiples[i];
+    return sum;
+  }
+};
+
+/// Adds the series to the rows of a jet. A column is a sample.
+struct AddSeries {
+  using Element = double;
+  SeriesTable table;
+  const double* coefficients;
+  Samples in;
+  JetLayout jet;
+  double* out;
+
+  template <class L>
+  ERGOMF_KERNEL void operator()(L at, Index /*row*/, Index s) const {
+    auto value = at.load(out + s);
+    auto second = L::splat(0);
+    double* slopes = out + in.stride + s;
+    for (Index kind = 0; kind < table.classes; ++kind) {
+      const double a = table.scales[kind] * coefficients[2 * kind];
+      const double b = table.scales[kind] * coefficients[2 * kind + 1];
+      for (Index wave = table.class_starts[kind]; wave < table.class_starts[kind + 1]; ++wave) {
+        const auto [sine, cosine] = L::sincos(table.project(at, wave, in.x + s, in.stride));
+        const auto term = a * cosine + b * sine;
+        const auto slope = b * cosine - a * sine;
+        value += term;
+        if (in.directions == nullptr && jet.directions > 0) {
+          table.scatter(at, wave, slope, slopes, in.stride);
+          second -= table.squared_norm(wave) * term;
+          continue;
+        }
+        for (Index k = 0; k < jet.directions; ++k) {
+          const auto rate = table.project(at, wave, in.direction(k, 0) + s, in.stride);
+          at.store(slopes + k * in.stride, at.load(slopes + k * in.stride) + rate * slope);
+          second -= rate * rate * term;
+        }
+      }
+    }
+    at.store(out + s, value);
+    double* last = out + jet.last() * in.stride + s;
+    if (jet.second != 0) at.store(last, at.load(last) + second);
+  }
+};
+
+/// Each sample's gradient of seeds·jet in the a and b of a class. A row is a class.
+struct SeriesGradient {
+  using Element = double;
+  SeriesTable table;
+  Samples in;
+  JetLayout jet;
+  const double* seeds;
+  double* out;
+  Index out_stride;
+
+  template <class L>
+  ERGOMF_KERNEL void operator()(L at, Index kind, Index s) const {
+    const auto second_seed = jet.second != 0 ? at.load(seeds + jet.last() * in.stride + s) : L::splat(0);
+    auto a_bar = L::splat(0);
+    auto b_bar = L::splat(0);
+    for (Index wave = table.class_starts[kind]; wave < table.class_starts[kind + 1]; ++wave) {
+      const auto [sine, cosine] = L::sincos(table.project(at, wave, in.x + s, in.stride));
+      auto term_bar = at.load(seeds + s);
+      auto slope_bar = L::splat(0);
+      if (in.directions == nullptr && jet.directions > 0) {
+        slope_bar = table.project(at, wave, seeds + in.stride + s, in.stride);
+        term_bar -= table.squared_norm(wave) * second_seed;
+      }
+      for (Index k = 0; in.directions != nullptr && k < jet.directions; ++k) {
+        const auto rate = table.project(at, wave, in.direction(k, 0) + s, in.stride);
+        slope_bar += rate * at.load(seeds + (1 + k) * in.stride + s);
+        term_bar -= rate * rate * second_seed;
+      }
+      a_bar += term_bar * cosine - slope_bar * sine;
+      b_bar += term_bar * sine + slope_bar * cosine;
+    }
+    at.store(out + 2 * kind * out_stride + s, table.scales[kind] * a_bar);
+    at.store(out + (2 * kind + 1) * out_stride + s, table.scales[kind] * b_bar);
+  }
+};
+
+/// Adds the series' part of the adjoint of a single direction.
+struct SeriesDirectionAdjoint {
+  using Element = double;
+  SeriesTable table;
+  const double* coefficients;
+  Samples in;
+  const double* seeds;
+  double* direction_bar;
+
+  template <class L>
+  ERGOMF_KERNEL void operator()(L at, Index /*row*/, Index s) const {
+    const auto slope_seed = at.load(seeds + in.stride + s);
+    const auto second_seed = at.load(seeds + 2 * in.stride + s);
+    for (Index kind = 0; kind < table.classes; ++kind) {
+      const double a = table.scales[kind] * coefficients[2 * kind];
+      const double b = table.scales[kind] * coefficients[2 * kind + 1];
+      for (Index wave = table.class_starts[kind]; wave < table.class_starts[kind + 1]; ++wave) {
+        const auto [sine, cosine] = L::sincos(table.project(at, wave, in.x + s, in.stride));
+        const auto rate = table.project(at, wave, in.directions + s, in.stride);
+        const auto pull = (b * cosine - a * sine) * slope_seed - 2 * rate * (a * cosine + b * sine) * second_seed;
+        table.scatter(at, wave, pull, direction_bar + s, in.stride);
+      }
+    }
+  }
+};
+
+}  // namespace ergomf

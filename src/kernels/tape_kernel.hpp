@@ -1,0 +1,74 @@
+#pragma once
+
+#include "expression/operation.hpp"
+#include "kernels/kernel.hpp"
+
+namespace ergomf {
+
+/// Runs a tape on each column. Each register is a row of `registers`.
+struct RunTape {
+  using SweptElement = double;
+  const Instruction* instructions;
+  Index instruction_count;
+  double* cells;
+  Index stride;
+  double* scalars;
+  double* registers;
+  Index register_stride;
+
+  template <class Columns>
+  ERGOMF_KERNEL void operator()(Columns each) const {
+    for (Index i = 0; i < instruction_count; ++i) {
+      const Instruction step = instructions[i];
+      double* target = registers + step.target * register_stride;
+      const auto fill = [&](double value) { each([&](auto at, Index c) { at.store(target + c, at.splat(value)); }); };
+      const auto copy = [&](double* to, const double* from) {
+        each([&](auto at, Index c) { at.store(to + c, at.load(from + c)); });
+      };
+      const auto compute = [&](Op op) {
+        const double* a = registers + step.a * register_stride;
+        const double* b = registers + step.b * register_stride;
+        each([&](auto at, Index c) { at.store(target + c, apply<decltype(at)>(op, at.load(a + c), at.load(b + c))); });
+      };
+      switch (step.op) {
+        case Op::constant: fill(step.constant); break;
+        case Op::load_scalar: fill(scalars[step.a]); break;
+        case Op::load_row: copy(target, cells + step.a * stride); break;
+        case Op::store_row: copy(cells + step.a * stride, target); break;
+        case Op::store_scalar: scalars[step.a] = *target; break;
+        // The commonest operations get loops of their own, with no choice inside.
+        case Op::add: compute(Op::add); break;
+        case Op::subtract: compute(Op::subtract); break;
+        case Op::multiply: compute(Op::multiply); break;
+        default: compute(step.op);
+      }
+    }
+  }
+
+  template <class L, class V>
+  ERGOMF_KERNEL static V apply(Op op, V a, V b) {
+    const V zero = L::splat(0);
+    switch (op) {
+      case Op::add: return a + b;
+      case Op::subtract: return a - b;
+      case Op::multiply: return a * b;
+      case Op::divide: return a / b;
+      case Op::sin: return L::sin(a);
+      case Op::cos: return L::cos(a);
+      case Op::tan: return L::tan(a);
+      case Op::exp: return L::exp(a);
+      case Op::log: return L::log(a);
+      case Op::sqrt: return L::sqrt(a);
+      case Op::tanh: return L::tanh(a);
+      case Op::floor: return L::floor(a);
+      case Op::power: return L::pow(a, b);
+      case Op::abs: return a < zero ? -a : a;
+      case Op::min: return a < b ? a : (a != a ? a : b);  // NaN passes through.
+      case Op::max: return a > b ? a : (a != a ? a : b);
+      case Op::if_positive: return a > zero ? b : zero;
+      default: return -a;
+    }
+  }
+};
+
+}  // namespace ergomf

@@ -1,0 +1,127 @@
+#include "loss/jacobian.hpp"
+
+#include <algorithm>
+
+#include "expression/calculus.hpp"
+#include "kernels/array_kernels.hpp"
+
+namespace ergomf {
+
+Jacobian::Jacobian(Objective& objective)
+    : objective_(objective),
+      of_values_(objective.batch_.device()),
+      of_means_(objective.batch_.device()),
+      mean_row_(objective.batch_.device()) {
+  CollocationBatch& batch = objective.batch_;
+  BatchTable& table = batch.table;
+  const GlobalReductions& means = objective.means_;
+  const std::vector<Formulation::Term>& residuals = objective.formulation_.residuals;
+  const auto [seeds, jets] = objective.add_seeds(objective.formulation_.evaluations);
+  values_ = table.add_rows(length(residuals));
+  signs_ = table.add_rows(2);
+  std::vector<Assignment> fill = assigning(signs_, {1 / batch.count, batch.graph().constant(-1)});
+  for (Index e = 0; e < length(residuals); ++e) {
+    const auto [value, centred] = residuals[e];
+    fill.push_back({values_[e], centred ? objective.sums_->rows()[e] - (*objective.sums_)[e] / batch.count : value});
+    const Exprs slopes = gradient(value, means.sums());
+    const bool local = std::all_of(slopes.begin(), slopes.end(), [](Expr slope) { return slope.is_zero(); });
+    const Exprs sensitivities = table.add_rows(local ? 0 : length(slopes));
+    for (Index b = 0; b < length(sensitivities); ++b) fill.push_back({sensitivities[b], slopes[b]});
+    equations_.push_back({centred, Program(table, assigning(seeds, gradient(value, jets))), sensitivities});
+  }
+  fill_.emplace(table, fill);
+
+  for (NetworkEvaluation* evaluation : means.evaluations()) {
+    const Exprs influences = table.add_rows(length(means.sums()));
+    std::vector<Assignment> own = assigning(objective.add_seeds({evaluation}).first, {batch.graph().constant(1)});
+    for (Index b = 0; b < length(influences); ++b)
+      own.push_back({influences[b], means.influence(b, evaluation->jets[0])});
+    feedback_.push_back({{evaluation}, influences, Program(table, own)});
+  }
+}
+
+void Jacobian::residuals(double* values) {
+  CollocationBatch& batch = objective_.batch_;
+  fill_->run(batch.columns());
+  for (const Feedback& feedback : feedback_) feedback.fill.run(batch.columns(*feedback.evaluation[0]));
+  batch.device().for_each({equations(), batch.columns()},
+                          Copy<double, double>{values, batch.table[values_[0]], batch.columns(), batch.table.stride()});
+}
+
+void Jacobian::backward(const NetworkEvaluation& evaluation, Range columns, Index lane, const JacobianView& view) {
+  CollocationBatch& batch = objective_.batch_;
+  const JacobianView own = view.restricted(batch.ansatz.parameters_of(evaluation.network));
+  if (own.rows != nullptr)
+    batch.ansatz.network(evaluation.network).backward(batch.request(evaluation), columns, lane, &own);
+}
+
+void Jacobian::compute(Range parameters, double* matrix) {
+  CollocationBatch& batch = objective_.batch_;
+  const Index width = parameters.size();
+  const Index block = batch.columns() * width;
+  const std::vector<NetworkEvaluation*>& evaluations = objective_.formulation_.evaluations;
+  batch.ansatz.forget_tiles();
+  objective_.on_tiles(evaluations, [&](Range columns, Index lane) {
+    for (Index e = 0; e < equations(); ++e) {
+      batch.device().for_each({1, columns.size() * width}, Fill<double>{matrix + e * block + columns.begin * width, 0});
+      equations_[e].seeds.run(columns, lane);
+      for (auto evaluation = evaluations.rbegin(); evaluation != evaluations.rend(); ++evaluation)
+        backward(**evaluation, columns, lane, {matrix + e * block, width, parameters});
+    }
+  });
+  add_feedback(parameters, matrix);
+  for (Index e = 0; e < equations(); ++e) {
+    if (equations_[e].centred) centre(width, matrix + e * block);
+  }
+}
+
+/// J += (∂r/∂g) (dg/du) (∂u/∂θ), for the mean fields g of the values u.
+void Jacobian::add_feedback(Range parameters, double* matrix) {
+  if (feedback_.empty()) return;
+  CollocationBatch& batch = objective_.batch_;
+  Device& device = batch.device();
+  const BatchTable& table = batch.table;
+  const Index width = parameters.size();
+  const Index means = length(feedback_[0].influences);
+  device.for_each({1, means * width}, Fill<double>{of_means_.reserve(means * width), 0});
+  for (const Feedback& feedback : feedback_) {
+    const NetworkEvaluation& evaluation = *feedback.evaluation[0];
+    double* of_values = of_values_.reserve(batch.columns(evaluation) * width);
+    objective_.on_tiles(feedback.evaluation, [&](Range columns, Index lane) {
+      device.for_each({1, columns.size() * width}, Fill<double>{of_values + columns.begin * width, 0});
+      backward(evaluation, columns, lane, {of_values, width, parameters});
+    });
+    device.multiply(Product<double>{means,
+                                    width,
+                                    batch.columns(evaluation),
+                                    {table[feedback.influences[0]], table.stride()},
+                                    {of_values, width},
+                                    {of_means_.data(), width},
+                                    true});
+  }
+  device.all_reduce(of_means_.data(), means * width);
+  for (Index e = 0; e < equations(); ++e) {
+    if (equations_[e].sensitivities.empty()) continue;
+    device.multiply(Product<double>{batch.columns(),
+                                    width,
+                                    means,
+                                    {table[equations_[e].sensitivities[0]], table.stride(), true},
+                                    {of_means_.data(), width},
+                                    {matrix + e * batch.columns() * width, width},
+                                    true});
+  }
+}
+
+void Jacobian::centre(Index width, double* block) {
+  CollocationBatch& batch = objective_.batch_;
+  Device& device = batch.device();
+  const Index columns = batch.columns();
+  double* mean = mean_row_.reserve(width);
+  device.for_each({1, width}, Fill<double>{mean, 0});
+  device.multiply(Product<double>{
+      1, width, columns, {batch.table[signs_[0]], batch.table.stride()}, {block, width}, {mean, width}, true});
+  device.all_reduce(mean, width);
+  device.multiply(Product<double>{columns, width, 1, {batch.table[signs_[1]], 1}, {mean, width}, {block, width}, true});
+}
+
+}  // namespace ergomf

@@ -1,0 +1,46 @@
+#pragma once
+
+#include "loss/objective.hpp"
+
+namespace ergomf {
+
+/// This rank's residuals of an objective and their derivatives, with a row for each (equation, column).
+/// Both are at the parameters of the objective's last `loss`.
+class Jacobian {
+ public:
+  explicit Jacobian(Objective& objective);
+
+  Index equations() const { return length(equations_); }
+  Index rows() const { return equations() * objective_.batch_.columns(); }
+
+  void residuals(double* values);
+  /// The columns of some parameters, without padding. Call `residuals` first.
+  void compute(Range parameters, double* matrix);
+
+ private:
+  struct Equation {
+    bool centred;
+    Program seeds;
+    /// ∂r/∂g, a row for each mean field g.
+    Exprs sensitivities;
+  };
+  struct Feedback {
+    std::vector<NetworkEvaluation*> evaluation;
+    /// dg/du, a row for each mean field.
+    Exprs influences;
+    Program fill;
+  };
+
+  void backward(const NetworkEvaluation& evaluation, Range columns, Index lane, const JacobianView& view);
+  void add_feedback(Range parameters, double* matrix);
+  void centre(Index width, double* block);
+
+  Objective& objective_;
+  std::vector<Equation> equations_;
+  std::vector<Feedback> feedback_;
+  Exprs values_, signs_;
+  std::optional<Program> fill_;
+  Buffer<double> of_values_, of_means_, mean_row_;
+};
+
+}  // namespace ergomf

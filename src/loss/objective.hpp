@@ -1,0 +1,55 @@
+#pragma once
+
+#include "loss/formulation.hpp"
+#include "sampling/points.hpp"
+
+namespace ergomf {
+
+/// A formulation on a batch: draws what is random in it, and evaluates its loss. Gradient and Jacobian differentiate
+/// it.
+class Objective {
+ public:
+  Objective(const Model& model, Ansatz& ansatz, const SeparableKernel& kernel, ObjectiveOptions options);
+
+  CollocationBatch& batch() { return batch_; }
+  /// Null but in the penalty form.
+  const Faces* faces() const { return ingredients_.faces; }
+  /// After Gradient or Jacobian has added its rows.
+  void allocate(Index batch_size, bool lattice);
+  /// After the batch's points have changed.
+  void prepare(Index seed, Index step);
+  void set_inverse_time_step(double inverse_time_step) {
+    batch_.table.set(ingredients_.inverse_time_step, inverse_time_step);
+  }
+
+  /// With `freeze`, the current parameters become the start of a Gauss-Newton step.
+  double loss(bool freeze = false);
+
+ private:
+  friend class Gradient;
+  friend class Jacobian;
+
+  void evaluate_means();
+  void evaluate_terms(bool freeze);
+  void draw_directions(Stream stream);
+  /// Gives each evaluation rows for its adjoints, and returns those of all jets and the jets themselves.
+  std::pair<Exprs, Exprs> add_seeds(const std::vector<NetworkEvaluation*>& evaluations);
+  /// Calls the work on pieces of each lane's columns that suit the networks' tiles.
+  void on_tiles(const std::vector<NetworkEvaluation*>& evaluations, FunctionRef<void(Range, Index)> work);
+
+  ObjectiveOptions options_;
+  CollocationBatch batch_;
+  KernelRows kernel_;
+  GlobalReductions means_;
+  std::optional<Faces> faces_;
+  Ingredients ingredients_;
+  Formulation formulation_;
+  std::optional<Program> freeze_, sign_directions_, finish_;
+  std::optional<Totals> sums_, squares_;
+  std::optional<UniformPoints> normalisation_points_;
+  Expr loss_formula_, loss_;
+  Index seed_ = 0;
+  Index step_ = 0;
+};
+
+}  // namespace ergomf

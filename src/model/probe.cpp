@@ -1,0 +1,97 @@
+#include "model/probe.hpp"
+
+#include <fmt/format.h>
+
+#include <algorithm>
+
+#include "expression/calculus.hpp"
+#include "expression/tape.hpp"
+#include "support/host_random.hpp"
+#include "support/statistics.hpp"
+
+namespace ergomf {
+
+Probe::Probe(const Model& model) : model_(model), variables_(model.x()) {
+  for (const Exprs& more : {model.y(), {model.m(), model.q()}, model.s()}) {
+    variables_.insert(variables_.end(), more.begin(), more.end());
+  }
+  const Index d = model.dimension;
+  const Index width = length(variables_);
+  HostRandom random(1);
+  states_ = random.uniforms(count * width, 0, model.period);
+  const std::vector<double> phi = values(model.moments);
+  const Index moments = length(model.moments);
+  for (Index i = 0; i < count; ++i) {
+    double* state = &states_[i * width];
+    state[2 * d] = random.uniform(-1, 1) - model.log_volume();
+    state[2 * d + 1] = random.uniform(0.1, 2);
+    // The moments of an even mixture of a few points: some population has them.
+    for (Index j = 0; j < moments; ++j) {
+      state[2 * d + 2 + j] = 0;
+      for (Index k = 1; k <= 8; ++k) state[2 * d + 2 + j] += phi[(i + k) % count * moments + j] / 8;
+    }
+  }
+}
+
+std::vector<double> Probe::state(Index which) const {
+  const auto first = states_.begin() + which * length(variables_);
+  return {first, first + length(variables_)};
+}
+
+std::vector<double> Probe::values(const Exprs& fields) const { return HostFunction(fields, variables_)(states_); }
+
+double Probe::magnitude(Expr field) const {
+  double largest = 0;
+  for (const double value : values({field})) largest = worst(largest, std::abs(value));
+  return largest;
+}
+
+double Probe::spread(Expr field) const { return mean_of(values({field})).error * std::sqrt(count); }
+
+std::optional<std::string> Probe::find_not_finite(const Exprs& fields) const {
+  constexpr Index fractions = 120;
+  constexpr double pole = 1e14;  // What 1/sin(π) and tan(π/2) come to in rounded arithmetic.
+  const Index d = model_.dimension;
+  const Index width = length(variables_);
+  std::vector<double> states = states_;
+  for (Index k = 0; k < fractions; ++k) {
+    std::vector<double> special = state(k);
+    std::fill_n(special.begin(), 2 * d, model_.period * static_cast<double>(k) / fractions);
+    states.insert(states.end(), special.begin(), special.end());
+  }
+  const std::vector<double> results = HostFunction(fields, variables_)(states);
+  const Index scattered = count * length(fields);
+  double usual = 1;
+  for (Index i = 0; i < length(results); ++i) {
+    const double size = std::abs(results[i]);
+    if (i < scattered) usual = std::max(usual, size);
+    if (std::isfinite(size) && (size < pole || size < 1e6 * usual)) continue;
+    const double* x = &states[i / length(fields) * width];
+    const auto shown = [&](const double* point) {
+      return fmt::format("({:.4g}{})", fmt::join(point, point + std::min<Index>(d, 4), ", "), d > 4 ? ", ..." : "");
+    };
+    return "x = " + shown(x) + (uses(fields[0], Symbol::y) ? ", y = " + shown(x + d) : "");
+  }
+  return std::nullopt;
+}
+
+bool Probe::is_periodic(const Exprs& fields) const {
+  HostRandom random(2);
+  std::vector<double> shifted = states_;
+  for (Index i = 0; i < length(shifted); ++i) {
+    if (i % length(variables_) < 2 * model_.dimension)
+      shifted[i] += model_.period * static_cast<double>(random.below(2));
+  }
+  const HostFunction function(fields, variables_);
+  const std::vector<double> here = function(states_);
+  const std::vector<double> there = function(shifted);
+  double size = 0;
+  double change = 0;
+  for (Index i = 0; i < length(here); ++i) {
+    size = worst(size, std::abs(here[i]));
+    change = worst(change, std::abs(here[i] - there[i]));
+  }
+  return change <= 1e-8 * size;
+}
+
+}  // namespace ergomf

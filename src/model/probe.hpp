@@ -1,0 +1,39 @@
+#pragma once
+
+#include <optional>
+#include <string>
+
+#include "model/model.hpp"
+
+namespace ergomf {
+
+/// Evaluates a model's expressions at fixed, scattered states, to learn what kind of model it is.
+/// The variable m stands for log ν here, as after Model::in_log_density.
+class Probe {
+ public:
+  static constexpr Index count = 128;
+
+  explicit Probe(const Model& model);
+
+  /// The fields at each state in turn.
+  std::vector<double> values(const Exprs& fields) const;
+  /// The largest size of the field.
+  double magnitude(Expr field) const;
+  /// The standard deviation of the field.
+  double spread(Expr field) const;
+
+  /// A point at which a field is not finite, in words. Simple fractions of the period are tried too.
+  std::optional<std::string> find_not_finite(const Exprs& fields) const;
+  bool is_periodic(const Exprs& fields) const;
+
+  /// A state is (x, y, log ν, q, s).
+  const Exprs& variables() const { return variables_; }
+  std::vector<double> state(Index which) const;
+
+ private:
+  const Model& model_;
+  Exprs variables_;
+  std::vector<double> states_;
+};
+
+}  // namespace ergomf

@@ -1,0 +1,32 @@
+#pragma once
+
+#include "model/interaction.hpp"
+#include "model/spectrum.hpp"
+
+namespace ergomf {
+
+/// Which coordinates interact, and which play the same part.
+struct Structure {
+  Index dimension = 1;
+  Interaction interaction;
+  std::set<FourierMode> waves;
+  /// For each site, the steps forward round the ring of indices that lead to a site it interacts with.
+  std::vector<std::set<Index>> steps;
+  /// Sites of one class see the same terms at the same offsets, and so do their neighbours.
+  std::vector<Index> site_class;
+  Index class_count = 1;
+  /// Any permutation of the coordinates leaves the model as it is.
+  bool exchangeable = false;
+  /// Only differences of coordinates matter, also to the solution.
+  bool relative = false;
+
+  std::set<Index> all_steps() const;
+  std::string describe() const;
+};
+
+Structure analyse_structure(const Model& original);
+
+/// The wave's entries in order round the ring of indices, starting after its widest gap.
+FourierMode in_ring_order(const FourierMode& wave, Index dimension);
+
+}  // namespace ergomf

@@ -1,0 +1,89 @@
+#include "sampling/thermodynamic_integration.hpp"
+
+#include <numeric>
+
+#include "sampling/control_variates.hpp"
+
+namespace ergomf {
+namespace {
+
+/// The part of an estimate that its noise cannot explain.
+double excess(const Estimate& estimate) { return worst(std::abs(estimate.value) - 3 * estimate.error, 0); }
+
+}  // namespace
+
+ThermodynamicIntegration::ThermodynamicIntegration(const Model& model, Ansatz& ansatz, const SeriesDesign& waves)
+    : chains_(model, ansatz, true), waves_(ansatz.device(), waves, model.period) {
+  CollocationBatch& batch = chains_.batch();
+  Graph& graph = batch.graph();
+  const Field& w = chains_.state();
+  // Δu + β ∇w·∇u is the jet of u times the seeds (0, β ∇w, 1).
+  Exprs values{graph.constant(0)};
+  for (const Expr slope : w.slopes) values.push_back(chains_.beta() * slope);
+  values.push_back(graph.constant(1));
+  seeds_ = batch.table.add_rows(length(values));
+  values_ = batch.table.add_rows(2 * waves.classes() + 2);
+  std::vector<Assignment> assignments = assigning(seeds_, values);
+  assignments.push_back({values_[2 * waves.classes()], w.second + chains_.beta() * graph.dot(w.slopes, w.slopes)});
+  assignments.push_back({values_.back(), w.value});
+  prepare_.emplace(batch.table, assignments);
+}
+
+Index ThermodynamicIntegration::settling_moves(Index dimension) {
+  return 16 + std::llround(8 * std::cbrt(static_cast<double>(dimension)));
+}
+
+std::vector<double> ThermodynamicIntegration::observe() {
+  CollocationBatch& batch = chains_.batch();
+  const BatchTable& table = batch.table;
+  const Index d = batch.model.dimension;
+  batch.device().on_lanes([&](Index lane) {
+    const Range own = lane_share(batch.device(), batch.columns(), lane);
+    prepare_->run(own, lane);
+    const Samples at{table[chains_.position()[0]] + own.begin, nullptr, table.stride(), d};
+    batch.device().for_each(
+        {waves_.table().classes, own.size()},
+        SeriesGradient{
+            waves_.table(), at, {d, 1}, table[seeds_[0]] + own.begin, table[values_[0]] + own.begin, table.stride()});
+  });
+  return table.download(values_, batch.columns());
+}
+
+Estimate ThermodynamicIntegration::run(const Effort& effort, RandomKey key, FunctionRef<void()> poll) {
+  const auto settle = [&](double beta) {
+    chains_.set_beta(beta);
+    for (Index move = 0; move < effort.settling; ++move) {
+      poll();
+      chains_.move(2 * move < effort.settling);
+    }
+  };
+  chains_.start(effort.chains, key);
+  std::vector<double> integrals(effort.chains, chains_.batch().model.log_volume());
+  std::vector<double> corrections(effort.chains, 0);
+  std::vector<double> highest_mode(effort.chains, 0);
+  const auto degree = static_cast<int>(effort.nodes - 1);
+  for (const auto& [beta, weight] : gauss_legendre(static_cast<int>(effort.nodes))) {
+    settle(beta);
+    ControlVariates variates(chains_.batch().device().ranks(), length(values_) - 1, effort.chains);
+    for (Index move = effort.recorded; move-- > 0;) {
+      poll();
+      chains_.move(false);
+      if (move % 2 == 0) variates.add(observe());
+    }
+    const ControlVariates::Averages node = variates.finish();
+    for (Index chain = 0; chain < effort.chains; ++chain) {
+      integrals[chain] += weight * node.means[chain];
+      corrections[chain] += weight * node.corrections[chain];
+      highest_mode[chain] += weight * legendre(degree, 2 * beta - 1).first * node.means[chain];
+    }
+  }
+  settle(1);
+  // Chains that lag behind β show as control variates whose mean is not 0. A rule with too few nodes shows in the
+  // last Legendre coefficient that it resolves.
+  Estimate log_z = mean_of(integrals);
+  log_z.error += excess(mean_of(corrections)) + excess(mean_of(highest_mode));
+  chains_.set_log_normaliser(log_z.value);
+  return log_z;
+}
+
+}  // namespace ergomf
