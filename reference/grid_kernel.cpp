@@ -47,7 +47,7 @@ class Entries {
  private:
   static HostFunction compile(const Model& model) {
     Exprs inputs = model.x();
-    append(inputs, model.y());
+    append(inputs, model.z());
     return {{model.effective_kernel()}, inputs};
   }
 

@@ -12,6 +12,11 @@ namespace {
 /// The finest grid that a run may come to. Throws InputError if the one asked for does not fit.
 Index finest_grid(const Problem& problem, const ReferenceRequest& request, const Ranks& ranks) {
   const Model& model = problem.model;
+  if (!model.domain.is_torus() || !model.domain.has_equal_axes() || !model.dynamics.has_uniform_diffusion() ||
+      !model.dynamics.is_isotropic()) {
+    problem.document.reject("problem.domain",
+                            "this solver needs a torus with one period, one sigma and a Hamiltonian in q");
+  }
   if (model.dimension > 3) {
     problem.document.reject("problem.dimension",
                             fmt::format("a grid needs d <= 3, but d is {}; use `ergomf solve`", model.dimension));
@@ -87,8 +92,8 @@ class Run {
   bool is_hopeless(Index size) const {
     if (size * model_.dimension < 96) return false;
     const std::optional<State>& state = refinement_.state();
-    return !state || (!request_.upwind &&
-                      state->kappa * static_cast<double>(size) > 4 * model_.kappa * static_cast<double>(finest_));
+    return !state || (!request_.upwind && state->kappa * static_cast<double>(size) >
+                                              4 * model_.dynamics.typical_diffusion * static_cast<double>(finest_));
   }
 
   void record() {
@@ -104,7 +109,7 @@ class Run {
 
   std::string describe_failure() const {
     const std::optional<State>& state = refinement_.state();
-    return refinement_.tally().last_failure + (state && state->kappa > model_.kappa
+    return refinement_.tally().last_failure + (state && state->kappa > model_.dynamics.typical_diffusion
                                                    ? fmt::format(" below sigma = {:.3g}", std::sqrt(2 * state->kappa))
                                                    : "");
   }

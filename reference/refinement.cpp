@@ -19,7 +19,7 @@ std::vector<Index> grid_sizes(Index dimension, Index finest) {
 
 double memory_per_rank(const Model& model, Index size, Index ranks) {
   const double nodes = std::pow(static_cast<double>(size), model.dimension);
-  const double shared = 2000 + (model.default_hamiltonian ? 900 : 2000) * static_cast<double>(model.dimension);
+  const double shared = 2000 + (model.dynamics.gain.has_value() ? 900 : 2000) * static_cast<double>(model.dimension);
   return nodes * (shared / static_cast<double>(ranks) + 150) + (model.kernel.is_zero() ? 0 : 7e8);
 }
 
@@ -34,13 +34,15 @@ void Refinement::work(const Mesh& mesh) {
   System system(model_, scheme_, mesh);
   kernel_error_ = system.kernel_error();
   Newton newton(system, tally_);
-  State guess = state_ ? state_->resampled(mesh.grid(), 4) : State::flat(mesh.grid(), model_.kappa);
+  State guess =
+      state_ ? state_->resampled(mesh.grid(), 4) : State::flat(mesh.grid(), model_.dynamics.typical_diffusion);
   guess.normalise();
-  const std::optional<State> reached = lower_noise(newton, std::move(guess), model_.kappa, feedback_);
+  const std::optional<State> reached =
+      lower_noise(newton, std::move(guess), model_.dynamics.typical_diffusion, feedback_);
   changed_branch_ = false;
   if (!reached) return;
   state_ = reached;
-  if (!searching_ || reached->kappa > model_.kappa) return;
+  if (!searching_ || reached->kappa > model_.dynamics.typical_diffusion) return;
   state_ = find_least_cost(newton, *reached, feedback_);
   changed_branch_ = state_->cost < reached->cost;
   // The coarsest grids may be too coarse to hold the optimum, so the search is repeated on the next.
@@ -66,14 +68,14 @@ void Refinement::share_outcome() {
   searching_ = head[8] > 0;
   changed_branch_ = head[9] > 0;
   if (head[0] == 0) return;
-  const PeriodicGrid grid{model_.dimension, std::llround(head[0]), model_.period};
+  const PeriodicGrid grid{model_.dimension, std::llround(head[0]), model_.domain[0].length()};
   state_ = State{
       grid,    head[1], head[2], head[3], share(std::move(own.p), grid.nodes()), share(std::move(own.n), grid.nodes()),
       head[10]};
 }
 
 bool Refinement::solve_on(Index size) {
-  const PeriodicGrid grid{model_.dimension, size, model_.period};
+  const PeriodicGrid grid{model_.dimension, size, model_.domain[0].length()};
   const Partition partition(grid, ranks_.size());
   MPI_Comm group = MPI_COMM_NULL;
   MPI_Comm_split(communicator_of(ranks_), ranks_.rank() < partition.ranks() ? 0 : MPI_UNDEFINED, 0, &group);
@@ -89,7 +91,7 @@ bool Refinement::solve_on(Index size) {
   ranks_.broadcast(objection);
   if (!objection.empty()) throw InputError(objection);
   if (partition.ranks() < ranks_.size()) share_outcome();
-  return state_ && state_->grid.size == size && state_->kappa == model_.kappa;
+  return state_ && state_->grid.size == size && state_->kappa == model_.dynamics.typical_diffusion;
 }
 
 }  // namespace ergomf::reference

@@ -9,7 +9,7 @@ Scheme::Scheme(const Model& original, bool upwind)
   const Model model = original.copy();
   Graph& graph = model.graph();
   Exprs data = model.x();
-  for (const Exprs& more : {model.total_drift(), {model.potential}, model.moments}) append(data, more);
+  for (const Exprs& more : {model.dynamics.total_drift(), {model.potential}, model.moments}) append(data, more);
   data_.emplace(data, model.x());
 
   const Exprs unknowns = graph.variables(Symbol::row, star_size() + 1);
@@ -31,8 +31,8 @@ Scheme::Scheme(const Model& original, bool upwind)
     linear = linear - kappa * per_h * (after - before);
     linear = linear - (upwind ? max(b, 0) * after + min(b, 0) * before : 0.5 * b * (after + before));
   }
-  const Substitution state{{model.m(), n * std::exp(-model.log_volume())}, {model.q(), q}};
-  const Expr k = substitute(model.hamiltonian, state);
+  const Substitution state{{model.m(), n * std::exp(-model.domain.log_volume())}, {model.q(), q}};
+  const Expr k = substitute(model.dynamics.kinetic, state);
   const Expr f = substitute(model.coupling, state);
   const bool control = model.kind == Kind::control;
   const Expr externality = control ? n * derivative(k + f, n) : graph.constant(0);

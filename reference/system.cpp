@@ -46,7 +46,7 @@ void System::preallocate() {
 
 void System::load(const State& state, double inverse_time_step, Vec u) {
   kappa_ = state.kappa;
-  rate_ = 0.1 * model_.diffusion_gap() * kappa_ / model_.kappa;
+  rate_ = 0.1 * model_.diffusion_gap() * kappa_ / model_.dynamics.typical_diffusion;
   inverse_time_step_ = inverse_time_step;
   anchor_.resize(mesh_.owned());
   const Access<double> values(u);
@@ -87,7 +87,7 @@ std::vector<double> System::evaluate(const HostFunction& function, Index outputs
       for (Index k = 0; k < scheme_.star_size(); ++k) *input++ = values[2 * mesh_.ghosted(node, k)];
       *input++ = values[2 * mesh_.ghosted(node, 0) + 1];
       *input++ = kappa_;
-      *input++ = static_cast<double>(mesh_.grid().size) / model_.period;
+      *input++ = static_cast<double>(mesh_.grid().size) / model_.domain[0].length();
       input = std::copy(means.begin() + 2, means.end(), input);
       input = std::copy_n(&data_[node * scheme_.data_count()], scheme_.data_count(), input);
     }
@@ -179,9 +179,9 @@ double System::noise(Vec u) const {
   check(VecNorm(u, NORM_2, &size));
   double peak = 0;
   check(VecStrideMax(u, 1, nullptr, &peak));
-  const double per_h = static_cast<double>(mesh_.grid().size) / model_.period;
+  const double per_h = static_cast<double>(mesh_.grid().size) / model_.domain[0].length();
   const double stiffness =
-      static_cast<double>(model_.dimension) * (kappa_ + model_.gain * model_.gain * peak) * per_h * per_h;
+      static_cast<double>(model_.dimension) * (kappa_ + model_.dynamics.mobility * peak) * per_h * per_h;
   return size * (1e-15 * stiffness + 1e-11 * rate_);
 }
 

@@ -25,7 +25,7 @@ void AnsatzDesign::exchange(const Exchange& with, const Model& model) {
   networks.resize(count);
   for (Index which = 0; which < count; ++which) {
     networks[which].dimension = model.dimension;
-    networks[which].period = model.period;
+    networks[which].period = model.domain[0].length();
     networks[which].exchange(with, which == 0 ? "networks/p/" : "networks/nu/");
   }
 }

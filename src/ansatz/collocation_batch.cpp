@@ -33,7 +33,7 @@ void CollocationBatch::allocate(Index global_count) {
   for (const NetworkEvaluation& evaluation : evaluations_) widest = std::max(widest, columns(evaluation));
   table.allocate(widest);
   table.set(count, static_cast<double>(global_count));
-  device().for_each({1, widest}, Fill<double>{table[log_proposal], -model.log_volume()});
+  device().for_each({1, widest}, Fill<double>{table[log_proposal], -model.domain.log_volume()});
 }
 
 JetRequest CollocationBatch::request(const NetworkEvaluation& evaluation) const {
@@ -55,7 +55,7 @@ void CollocationBatch::forward(const NetworkEvaluation& evaluation) {
 }
 
 double CollocationBatch::value_scale() const {
-  return ansatz.design().is_penalty_form() ? 1 : model.kappa / (model.gain * model.gain);
+  return ansatz.design().is_penalty_form() ? 1 : model.dynamics.value_scale();
 }
 
 Field CollocationBatch::raw(const NetworkEvaluation& evaluation) const {
@@ -99,7 +99,7 @@ Expr CollocationBatch::output_formula() const {
 }
 
 Field CollocationBatch::density(const NetworkEvaluation& evaluation) const {
-  return compose(std::exp(-model.log_volume()) * output_formula(), raw(evaluation));
+  return compose(std::exp(-model.domain.log_volume()) * output_formula(), raw(evaluation));
 }
 
 Field CollocationBatch::log_density(const NetworkEvaluation& evaluation) const {
@@ -108,7 +108,7 @@ Field CollocationBatch::log_density(const NetworkEvaluation& evaluation) const {
     return compose(log(max(output_formula(), 1e-12)), raw(evaluation));
   }
   Field w = raw(evaluation);
-  const Expr tilt = model.drift_potential / model.kappa;
+  const Expr tilt = model.dynamics.drift_potential / model.dynamics.typical_diffusion;
   w.value = w.value + substitute(tilt, paired(table.x(), evaluation.x));
   if (evaluation.layout.directions == 0) return w;
   const Exprs slopes = gradient(tilt, table.x());

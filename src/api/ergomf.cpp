@@ -34,7 +34,7 @@ Result Problem::solve(const SolveOptions& options, MPI_Comm communicator) const 
   const Ranks ranks = communicator == MPI_COMM_NULL ? Ranks() : ranks_of(communicator);
   Log log = options.verbose && ranks.is_root() ? Log(std::cerr, false) : Log();
   const SolveRequest request{{options.folder, options.resume, options.overwrite}, options.device, options.max_seconds};
-  const RunResult result = ergomf::solve(Document::parse(toml_, name_), request, ranks, log);
+  const RunResult result = solve_to_folder(Document::parse(toml_, name_), request, ranks, log);
   return {status_name(result.status), result.lambda, result.lambda_error, result.cost, result.warnings};
 }
 

@@ -47,11 +47,11 @@ RunResult solve_as_asked(const Context& context) {
   const Arguments& arguments = context.arguments;
   catch_stop_signals();
   const SolveRequest request{folder_for(arguments), arguments.device, arguments.max_seconds, arguments.since_start};
-  return solve(read_problem(context), request, context.ranks, context.log);
+  return solve_to_folder(read_problem(context), request, context.ranks, context.log);
 }
 
 int show(const Context& context, const RunResult& result) {
-  print(context, result.summary());
+  print(context, summary(result));
   return exit_code(result.status);
 }
 
@@ -136,7 +136,7 @@ int run_verify(const Context& context) {
     const RunResult result = solve_as_asked(context);
     release_stop_signals();
     if (result.status == Status::failed || result.status == Status::interrupted) return show(context, result);
-    context.log.line(result.summary());
+    context.log.line(summary(result));
     folder = result.folder;
   }
   const Verification verification = verify(folder, stored ? arguments.assignments : std::vector<std::string>(),

@@ -12,7 +12,7 @@ EquationJets::EquationJets(CollocationBatch& batch, const Exprs& directions)
       all{value} {
   if (batch.ansatz.network_count() == 2)
     density = all.emplace_back(&batch.add_density_evaluation(value->layout, {}, directions));
-  if (!uses(derivative(batch.model.hamiltonian, batch.model.q()), Symbol::q)) return;
+  if (!uses(derivative(batch.model.dynamics.kinetic, batch.model.q()), Symbol::q)) return;
   curvature = all.emplace_back(&batch.add_evaluation(0, {1, 1}, {}, {value->jets.begin() + 1, value->jets.end() - 1}));
 }
 
@@ -30,10 +30,10 @@ Equations::Equations(const CollocationBatch& batch, const EquationJets& evaluati
     state.emplace_back(model.q(), q);
     return substitute(f, state);
   };
-  const Expr k = variable.restate(model, model.hamiltonian);
+  const Expr k = variable.restate(model, model.dynamics.kinetic);
   const Expr f = variable.restate(model, model.coupling);
   const Expr k_q = derivative(k, model.q());
-  const Exprs drift = model.total_drift();
+  const Exprs drift = model.dynamics.total_drift();
   const Exprs b = batch.along(*evaluations.value, drift);
 
   // A planner's effective kernel is k(x, z) + k(z, x). Its halves have the same mean over ν.
@@ -42,7 +42,7 @@ Equations::Equations(const CollocationBatch& batch, const EquationJets& evaluati
   const Expr state_cost = model.potential + here(f) + nonlocal;
   externality = here(variable.elasticity(model, k + f)) + nonlocal;
   externality = externality + graph.dot(model.moments, population.moment_slopes);
-  cost = here(k) - graph.dot(b, p.slopes) + state_cost - model.kappa * p.second;
+  cost = here(k) - graph.dot(b, p.slopes) + state_cost - model.dynamics.typical_diffusion * p.second;
   hjb = control ? cost + externality : cost;
   running_cost = here(k - 2 * model.q() * k_q) + state_cost;
   fokker_planck = graph.constant(0);
@@ -58,9 +58,10 @@ Equations::Equations(const CollocationBatch& batch, const EquationJets& evaluati
   }
   const Expr compression = 2 * (here(k_q) * p.second + transport) - divergence(drift, model.x());
   const Expr advection = 2 * here(k_q) * crossed - graph.dot(b, nu.slopes);
-  fokker_planck = variable.is_logarithm
-                      ? model.kappa * (nu.second + graph.dot(nu.slopes, nu.slopes)) + advection + compression
-                      : model.kappa * nu.second + advection + nu.value * compression;
+  fokker_planck =
+      variable.is_logarithm
+          ? model.dynamics.typical_diffusion * (nu.second + graph.dot(nu.slopes, nu.slopes)) + advection + compression
+          : model.dynamics.typical_diffusion * nu.second + advection + nu.value * compression;
 }
 
 Faces::Faces(CollocationBatch& batch)
@@ -75,7 +76,7 @@ Faces::Faces(CollocationBatch& batch)
     const Expr own = is_positive(0.5 - abs(axis - static_cast<double>(j)));
     const Expr low = (1 - own) * batch.table.x()[j];
     assignments.insert(assignments.end(),
-                       {{on_axis_[j], own}, {low_[j], low}, {high_[j], low + batch.model.period * own}});
+                       {{on_axis_[j], own}, {low_[j], low}, {high_[j], low + batch.model.domain[0].length() * own}});
   }
   place_.emplace(batch.table, assignments);
 }

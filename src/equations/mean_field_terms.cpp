@@ -45,7 +45,7 @@ KernelRows::KernelRows(CollocationBatch& batch, const SeparableKernel& kernel)
       Exprs pivot;
       for (Index j = 0; j < model.dimension; ++j)
         pivot.push_back(batch.graph().constant(pivots[a * model.dimension + j]));
-      rows.push_back(substitute(k, paired(model.y(), pivot)));
+      rows.push_back(substitute(k, paired(model.z(), pivot)));
     }
     return assigning(raw_, rows);
   };
@@ -87,7 +87,7 @@ MeanFieldTerms normalised_population(CollocationBatch& batch, GlobalReductions& 
                                      const NetworkEvaluation& evaluation, const NetworkEvaluation& for_z,
                                      const KernelRows& kernel) {
   const bool own_points = for_z.count != 0;
-  const Expr proposal = own_points ? batch.graph().constant(-batch.model.log_volume()) : batch.log_proposal;
+  const Expr proposal = own_points ? batch.graph().constant(-batch.model.domain.log_volume()) : batch.log_proposal;
   const Expr count = own_points ? batch.graph().constant(static_cast<double>(for_z.count)) : batch.count;
   const Expr exponent = batch.log_density(for_z).value - proposal;
   const Expr shift = means.add_shift(exponent, for_z);
@@ -106,7 +106,7 @@ MeanFieldTerms raw_population(CollocationBatch& batch, GlobalReductions& means, 
   MeanFieldTerms population;
   population.variable.is_logarithm = false;
   const Expr nu = batch.density(evaluation).value;
-  population.weight = std::exp(batch.model.log_volume()) * nu / batch.count;
+  population.weight = std::exp(batch.model.domain.log_volume()) * nu / batch.count;
   add_means(batch, means, evaluation, kernel, nu, population);
   return population;
 }

@@ -1,5 +1,7 @@
 #include "equations/residual_evaluator.hpp"
 
+#include "problem/model_reader.hpp"
+
 namespace ergomf {
 
 const std::array<double BatchStatistics::*, 14> BatchStatistics::fields{&BatchStatistics::lambda,
@@ -69,7 +71,8 @@ Expr ResidualEvaluator::face_defect(const Equations& equations, const MeanFieldT
   const auto [low, high] = faces_->add_evaluations(means_, 0, false);
   const Expr flux = abs(sum(population.weight * (equations.running_cost - equations.cost)));
   const Expr jump = sqrt(sum(square(batch_.value(*low).value - batch_.value(*high).value)) / batch_.count);
-  return flux + model.kappa / (model.period * model.period) * static_cast<double>(model.dimension) * jump;
+  return flux + model.dynamics.typical_diffusion / (model.domain[0].length() * model.domain[0].length()) *
+                    static_cast<double>(model.dimension) * jump;
 }
 
 std::pair<Expr, Expr> ResidualEvaluator::exact_errors(const Document& document, const MeanFieldTerms& population) {
@@ -82,7 +85,8 @@ std::pair<Expr, Expr> ResidualEvaluator::exact_errors(const Document& document, 
   std::optional<Expr> log_nu;
   if (exact.p) {
     p_error = ratio(centred(batch_.value(*evaluations_.value).value - *exact.p), centred(*exact.p));
-    if (model.has_gibbs_form()) log_nu = (model.gain * model.gain * *exact.p + model.drift_potential) / model.kappa;
+    if (model.dynamics.has_gibbs_form())
+      log_nu = (model.dynamics.mobility * *exact.p + model.dynamics.drift_potential) / model.dynamics.typical_diffusion;
   }
   if (exact.nu) log_nu = log(*exact.nu);
   if (log_nu) {
@@ -90,7 +94,7 @@ std::pair<Expr, Expr> ResidualEvaluator::exact_errors(const Document& document, 
     const Expr exponent = *log_nu - batch_.log_proposal;
     const Expr unscaled = exp(exponent - means_.add_shift(exponent, *evaluations_.value));
     const Expr weight = unscaled / sum(unscaled);
-    const Expr flat = exp(min(-model.log_volume() - batch_.log_proposal, 0)) / batch_.count;
+    const Expr flat = exp(min(-model.domain.log_volume() - batch_.log_proposal, 0)) / batch_.count;
     nu_error = ratio(population.weight - weight, weight - flat);
   }
   knows_p_ = exact.p.has_value();

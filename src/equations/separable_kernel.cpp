@@ -51,7 +51,7 @@ SeparableKernel separate_kernel(const Model& original) {
   const Model model = original.copy();
   const Index d = model.dimension;
   Exprs inputs = model.x();
-  append(inputs, model.y());
+  append(inputs, model.z());
   const HostFunction function({model.effective_kernel()}, inputs);
 
   std::vector<double> xs;
@@ -60,8 +60,8 @@ SeparableKernel separate_kernel(const Model& original) {
   // The sample stays well above the rank, so that what vanishes on it vanishes everywhere.
   for (const Index size : {192, 640, 1536}) {
     HostRandom random(4);
-    xs = random.uniforms(size * d, 0, model.period);
-    ys = random.uniforms(size * d, 0, model.period);
+    xs = random.uniforms(size * d, 0, model.domain[0].length());
+    ys = random.uniforms(size * d, 0, model.domain[0].length());
     std::vector<double> matrix(size * size);
     std::vector<double> pairs(size * 2 * d);
     for (Index j = 0; j < size; ++j) std::copy_n(&ys[j * d], d, &pairs[(2 * j + 1) * d]);

@@ -7,7 +7,7 @@ namespace ergomf {
 double network_error(const Plan& plan, const BatchStatistics& reading) {
   const Model& model = plan.model();
   const bool penalty = plan.settings().form == Form::penalty;
-  const double unit = model.kappa / (model.gain * model.gain);
+  const double unit = model.dynamics.value_scale();
   // The residuals, divided by the slowest rate of relaxation, give the error δw in log ν.
   const double fokker_planck = reading.weighted_fokker_planck / (penalty ? 1 : unit);
   const double drift = (reading.weighted_hjb / unit + fokker_planck) / model.diffusion_gap();

@@ -72,7 +72,7 @@ class Estimator {
   std::vector<BatchStatistics> read_lattices(Index count, Index shifts) {
     CollocationBatch& batch = evaluator_.batch();
     batch.allocate(count);
-    const UniformPoints lattice(batch.device(), model_.dimension, model_.period, count, true);
+    const UniformPoints lattice(batch.device(), model_.dimension, model_.domain[0].length(), count, true);
     std::vector<BatchStatistics> readings;
     while (length(readings) < shifts) {
       poll_();
@@ -113,7 +113,8 @@ class Estimator {
     const NetworkEvaluation& evaluation = batch.add_evaluation(0, {});
     const Totals total(batch.table, {batch.value(evaluation).value / batch.count});
     batch.allocate(next_prime(whole(most_points_ / 32, 61, std::min<Index>(16'000, 16'000'000 / model_.dimension))));
-    const UniformPoints lattice(batch.device(), model_.dimension, model_.period, batch.global_count(), true);
+    const UniformPoints lattice(batch.device(), model_.dimension, model_.domain[0].length(), batch.global_count(),
+                                true);
     std::vector<double> means(4);
     for (double& mean : means) {
       poll_();

@@ -10,8 +10,9 @@
 
 namespace ergomf {
 
-/// What a variable stands for. Models use the first five; a computation binds them to rows and scalars.
-enum class Symbol : std::int32_t { x, y, m, q, moment, row, scalar };
+/// What a variable stands for. Models use the first six, where z is the second point of a kernel; a computation binds
+/// them to rows and scalars.
+enum class Symbol : std::int32_t { x, z, costate, m, q, moment, row, scalar };
 
 using NodeId = std::int32_t;
 

@@ -8,7 +8,7 @@
 namespace ergomf {
 
 /// The version that every JSON, CSV and HDF5 file carries. docs/files.md says what must happen when it changes.
-constexpr Index stored_format = 1;
+constexpr Index stored_format = 2;
 
 inline void check_stored_format(Index format, const std::string& file) {
   if (format > stored_format) fail("{}: format {} is from a later release of ergomf; please upgrade", file, format);
@@ -27,5 +27,10 @@ constexpr const char* summary_file = "summary.json";
 constexpr const char* summary_table_file = "summary.csv";
 constexpr const char* reference_folder = "reference";
 constexpr const char* report_folder = "report";
+
+/// The file of an entry of `solutions`, which count from 1.
+inline std::string numbered_solution_file(Index number) {
+  return number == 1 ? solution_file : fmt::format("solution-{}.h5", number);
+}
 
 }  // namespace ergomf

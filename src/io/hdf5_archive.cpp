@@ -30,9 +30,9 @@ class Handle {
   hid_t id_;
 };
 
-std::string header_for(std::string_view image) {
+std::string header_for(std::string_view image, Index format) {
   const auto checksum = crc32_z(0, reinterpret_cast<const Bytef*>(image.data()), image.size());
-  return fmt::format("ergomf format {} bytes {} crc32 {}\n", stored_format, image.size(), checksum);
+  return fmt::format("ergomf format {} bytes {} crc32 {}\n", format, image.size(), checksum);
 }
 
 hid_t access_in_memory() {
@@ -108,7 +108,7 @@ std::string encode_archive(const Archive& archive) {
   checked(H5Fflush(file, H5F_SCOPE_GLOBAL));
   std::string bytes(header_bytes + checked(H5Fget_file_image(file, nullptr, 0)), '\0');
   checked(H5Fget_file_image(file, &bytes[header_bytes], bytes.size() - header_bytes));
-  const std::string header = header_for(std::string_view(bytes).substr(header_bytes));
+  const std::string header = header_for(std::string_view(bytes).substr(header_bytes), stored_format);
   return bytes.replace(0, header.size(), header);
 }
 
@@ -121,7 +121,7 @@ Archive decode_archive(const std::string& bytes, const std::string& source) {
     fail<DamagedFile>("{}: the file is cut short, or was not written by ergomf", source);
   }
   check_stored_format(format, source);
-  if (!bytes.starts_with(header_for(std::string_view(bytes).substr(header_bytes)))) {
+  if (!bytes.starts_with(header_for(std::string_view(bytes).substr(header_bytes), format))) {
     fail<DamagedFile>("{}: the file is cut short or damaged: its checksum does not match", source);
   }
   try {

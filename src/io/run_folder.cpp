@@ -75,6 +75,7 @@ void RunFolder::open() {
     if (error) fail("--out {}: cannot create the folder: {}", path_.string(), error.message());
     if (!lock_) claim();
     remove(path_ / verification_file);
+    for (Index number = 2; remove(path_ / numbered_solution_file(number));) ++number;
     if (!request_.overwrite) return;
     for (const char* name : run_files) remove(path_ / name);
   });
@@ -91,7 +92,7 @@ void RunFolder::write(const char* name, const Archive& archive, const char* keep
 
 void RunFolder::finish(RunResult& result) const {
   result.folder = path_;
-  write(result_file, result.to_json());
+  write(result_file, to_json(result));
 }
 
 }  // namespace ergomf

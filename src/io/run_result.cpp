@@ -17,35 +17,44 @@ const char* status_name(Status status) { return status_names[static_cast<std::si
 
 int exit_code(Status status) { return std::array{0, 0, 3, 75, 1}[static_cast<std::size_t>(status)]; }
 
-std::string RunResult::to_json() const {
+std::string to_json(const RunResult& result) {
+  Json solutions = Json::array();
+  for (const ListedSolution& listed : result.solutions) {
+    solutions.push_back({{"lambda", listed.lambda},
+                         {"lambda_error", listed.lambda_error},
+                         {"cost", listed.cost},
+                         {"file", numbered_solution_file(length(solutions) + 1)}});
+  }
   return to_text({{"format", stored_format},
                   {"version", version()},
-                  {"command", command},
-                  {"status", status_name(status)},
-                  {"reason", reason},
-                  {"lambda", lambda},
-                  {"lambda_error", lambda_error},
-                  {"cost", cost},
-                  {"steps", steps},
-                  {"seconds", seconds},
-                  {"seconds_per_step", seconds_per_step},
-                  {"ranks", ranks},
-                  {"device", device},
-                  {"warnings", warnings},
-                  {"choices", choices},
-                  {"figures", figures}});
+                  {"command", result.command},
+                  {"status", status_name(result.status)},
+                  {"reason", result.reason},
+                  {"lambda", result.lambda},
+                  {"lambda_error", result.lambda_error},
+                  {"cost", result.cost},
+                  {"steps", result.steps},
+                  {"seconds", result.seconds},
+                  {"seconds_per_step", result.seconds_per_step},
+                  {"ranks", result.ranks},
+                  {"device", result.device},
+                  {"warnings", result.warnings},
+                  {"solutions", solutions},
+                  {"choices", result.choices},
+                  {"figures", result.figures}});
 }
 
-std::string RunResult::summary() const {
+std::string summary(const RunResult& result) {
   // One digit beyond the error bar.
-  const int digits =
-      lambda_error > 0 ? static_cast<int>(std::clamp(1 - std::floor(std::log10(lambda_error)), 1.0, 13.0)) : 6;
-  std::string text =
-      fmt::format("lambda  {:.{}f} +- {:.1e}\ncost    {:.{}f}\n", lambda, digits, lambda_error, cost, digits);
-  text += fmt::format("status  {} after {} steps and {:.3g} s{}\n", status_name(status), steps, seconds,
-                      reason.empty() ? "" : ": " + reason);
-  for (const std::string& warning : warnings) text += "warning " + warning + "\n";
-  return text + "folder  " + folder.string() + "\n";
+  const int digits = result.lambda_error > 0
+                         ? static_cast<int>(std::clamp(1 - std::floor(std::log10(result.lambda_error)), 1.0, 13.0))
+                         : 6;
+  std::string text = fmt::format("lambda  {:.{}f} +- {:.1e}\ncost    {:.{}f}\n", result.lambda, digits,
+                                 result.lambda_error, result.cost, digits);
+  text += fmt::format("status  {} after {} steps and {:.3g} s{}\n", status_name(result.status), result.steps,
+                      result.seconds, result.reason.empty() ? "" : ": " + result.reason);
+  for (const std::string& warning : result.warnings) text += "warning " + warning + "\n";
+  return text + "folder  " + result.folder.string() + "\n";
 }
 
 RunResult read_result(const Path& folder) {
@@ -70,6 +79,13 @@ RunResult read_result(const Path& folder) {
                      {},
                      json.at("choices")};
     for (const auto& [name, value] : json.at("figures").items()) result.figures[name] = number_in(value);
+    for (const Json& listed : json.value("solutions", Json::array())) {
+      result.solutions.push_back(
+          {number_in(listed.at("lambda")), number_in(listed.at("lambda_error")), number_in(listed.at("cost"))});
+    }
+    // Format 1 has no list.
+    if (!json.contains("solutions") && std::isfinite(result.lambda))
+      result.solutions = {{result.lambda, result.lambda_error, result.cost}};
     return result;
   });
 }

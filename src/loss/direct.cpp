@@ -46,7 +46,7 @@ Formulation direct_formulation(const Ingredients& in) {
   state.emplace_back(model.m(), log_nu);
   const Expr weight = population.weight_at(w);
   const Expr nonlocal = graph.sum(population.kernel_terms);
-  const Expr motion = 0.5 * model.gain * model.gain * graph.dot(p.slopes, p.slopes) + model.potential;
+  const Expr motion = 0.5 * model.dynamics.mobility * graph.dot(p.slopes, p.slopes) + model.potential;
 
   Formulation result;
   result.evaluations = {&evaluation};
@@ -71,7 +71,7 @@ Formulation direct_formulation(const Ingredients& in) {
   const Expr root = sqrt(0.5 * batch.count * weight);
   result.frozen = assigning(held, {root, root * sqrt(stiffness), log_nu - force / stiffness});
   result.residuals = {{held[1] * (log_nu - held[2])}};
-  for (const Expr slope : p.slopes) result.residuals.push_back({model.gain * held[0] * slope});
+  for (const Expr slope : p.slopes) result.residuals.push_back({model.dynamics.gain.value_or(1) * held[0] * slope});
   return result;
 }
 

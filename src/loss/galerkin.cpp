@@ -34,7 +34,7 @@ Formulation galerkin_formulation(const Ingredients& in) {
 Formulation penalty_formulation(const Ingredients& in) {
   CollocationBatch& batch = in.batch;
   const Penalty weights = in.options.penalty;
-  const double volume = std::exp(batch.model.log_volume());
+  const double volume = std::exp(batch.model.domain.log_volume());
   const auto size = [weights](Expr mean_square) {
     return weights.loss == PenaltyLoss::norms ? sqrt(mean_square + 1e-30) : mean_square;
   };

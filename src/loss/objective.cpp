@@ -50,7 +50,7 @@ Objective::Objective(const Model& model, Ansatz& ansatz, const SeparableKernel& 
 void Objective::allocate(Index batch_size, bool lattice) {
   batch_.allocate(batch_size);
   if (options_.normalisation_batch == 0) return;
-  normalisation_points_.emplace(batch_.device(), batch_.model.dimension, batch_.model.period,
+  normalisation_points_.emplace(batch_.device(), batch_.model.dimension, batch_.model.domain[0].length(),
                                 options_.normalisation_batch, lattice);
 }
 

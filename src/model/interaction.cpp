@@ -37,13 +37,13 @@ double mixed_norm(const Model& model, const Probe& probe, Expr kernel) {
     return values;
   };
   const Expr in_x = kernel - substitute(kernel, fixed(model.x(), 0));
-  const double norm = probe.spread(in_x - substitute(in_x, fixed(model.y(), 1)));
+  const double norm = probe.spread(in_x - substitute(in_x, fixed(model.z(), 1)));
   return norm > 1e-10 * probe.magnitude(kernel) ? norm : 0;
 }
 
 std::optional<std::string> direct_obstacle(const Model& model, const Probe& probe) {
-  if (!model.default_hamiltonian) return "with a Hamiltonian of your own, the density is no Gibbs measure of p";
-  if (!model.has_gibbs_form())
+  if (!model.dynamics.gain.has_value()) return "with a Hamiltonian of your own, the density is no Gibbs measure of p";
+  if (!model.dynamics.has_gibbs_form())
     return "with a drift that is not given as a periodic drift_potential, the density is no Gibbs measure of p";
   if (model.kind == Kind::control) return std::nullopt;
   const Expr coupling = coupling_without_constants(model);
@@ -69,12 +69,12 @@ Interaction analyse_interaction(const Model& original) {
   const Probe probe(model);
   const Expr f = model.in_log_density(model.coupling);
   const Expr slope = derivative(f, model.m());
-  const bool local_hamiltonian = uses(model.hamiltonian, Symbol::m);
+  const bool local_hamiltonian = uses(model.dynamics.kinetic, Symbol::m);
 
   Interaction result;
   result.present = !slope.is_zero() || uses(f, Symbol::moment) || !model.kernel.is_zero() || local_hamiltonian;
   result.mixes_coordinates =
-      !slope.constant() || local_hamiltonian || uses(derivative(model.hamiltonian, model.q()), Symbol::q);
+      !slope.constant() || local_hamiltonian || uses(derivative(model.dynamics.kinetic, model.q()), Symbol::q);
   result.needs_population = result.mixes_coordinates || uses(f, Symbol::moment) || !model.kernel.is_zero();
   result.direct_obstacle = direct_obstacle(model, probe);
   const bool control = model.kind == Kind::control;

@@ -1,7 +1,6 @@
 #include "model/model.hpp"
 
-#include <algorithm>
-#include <numbers>
+#include <cmath>
 
 #include "expression/calculus.hpp"
 
@@ -11,31 +10,27 @@ Model Model::copy() const {
   Model result;
   static_cast<ModelData&>(result) = *this;
   result.graph() = graph();
-  for (Expr* field :
-       {&result.potential, &result.coupling, &result.kernel, &result.drift_potential, &result.hamiltonian}) {
+  Dynamics& moved = result.dynamics;
+  for (Expr* field : {&result.potential, &result.coupling, &result.kernel, &moved.drift_potential, &moved.kinetic}) {
     field->graph = &result.graph();
   }
-  for (Exprs* fields : {&result.drift, &result.moments}) {
+  for (Exprs* fields : {&moved.drift, &moved.diffusion, &result.moments}) {
     for (Expr& field : *fields) field.graph = &result.graph();
   }
   return result;
 }
 
-double Model::diffusion_gap() const { return kappa * std::pow(2 * std::numbers::pi / period, 2); }
+double Model::diffusion_gap() const { return dynamics.typical_diffusion * std::pow(domain.least_wavenumber(), 2); }
 
-bool Model::has_gibbs_form() const {
-  return default_hamiltonian && std::all_of(drift.begin(), drift.end(), [](Expr b) { return b.is_zero(); });
-}
-
-Exprs Model::total_drift() const {
-  Exprs total = gradient(drift_potential, x());
-  for (Index i = 0; i < dimension; ++i) total[i] = total[i] + drift[i];
-  return total;
+Exprs Model::fields() const {
+  Exprs all{potential, coupling, kernel, dynamics.drift_potential, dynamics.kinetic};
+  for (const Exprs* more : {&dynamics.drift, &dynamics.diffusion, &moments}) append(all, *more);
+  return all;
 }
 
 Expr Model::transposed(Expr f) const {
-  Substitution swap = paired(x(), y());
-  for (const auto& pair : paired(y(), x())) swap.push_back(pair);
+  Substitution swap = paired(x(), z());
+  for (const auto& pair : paired(z(), x())) swap.push_back(pair);
   return substitute(f, swap);
 }
 

@@ -12,23 +12,28 @@
 namespace ergomf {
 
 Probe::Probe(const Model& model) : model_(model), variables_(model.x()) {
-  for (const Exprs& more : {model.y(), {model.m(), model.q()}, model.s()}) {
+  for (const Exprs& more : {model.z(), model.costate(), {model.m(), model.q()}, model.s()}) {
     variables_.insert(variables_.end(), more.begin(), more.end());
   }
   const Index d = model.dimension;
   const Index width = length(variables_);
   HostRandom random(1);
-  states_ = random.uniforms(count * width, 0, model.period);
+  states_ = random.uniforms(count * width, 0, 1);
+  for (Index i = 0; i < count; ++i) {
+    model.domain.from_unit(std::span(states_).subspan(i * width, 2 * d));
+    for (Index j = 0; j < d; ++j)
+      states_[i * width + 2 * d + j] = random.uniform(-1, 1) / std::sqrt(static_cast<double>(d));
+  }
   const std::vector<double> phi = values(model.moments);
   const Index moments = length(model.moments);
   for (Index i = 0; i < count; ++i) {
     double* state = &states_[i * width];
-    state[2 * d] = random.uniform(-1, 1) - model.log_volume();
-    state[2 * d + 1] = random.uniform(0.1, 2);
+    state[3 * d] = random.uniform(-1, 1) - model.domain.log_volume();
+    state[3 * d + 1] = random.uniform(0.1, 2);
     // The moments of an even mixture of a few points: some population has them.
     for (Index j = 0; j < moments; ++j) {
-      state[2 * d + 2 + j] = 0;
-      for (Index k = 1; k <= 8; ++k) state[2 * d + 2 + j] += phi[(i + k) % count * moments + j] / 8;
+      state[3 * d + 2 + j] = 0;
+      for (Index k = 1; k <= 8; ++k) state[3 * d + 2 + j] += phi[(i + k) % count * moments + j] / 8;
     }
   }
 }
@@ -56,7 +61,8 @@ std::optional<std::string> Probe::find_not_finite(const Exprs& fields) const {
   std::vector<double> states = states_;
   for (Index k = 0; k < fractions; ++k) {
     std::vector<double> special = state(k);
-    std::fill_n(special.begin(), 2 * d, model_.period * static_cast<double>(k) / fractions);
+    std::fill_n(special.begin(), 2 * d, static_cast<double>(k) / fractions);
+    model_.domain.from_unit(std::span(special).first(2 * d));
     states.insert(states.end(), special.begin(), special.end());
   }
   const std::vector<double> results = HostFunction(fields, variables_)(states);
@@ -70,7 +76,7 @@ std::optional<std::string> Probe::find_not_finite(const Exprs& fields) const {
     const auto shown = [&](const double* point) {
       return fmt::format("({:.4g}{})", fmt::join(point, point + std::min<Index>(d, 4), ", "), d > 4 ? ", ..." : "");
     };
-    return "x = " + shown(x) + (uses(fields[0], Symbol::y) ? ", y = " + shown(x + d) : "");
+    return "x = " + shown(x) + (uses(fields[0], Symbol::z) ? ", y = " + shown(x + d) : "");
   }
   return std::nullopt;
 }
@@ -79,8 +85,10 @@ bool Probe::is_periodic(const Exprs& fields) const {
   HostRandom random(2);
   std::vector<double> shifted = states_;
   for (Index i = 0; i < length(shifted); ++i) {
-    if (i % length(variables_) < 2 * model_.dimension)
-      shifted[i] += model_.period * static_cast<double>(random.below(2));
+    const Index place = i % length(variables_);
+    const Axis& axis = model_.domain[place % model_.dimension];
+    if (place < 2 * model_.dimension && axis.is_periodic())
+      shifted[i] += axis.length() * static_cast<double>(random.below(2));
   }
   const HostFunction function(fields, variables_);
   const std::vector<double> here = function(states_);

@@ -22,11 +22,11 @@ class Probe {
   /// The standard deviation of the field.
   double spread(Expr field) const;
 
-  /// A point at which a field is not finite, in words. Simple fractions of the period are tried too.
+  /// A point at which a field is not finite, in words. Simple fractions of each axis are tried too.
   std::optional<std::string> find_not_finite(const Exprs& fields) const;
   bool is_periodic(const Exprs& fields) const;
 
-  /// A state is (x, y, log ν, q, s).
+  /// A state is (x, z, the costate, log ν, q, s).
   const Exprs& variables() const { return variables_; }
   std::vector<double> state(Index which) const;
 

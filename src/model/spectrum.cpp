@@ -19,7 +19,8 @@ struct Content {
 
 class ModeReader {
  public:
-  explicit ModeReader(const Model& model) : graph_(model.graph()), unit_(2 * std::numbers::pi / model.period) {}
+  explicit ModeReader(const Model& model)
+      : graph_(model.graph()), unit_(2 * std::numbers::pi / model.domain[0].length()) {}
 
   std::set<FourierMode> read(const Exprs& fields) {
     const std::vector<NodeId> ids = graph_.reachable(fields);
@@ -152,15 +153,16 @@ FourierMode oriented(FourierMode wave) {
 }
 
 std::set<FourierMode> spectrum(const Model& model) {
-  Exprs fields{model.potential, model.coupling, model.effective_kernel(), model.drift_potential, model.hamiltonian};
-  fields.insert(fields.end(), model.drift.begin(), model.drift.end());
+  Exprs fields{model.potential, model.coupling, model.effective_kernel(), model.dynamics.drift_potential,
+               model.dynamics.kinetic};
+  fields.insert(fields.end(), model.dynamics.drift.begin(), model.dynamics.drift.end());
   fields.insert(fields.end(), model.moments.begin(), model.moments.end());
   ModeReader reader(model);
   std::set<FourierMode> waves = reader.read(fields);
   // B_i ∂_i p ties coordinate i to whatever B_i depends on.
   for (Index i = 0; i < model.dimension; ++i) {
-    if (model.drift[i].constant()) continue;
-    for (const FourierMode& wave : ModeReader(model).read({model.drift[i]})) {
+    if (model.dynamics.drift[i].constant()) continue;
+    for (const FourierMode& wave : ModeReader(model).read({model.dynamics.drift[i]})) {
       if (dot(wave, {{i, 1}}) != 0) continue;
       for (const Index sign : {1, -1}) waves.insert(oriented(combine(wave, {{i, 1}}, sign)));
     }

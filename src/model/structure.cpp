@@ -16,9 +16,13 @@ namespace {
 
 /// One number that depends on every part of the model. The drift enters as B·y, so it moves with its coordinate.
 Expr fingerprint(const Model& model) {
-  Exprs parts{
-      model.potential,       model.in_log_density(model.coupling),    model.kernel,
-      model.drift_potential, model.in_log_density(model.hamiltonian), model.graph().dot(model.drift, model.y())};
+  Exprs parts{model.potential,
+              model.in_log_density(model.coupling),
+              model.kernel,
+              model.dynamics.drift_potential,
+              model.in_log_density(model.dynamics.kinetic),
+              model.in_log_density(model.graph().dot(model.dynamics.drift, model.costate())),
+              model.graph().dot(model.dynamics.diffusion, model.z())};
   parts.insert(parts.end(), model.moments.begin(), model.moments.end());
   HostRandom random(3);
   for (Expr& part : parts) part = random.uniform(1, 2) * part;
@@ -37,7 +41,7 @@ std::vector<double> site_signatures(const Model& model, const Probe& probe, Expr
       const Node node = model.graph()[id];
       if (node.op != Op::variable) continue;
       inputs.push_back({&model.graph(), id});
-      if (node.symbol() <= Symbol::y) sites.insert(node.b);
+      if (node.symbol() <= Symbol::costate) sites.insert(node.b);
     }
     if (sites.empty()) continue;
     std::vector<double> points;
@@ -46,7 +50,7 @@ std::vector<double> site_signatures(const Model& model, const Probe& probe, Expr
         const Node node = input.node();
         const auto kind = static_cast<Index>(node.symbol());
         points.push_back(
-            state[node.symbol() <= Symbol::y ? kind * d + wrap(node.b - site, d) : 2 * d + kind - 2 + node.b]);
+            state[node.symbol() <= Symbol::costate ? kind * d + wrap(node.b - site, d) : 3 * d + kind - 3 + node.b]);
       }
     }
     const std::vector<double> values = HostFunction({term}, inputs)(points);
@@ -101,7 +105,8 @@ bool is_exchangeable(const Model& model, const Probe& probe, Expr whole) {
     for (Index which = 0; which < 3; ++which) {
       std::vector<double> state = probe.state(which);
       const double before = function(state)[0];
-      for (const auto first : {state.begin(), state.begin() + d}) std::rotate(first, first + 1, first + moved);
+      for (const auto first : {state.begin(), state.begin() + d, state.begin() + 2 * d})
+        std::rotate(first, first + 1, first + moved);
       if (!(std::abs(function(state)[0] - before) <= 1e-12 * probe.magnitude(whole))) return false;
     }
   }

@@ -29,6 +29,11 @@ std::vector<Index> widened(std::vector<Index> layers, Index level, bool beside_s
 
 Plan::Plan(const Problem& problem)
     : problem_(problem), structure_(analyse_structure(problem.model)), settings_(problem.settings), waves_(structure_) {
+  if (!problem.model.domain.is_torus() || !problem.model.domain.has_equal_axes() ||
+      !problem.model.dynamics.has_uniform_diffusion() || !problem.model.dynamics.is_isotropic()) {
+    problem.document.reject("problem.domain",
+                            "this solver needs a torus with one period, one sigma and a Hamiltonian in q");
+  }
   choose_method();
   choose_network();
   choose_effort();
@@ -72,7 +77,7 @@ void Plan::choose_network() {
   if (s.form == Form::penalty) fall_back(s.layers, std::vector<Index>{20, 20, 20});
   fall_back(s.layers,
             s.architecture == Architecture::dgm ? std::vector<Index>{6} : std::vector<Index>(2, d <= 2 ? 6 : 10));
-  if (s.form == Form::penalty || !model().has_gibbs_form()) fall_back(s.density_layers, *s.layers);
+  if (s.form == Form::penalty || !model().dynamics.has_gibbs_form()) fall_back(s.density_layers, *s.layers);
   Index classes = d == 1 ? 16 : d <= 3 ? 60 : 8 + 3 * structure_.class_count;
   // First-order steps do not grow the networks. A longer series is cheap in low dimension, and dear in high.
   if (s.optimizer && is_first_order() && d <= 2) classes *= 2;
@@ -134,7 +139,7 @@ void Plan::check_combinations() const {
          "the penalty form and the stochastic Laplacian need \"adam\" or \"sgd\"");
   forbid(s.learning_rate && !is_first_order(), "solver.learning_rate", "Gauss-Newton has no learning rate");
   const Model copy = model().copy();
-  forbid(stochastic && uses(derivative(copy.hamiltonian, copy.q()), Symbol::q), "solver.laplacian",
+  forbid(stochastic && uses(derivative(copy.dynamics.kinetic, copy.q()), Symbol::q), "solver.laplacian",
          "the stochastic Laplacian needs a Hamiltonian that is linear in q");
   const bool chains = s.sampler == SamplerKind::langevin || *s.switch_sampler;
   forbid(chains && (penalty || s.normalisation_batch), "solver.sampler",
@@ -143,7 +148,7 @@ void Plan::check_combinations() const {
          "a window network is periodic by construction, so it has no penalty form");
   forbid(penalty && *s.waves > 0, "network.waves", "the penalty form has no series");
   forbid(s.window && s.architecture != Architecture::window, "network.window", "it needs architecture = \"window\"");
-  forbid(s.density_layers && !penalty && model().has_gibbs_form(), "network.density_layers",
+  forbid(s.density_layers && !penalty && model().dynamics.has_gibbs_form(), "network.density_layers",
          "this model has the Gibbs form, in which one network gives both p and the density");
   for (const auto& [key, layers] :
        {std::pair{"network.layers", s.layers}, {"network.density_layers", s.density_layers}}) {
@@ -155,7 +160,8 @@ void Plan::check_combinations() const {
 
 AnsatzDesign Plan::design(Index level) const {
   const Settings& s = settings_;
-  NetworkDesign network{model().dimension, model().period, s.form == Form::constrained, *s.architecture, *s.activation};
+  NetworkDesign network{model().dimension, model().domain[0].length(), s.form == Form::constrained, *s.architecture,
+                        *s.activation};
   network.series = waves_.series(*s.waves << level);
   const bool series = network.series.classes() > 0;
   if (s.architecture == Architecture::window) {

@@ -1,7 +1,7 @@
 #pragma once
 
-#include "model/model.hpp"
 #include "problem/document.hpp"
+#include "problem/model_reader.hpp"
 #include "problem/settings.hpp"
 
 namespace ergomf {

@@ -41,7 +41,7 @@ Figure slice(const Quantity& quantity, Solution& solution, Solution* reference, 
   Values x;
   Values points;
   for (Index i = 0; i <= intervals; ++i) {
-    through[0] = x.emplace_back(solution.model().period * static_cast<double>(i) / intervals);
+    through[0] = x.emplace_back(solution.model().domain[0].length() * static_cast<double>(i) / intervals);
     points.insert(points.end(), through.begin(), through.end());
   }
   const bool whole = through.size() == 1;
@@ -56,7 +56,7 @@ Figure slice(const Quantity& quantity, Solution& solution, Solution* reference, 
 /// With a reference, of the difference from it.
 Figure heat_map(const Quantity& quantity, Solution& solution, Solution* reference) {
   constexpr Index side = 96;
-  const double period = solution.model().period;
+  const double period = solution.model().domain[0].length();
   Values points;
   for (Index i = 0; i < side * side; ++i) {
     for (const Index place : {i % side, i / side}) points.push_back(period * (static_cast<double>(place) + 0.5) / side);
@@ -75,10 +75,12 @@ Curve marginal(const std::string& label, Curve::Style style, const WeightedPoint
                Index coordinate) {
   constexpr Index bins = 24;
   Curve curve{label, style, {}, Values(bins, 0)};
-  for (Index bin = 0; bin < bins; ++bin) curve.x.push_back(model.period * (static_cast<double>(bin) + 0.5) / bins);
+  for (Index bin = 0; bin < bins; ++bin)
+    curve.x.push_back(model.domain[0].length() * (static_cast<double>(bin) + 0.5) / bins);
   for (Index i = 0; i < length(sample.weights); ++i) {
-    const auto bin = static_cast<Index>(bins * sample.points[i * model.dimension + coordinate] / model.period);
-    curve.y[wrap(bin, bins)] += sample.weights[i] * bins / model.period;
+    const auto bin =
+        static_cast<Index>(bins * sample.points[i * model.dimension + coordinate] / model.domain[0].length());
+    curve.y[wrap(bin, bins)] += sample.weights[i] * bins / model.domain[0].length();
   }
   return curve;
 }

@@ -23,13 +23,8 @@ std::vector<std::string> differences(Document now, Document before) {
 
 }  // namespace
 
-Archive start_checkpoint(const Document& given, const Document& resolved) {
-  Archive checkpoint;
-  checkpoint.texts = {{"kind", "checkpoint"}, {"given_problem", given.to_toml()}, {"problem", resolved.to_toml()}};
-  return checkpoint;
-}
-
-void write_checkpoint(const RunFolder& folder, const Archive& checkpoint) {
+void write_checkpoint(const RunFolder& folder, Archive checkpoint, const Document& given) {
+  checkpoint.texts["given_problem"] = given.to_toml();
   folder.write(checkpoint_file, checkpoint, previous_checkpoint_file);
 }
 

@@ -8,10 +8,8 @@
 
 namespace ergomf {
 
-/// A checkpoint holds the problem both as it was given and with its choices resolved.
-Archive start_checkpoint(const Document& given, const Document& resolved);
-/// Keeps the one before.
-void write_checkpoint(const RunFolder& folder, const Archive& checkpoint);
+/// Adds the problem as it was given, and keeps the checkpoint before.
+void write_checkpoint(const RunFolder& folder, Archive checkpoint, const Document& given);
 /// The newest one that is whole, or nothing if none was written. Throws InputError if all are damaged.
 std::optional<Archive> read_checkpoint(const RunFolder& folder, Log& log);
 

@@ -1,238 +1,34 @@
 #include "run/solve_to_folder.hpp"
 
-#include <cmath>
-
 #include "device/select_device.hpp"
-#include "estimation/error_model.hpp"
-#include "estimation/estimator.hpp"
-#include "io/formats.hpp"
 #include "run/checkpoint.hpp"
+#include "run/folder_writer.hpp"
+#include "run/progress_display.hpp"
 #include "run/stop.hpp"
 #include "selftest/selftest.hpp"
-#include "support/error.hpp"
-#include "training/trainer.hpp"
+#include "solution/initial_guess.hpp"
 
 namespace ergomf {
-namespace {
 
-struct Interruption {
-  std::string reason;
-};
-
-/// A run from its first or resumed step to its files.
-class Run {
- public:
-  Run(const Document& given, const Plan& plan, Trainer& trainer, const RunFolder& folder, const SolveRequest& request,
-      Log& log)
-      : given_(given),
-        plan_(plan),
-        trainer_(trainer),
-        device_(trainer.stage().ansatz().device()),
-        folder_(folder),
-        log_(log),
-        watcher_(device_.ranks(), request.since_start, request.max_seconds, *plan.settings().checkpoint_seconds) {}
-
-  RunResult run(const std::optional<Archive>& checkpoint) {
-    if (checkpoint) earlier_seconds_ = checkpoint->number("seconds");
-    result_.warnings = plan_.problem().warnings;
-    try {
-      train_and_judge();
-    } catch (const Interruption& interruption) {
-      save_checkpoint();
-      conclude(Status::interrupted, interruption.reason + "; add --resume to go on");
-      estimates_ = estimate(plan_, ansatz(), watcher_.seconds_to_finish() / 3 / point_seconds(), [] {});
-    }
-    save_solution();
-    fill_result();
-    folder_.finish(result_);
-    return result_;
-  }
-
- private:
-  Ansatz& ansatz() { return trainer_.stage().ansatz(); }
-  double point_seconds() { return nominal_point_seconds(plan_, ansatz()); }
-
-  /// The smallest estimate takes about this many points.
-  void poll(bool may_checkpoint) {
-    const StopWatcher::Orders orders = watcher_.poll(1500 * point_seconds());
-    if (orders.stop) throw Interruption{*orders.stop};
-    if (orders.checkpoint && may_checkpoint) save_checkpoint();
-  }
-
-  void conclude(Status status, std::string reason = "") {
-    result_.status = status;
-    result_.reason = std::move(reason);
-  }
-
-  void train_and_judge() {
-    do {
-      while (trainer_.state() == Trainer::State::training) {
-        poll(true);
-        trainer_.advance();
-        for (const std::string& note : device_.take_notes()) log_.line(note);
-      }
-      save_checkpoint();
-      const bool diverged = trainer_.state() == Trainer::State::diverged;
-      log_.line(fmt::format("estimating on fresh points after {} steps", trainer_.steps()));
-      const double seconds = diverged ? 0.1 : *plan_.settings().estimate_seconds;
-      estimates_ = estimate(plan_, ansatz(), seconds / point_seconds(), [&] { poll(false); });
-    } while (!judge());
-  }
-
-  /// False if training goes on.
-  bool judge() {
-    const double error = estimates_.lambda_error();
-    const double allowed = allowed_error(plan_, estimates_.mean.lambda);
-    const bool by_network = estimates_.network_error > 0.4 * error;
-    if (trainer_.state() == Trainer::State::diverged || !std::isfinite(estimates_.mean.lambda + error)) {
-      conclude(Status::failed,
-               "steps keep turning non-finite; the last good state is saved. Lower the learning rate, or look for "
-               "densities at which the coupling or the Hamiltonian is not finite");
-    } else if (plan_.settings().steps) {
-      conclude(Status::completed);
-    } else if (error <= allowed) {
-      conclude(Status::converged);
-    } else if (by_network && trainer_.train_further(error / allowed)) {
-      log_.line(fmt::format("the error of {:.1e} is above {:.1e}; training goes on", error, allowed));
-      return false;
-    } else {
-      conclude(Status::stalled,
-               fmt::format("the error of {:.1e} stays above {:.1e}. {}", error, allowed, likely_cause(by_network)));
-    }
-    return true;
-  }
-
-  const char* likely_cause(bool by_network) const {
-    if (!by_network) return "Most of it is from sampling: raise solver.estimate_seconds";
-    if (estimates_.mean.kernel_tail > 0.3 * estimates_.network_error)
-      return "The kernel is too rough for its expansion";
-    if (plan_.is_first_order()) return "First-order steps are too noisy: try a larger batch, or Gauss-Newton";
-    if (!*plan_.settings().grow) return "The networks are too small: widen network.layers, or leave them to auto";
-    return "The largest networks cannot fit the solution: the data may be rough, the noise small or the coordinates "
-           "strongly coupled";
-  }
-
-  void save_checkpoint() {
-    Archive checkpoint = start_checkpoint(given_, plan_.resolved());
-    checkpoint.put("seconds", earlier_seconds_ + watcher_.seconds());
-    trainer_.save(checkpoint);
-    write_checkpoint(folder_, checkpoint);
-    folder_.write(history_file, trainer_.history_csv());
-  }
-
-  void save_solution() {
-    Archive solution;
-    solution.texts = {{"kind", "networks"}, {"problem", plan_.resolved().to_toml()}};
-    AnsatzDesign(ansatz().design()).exchange(Exchange::saving(solution), plan_.model());
-    solution.put("parameters", ansatz().parameters_on_host());
-    solution.put("log_z", estimates_.mean.log_z);
-    solution.put("p_mean", estimates_.mean.p_mean);
-    folder_.write(solution_file, solution);
-  }
-
-  void add_warnings() {
-    const Settings& settings = plan_.settings();
-    const bool uniform = !trainer_.stage().is_on_chains() && !*settings.switch_sampler;
-    if (uniform && estimates_.uniform_share < least_uniform_share) {
-      result_.warnings.push_back(
-          fmt::format("the density is concentrated: the effective share of uniform points is {:.1g} or less, so means "
-                      "over them fail; "
-                      "leave solver.sampler to auto",
-                      estimates_.uniform_share));
-    }
-    if (plan_.may_have_saddles() && settings.method == Method::dgm && plan_.is_first_order()) {
-      result_.warnings.emplace_back(
-          "first-order steps on the residual may end at a saddle of this planner's cost; Gauss-Newton looks for the "
-          "least cost");
-    }
-    if (!plan_.kernel().complete) {
-      result_.warnings.push_back(
-          fmt::format("the kernel was cut off after {} terms; lambda_error allows for that", plan_.kernel().rank));
-    }
-  }
-
-  void fill_result() {
-    add_warnings();
-    const BatchStatistics& mean = estimates_.mean;
-    const Trainer::Costs& costs = trainer_.step_costs();
-    const auto steps = static_cast<double>(std::max<Index>(1, trainer_.steps()));
-    const Ranks& ranks = device_.ranks();
-    result_.command = "solve";
-    result_.lambda = mean.lambda;
-    result_.lambda_error = estimates_.lambda_error();
-    result_.cost = mean.cost;
-    result_.steps = trainer_.steps();
-    result_.seconds = earlier_seconds_ + watcher_.seconds();
-    result_.seconds_per_step = costs.seconds / steps;
-    result_.ranks = ranks.size();
-    result_.device = device_.kind();
-    result_.choices = {{"plan", plan_.describe()},
-                       {"networks", ansatz().design().describe()},
-                       {"estimate", estimates_.method},
-                       {"processor", device_.description()}};
-    result_.figures = {{"sampling_error", estimates_.sampling_error},
-                       {"normaliser_error", estimates_.normaliser_error},
-                       {"network_error", estimates_.network_error},
-                       {"cost_sampling_error", estimates_.cost_error},
-                       {"log_z_error", estimates_.log_z_error},
-                       {"estimate_points", estimates_.points},
-                       {"hjb_residual", mean.hjb_residual},
-                       {"poisson_residual", mean.fokker_planck_residual},
-                       {"relative_residual", trainer_.coach().relative(mean.residual())},
-                       {"parameters", ansatz().parameter_count()},
-                       {"batch", trainer_.stage().batch()},
-                       {"compute_seconds_per_step", (costs.seconds - costs.communication_seconds) / steps},
-                       {"communication_seconds_per_step", costs.communication_seconds / steps},
-                       {"bytes_per_step", costs.bytes / steps},
-                       {"messages_per_step", costs.messages / steps},
-                       {"peak_memory_bytes", ranks.reduced(peak_memory(), Reduction::max)}};
-    if (trainer_.stage().evaluator().knows_p()) result_.figures["p_error"] = mean.p_error;
-    if (trainer_.stage().evaluator().knows_nu()) result_.figures["nu_error"] = mean.nu_error;
-    if (const auto exact = read_exact(plan_.problem().document, plan_.model().copy()).lambda) {
-      result_.figures["true_lambda_error"] = std::abs(mean.lambda - *exact);
-    }
-  }
-
-  const Document& given_;
-  const Plan& plan_;
-  Trainer& trainer_;
-  Device& device_;
-  const RunFolder& folder_;
-  Log& log_;
-  StopWatcher watcher_;
-  double earlier_seconds_ = 0;
-  Estimates estimates_;
-  RunResult result_;
-};
-
-}  // namespace
-
-RunResult solve(const Document& document, const SolveRequest& request, const Ranks& ranks, Log& log) {
+RunResult solve_to_folder(const Document& document, const SolveRequest& request, const Ranks& ranks, Log& log) {
   std::optional<Problem> problem(document);
   RunFolder folder(request.folder, ranks);
-  const std::optional<Archive> checkpoint = request.folder.resume ? read_checkpoint(folder, log) : std::nullopt;
-  if (checkpoint) problem.emplace(problem_to_resume(*checkpoint, document));
+  SolveOptions options{
+      request.observers, {}, request.folder.resume ? read_checkpoint(folder, log) : std::nullopt, request.since_start};
+  if (options.checkpoint) problem.emplace(problem_to_resume(*options.checkpoint, document));
+  options.initial = load_initial_guess(*problem, ranks);
   const Plan plan(*problem);
   const std::unique_ptr<Device> device = select_device(request.device, ranks, *plan.settings().tf32);
   if (device->kind() == "cuda") require_sound_device(*device);
-  Trainer trainer(plan, *device, log);
 
-  folder.open();
-  for (const std::string& warning : problem->warnings) log.line("warning: " + warning);
-  if (checkpoint) {
-    trainer.restore(*checkpoint);
-    log.line(fmt::format("resuming from step {}", trainer.steps()));
-  }
-  folder.write(problem_file, plan.resolved().to_toml());
-  TrainingStage& stage = trainer.stage();
-  if (plan.model().dimension > 1) log.line("structure  " + plan.structure().describe());
-  log.line("plan       " + plan.describe());
-  log.line(fmt::format("networks   {}: {} parameters, {} points a step", stage.ansatz().design().describe(),
-                       stage.ansatz().parameter_count(), stage.batch()));
-  log.line(fmt::format("running on {} x {}, about {:.0f} MB each", ranks.size(), device->description(),
-                       std::ceil(stage.memory_bytes() / 1e6)));
-  if (!checkpoint) trainer.begin();
-  return Run(document, plan, trainer, folder, request, log).run(checkpoint);
+  FolderWriter writer(folder, document);
+  ProgressDisplay display(log);
+  TimeLimit limit(request.since_start, request.max_seconds);
+  SignalWatcher signals;
+  options.observers.insert(options.observers.end(), {&writer, &display, &limit, &signals});
+  Outcome outcome = solve(plan, *device, options);
+  writer.finish(outcome);
+  return outcome.result;
 }
 
 }  // namespace ergomf

@@ -5,6 +5,7 @@
 #include "io/run_folder.hpp"
 #include "problem/problem.hpp"
 #include "support/log.hpp"
+#include "training/observer.hpp"
 
 namespace ergomf {
 
@@ -13,9 +14,11 @@ struct SolveRequest {
   std::string device = "auto";
   std::optional<double> max_seconds;
   Stopwatch since_start;
+  /// Beside those for the folder, the log, signals and the time limit.
+  std::vector<Observer*> observers;
 };
 
 /// Plans, trains, estimates and writes the run's folder. Every rank calls it, and gets the same result.
-RunResult solve(const Document& document, const SolveRequest& request, const Ranks& ranks, Log& log);
+RunResult solve_to_folder(const Document& document, const SolveRequest& request, const Ranks& ranks, Log& log);
 
 }  // namespace ergomf

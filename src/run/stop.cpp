@@ -3,8 +3,9 @@
 #include <fmt/format.h>
 
 #include <algorithm>
-#include <array>
 #include <atomic>
+#include <csignal>
+#include <utility>
 
 namespace ergomf {
 namespace {
@@ -30,37 +31,29 @@ void release_stop_signals() {
 
 bool stop_signal_came() { return caught_signal != 0; }
 
-StopWatcher::StopWatcher(const Ranks& ranks, Stopwatch since_start, std::optional<double> max_seconds,
-                         double checkpoint_seconds)
-    : ranks_(ranks),
-      watch_(since_start),
-      max_seconds_(max_seconds),
-      checkpoint_seconds_(checkpoint_seconds),
-      last_checkpoint_(watch_.seconds()),
-      last_poll_(last_checkpoint_) {}
-
-StopWatcher::Orders StopWatcher::poll(double reserve) {
-  const double now = watch_.seconds();
-  longest_piece_ = std::max(0.9 * longest_piece_, now - last_poll_);
-  last_poll_ = now;
-  // The next piece may be the first of larger networks.
-  const bool late =
-      max_seconds_ && now + 3 * longest_piece_ + reserve + std::min(0.08 * *max_seconds_, 30.0) + 0.15 > *max_seconds_;
-  std::array<double, 3> flags{static_cast<double>(caught_signal), late ? 1.0 : 0.0,
-                              now - last_checkpoint_ >= checkpoint_seconds_ ? 1.0 : 0.0};
-  ranks_.all_reduce(flags, Reduction::max);
-  Orders orders{std::nullopt, flags[2] > 0};
-  if (orders.checkpoint) last_checkpoint_ = now;
-  if (flags[1] > 0) orders.stop = fmt::format("the time limit of {:g} s is near", *max_seconds_);
-  signalled_ = flags[0] > 0;
-  if (signalled_)
-    orders.stop = fmt::format("signal {} came", flags[0] == SIGUSR1 ? "USR1" : flags[0] == SIGTERM ? "TERM" : "INT");
-  return orders;
+void SignalWatcher::consult(double /*reserve*/, Requests& requests) {
+  constexpr double grace_seconds = 0.5;  // mpirun follows TERM with KILL after a second.
+  const int number = caught_signal;
+  if (number == 0) return;
+  requests.stop = fmt::format("signal {} came", number == SIGUSR1 ? "USR1" : number == SIGTERM ? "TERM" : "INT");
+  requests.seconds_left = std::min(requests.seconds_left, grace_seconds);
 }
 
-double StopWatcher::seconds_to_finish() const {
-  const double left = max_seconds_ ? *max_seconds_ - watch_.seconds() - 0.1 : 1;
-  return -ranks_.reduced(-(signalled_ ? std::min(left, 0.5) : left), Reduction::max);
+void TimeLimit::consult(double reserve, Requests& requests) {
+  constexpr double forgetting = 0.9;
+  constexpr double growth_of_a_piece = 3;  // The next may be the first of larger networks.
+  constexpr double share_for_estimate = 0.08;
+  constexpr double most_for_estimate = 30;
+  constexpr double seconds_for_files = 0.15;
+  if (!max_seconds_) return;
+  const double now = watch_.seconds();
+  longest_piece_ = std::max(forgetting * longest_piece_, now - std::exchange(last_call_, now));
+  const double left = *max_seconds_ - now - seconds_for_files;
+  requests.seconds_left = std::min(requests.seconds_left, left);
+  if (growth_of_a_piece * longest_piece_ + reserve + std::min(share_for_estimate * *max_seconds_, most_for_estimate) >
+      left) {
+    requests.stop = fmt::format("the time limit of {:g} s is near", *max_seconds_);
+  }
 }
 
 }  // namespace ergomf

@@ -1,11 +1,9 @@
 #pragma once
 
-#include <csignal>
 #include <optional>
-#include <string>
 
-#include "parallel/ranks.hpp"
 #include "support/stopwatch.hpp"
+#include "training/observer.hpp"
 
 namespace ergomf {
 
@@ -15,30 +13,24 @@ void catch_stop_signals();
 void release_stop_signals();
 bool stop_signal_came();
 
-/// Tells all ranks at the same point that it is time to stop, or to write a checkpoint.
-class StopWatcher {
+/// Stops a run once one of those signals has come.
+class SignalWatcher final : public Observer {
  public:
-  StopWatcher(const Ranks& ranks, Stopwatch since_start, std::optional<double> max_seconds, double checkpoint_seconds);
+  void consult(double reserve, Requests& requests) override;
+};
 
-  struct Orders {
-    std::optional<std::string> stop;  ///< The reason.
-    bool checkpoint = false;
-  };
-  /// Call it between pieces of work. It stops while another piece, and then `reserve` seconds, would still fit.
-  Orders poll(double reserve);
-  /// The time that the final estimate of a stopped run may take.
-  double seconds_to_finish() const;
-  double seconds() const { return watch_.seconds(); }
+/// Stops a run while another piece of work, and then the ending, would still fit.
+class TimeLimit final : public Observer {
+ public:
+  TimeLimit(Stopwatch since_start, std::optional<double> max_seconds)
+      : watch_(since_start), max_seconds_(max_seconds), last_call_(watch_.seconds()) {}
+  void consult(double reserve, Requests& requests) override;
 
  private:
-  Ranks ranks_;
   Stopwatch watch_;
   std::optional<double> max_seconds_;
-  double checkpoint_seconds_;
-  double last_checkpoint_;
-  double last_poll_;
+  double last_call_;
   double longest_piece_ = 0;
-  bool signalled_ = false;
 };
 
 }  // namespace ergomf

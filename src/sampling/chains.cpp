@@ -38,7 +38,7 @@ Chains::Chains(const Model& model, Ansatz& ansatz, bool laplacian)
     : batch_(model, ansatz), evaluation_(batch_.add_density_evaluation({model.dimension, laplacian ? 1 : 0})) {
   BatchTable& table = batch_.table;
   const Index d = model.dimension;
-  const double period = model.period;
+  const double period = model.domain[0].length();
   position_ = table.add_rows(d);
   increments_ = table.add_rows(d);
   uniforms_ = table.add_rows(round_up(d, 2) + 1);
@@ -84,7 +84,7 @@ Chains::Chains(const Model& model, Ansatz& ansatz, bool laplacian)
 }
 
 void Chains::start(Index count, RandomKey key) {
-  const double period = batch_.model.period;
+  const double period = batch_.model.domain[0].length();
   batch_.allocate(count);
   key_ = key;
   set_beta(1);

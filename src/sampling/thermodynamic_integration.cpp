@@ -13,7 +13,7 @@ double excess(const Estimate& estimate) { return worst(std::abs(estimate.value) 
 }  // namespace
 
 ThermodynamicIntegration::ThermodynamicIntegration(const Model& model, Ansatz& ansatz, const SeriesDesign& waves)
-    : chains_(model, ansatz, true), waves_(ansatz.device(), waves, model.period) {
+    : chains_(model, ansatz, true), waves_(ansatz.device(), waves, model.domain[0].length()) {
   CollocationBatch& batch = chains_.batch();
   Graph& graph = batch.graph();
   const Field& w = chains_.state();
@@ -58,7 +58,7 @@ Estimate ThermodynamicIntegration::run(const Effort& effort, RandomKey key, Func
     }
   };
   chains_.start(effort.chains, key);
-  std::vector<double> integrals(effort.chains, chains_.batch().model.log_volume());
+  std::vector<double> integrals(effort.chains, chains_.batch().model.domain.log_volume());
   std::vector<double> corrections(effort.chains, 0);
   std::vector<double> highest_mode(effort.chains, 0);
   const auto degree = static_cast<int>(effort.nodes - 1);

@@ -5,6 +5,7 @@
 #include "device/cpu/peak_rate.hpp"
 #include "io/json.hpp"
 #include "loss/gradient.hpp"
+#include "support/stopwatch.hpp"
 #include "training/trainer.hpp"
 
 namespace ergomf {
@@ -25,7 +26,7 @@ double flops_per_step(const Plan& plan, TrainingStage& stage) {
 
 StepTiming time_steps(const Plan& plan, Device& device, double seconds) {
   const Ranks& ranks = device.ranks();
-  Log silent;
+  Observer silent;
   Trainer trainer(plan, device, silent);
   trainer.begin();
   TrainingStage& stage = trainer.stage();
@@ -111,7 +112,7 @@ Archive first_step(const Plan& plan, Device& device) {
   const Index batch_size = *plan.settings().batch;
   objective.allocate(batch_size, false);
   const BatchTable& table = objective.batch().table;
-  draw_uniform(table, table.x(), batch_size, random_key(0, Stream::training, 0), plan.model().period);
+  draw_uniform(table, table.x(), batch_size, random_key(0, Stream::training, 0), plan.model().domain[0].length());
   objective.prepare(0, 0);
   const Buffer<double> gradient(device, ansatz.parameter_count());
   differentiate.compute(gradient.data());

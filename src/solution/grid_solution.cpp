@@ -11,7 +11,7 @@ namespace {
 class GridSolution final : public Solution {
  public:
   explicit GridSolution(const Archive& stored)
-      : Solution(stored), grid_{model().dimension, stored.integer("grid"), model().period} {
+      : Solution(stored), grid_{model().dimension, stored.integer("grid"), model().domain[0].length()} {
     if (grid_.dimension > 3 || grid_.size < 1 || grid_.size > 1 << 20)
       fail("{}: the grid is inconsistent", stored.source);
     p_ = stored.array("p", grid_.nodes());

@@ -16,8 +16,8 @@ namespace {
 HostFunction control_factor(const Model& model) {
   Exprs inputs = model.x();
   append(inputs, {model.m(), model.q()});
-  if (model.default_hamiltonian) return {{model.graph().constant(model.gain)}, inputs};
-  return {{model.in_log_density(-2 * derivative(model.hamiltonian, model.q()))}, inputs};
+  if (model.dynamics.gain.has_value()) return {{model.graph().constant(model.dynamics.gain.value_or(1))}, inputs};
+  return {{model.in_log_density(-2 * derivative(model.dynamics.kinetic, model.q()))}, inputs};
 }
 
 }  // namespace
@@ -26,7 +26,7 @@ Solution::Solution(const Archive& stored)
     : problem_(Document::parse(stored.text("problem"), stored.source)), control_factor_(control_factor(model())) {}
 
 std::vector<double> Solution::evaluate_with_slopes(std::span<const double> points) {
-  const double period = model().period;
+  const double period = model().domain[0].length();
   std::vector<double> inside(points.begin(), points.end());
   for (double& x : inside) x = std::fmod(x, period) + (std::fmod(x, period) < 0 ? period : 0);
   std::vector<double> values(length(points) / model().dimension * columns());
@@ -41,7 +41,7 @@ std::vector<double> Solution::evaluate(std::span<const double> points) {
   for (Index i = 0; i < length(points) / d; ++i) {
     const double* slopes = &values[i * columns() + control_column];
     for (const double x : points.subspan(i * d, d))
-      states.push_back(x - model().period * std::floor(x / model().period));
+      states.push_back(x - model().domain[0].length() * std::floor(x / model().domain[0].length()));
     states.insert(states.end(),
                   {values[i * columns() + log_nu_column], std::inner_product(slopes, slopes + d, slopes, 0.0)});
   }
@@ -71,17 +71,23 @@ std::vector<double> lattice_points(const Model& model, Index count) {
   for (Index i = 0; i < prime; ++i) {
     for (Index j = 0; j < model.dimension; ++j) {
       const double place = static_cast<double>(i) * generator[j] / static_cast<double>(prime) + shifts[j];
-      points.push_back(model.period * (place - std::floor(place)));
+      points.push_back(model.domain[0].length() * (place - std::floor(place)));
     }
   }
   return points;
 }
 
-std::unique_ptr<Solution> load_solution(const Path& folder, Index threads) {
-  const Path path = folder / solution_file;
+std::unique_ptr<Solution> load_solution(const Path& folder, Index threads, Index number) {
+  const Path path = folder / numbered_solution_file(number);
   std::error_code ignored;
-  if (!exists(path, ignored)) fail("{}: this is no finished run: it has no {}", folder.string(), solution_file);
-  const Archive stored = decode_archive(read_bytes(path), path.string());
+  if (!exists(folder / solution_file, ignored))
+    fail("{}: this is no finished run: it has no {}", folder.string(), solution_file);
+  if (!exists(path, ignored))
+    fail("{}: the run has no solution {}; `solutions` in {} lists those it has", folder.string(), number, result_file);
+  return make_solution(decode_archive(read_bytes(path), path.string()), threads);
+}
+
+std::unique_ptr<Solution> make_solution(const Archive& stored, Index threads) {
   return stored.text("kind") == "grid" ? make_grid_solution(stored) : make_network_solution(stored, threads);
 }
 

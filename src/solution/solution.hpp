@@ -51,8 +51,10 @@ class Solution {
   HostFunction control_factor_;
 };
 
-/// From a run's folder. Throws InputError.
-std::unique_ptr<Solution> load_solution(const Path& folder, Index threads);
+/// From a run's folder: the answer, or another entry of its `solutions`. Throws InputError.
+std::unique_ptr<Solution> load_solution(const Path& folder, Index threads, Index number = 1);
+/// From what either solver gave.
+std::unique_ptr<Solution> make_solution(const Archive& stored, Index threads);
 
 std::unique_ptr<Solution> make_network_solution(const Archive& stored, Index threads);
 std::unique_ptr<Solution> make_grid_solution(const Archive& stored);

@@ -16,7 +16,7 @@ constexpr double concentrated_share = 0.1;
 double Coach::relative(double residual) const {
   // A model that the flat guess solves has no scale of its own.
   const Model& model = plan_.model();
-  return residual / std::max(flat_residual_, 1e-4 * model.diffusion_gap() * model.kappa / (model.gain * model.gain));
+  return residual / std::max(flat_residual_, 1e-4 * model.diffusion_gap() * model.dynamics.value_scale());
 }
 
 void Coach::begin_start() {

@@ -2,7 +2,6 @@
 
 #include <array>
 
-#include "io/formats.hpp"
 #include "support/error.hpp"
 
 namespace ergomf {
@@ -14,26 +13,26 @@ constexpr Index width = names.size();
 
 }  // namespace
 
-void History::add(Index step, const BatchStatistics& reading, Index parameters, Index batch) {
+void History::add(Index step, const BatchStatistics& statistics, Index parameters, Index batch) {
   const auto number = [](Index value) { return static_cast<double>(value); };
   if (!cells_.empty() && cells_[cells_.size() - width] == number(step)) cells_.resize(cells_.size() - width);
-  cells_.insert(cells_.end(),
-                {number(step), reading.lambda, reading.cost, reading.hjb_residual, reading.fokker_planck_residual,
-                 reading.effective_share, number(parameters), number(batch), reading.p_error, reading.nu_error});
+  cells_.insert(cells_.end(), {number(step), statistics.lambda, statistics.cost, statistics.hjb_residual,
+                               statistics.fokker_planck_residual, statistics.effective_share, number(parameters),
+                               number(batch), statistics.p_error, statistics.nu_error});
 }
 
-std::string History::to_csv(bool with_p_error, bool with_nu_error) const {
+Table History::table(bool with_p_error, bool with_nu_error) const {
   const auto shown = [&](Index column) {
     return column == width - 2 ? with_p_error : column < width - 1 || with_nu_error;
   };
-  std::string text;
-  for (Index column = 0; column < width; ++column) text += shown(column) ? std::string(names[column]) + "," : "";
-  text += "format\n";
-  for (Index i = 0; i < length(cells_); ++i) {
-    if (shown(i % width)) text += fmt::format("{},", cells_[i]);
-    if (i % width == width - 1) text += fmt::format("{}\n", stored_format);
+  Table table;
+  for (Index column = 0; column < width; ++column) {
+    if (shown(column)) table.names.emplace_back(names[column]);
   }
-  return text;
+  for (Index i = 0; i < length(cells_); ++i) {
+    if (shown(i % width)) table.cells.push_back(cells_[i]);
+  }
+  return table;
 }
 
 void History::exchange(const Exchange& with) {

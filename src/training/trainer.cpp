@@ -2,6 +2,7 @@
 
 #include <cmath>
 
+#include "estimation/error_model.hpp"
 #include "estimation/estimator.hpp"
 #include "support/error.hpp"
 #include "support/stopwatch.hpp"
@@ -14,10 +15,10 @@ constexpr Index most_grown_parameters = 3300;
 
 }  // namespace
 
-Trainer::Trainer(const Plan& plan, Device& device, Log& log)
+Trainer::Trainer(const Plan& plan, Device& device, Observer& observer)
     : plan_(plan),
       device_(device),
-      log_(log),
+      observer_(observer),
       coach_(plan),
       stage_(std::make_unique<TrainingStage>(plan, device, plan.design(0))) {
   device.ranks().on_each([&] {
@@ -62,7 +63,7 @@ void Trainer::begin_start() {
 
 void Trainer::end_start(double cost) {
   ++starts_done_;
-  log_.line(fmt::format("start {} of {} ends at cost {:.8g}", starts_done_, *plan_.settings().starts, cost));
+  observer_.on_note(fmt::format("start {} of {} ends at cost {:.8g}", starts_done_, *plan_.settings().starts, cost));
   if (cost < least_cost_ || cheapest_start_.empty()) {
     least_cost_ = cost;
     cheapest_start_ = stage_->ansatz().parameters_on_host();
@@ -98,8 +99,8 @@ void Trainer::grow() {
   auto next = std::make_unique<TrainingStage>(plan_, device_, plan_.design(++level_));
   HostRandom random = random_for(512 + level_);
   const std::vector<double> parameters = next->ansatz().extend(stage_->ansatz(), random);
-  log_.line(fmt::format("growing to {}: {} parameters, {} points", next->ansatz().design().describe(),
-                        parameters.size(), next->batch()));
+  observer_.on_note(fmt::format("growing to {}: {} parameters, {} points", next->ansatz().design().describe(),
+                                parameters.size(), next->batch()));
   const std::unique_ptr<TrainingStage> smaller = std::move(stage_);
   replace_learner(std::move(next), parameters, false);
   if (smaller->is_on_chains()) stage_->take_chains_from(*smaller, step_);
@@ -111,8 +112,8 @@ void Trainer::return_to_best() {
 
 void Trainer::record(const BatchStatistics& reading) {
   history_.add(step_, reading, stage_->ansatz().parameter_count(), stage_->batch());
-  log_.progress(
-      fmt::format("step {:>6}   lambda {:<14.9g} residual {:.2e}", step_, reading.lambda, reading.residual()));
+  observer_.on_step({step_, reading.lambda, reading.cost, reading.residual(), network_error(plan_, reading),
+                     allowed_error(plan_, reading.lambda)});
 }
 
 bool Trainer::review(const BatchStatistics& reading) {
@@ -134,8 +135,8 @@ bool Trainer::review(const BatchStatistics& reading) {
       break;
     case Coach::Advice::end_start: end_start(reading.cost); break;
     case Coach::Advice::move_to_chains:
-      log_.line(fmt::format("switching to Langevin chains: the effective share of uniform points is {:.1g}",
-                            reading.effective_share));
+      observer_.on_note(fmt::format("switching to Langevin chains: the effective share of uniform points is {:.1g}",
+                                    reading.effective_share));
       stage_->move_to_chains(step_);
       coach_.begin_stage();
       break;
@@ -186,9 +187,7 @@ bool Trainer::train_further(double excess) {
   return true;
 }
 
-std::string Trainer::history_csv() const {
-  return history_.to_csv(stage_->evaluator().knows_p(), stage_->evaluator().knows_nu());
-}
+Table Trainer::history() const { return history_.table(stage_->evaluator().knows_p(), stage_->evaluator().knows_nu()); }
 
 void Trainer::exchange(const Exchange& with) {
   const Index count = stage_->ansatz().parameter_count();

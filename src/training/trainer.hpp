@@ -2,9 +2,9 @@
 
 #include <memory>
 
-#include "support/log.hpp"
 #include "training/coach.hpp"
 #include "training/history.hpp"
+#include "training/observer.hpp"
 #include "training/training_stage.hpp"
 
 namespace ergomf {
@@ -13,7 +13,7 @@ namespace ergomf {
 class Trainer {
  public:
   /// Throws InputError if the first stage does not fit in memory. Then call `begin` or `restore`.
-  Trainer(const Plan& plan, Device& device, Log& log);
+  Trainer(const Plan& plan, Device& device, Observer& observer);
 
   void begin();
   void restore(const Archive& checkpoint);
@@ -28,7 +28,7 @@ class Trainer {
   TrainingStage& stage() { return *stage_; }
   const Coach& coach() const { return coach_; }
   Index steps() const { return step_; }
-  std::string history_csv() const;
+  Table history() const;
 
   /// Summed over all attempts of the run.
   struct Costs {
@@ -55,7 +55,7 @@ class Trainer {
 
   const Plan& plan_;
   Device& device_;
-  Log& log_;
+  Observer& observer_;
   Coach coach_;
   History history_;
   std::unique_ptr<TrainingStage> stage_;

@@ -11,7 +11,7 @@ TrainingStage::TrainingStage(const Plan& plan, Device& device, AnsatzDesign desi
       optimizer_(plan.is_first_order() ? make_descent(objective_, plan.settings().optimizer == OptimizerKind::adam)
                                        : make_gauss_newton(objective_)),
       evaluator_(plan.model(), plan.problem().document, ansatz_, plan.kernel()),
-      batch_(plan.batch_for(ansatz_.parameter_count())) {}
+      batch_size_(plan.batch_for(ansatz_.parameter_count())) {}
 
 double TrainingStage::memory_bytes() {
   const Device& device = ansatz_.device();
@@ -31,7 +31,7 @@ void TrainingStage::start(const std::vector<double>& parameters) {
   const bool lattice = plan_.settings().sampler != SamplerKind::uniform;
   ansatz_.assign(parameters);
   objective_.allocate(batch_size_, lattice);
-  points_.emplace(ansatz_.device(), plan_.model().dimension, plan_.model().period, batch_size_, lattice);
+  points_.emplace(ansatz_.device(), plan_.model().dimension, plan_.model().domain[0].length(), batch_size_, lattice);
 }
 
 void TrainingStage::move_to_chains(Index step) {

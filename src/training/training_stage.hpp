@@ -20,7 +20,7 @@ class TrainingStage {
   Objective& objective() { return objective_; }
   Optimizer& optimizer() { return *optimizer_; }
   const ResidualEvaluator& evaluator() const { return evaluator_; }
-  Index batch() const { return batch_; }
+  Index batch() const { return batch_size_; }
   /// What a step will need on this rank.
   double memory_bytes();
 
@@ -48,7 +48,7 @@ class TrainingStage {
   Objective objective_;
   std::unique_ptr<Optimizer> optimizer_;
   ResidualEvaluator evaluator_;
-  Index batch_;
+  Index batch_size_;
   std::optional<UniformPoints> points_;
   std::optional<Chains> chains_;
 };

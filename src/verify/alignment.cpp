@@ -30,7 +30,7 @@ Motion align(Solution& solution, Solution& other, double sign) {
   for (Index j = 0; j < d; ++j) {
     double strongest = 1e-6;
     for (const double multiple : {1, 2, 3, 4}) {
-      const double wavenumber = 2 * std::numbers::pi * multiple / solution.model().period;
+      const double wavenumber = 2 * std::numbers::pi * multiple / solution.model().domain[0].length();
       const std::complex<double> wave = wave_of(own, d, j, sign * wavenumber);
       if (std::abs(wave) <= strongest) continue;
       strongest = std::abs(wave);

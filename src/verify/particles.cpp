@@ -25,13 +25,14 @@ HostFunction dynamics(const Model& model) {
   const auto here = [&](Expr f) {
     return substitute(model.in_log_density(f), {{model.q(), graph.dot(slopes, slopes)}});
   };
-  const Expr k_q = derivative(model.hamiltonian, model.q());
+  const Expr k_q = derivative(model.dynamics.kinetic, model.q());
   const Expr gain = here(-2 * k_q);
-  Exprs outputs = model.total_drift();
+  Exprs outputs = model.dynamics.total_drift();
   for (Index j = 0; j < model.dimension; ++j) outputs[j] = outputs[j] + gain * slopes[j];
-  outputs.push_back(here(model.hamiltonian - 2 * model.q() * k_q + model.coupling) + model.potential + model.kernel);
+  outputs.push_back(here(model.dynamics.kinetic - 2 * model.q() * k_q + model.coupling) + model.potential +
+                    model.kernel);
   Exprs inputs = model.x();
-  for (const Exprs& more : {slopes, {model.m()}, model.y(), model.s()}) append(inputs, more);
+  for (const Exprs& more : {slopes, {model.m()}, model.z(), model.s()}) append(inputs, more);
   return {outputs, inputs};
 }
 
@@ -61,7 +62,7 @@ class Swarm {
     const Values motion = look(x_).motion;
     double squares = 0;
     for (Index i = 0; i < length(motion); ++i) squares += i % (d_ + 1) < d_ ? motion[i] * motion[i] : 0;
-    return 2 * model_.diffusion_gap() + squares / static_cast<double>(count() * d_) / model_.kappa;
+    return 2 * model_.diffusion_gap() + squares / static_cast<double>(count() * d_) / model_.dynamics.typical_diffusion;
   }
 
   /// One step. Returns each group's mean of the cost and of each mode, before the step.
@@ -74,14 +75,14 @@ class Swarm {
       // σ ∇p·dW has mean 0, and by the HJB equation it cancels most of the cost's noise.
       double cost = before.motion[i * (d_ + 1) + d_];
       for (Index j = 0; j < d_; ++j) {
-        const double kick = std::sqrt(2 * model_.kappa * step) * random_.normal();
+        const double kick = std::sqrt(2 * model_.dynamics.typical_diffusion * step) * random_.normal();
         ahead[i * d_ + j] += step * before.motion[i * (d_ + 1) + j] + kick;
         cost += before.fields[i * solution_.columns() + Solution::control_column + j] * kick / step;
       }
       double* own = &means[i / members_ * width];
       own[0] += cost / static_cast<double>(members_);
       for (Index k = 1; k < width; ++k)
-        own[k] += modes[k - 1].at(&x_[i * d_], model_.period) / static_cast<double>(members_);
+        own[k] += modes[k - 1].at(&x_[i * d_], model_.domain[0].length()) / static_cast<double>(members_);
     }
     wrap_into_torus(ahead);
     const View after = look(ahead);
@@ -101,7 +102,8 @@ class Swarm {
 
   void wrap_into_torus(Values& x) const {
     for (double& value : x)
-      value = std::isfinite(value) ? value - model_.period * std::floor(value / model_.period) : 0;
+      value =
+          std::isfinite(value) ? value - model_.domain[0].length() * std::floor(value / model_.domain[0].length()) : 0;
   }
 
   void observe_moments() {

@@ -87,7 +87,7 @@ class Verifier {
     };
     add_field("reference", "p", both({0, 1}), p_unit());
     add_field("reference", "nu", std::apply(densities, both({1, 2})), 1);
-    add_field("reference", "control", both({2, width}), p_unit() / model().period);
+    add_field("reference", "control", both({2, width}), p_unit() / model().domain[0].length());
   }
 
   void against_exact(const Problem& problem) {
@@ -135,7 +135,7 @@ class Verifier {
 
  private:
   const Model& model() const { return solution_->model(); }
-  double p_unit() const { return model().kappa / (model().gain * model().gain); }
+  double p_unit() const { return model().dynamics.value_scale(); }
   double allowed_for(double value) const { return outcome_.tolerance * std::max(1.0, std::abs(value)); }
 
   /// The reference's values; or, if they are far off and the solution need not be unique, those of its nearest image.
@@ -173,7 +173,7 @@ class Verifier {
     Estimate mean;
     double squares = 0;
     for (Index i = 0; i < length(density.weights); ++i) {
-      mean.value += density.weights[i] * mode.at(&density.points[i * model().dimension], model().period);
+      mean.value += density.weights[i] * mode.at(&density.points[i * model().dimension], model().domain[0].length());
       squares += density.weights[i] * density.weights[i];
     }
     mean.error = model().dimension <= 3 ? 0 : std::sqrt(squares);

@@ -41,8 +41,8 @@ extern "C" int LLVMFuzzerTestOneInput(const std::uint8_t* bytes, std::size_t cou
     for (FuzzedDataProvider input(bytes, std::min<std::size_t>(count, 12)); input.remaining_bytes() > 0;)
       edit(checkpoint, input);
     CpuDevice device(Ranks(), 1);
-    Log log;
-    Trainer trainer(plan, device, log);
+    Observer silent;
+    Trainer trainer(plan, device, silent);
     trainer.restore(checkpoint);
     trainer.stage().draw(trainer.steps());
     trainer.stage().measure();

@@ -1,3 +1,4 @@
+#include "io/formats.hpp"
 #include "io/hdf5_archive.hpp"
 #include "io/points_reader.hpp"
 #include "kit/program.hpp"
@@ -58,7 +59,7 @@ TEST(Archive, KeepsItsContentsAndNoticesAnyDamage) {
   const Archive read = decode_archive(bytes, "a.h5");
   EXPECT_EQ(read.text("problem"), archive.text("problem"));
   EXPECT_EQ(read.array("group/values"), archive.array("group/values"));
-  EXPECT_EQ(read.integer("format"), 1);
+  EXPECT_EQ(read.integer("format"), stored_format);
   expect_property([&](std::uint32_t seed) {
     HostRandom random(seed);
     std::string damaged = bytes;

@@ -9,8 +9,8 @@ const std::string clean = "[problem]\nkind = \"game\"\ndimension = 2\nsigma = 0.
 
 std::string resolved(const std::string& text) {
   const Problem problem(Document::parse(text, "model.toml"));
-  return fmt::format("{} {} {} {}", static_cast<int>(problem.model.kind), problem.model.dimension, problem.model.kappa,
-                     problem.model.potential.id);
+  return fmt::format("{} {} {} {}", static_cast<int>(problem.model.kind), problem.model.dimension,
+                     problem.model.dynamics.typical_diffusion, problem.model.potential.id);
 }
 
 std::string utf16(const std::string& text, bool big_endian) {

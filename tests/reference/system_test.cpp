@@ -19,7 +19,7 @@ const Words rich{"problem.dimension=2",
 
 void expect_exact_jacobian(const Ranks& ranks, const std::string& kind, bool upwind) {
   const Problem problem(document_with(rich + Words{kind}));
-  const PeriodicGrid grid{2, 7, problem.model.period};
+  const PeriodicGrid grid{2, 7, problem.model.domain[0].length()};
   const Scheme scheme(problem.model, upwind);
   const Mesh mesh(grid, Partition(grid, 1), ranks);
   System system(problem.model, scheme, mesh);
@@ -68,7 +68,7 @@ TEST(GridKernel, MatchesThePlainSum) {
     const PeriodicGrid grid{2, 9, 1};
     const std::vector<double> n = HostRandom(1).uniforms(81, 0, 1);
     Exprs inputs = model.x();
-    append(inputs, model.y());
+    append(inputs, model.z());
     const HostFunction k({model.kernel}, inputs);
     std::vector<double> wanted(81, 0);
     for (Index i = 0; i < 81 * 81; ++i) {

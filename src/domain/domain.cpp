@@ -1,0 +1,91 @@
+#include "domain/domain.hpp"
+
+#include <fmt/format.h>
+
+#include <algorithm>
+#include <cmath>
+#include <numbers>
+
+namespace ergomf {
+
+double Axis::wavenumber() const { return (is_periodic() ? 2 : 1) * std::numbers::pi / length(); }
+
+double Axis::project(double x) const {
+  if (kind == Kind::space || (lower <= x && x < upper)) return x;
+  const double period = is_periodic() ? length() : 2 * length();
+  const double rest = std::fmod(x - lower, period);
+  const double wrapped = rest < 0 ? rest + period : rest;
+  return is_periodic() ? lower + wrapped : upper - std::abs(wrapped - length());
+}
+
+Expr Axis::project(Expr x) const {
+  if (kind == Kind::space) return x;
+  if (is_periodic()) return x - length() * floor((x - lower) / length());
+  return lower + abs(x - lower - 2 * length() * floor((x - lower) / (2 * length()) + 0.5));
+}
+
+Expr Axis::orientation(Expr x) const {
+  if (kind != Kind::box) return x.graph->constant(1);
+  const Expr walls_passed = floor((x - lower) / length());
+  return 1 - 2 * (walls_passed - 2 * floor(walls_passed / 2));
+}
+
+Domain Domain::torus(Index dimension, double period) {
+  return Domain(std::vector<Axis>(dimension, {Axis::Kind::torus, 0, period}));
+}
+
+bool Domain::has(Axis::Kind kind) const {
+  return std::any_of(axes_.begin(), axes_.end(), [&](const Axis& axis) { return axis.kind == kind; });
+}
+
+bool Domain::has_equal_axes() const { return std::count(axes_.begin(), axes_.end(), axes_[0]) == dimension(); }
+
+double Domain::log_volume() const {
+  if (has_equal_axes()) return static_cast<double>(dimension()) * std::log(axes_[0].length());
+  double sum = 0;
+  for (const Axis& axis : axes_) sum += std::log(axis.length());
+  return sum;
+}
+
+double Domain::least_wavenumber() const {
+  double least = INFINITY;
+  for (const Axis& axis : axes_) least = std::min(least, axis.wavenumber());
+  return least;
+}
+
+void Domain::from_unit(std::span<double> points) const {
+  for (Index i = 0; i < length(points); ++i) points[i] = axes_[i % dimension()].from_unit(points[i]);
+}
+
+void Domain::project(std::span<double> points) const {
+  for (Index i = 0; i < length(points); ++i) points[i] = axes_[i % dimension()].project(points[i]);
+}
+
+std::optional<std::string> Domain::find_outside(std::span<const double> points) const {
+  constexpr double rounding = 1e-12;
+  for (Index i = 0; i < length(points); ++i) {
+    const Axis& axis = axes_[i % dimension()];
+    const double slack = rounding * std::max(std::abs(axis.lower), std::abs(axis.upper));
+    if (axis.kind != Axis::Kind::box || (axis.lower - slack <= points[i] && points[i] <= axis.upper + slack)) continue;
+    return fmt::format("x{} = {} lies outside the box [{}, {}]", i % dimension() + 1, points[i], axis.lower,
+                       axis.upper);
+  }
+  return std::nullopt;
+}
+
+std::string Domain::describe() const {
+  const auto named = [](const Axis& axis) -> std::string {
+    if (axis.kind == Axis::Kind::space) return "the whole line";
+    if (axis.is_periodic()) return fmt::format("a circle of length {:.6g}", axis.length());
+    return fmt::format("[{:.6g}, {:.6g}] with reflecting walls", axis.lower, axis.upper);
+  };
+  std::string text;
+  for (Index first = 0, end = 0; first < dimension(); first = end) {
+    while (end < dimension() && named(axes_[end]) == named(axes_[first])) ++end;
+    text += fmt::format("{}x{}{} on {}", first == 0 ? "" : "; ", first + 1,
+                        end - first > 1 ? fmt::format(" to x{}", end) : "", named(axes_[first]));
+  }
+  return text;
+}
+
+}  // namespace ergomf

@@ -1,0 +1,63 @@
+#pragma once
+
+#include <optional>
+#include <span>
+#include <string>
+#include <vector>
+
+#include "expression/graph.hpp"
+
+namespace ergomf {
+
+struct Axis {
+  enum class Kind { torus, box, space };
+  Kind kind = Kind::torus;
+  /// [0, period) on a torus, and the walls of a box. In the whole space, an interval that holds nearly all the mass.
+  double lower = 0;
+  double upper = 1;
+
+  double length() const { return upper - lower; }
+  double middle() const { return (lower + upper) / 2; }
+  bool is_periodic() const { return kind == Kind::torus; }
+  /// Of the longest wave that the boundary condition allows: a whole turn on a torus, and else half of one.
+  double wavenumber() const;
+  double from_unit(double u) const { return lower + u * length(); }
+  /// Where a point ends that has moved to x: it wraps round a torus, and walls reflect it.
+  double project(double x) const;
+  Expr project(Expr x) const;
+  /// −1 where `project` turns the direction of motion round, and else 1.
+  Expr orientation(Expr x) const;
+  bool operator==(const Axis&) const = default;
+};
+
+/// Where the state lives.
+class Domain {
+ public:
+  Domain() = default;
+  explicit Domain(std::vector<Axis> axes) : axes_(std::move(axes)) {}
+  static Domain torus(Index dimension, double period);
+
+  Index dimension() const { return length(axes_); }
+  const Axis& operator[](Index which) const { return axes_[which]; }
+  const std::vector<Axis>& axes() const { return axes_; }
+  bool has(Axis::Kind kind) const;
+  bool is_torus() const { return !has(Axis::Kind::box) && !has(Axis::Kind::space); }
+  bool has_equal_axes() const;
+
+  /// Of the product of the axes' intervals.
+  double log_volume() const;
+  double least_wavenumber() const;
+
+  // These take one point after another.
+  void from_unit(std::span<double> points) const;
+  void project(std::span<double> points) const;
+  /// Why a point is not in the domain, if one lies beyond a wall by more than rounding.
+  std::optional<std::string> find_outside(std::span<const double> points) const;
+
+  std::string describe() const;
+
+ private:
+  std::vector<Axis> axes_;
+};
+
+}  // namespace ergomf
