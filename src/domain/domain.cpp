@@ -6,6 +6,8 @@
 #include <cmath>
 #include <numbers>
 
+#include "support/error.hpp"
+
 namespace ergomf {
 
 double Axis::wavenumber() const { return (is_periodic() ? 2 : 1) * std::numbers::pi / length(); }
@@ -71,6 +73,19 @@ std::optional<std::string> Domain::find_outside(std::span<const double> points) 
                        axis.upper);
   }
   return std::nullopt;
+}
+
+void Domain::exchange(const Exchange& with) {
+  if (!has(Axis::Kind::space)) return;
+  for (const auto& [name, end] : {std::pair{"domain/lower", &Axis::lower}, {"domain/upper", &Axis::upper}}) {
+    std::vector<double> ends(axes_.size());
+    for (Index j = 0; j < dimension(); ++j) ends[j] = axes_[j].*end;
+    with(name, ends, dimension());
+    for (Index j = 0; j < dimension(); ++j) {
+      if (axes_[j].kind == Axis::Kind::space) axes_[j].*end = ends[j];
+    }
+  }
+  if (!std::isfinite(log_volume())) fail("the stored domain is inconsistent");
 }
 
 std::string Domain::describe() const {

@@ -6,6 +6,7 @@
 #include <vector>
 
 #include "expression/graph.hpp"
+#include "support/archive.hpp"
 
 namespace ergomf {
 
@@ -55,6 +56,9 @@ class Domain {
   std::optional<std::string> find_outside(std::span<const double> points) const;
 
   std::string describe() const;
+  /// Saves or restores the intervals of the `space` axes.
+  void exchange(const Exchange& with);
+  bool operator==(const Domain&) const = default;
 
  private:
   std::vector<Axis> axes_;

@@ -212,7 +212,7 @@ class Estimator {
         break;
     }
     // Each chain is part of the population that it meets.
-    result_.sampling_error += 3 * interaction.feedback / static_cast<double>(count);
+    result_.sampling_error += 3 * interaction.response / static_cast<double>(count);
     result_.log_z_error = caution * log_z.error;
     result_.normaliser_error = effect * result_.log_z_error;
     result_.cost_error = std::hypot(result_.cost_error, result_.normaliser_error);

@@ -64,7 +64,8 @@ Formulation direct_formulation(const Ingredients& in) {
     force = force + graph.dot(model.moments, population.moment_slopes);
   }
   force = force + substitute(local, state);
-  const double least_stiffness = in.options.interaction.feedback + 1e-3 * model.diffusion_gap() * batch.value_scale();
+  const double least_stiffness = in.options.interaction.feedback + in.options.interaction.response +
+                                 1e-3 * model.diffusion_gap() * batch.value_scale();
   const Expr stiffness =
       max(substitute(derivative(local, model.m()), state), 0) + in.inverse_time_step + least_stiffness;
   const Exprs held = batch.table.add_rows(3);

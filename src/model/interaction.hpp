@@ -14,8 +14,10 @@ struct Interaction {
   bool mixes_coordinates = false;
   /// Whether more than a constant in the equations depends on the normalising constant or on means over ν.
   bool needs_population = false;
-  /// A bound on how far kernels, moments and attraction move the HJB equation for a unit change of log ν.
-  /// Where it is 0, the cost of a control problem has one minimum.
+  /// A bound on how far kernels and moments move the HJB equation for a unit change of log ν.
+  double response = 0;
+  /// Likewise for all that draws the crowd together. It is 0 where the coupling is monotone, in the sense of Lasry and
+  /// Lions, so that there is one solution.
   double feedback = 0;
   /// Why Algorithm 1 does not apply, if it does not.
   std::optional<std::string> direct_obstacle;

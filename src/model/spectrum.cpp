@@ -19,8 +19,7 @@ struct Content {
 
 class ModeReader {
  public:
-  explicit ModeReader(const Model& model)
-      : graph_(model.graph()), unit_(2 * std::numbers::pi / model.domain[0].length()) {}
+  explicit ModeReader(const Model& model) : graph_(model.graph()), domain_(model.domain) {}
 
   std::set<FourierMode> read(const Exprs& fields) {
     const std::vector<NodeId> ids = graph_.reachable(fields);
@@ -91,7 +90,7 @@ class ModeReader {
       FourierMode wave;
       bool whole = true;
       for (const auto& [coordinate, slope] : phase.slopes) {
-        const double multiple = factor * slope / unit_;
+        const double multiple = factor * slope / domain_[coordinate].wavenumber();
         whole = whole && std::abs(multiple - std::round(multiple)) < 1e-8 && std::abs(multiple) < 1e6;
         if (whole && std::llround(multiple) != 0) wave.emplace_back(coordinate, std::llround(multiple));
       }
@@ -118,7 +117,7 @@ class ModeReader {
   }
 
   const Graph& graph_;
-  double unit_;
+  const Domain& domain_;
   std::unordered_map<NodeId, Index> uses_;
   std::unordered_map<NodeId, Content> contents_;
 };
@@ -153,16 +152,15 @@ FourierMode oriented(FourierMode wave) {
 }
 
 std::set<FourierMode> spectrum(const Model& model) {
-  Exprs fields{model.potential, model.coupling, model.effective_kernel(), model.dynamics.drift_potential,
-               model.dynamics.kinetic};
-  fields.insert(fields.end(), model.dynamics.drift.begin(), model.dynamics.drift.end());
-  fields.insert(fields.end(), model.moments.begin(), model.moments.end());
+  Exprs fields = model.fields();
+  fields.push_back(model.effective_kernel());
   ModeReader reader(model);
   std::set<FourierMode> waves = reader.read(fields);
   // B_i ∂_i p ties coordinate i to whatever B_i depends on.
   for (Index i = 0; i < model.dimension; ++i) {
-    if (model.dynamics.drift[i].constant()) continue;
-    for (const FourierMode& wave : ModeReader(model).read({model.dynamics.drift[i]})) {
+    const Expr coefficients = model.dynamics.drift[i] + model.dynamics.diffusion[i];
+    if (coefficients.constant()) continue;
+    for (const FourierMode& wave : ModeReader(model).read({coefficients})) {
       if (dot(wave, {{i, 1}}) != 0) continue;
       for (const Index sign : {1, -1}) waves.insert(oriented(combine(wave, {{i, 1}}, sign)));
     }

@@ -5,6 +5,7 @@
 #include <algorithm>
 #include <map>
 #include <numeric>
+#include <unordered_map>
 
 #include "expression/calculus.hpp"
 #include "expression/tape.hpp"
@@ -13,6 +14,36 @@
 
 namespace ergomf {
 namespace {
+
+/// The expression with each operation that can hide a term in a small region replaced by one that cannot. Sites that
+/// agree on it agree by the form of their terms, and not by the luck of a few states.
+Expr exposed(Expr f) {
+  Graph& graph = *f.graph;
+  std::unordered_map<NodeId, Expr> image;
+  for (const NodeId id : graph.reachable({&f, 1})) {
+    const Node node = graph[id];
+    if (arity(node.op) == 0) {
+      image[id] = {&graph, id};
+      continue;
+    }
+    const Expr a = image[node.a];
+    const Expr b = image[node.b];
+    const auto mark = static_cast<double>(node.op);
+    const auto wave = [&](Expr u) { return 2 + sin(u + mark); };
+    switch (node.op) {
+      case Op::add:
+      case Op::subtract:
+      case Op::multiply:
+      case Op::sin:
+      case Op::cos: image[id] = graph.apply(node.op, a, b); break;
+      case Op::abs: image[id] = cos(a); break;
+      case Op::min:
+      case Op::max: image[id] = wave(a) * wave(b); break;
+      default: image[id] = arity(node.op) == 1 ? wave(a) : wave(a) * wave(b + 1);
+    }
+  }
+  return image[f.id];
+}
 
 /// One number that depends on every part of the model. The drift enters as B·y, so it moves with its coordinate.
 Expr fingerprint(const Model& model) {
@@ -26,7 +57,11 @@ Expr fingerprint(const Model& model) {
   parts.insert(parts.end(), model.moments.begin(), model.moments.end());
   HostRandom random(3);
   for (Expr& part : parts) part = random.uniform(1, 2) * part;
-  return model.graph().sum(parts);
+  Exprs lengths;
+  for (const Axis& axis : model.domain.axes())
+    lengths.push_back(
+        model.graph().constant(model.domain.has_equal_axes() ? 0 : axis.upper + static_cast<double>(axis.kind)));
+  return exposed(model.graph().sum(parts)) + model.graph().dot(lengths, model.costate());
 }
 
 /// What a site sees: the terms that hold it, at one state that is rotated round the ring to put the site first.
@@ -152,7 +187,8 @@ Structure analyse_structure(const Model& original) {
   structure.interaction = analyse_interaction(model);
   structure.waves = spectrum(model);
   structure.steps.resize(d);
-  structure.relative = !structure.interaction.present && !structure.waves.empty();
+  structure.relative = model.domain.is_torus() && model.domain.has_equal_axes() && !structure.interaction.present &&
+                       !structure.waves.empty();
   for (const FourierMode& wave : structure.waves) {
     const FourierMode ring = in_ring_order(wave, d);
     Index total = ring[0].second;

@@ -6,6 +6,7 @@
 #include "expression/calculus.hpp"
 #include "model/confinement.hpp"
 #include "model/probe.hpp"
+#include "model/scales.hpp"
 #include "problem/domain_reader.hpp"
 #include "problem/expression_reader.hpp"
 #include "problem/model_checks.hpp"
@@ -154,6 +155,7 @@ Model read_model(const Document& document, std::vector<std::string>& warnings) {
       manufactured ? manufacture(document, reader, model) : reader.read("problem.potential", reader.in_space());
   check_fields(document, model, warnings);
   check_concavity(document, model);
+  if (!dynamics.gain) dynamics.mobility = typical_mobility(model);
   if (model.domain.has(Axis::Kind::space)) confine(document, model);
   return model;
 }

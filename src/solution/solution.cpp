@@ -4,7 +4,6 @@
 #include <cmath>
 #include <numeric>
 
-#include "expression/calculus.hpp"
 #include "io/formats.hpp"
 #include "io/hdf5_archive.hpp"
 #include "sampling/lattice.hpp"
@@ -13,22 +12,31 @@
 namespace ergomf {
 namespace {
 
-HostFunction control_factor(const Model& model) {
+HostFunction control_of(const Model& model) {
   Exprs inputs = model.x();
-  append(inputs, {model.m(), model.q()});
-  if (model.dynamics.gain.has_value()) return {{model.graph().constant(model.dynamics.gain.value_or(1))}, inputs};
-  return {{model.in_log_density(-2 * derivative(model.dynamics.kinetic, model.q()))}, inputs};
+  for (const Exprs& more : {{model.m()}, model.costate(), model.s()}) append(inputs, more);
+  Exprs alpha = model.dynamics.control();
+  for (Expr& component : alpha) component = model.in_log_density(component);
+  return {alpha, inputs};
+}
+
+Problem stored_problem(const Archive& stored) {
+  Problem problem(Document::parse(stored.text("problem"), stored.source));
+  if (stored.arrays.contains("domain/lower")) problem.model.domain.exchange(Exchange::restoring(stored));
+  return problem;
 }
 
 }  // namespace
 
 Solution::Solution(const Archive& stored)
-    : problem_(Document::parse(stored.text("problem"), stored.source)), control_factor_(control_factor(model())) {}
+    : problem_(stored_problem(stored)), moments_(model().moments.size(), 0), control_(control_of(model())) {
+  if (stored.arrays.contains("moments")) moments_ = stored.array("moments", length(moments_));
+}
 
 std::vector<double> Solution::evaluate_with_slopes(std::span<const double> points) {
-  const double period = model().domain[0].length();
+  if (const std::optional<std::string> fault = domain().find_outside(points)) throw InputError(*fault);
   std::vector<double> inside(points.begin(), points.end());
-  for (double& x : inside) x = std::fmod(x, period) + (std::fmod(x, period) < 0 ? period : 0);
+  domain().project(inside);
   std::vector<double> values(length(points) / model().dimension * columns());
   if (!values.empty()) fill_with_slopes(inside, values.data());
   return values;
@@ -39,16 +47,12 @@ std::vector<double> Solution::evaluate(std::span<const double> points) {
   std::vector<double> values = evaluate_with_slopes(points);
   std::vector<double> states;
   for (Index i = 0; i < length(points) / d; ++i) {
-    const double* slopes = &values[i * columns() + control_column];
-    for (const double x : points.subspan(i * d, d))
-      states.push_back(x - model().domain[0].length() * std::floor(x / model().domain[0].length()));
-    states.insert(states.end(),
-                  {values[i * columns() + log_nu_column], std::inner_product(slopes, slopes + d, slopes, 0.0)});
+    for (Index j = 0; j < d; ++j) states.push_back(domain()[j].project(points[i * d + j]));
+    states.insert(states.end(), values.begin() + i * columns() + log_nu_column, values.begin() + (i + 1) * columns());
+    states.insert(states.end(), moments_.begin(), moments_.end());
   }
-  const std::vector<double> factors = control_factor_(states);
-  for (Index i = 0; i < length(factors); ++i) {
-    for (Index j = 0; j < d; ++j) values[i * columns() + control_column + j] *= factors[i];
-  }
+  const std::vector<double> alpha = control_(states);
+  for (Index i = 0; i < length(alpha); ++i) values[i / d * columns() + control_column + i % d] = alpha[i];
   return values;
 }
 
@@ -71,7 +75,7 @@ std::vector<double> lattice_points(const Model& model, Index count) {
   for (Index i = 0; i < prime; ++i) {
     for (Index j = 0; j < model.dimension; ++j) {
       const double place = static_cast<double>(i) * generator[j] / static_cast<double>(prime) + shifts[j];
-      points.push_back(model.domain[0].length() * (place - std::floor(place)));
+      points.push_back(model.domain[j].from_unit(place - std::floor(place)));
     }
   }
   return points;

@@ -26,6 +26,10 @@ class Solution {
 
   const Problem& problem() const { return problem_; }
   const Model& model() const { return problem_.model; }
+  /// A `space` axis has the interval that the solver used.
+  const Domain& domain() const { return problem_.model.domain; }
+  /// s. Format 1 did not store them, nor could its dynamics use them; they are 0 then.
+  const std::vector<double>& moments() const { return moments_; }
 
   /// The values at a point are p, log ν and the d components of the control α.
   static constexpr Index p_column = 0;
@@ -33,7 +37,7 @@ class Solution {
   static constexpr Index control_column = 2;
   Index columns() const { return control_column + model().dimension; }
 
-  /// Both hold one point after another. Points outside the torus wrap.
+  /// Both hold one point after another. Points wrap round a torus. One outside a box throws InputError.
   std::vector<double> evaluate(std::span<const double> points);
   /// The same with ∇p in place of α.
   std::vector<double> evaluate_with_slopes(std::span<const double> points);
@@ -42,13 +46,14 @@ class Solution {
   virtual WeightedPoints represent_density(Index count);
 
  protected:
-  /// At points inside the torus.
+  /// At points inside the domain.
   virtual void fill_with_slopes(std::span<const double> points, double* values) = 0;
 
  private:
   Problem problem_;
-  /// α / ∇p, of (x, log ν, q).
-  HostFunction control_factor_;
+  std::vector<double> moments_;
+  /// α, of (x, log ν, ∇p, s).
+  HostFunction control_;
 };
 
 /// From a run's folder: the answer, or another entry of its `solutions`. Throws InputError.
@@ -59,7 +64,7 @@ std::unique_ptr<Solution> make_solution(const Archive& stored, Index threads);
 std::unique_ptr<Solution> make_network_solution(const Archive& stored, Index threads);
 std::unique_ptr<Solution> make_grid_solution(const Archive& stored);
 
-/// A rank-1 lattice on the model's torus, with a prime number of at least `count` points.
+/// A rank-1 lattice on the model's domain, with a prime number of at least `count` points.
 std::vector<double> lattice_points(const Model& model, Index count);
 
 }  // namespace ergomf
