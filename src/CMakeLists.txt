@@ -4,7 +4,9 @@ include(${PROJECT_SOURCE_DIR}/cmake/Layers.cmake)
 
 add_library(ergomf SHARED)
 add_library(ergomf::ergomf ALIAS ergomf)
-set_target_properties(ergomf PROPERTIES VERSION ${PROJECT_VERSION} SOVERSION ${PROJECT_VERSION_MAJOR})
+if(NOT SKBUILD)  # A wheel cannot hold links.
+  set_target_properties(ergomf PROPERTIES VERSION ${PROJECT_VERSION} SOVERSION ${PROJECT_VERSION_MAJOR})
+endif()
 target_compile_features(ergomf PUBLIC cxx_std_20)
 target_include_directories(ergomf PUBLIC $<BUILD_INTERFACE:${CMAKE_CURRENT_SOURCE_DIR}/api>
                                          $<BUILD_INTERFACE:${CMAKE_CURRENT_SOURCE_DIR}/support>
@@ -14,17 +16,15 @@ target_link_libraries(ergomf PUBLIC MPI::MPI_CXX)
 # What code inside this project needs to use the library's own headers.
 add_library(ergomf_internal INTERFACE)
 target_include_directories(ergomf_internal INTERFACE ${CMAKE_CURRENT_SOURCE_DIR} api support)
-target_include_directories(ergomf_internal SYSTEM INTERFACE ${RANDOM123_INCLUDE_DIR})
 target_link_libraries(ergomf_internal INTERFACE fmt::fmt nlohmann_json::nlohmann_json MPI::MPI_CXX)
 
 add_library(ergomf_libraries INTERFACE)
 target_link_libraries(ergomf_libraries INTERFACE ergomf_internal OpenMP::OpenMP_CXX HDF5::HDF5 ZLIB::ZLIB
                                                  tomlplusplus::tomlplusplus ${CMAKE_DL_LIBS})
 foreach(library LIBXSMM ONEDNN)
-  if(${library}_INCLUDE_DIR AND ${library}_LIBRARY)
+  if(TARGET ergomf_${library})
     set_property(SOURCE device/cpu/linear_algebra.cpp APPEND PROPERTY COMPILE_DEFINITIONS ERGOMF_WITH_${library})
-    target_include_directories(ergomf_libraries SYSTEM INTERFACE ${${library}_INCLUDE_DIR})
-    target_link_libraries(ergomf_libraries INTERFACE ${${library}_LIBRARY})
+    target_link_libraries(ergomf_libraries INTERFACE ergomf_${library})
   endif()
 endforeach()
 target_link_libraries(ergomf_libraries INTERFACE PkgConfig::OPENBLAS)
@@ -73,4 +73,7 @@ target_link_libraries(ergomf_program PRIVATE ergomf ergomf_internal CLI11::CLI11
 
 if(ERGOMF_CUDA_FOUND)
   add_subdirectory(device/cuda)
+endif()
+if(ERGOMF_PYTHON)
+  add_subdirectory(python)
 endif()

@@ -1,8 +1,7 @@
 #pragma once
 
-#include <Random123/philox.h>
-
 #include "kernels/kernel.hpp"
+#include "kernels/philox.hpp"
 
 namespace ergomf {
 
@@ -17,15 +16,13 @@ struct RandomKey {
     const auto word = [](Index value, unsigned shift) {
       return static_cast<std::uint32_t>(static_cast<std::uint64_t>(value) >> shift);
     };
-    const philox4x32_ctr_t counter{
-        {word(sample, 0), word(pair, 0), word(step, 0), word(step, 32) | word(purpose, 0) << 24U}};
-    const philox4x32_key_t key{{word(seed, 0), word(seed, 32)}};
-    const philox4x32_ctr_t bits = philox4x32(counter, key);
+    const PhiloxBlock counter{word(sample, 0), word(pair, 0), word(step, 0), word(step, 32) | word(purpose, 0) << 24U};
+    const PhiloxBlock bits = philox(counter, word(seed, 0), word(seed, 32));
     const auto unit = [](std::uint64_t high, std::uint64_t low) {
       return (static_cast<double>(static_cast<Index>(high << 20U | low >> 12U)) + 0.5) * 0x1p-52;
     };
-    first = unit(bits.v[0], bits.v[1]);
-    second = unit(bits.v[2], bits.v[3]);
+    first = unit(bits.a, bits.b);
+    second = unit(bits.c, bits.d);
   }
 };
 

@@ -1,0 +1,31 @@
+# All that ergomf, its Python package and its tests need, for a machine without root. jobs/setup uses this file.
+name: ergomf
+channels:
+  - conda-forge
+  - nodefaults
+dependencies:
+  - c-compiler
+  - cxx-compiler
+  - cmake>=3.25
+  - ninja
+  - pkg-config
+  - mpich>=4
+  # Without these bounds, the solver may settle on an old PETSc, or on another BLAS for it.
+  - petsc>=3.18=*real*
+  - openblas>=0.3.28=*pthreads*
+  - libblas=*=*openblas
+  - fftw
+  - hdf5
+  - zlib
+  - fmt
+  - tomlplusplus
+  - cli11
+  - nlohmann_json
+  - sleef
+  - onednn
+  - gnuplot
+  - gtest
+  - gmock
+  - rapidcheck
+  - python>=3.10
+  - pip
