@@ -1,8 +1,8 @@
 #include "ergomf/ergomf.hpp"
 
-#include <algorithm>
 #include <iostream>
 
+#include "api/embedding.hpp"
 #include "parallel/mpi.hpp"
 #include "run/solve_to_folder.hpp"
 #include "solution/solution.hpp"
@@ -48,20 +48,7 @@ Solution::Solution(const std::filesystem::path& folder)
 std::size_t Solution::dimension() const { return stored_->solution->model().dimension; }
 
 Values Solution::evaluate(std::span<const double> points) const {
-  if (points.size() % dimension() != 0)
-    fail("{} coordinates are no whole number of points in dimension {}", points.size(), dimension());
-  if (!std::all_of(points.begin(), points.end(), [](double x) { return std::isfinite(x); }))
-    fail("a coordinate is not finite");
-  ergomf::Solution& solution = *stored_->solution;
-  const std::vector<double> table = solution.evaluate(points);
-  Values values;
-  for (auto row = table.begin(); row != table.end(); row += solution.columns()) {
-    values.p.push_back(row[ergomf::Solution::p_column]);
-    values.log_nu.push_back(row[ergomf::Solution::log_nu_column]);
-    values.nu.push_back(std::exp(values.log_nu.back()));
-    values.alpha.insert(values.alpha.end(), row + ergomf::Solution::control_column, row + solution.columns());
-  }
-  return values;
+  return values_at<Values>(*stored_->solution, points);
 }
 
 }  // namespace ergomf::api

@@ -3,6 +3,7 @@
 #include <hdf5.h>
 #include <zlib.h>
 
+#include <mutex>
 #include <sstream>
 
 #include "io/formats.hpp"
@@ -11,6 +12,8 @@ namespace ergomf {
 namespace {
 
 constexpr std::size_t header_bytes = 512;
+
+std::mutex library_mutex;  // Not every build of HDF5 is thread-safe.
 
 template <class Code>
 Code checked(Code code) {
@@ -93,6 +96,7 @@ Archive read_image(std::string image) {
 }  // namespace
 
 std::string encode_archive(const Archive& archive) {
+  const std::lock_guard lock(library_mutex);
   const Handle access(access_in_memory());
   const Handle file(H5Fcreate("ergomf-image", H5F_ACC_TRUNC, H5P_DEFAULT, access));
   const auto format = static_cast<double>(stored_format);
@@ -125,6 +129,7 @@ Archive decode_archive(const std::string& bytes, const std::string& source) {
     fail<DamagedFile>("{}: the file is cut short or damaged: its checksum does not match", source);
   }
   try {
+    const std::lock_guard lock(library_mutex);
     Archive archive = read_image(bytes.substr(header_bytes));
     archive.source = source;
     return archive;

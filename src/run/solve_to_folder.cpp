@@ -16,7 +16,7 @@ RunResult solve_to_folder(const Document& document, const SolveRequest& request,
   SolveOptions options{
       request.observers, {}, request.folder.resume ? read_checkpoint(folder, log) : std::nullopt, request.since_start};
   if (options.checkpoint) problem.emplace(problem_to_resume(*options.checkpoint, document));
-  options.initial = load_initial_guess(*problem, ranks);
+  options.initial = request.initial ? request.initial : load_initial_guess(*problem, ranks);
   const Plan plan(*problem);
   const std::unique_ptr<Device> device = select_device(request.device, ranks, *plan.settings().tf32);
   if (device->kind() == "cuda") require_sound_device(*device);

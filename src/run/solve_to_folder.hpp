@@ -3,6 +3,7 @@
 #include <optional>
 
 #include "io/run_folder.hpp"
+#include "model/initial_guess.hpp"
 #include "problem/problem.hpp"
 #include "support/log.hpp"
 #include "training/observer.hpp"
@@ -16,6 +17,8 @@ struct SolveRequest {
   Stopwatch since_start;
   /// Beside those for the folder, the log, signals and the time limit.
   std::vector<Observer*> observers;
+  /// In place of the problem's [initial].
+  std::optional<InitialGuess> initial;
 };
 
 /// Plans, trains, estimates and writes the run's folder. Every rank calls it, and gets the same result.

@@ -1,13 +1,14 @@
 #include "device/cpu/linear_algebra.hpp"
 
 #include <cblas.h>
+#include <omp.h>
 
 #include <algorithm>
 #include <array>
 #include <limits>
+#include <mutex>
 
 #ifdef ERGOMF_WITH_ONEDNN
-#include <omp.h>
 #include <oneapi/dnnl/dnnl.h>
 #endif
 #ifdef ERGOMF_WITH_LIBXSMM
@@ -76,15 +77,40 @@ void blas_gemm(double /*tag*/, Args... args) {
   cblas_dgemm(args...);
 }
 
+/// Returns the number before. An OpenMP build of OpenBLAS would set OpenMP's number too.
+int set_blas_threads([[maybe_unused]] int threads) {
+#ifdef OPENBLAS_VERSION
+  const int lanes = omp_get_max_threads();
+  const int before = openblas_get_num_threads();
+  openblas_set_num_threads(threads);
+  omp_set_num_threads(lanes);
+  return before;
+#else
+  return 1;
+#endif
+}
+
+std::mutex scopes_mutex;
+Index open_scopes = 0;
+int threads_outside_scopes = 1;
+
 }  // namespace
 
 void start_linear_algebra() {
-#ifdef OPENBLAS_VERSION
-  openblas_set_num_threads(1);
-#endif
+  set_blas_threads(1);
 #ifdef ERGOMF_WITH_LIBXSMM
   libxsmm_init();
 #endif
+}
+
+SerialBlasScope::SerialBlasScope() {
+  const std::lock_guard lock(scopes_mutex);
+  if (open_scopes++ == 0) threads_outside_scopes = set_blas_threads(1);
+}
+
+SerialBlasScope::~SerialBlasScope() {
+  const std::lock_guard lock(scopes_mutex);
+  if (--open_scopes == 0) set_blas_threads(threads_outside_scopes);
 }
 
 template <class T>

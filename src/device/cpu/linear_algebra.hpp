@@ -8,6 +8,15 @@ namespace ergomf::cpu {
 /// Keeps the BLAS to one thread: the lanes are the threads.
 void start_linear_algebra();
 
+/// Does the same for a scope. When the last such scope ends, the BLAS gets its threads back, for a host such as NumPy.
+class SerialBlasScope {
+ public:
+  SerialBlasScope();
+  SerialBlasScope(const SerialBlasScope&) = delete;
+  SerialBlasScope& operator=(const SerialBlasScope&) = delete;
+  ~SerialBlasScope();
+};
+
 template <class T>
 void multiply(const Product<T>& product);
 

@@ -11,3 +11,6 @@ endif()
 
 add_executable(client client.cpp)
 target_link_libraries(client PRIVATE ergomf::ergomf)
+
+add_executable(in_memory in_memory.cpp)
+target_link_libraries(in_memory PRIVATE ergomf::ergomf)
