@@ -9,6 +9,7 @@
 #include <cstring>
 #include <sstream>
 
+#include "support/control_groups.hpp"
 #include "support/error.hpp"
 
 namespace ergomf {
@@ -75,16 +76,7 @@ double memory_limit() {
   double bytes = static_cast<double>(sysconf(_SC_PHYS_PAGES)) * static_cast<double>(sysconf(_SC_PAGESIZE));
   rlimit address_space{};
   if (getrlimit(RLIMIT_AS, &address_space) == 0) bytes = std::min(bytes, static_cast<double>(address_space.rlim_cur));
-  std::ifstream groups("/proc/self/cgroup");
-  for (std::string line; std::getline(groups, line);) {
-    if (!line.starts_with("0::/")) continue;
-    for (Path group = line.substr(3);; group = group.parent_path()) {
-      double allowed = 0;
-      if (std::ifstream("/sys/fs/cgroup" + group.string() + "/memory.max") >> allowed) bytes = std::min(bytes, allowed);
-      if (!group.has_relative_path()) break;
-    }
-  }
-  return bytes;
+  return std::min(bytes, cgroup_memory_bytes());
 }
 
 double peak_memory() {

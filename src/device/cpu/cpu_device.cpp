@@ -4,12 +4,14 @@
 #include <sched.h>
 
 #include <algorithm>
+#include <cmath>
 #include <cstdlib>
 #include <cstring>
 #include <exception>
 #include <fstream>
 
 #include "device/cpu/linear_algebra.hpp"
+#include "support/control_groups.hpp"
 #include "support/error.hpp"
 #include "support/files.hpp"
 #include "support/stopwatch.hpp"
@@ -68,11 +70,8 @@ Index threads_for_rank(const Ranks& ranks) {
   }
   if (std::getenv("OMP_NUM_THREADS") != nullptr) return omp_get_max_threads();
   Index threads = omp_get_num_procs() / std::max<Index>(1, sharers);
-  Index quota = 0;  // A container may see more cores than it is allowed time on.
-  Index period = 0;
-  if (std::ifstream("/sys/fs/cgroup/cpu.max") >> quota >> period && period > 0) {
-    threads = std::min(threads, (quota + period - 1) / period / ranks.size_on_node());
-  }
+  const double allowed = std::ceil(cgroup_cores());  // A container may see more cores than it is allowed time on.
+  if (std::isfinite(allowed)) threads = std::min(threads, static_cast<Index>(allowed) / ranks.size_on_node());
   return std::max<Index>(1, threads);
 }
 
