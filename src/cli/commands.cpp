@@ -3,23 +3,24 @@
 #include <fmt/format.h>
 
 #include <algorithm>
-#include <cmath>
 #include <iostream>
+#include <memory>
 
 #include "device/cpu/cpu_device.hpp"
 #include "device/select_device.hpp"
 #include "io/formats.hpp"
 #include "io/hdf5_archive.hpp"
-#include "io/points_reader.hpp"
 #include "io/problem_input.hpp"
+#include "report/model_statement.hpp"
 #include "report/report.hpp"
+#include "run/input_check.hpp"
 #include "run/solve_to_folder.hpp"
 #include "run/stop.hpp"
 #include "selftest/bench.hpp"
 #include "selftest/selftest.hpp"
-#include "solution/solution.hpp"
 #include "study/runner.hpp"
 #include "study/summary.hpp"
+#include "support/text.hpp"
 #include "verify/reference_module.hpp"
 #include "verify/verify.hpp"
 
@@ -55,44 +56,36 @@ int show(const Context& context, const RunResult& result) {
   return exit_code(result.status);
 }
 
-void print_values(Solution& solution, PointsReader& reader) {
-  const Index d = solution.model().dimension;
-  fmt::memory_buffer text;
-  const auto out = std::back_inserter(text);
-  for (Index j = 1; j <= d; ++j) fmt::format_to(out, "x{},", j);
-  fmt::format_to(out, "p,nu,log_nu");
-  for (Index j = 1; j <= d; ++j) fmt::format_to(out, ",alpha{}", j);
-  text.push_back('\n');
-  const Index block = std::max<Index>(16, 16384 / d);
-  for (std::vector<double> points; !(points = reader.read(block)).empty(); text.clear()) {
-    const std::vector<double> values = solution.evaluate(points);
-    for (Index i = 0; i < length(points) / d; ++i) {
-      const double* row = &values[i * solution.columns()];
-      const double log_nu = row[Solution::log_nu_column];
-      fmt::format_to(out, "{},{},{},{},{}\n", fmt::join(std::span(points).subspan(i * d, d), ","),
-                     row[Solution::p_column], std::exp(log_nu), log_nu,
-                     fmt::join(row + Solution::control_column, row + solution.columns(), ","));
-    }
-    if (!std::cout.write(text.data(), length(text)).flush())
-      fail<std::runtime_error>("cannot write to standard output");
+/// Prints each run's index and ranks, and then its name or its threads.
+void list_runs(const Context& context, const Study& study) {
+  std::string text;
+  for (Index index = 0; index < study.size(); ++index) {
+    const Study::Run run = study.run(index);
+    text += fmt::format("{} {} {}\n", index, run.ranks,
+                        context.arguments.resources ? std::to_string(study.threads().value_or(1)) : run.name);
   }
+  print(context, text);
 }
 
 }  // namespace
 
 int run_solve(const Context& context) { return show(context, solve_as_asked(context)); }
 
-int run_eval(const Context& context) {
-  const Arguments& arguments = context.arguments;
-  const Index threads = threads_for_rank(context.ranks);
+int run_check(const Context& context) {
+  const Problem problem(read_problem(context));
+  std::string text;
   context.ranks.on_root([&] {
-    const std::unique_ptr<Solution> solution = load_solution(arguments.input, threads);
-    const bool piped = arguments.points == "-";
-    std::ifstream file = piped ? std::ifstream() : open_input(arguments.points);
-    PointsReader reader(piped ? std::cin : file, piped ? "standard input" : arguments.points,
-                        solution->model().dimension);
-    print_values(*solution, reader);
+    const Plan plan(problem);
+    check_solvable(plan);
+    std::vector<std::vector<std::string>> rows;
+    for (const auto& [label, formula] : state_model(problem)) rows.push_back({label, formula.text});
+    rows.emplace_back();
+    if (problem.model.dimension > 1) rows.push_back({"structure", plan.structure().describe()});
+    rows.push_back({"plan", plan.describe()});
+    for (const std::string& warning : problem.warnings) rows.push_back({"warning", warning});
+    text = aligned(rows);
   });
+  print(context, text);
   return 0;
 }
 
@@ -150,18 +143,18 @@ int run_study(const Context& context) {
   if (context.ranks.size() > 1) fail("start a study as one process; it launches the ranks of each run itself");
   const Study study(arguments.input, arguments.assignments);
   const RunnerOptions options{folder_for(arguments).path, arguments.device, arguments.launcher};
+  const std::optional<Index> only = arguments.index;
+  if (only && (*only < 0 || *only >= study.size())) fail("--index {}: the runs are 0 to {}", *only, study.size() - 1);
+  if (!arguments.gather) {
+    for (const std::string& warning : study.check(only ? Range{*only, *only + 1} : Range{0, study.size()}, context.log))
+      context.log.line("warning: " + warning);
+  }
   if (arguments.list) {
-    for (Index index = 0; index < study.size(); ++index) {
-      const Study::Run run = study.run(index);
-      print(context, fmt::format("{} {} {}\n", index, run.ranks, run.name));
-    }
+    list_runs(context, study);
     return 0;
   }
   catch_stop_signals();
-  if (const std::optional<Index> index = arguments.index) {
-    if (*index < 0 || *index >= study.size()) fail("--index {}: the runs are 0 to {}", *index, study.size() - 1);
-    return exit_code(carry_out(study, *index, options, context.log));
-  }
+  if (only) return exit_code(carry_out(study, *only, options, context.log));
   if (arguments.gather && !is_directory(options.folder))
     fail("{}: no run of the study is there", options.folder.string());
   for (Index index = 0; !arguments.gather && index < study.size() && !stop_signal_came(); ++index) {
@@ -180,7 +173,8 @@ int run_report(const Context& context) {
   const Index threads = threads_for_rank(context.ranks);
   Path page;
   context.ranks.on_root([&] {
-    page = (exists(folder / summary_file) ? describe_study(folder) : describe_run(folder, threads)).write(out);
+    page = exists(folder / summary_file) ? report_study(folder, out, context.log)
+                                         : report_run(folder, out, threads, context.log);
   });
   print(context, page.string() + "\n");
   return 0;

@@ -23,9 +23,13 @@ struct Arguments {
   std::string scheme = "central";
   std::vector<std::string> petsc_options;
   std::string points;
+  std::optional<Index> samples;
+  Index seed = 0;
+  Index solution = 1;
   double tolerance = 1e-3;
   std::optional<Index> index;
   bool list = false;
+  bool resources = false;
   bool gather = false;
   std::string launcher = "mpirun -n {ranks}";
   double seconds = 2;
@@ -40,6 +44,7 @@ struct Context {
 };
 
 // Each returns the exit status.
+int run_check(const Context& context);
 int run_solve(const Context& context);
 int run_reference(const Context& context);
 int run_eval(const Context& context);

@@ -1,9 +1,14 @@
 #include "io/run_result.hpp"
 
+#include <fmt/format.h>
+
 #include <algorithm>
 #include <array>
+#include <cmath>
 
+#include "io/digits.hpp"
 #include "io/json.hpp"
+#include "support/text.hpp"
 #include "support/version.hpp"
 
 namespace ergomf {
@@ -44,17 +49,27 @@ std::string to_json(const RunResult& result) {
                   {"figures", result.figures}});
 }
 
+std::vector<std::vector<std::string>> solution_cells(const RunResult& result) {
+  std::vector<std::vector<std::string>> rows{{"solution", "lambda", "lambda_error", "cost"}};
+  for (const ListedSolution& listed : result.solutions) {
+    rows.push_back({std::to_string(rows.size()), to_precision_of(listed.lambda_error, listed.lambda),
+                    fmt::format("{:.1e}", listed.lambda_error), to_precision_of(listed.lambda_error, listed.cost)});
+  }
+  return rows;
+}
+
 std::string summary(const RunResult& result) {
-  // One digit beyond the error bar.
-  const int digits = result.lambda_error > 0
-                         ? static_cast<int>(std::clamp(1 - std::floor(std::log10(result.lambda_error)), 1.0, 13.0))
-                         : 6;
-  std::string text = fmt::format("lambda  {:.{}f} +- {:.1e}\ncost    {:.{}f}\n", result.lambda, digits,
-                                 result.lambda_error, result.cost, digits);
+  std::string text =
+      fmt::format("lambda  {} +- {:.1e}\ncost    {}\n", to_precision_of(result.lambda_error, result.lambda),
+                  result.lambda_error, to_precision_of(result.lambda_error, result.cost));
   text += fmt::format("status  {} after {} steps and {:.3g} s{}\n", status_name(result.status), result.steps,
                       result.seconds, result.reason.empty() ? "" : ": " + result.reason);
   for (const std::string& warning : result.warnings) text += "warning " + warning + "\n";
-  return text + "folder  " + result.folder.string() + "\n";
+  text += "folder  " + result.folder.string() + "\n";
+  if (result.solutions.size() < 2) return text;
+  return text +
+         fmt::format("\n{} solutions were found. The cheapest is the answer; `ergomf eval --solution K` takes any.\n{}",
+                     result.solutions.size(), aligned(solution_cells(result)));
 }
 
 RunResult read_result(const Path& folder) {

@@ -1,6 +1,7 @@
 #pragma once
 
 #include <string>
+#include <vector>
 
 #include "solve/run_result.hpp"
 
@@ -10,6 +11,8 @@ const char* status_name(Status status);
 int exit_code(Status status);
 
 std::string to_json(const RunResult& result);
+/// A heading, and a row for each listed solution.
+std::vector<std::vector<std::string>> solution_cells(const RunResult& result);
 /// A few lines for a person.
 std::string summary(const RunResult& result);
 /// Throws InputError.

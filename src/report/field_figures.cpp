@@ -1,6 +1,12 @@
 #include "report/field_figures.hpp"
 
+#include <fmt/format.h>
+
 #include <algorithm>
+#include <cmath>
+#include <string>
+
+#include "report/sample_figures.hpp"
 
 namespace ergomf {
 namespace {
@@ -9,110 +15,113 @@ using Values = std::vector<double>;
 
 struct Quantity {
   std::string name;
-  std::string title;
+  std::string label;
   Index column;
-  bool exponentiated = false;
+  bool is_density = false;
 
-  Values at(Solution& solution, const Values& points) const {
-    const Values all = solution.evaluate(points);
+  /// From a table of Solution::evaluate.
+  Values in(const Values& table, Index columns) const {
     Values values;
-    for (Index i = column; i < length(all); i += solution.columns())
-      values.push_back(exponentiated ? std::exp(all[i]) : all[i]);
+    for (Index i = column; i < length(table); i += columns)
+      values.push_back(is_density ? std::exp(table[i]) : table[i]);
     return values;
   }
 };
 
-/// Above three dimensions ν spans too many powers of ten.
-std::vector<Quantity> quantities(Index dimension) {
-  return {{"p", "p", Solution::p_column},
-          {"nu", dimension <= 3 ? "density \u03bd" : "log \u03bd", Solution::log_nu_column, dimension <= 3},
-          {"alpha1", dimension == 1 ? "control \u03b1" : "control \u03b1\u2081", Solution::control_column}};
+std::vector<Quantity> quantities(Index d) {
+  // Above three dimensions ν spans too many powers of ten.
+  std::vector<Quantity> all{{"nu", d <= 3 ? "density ν" : "log-density log ν", Solution::log_nu_column, d <= 3},
+                            {"p", "adjoint function p", Solution::p_column},
+                            {"alpha1", d == 1 ? "control α" : "control α₁", Solution::control_column}};
+  if (d == 2) all.push_back({"alpha2", "control α₂", Solution::control_column + 1});
+  return all;
 }
 
 Values densest_point(Solution& solution, const WeightedPoints& sample) {
-  const Values log_nu = Quantity{"", "", Solution::log_nu_column}.at(solution, sample.points);
+  const Values log_nu =
+      Quantity{"", "", Solution::log_nu_column}.in(solution.evaluate(sample.points), solution.columns());
   const Index d = solution.model().dimension;
   const auto first = sample.points.begin() + d * (std::max_element(log_nu.begin(), log_nu.end()) - log_nu.begin());
   return {first, first + d};
 }
 
-Figure slice(const Quantity& quantity, Solution& solution, Solution* reference, Values through) {
-  constexpr Index intervals = 256;
+void add_slices(std::vector<Figure>& figures, Solution& solution, Solution* reference, const Interval& shown,
+                Values through) {
+  const Index d = length(through);
+  const Index intervals = d <= 3 ? 1024 : 128;
   Values x;
   Values points;
   for (Index i = 0; i <= intervals; ++i) {
-    through[0] = x.emplace_back(solution.model().domain[0].length() * static_cast<double>(i) / intervals);
+    through[0] =
+        x.emplace_back(std::lerp(shown.lower, shown.upper, static_cast<double>(i) / static_cast<double>(intervals)));
     points.insert(points.end(), through.begin(), through.end());
   }
-  const bool whole = through.size() == 1;
-  Figure figure{quantity.name + (whole ? "" : "-slice"), quantity.title + (whole ? "" : ", through the densest point"),
-                whole ? "x" : "x\u2081"};
-  figure.curves.push_back({"this run", Curve::Style::line, x, quantity.at(solution, points)});
-  if (reference != nullptr)
-    figure.curves.push_back({"reference", Curve::Style::dashed, x, quantity.at(*reference, points)});
-  return figure;
+  const Values own = solution.evaluate(points);
+  const Values other = reference == nullptr ? Values() : reference->evaluate(points);
+  const std::string where = d == 1   ? ""
+                            : d == 2 ? fmt::format(" along x₂ = {:.3g}, through the densest point", through[1])
+                                     : " along x₁, through the densest point of a sample";
+  for (const Quantity& quantity : quantities(d)) {
+    if (quantity.name == "alpha2") continue;
+    Figure figure{quantity.name + (d == 1 ? "" : "-slice"), "The " + quantity.label + where + ".", position_label(0, d),
+                  quantity.label};
+    figure.y_from_zero = quantity.is_density;
+    figure.curves.push_back(
+        {reference == nullptr ? "" : "this run", Curve::Style::line, x, quantity.in(own, solution.columns())});
+    if (reference != nullptr)
+      figure.curves.push_back({"reference", Curve::Style::dashed, x, quantity.in(other, solution.columns())});
+    figures.push_back(figure);
+  }
 }
 
-/// With a reference, of the difference from it.
-Figure heat_map(const Quantity& quantity, Solution& solution, Solution* reference) {
-  constexpr Index side = 96;
-  const double period = solution.model().domain[0].length();
+/// The fields, and then their differences from the reference.
+void add_heat_maps(std::vector<Figure>& figures, Solution& solution, Solution* reference, const Interval& x,
+                   const Interval& y) {
+  constexpr Index side = 112;  // Sixteen blocks of seven cells, each with an arrow at its middle.
   Values points;
-  for (Index i = 0; i < side * side; ++i) {
-    for (const Index place : {i % side, i / side}) points.push_back(period * (static_cast<double>(place) + 0.5) / side);
+  for (Index i = 0; i < side * side; ++i) points.insert(points.end(), {x.cell(i % side, side), y.cell(i / side, side)});
+  const Values own = solution.evaluate(points);
+  const Index columns = solution.columns();
+  const std::vector<Quantity> all = quantities(2);
+  const auto add = [&](const std::string& name, const std::string& caption, const HeatMap& map) {
+    figures.push_back({name, caption, position_label(0, 2), position_label(1, 2), false, false, {}, map});
+  };
+  for (const Quantity& quantity : all) {
+    HeatMap map{x, y, side, quantity.in(own, columns), quantity.label, !quantity.is_density};
+    if (quantity.is_density) {
+      map.arrow_x = all[2].in(own, columns);
+      map.arrow_y = all[3].in(own, columns);
+    }
+    add(quantity.name, "The " + quantity.label + (quantity.is_density ? ", with the control α as arrows." : "."), map);
   }
-  Figure figure{quantity.name, quantity.title, "x\u2081", "x\u2082", false, false, {}, quantity.at(solution, points),
-                period};
-  if (reference == nullptr) return figure;
-  const Values other = quantity.at(*reference, points);
-  for (Index i = 0; i < length(other); ++i) figure.image[i] -= other[i];
-  figure.name += "-difference";
-  figure.title += " less the reference";
-  return figure;
-}
-
-Curve marginal(const std::string& label, Curve::Style style, const WeightedPoints& sample, const Model& model,
-               Index coordinate) {
-  constexpr Index bins = 24;
-  Curve curve{label, style, {}, Values(bins, 0)};
-  for (Index bin = 0; bin < bins; ++bin)
-    curve.x.push_back(model.domain[0].length() * (static_cast<double>(bin) + 0.5) / bins);
-  for (Index i = 0; i < length(sample.weights); ++i) {
-    const auto bin =
-        static_cast<Index>(bins * sample.points[i * model.dimension + coordinate] / model.domain[0].length());
-    curve.y[wrap(bin, bins)] += sample.weights[i] * bins / model.domain[0].length();
+  if (reference == nullptr) return;
+  const Values other = reference->evaluate(points);
+  for (const Quantity& quantity : all) {
+    if (quantity.name == "alpha2") continue;
+    HeatMap map{x, y, side, quantity.in(own, columns), "difference in " + quantity.label, true};
+    const Values theirs = quantity.in(other, columns);
+    for (Index i = 0; i < length(theirs); ++i) map.values[i] -= theirs[i];
+    add(quantity.name + "-difference", "The " + quantity.label + " less the reference's.", map);
   }
-  return curve;
 }
 
 }  // namespace
 
-std::vector<Figure> field_figures(Solution& solution, Solution* reference) {
-  const Model& model = solution.model();
-  const Index d = model.dimension;
-  const Index count = d <= 4 ? 30'000 : std::clamp<Index>(400'000 / d, 1024, 16384);
+std::vector<Figure> field_figures(Solution& solution, Solution* reference, Log& log) {
+  const Index d = solution.model().dimension;
+  // A point costs in proportion to d, and more with the moves between two points of a chain.
+  const Index count = d <= 4 ? 30'000 : std::clamp<Index>(250'000 / d, 256, 16384);
+  if (d > 2) log.line(fmt::format("drawing {} points from the density", count));
   const WeightedPoints sample = solution.represent_density(count);
-  const Values through = densest_point(solution, sample);
+  const Domain& domain = solution.domain();
   std::vector<Figure> figures;
-  for (const Quantity& quantity : quantities(d)) {
-    if (d == 2) figures.push_back(heat_map(quantity, solution, nullptr));
-  }
-  for (const Quantity& quantity : quantities(d)) figures.push_back(slice(quantity, solution, reference, through));
-  for (const Quantity& quantity : quantities(d)) {
-    if (d == 2 && reference != nullptr) figures.push_back(heat_map(quantity, solution, reference));
-  }
   if (d == 2)
-    figures.push_back(heat_map({"alpha2", "control \u03b1\u2082", Solution::control_column + 1}, solution, nullptr));
-  if (d <= 2) return figures;
-  for (const Index j : {Index{0}, d / 2, d - 1}) {
-    Figure& figure = figures.emplace_back(Figure{
-        fmt::format("marginal{}", j + 1), fmt::format("marginal of x{}, from {} points", j + 1, sample.weights.size()),
-        fmt::format("x{}", j + 1)});
-    figure.curves.push_back(marginal("this run", Curve::Style::line, sample, model, j));
-    if (reference != nullptr)
-      figure.curves.push_back(
-          marginal("reference", Curve::Style::dashed, reference->represent_density(count), model, j));
+    add_heat_maps(figures, solution, reference, shown_interval(domain, sample, 0), shown_interval(domain, sample, 1));
+  if (d > 2) {
+    const WeightedPoints theirs = reference == nullptr ? WeightedPoints() : reference->represent_density(count);
+    figures = sample_figures(domain, sample, theirs);
   }
+  add_slices(figures, solution, reference, shown_interval(domain, sample, 0), densest_point(solution, sample));
   return figures;
 }
 

@@ -1,12 +1,16 @@
 #pragma once
 
-#include "report/page.hpp"
+#include "support/files.hpp"
+#include "support/index.hpp"
+#include "support/log.hpp"
 
 namespace ergomf {
 
-/// Of a run of either command, with its verification if it has one.
-Page describe_run(const Path& folder, Index threads);
+// Each writes a page into the folder `out`, and returns its path.
 
-Page describe_study(const Path& folder);
+/// Of a run of either command, with its verification if it has one.
+Path report_run(const Path& folder, const Path& out, Index threads, Log& log);
+
+Path report_study(const Path& folder, const Path& out, Log& log);
 
 }  // namespace ergomf

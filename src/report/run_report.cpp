@@ -1,6 +1,15 @@
+#include <fmt/format.h>
+
+#include <cmath>
+#include <map>
+#include <memory>
+#include <utility>
+
+#include "io/digits.hpp"
 #include "io/formats.hpp"
 #include "io/run_result.hpp"
 #include "report/field_figures.hpp"
+#include "report/page.hpp"
 #include "report/report.hpp"
 #include "support/text.hpp"
 #include "verify/verification.hpp"
@@ -31,57 +40,102 @@ std::vector<Figure> history_figures(Columns history, const RunResult& result) {
     if (!history.contains(name)) continue;
     for (const double lambda : history[name]) history[name + " - final"].push_back(std::abs(lambda - result.lambda));
   }
-  const auto figure = [&](const char* name, const char* title, const std::vector<std::string>& columns) {
-    Figure made{name, title, axis, "", grids, true};
-    for (const std::string& column : columns) {
-      if (history.contains(column)) made.curves.push_back({column, Curve::Style::line, history[axis], history[column]});
+  if (!history.contains("lambda_error")) history["final error"].assign(history[axis].size(), result.lambda_error);
+  using Labels = std::vector<std::pair<std::string, std::string>>;
+  const auto figure = [&](const char* name, const char* caption, const char* y_label, const Labels& columns) {
+    Figure made{name, caption, grids ? "nodes along each axis" : "training step", y_label, grids, true};
+    for (const auto& [column, label] : columns) {
+      const Curve::Style style = column == "final error" ? Curve::Style::dashed : Curve::Style::line;
+      if (history.contains(column)) made.curves.push_back({label, style, history[axis], history[column]});
     }
     return made;
   };
-  return {figure("residuals", "residuals, root mean square", {"hjb_residual", "poisson_residual"}),
-          figure("lambda", "distance from the final \u03bb",
-                 {"lambda - final", "extrapolated_lambda - final", "lambda_error"}),
-          figure("errors", "relative errors against [exact]", {"p_error", "nu_error"})};
+  return {figure("residuals", "How far each equation is from holding.", "residual, root mean square",
+                 {{"hjb_residual", "HJB"}, {"poisson_residual", "Fokker–Planck"}}),
+          figure("lambda", "How λ approached its final value.", "distance from the final λ",
+                 {{"lambda - final", grids ? "on the grid" : "at the step"},
+                  {"extrapolated_lambda - final", "extrapolated"},
+                  {"lambda_error", "error bar"},
+                  {"final error", "final error bar"}}),
+          figure("errors", "The errors against the exact solution of the problem file.", "relative L² error",
+                 {{"p_error", "p"}, {"nu_error", "ν"}})};
 }
 
-std::vector<std::vector<std::string>> facts(const RunResult& result) {
-  std::vector<std::vector<std::string>> rows{
-      {"\u03bb", fmt::format("{:.10g} \u00b1 {:.1e}", result.lambda, result.lambda_error)},
-      {"cost", fmt::format("{:.10g}", result.cost)},
-      {"status", status_name(result.status) + (result.reason.empty() ? "" : ": " + result.reason)},
-      {"work", fmt::format("{} steps in {:.3g} s, on {} \u00d7 {}", result.steps, result.seconds, result.ranks,
-                           result.device)}};
+Page::Rows outcome(const RunResult& result) {
+  return {{"λ", fmt::format("{} ± {:.1e}", to_precision_of(result.lambda_error, result.lambda), result.lambda_error)},
+          {"cost", to_precision_of(result.lambda_error, result.cost)},
+          {"status", status_name(result.status) + (result.reason.empty() ? "" : ": " + result.reason)}};
+}
+
+Page::Rows method(const RunResult& result) {
+  Page::Rows rows{{"work", fmt::format("{} steps in {:.3g} s, on {} × {}", result.steps, result.seconds, result.ranks,
+                                       result.device)}};
   for (const auto& [name, choice] : result.choices) rows.push_back({name, choice});
-  for (const std::string& warning : result.warnings) rows.push_back({"warning", warning});
   return rows;
+}
+
+void add_result(Page& page, const RunResult& result) {
+  page.add_heading("Result");
+  page.add_table(outcome(result), false);
+  for (const std::string& warning : result.warnings) page.add_warning(warning);
+  if (result.solutions.size() < 2) return;
+  page.add_text(fmt::format("The search found {} solutions. The cheapest is the answer.", result.solutions.size()));
+  Page::Rows rows = solution_cells(result);
+  rows[0] = {"solution", "λ", "error of λ", "cost"};
+  page.add_table(rows);
+}
+
+/// Returns the reference that it was held against, if there is one.
+std::unique_ptr<Solution> add_verification(Page& page, const Path& folder, Index threads) {
+  if (!exists(folder / verification_file)) return nullptr;
+  const Verification verification = read_verification(folder);
+  page.add_heading("Verification: " + verification.verdict());
+  page.add_table(verification.cells());
+  for (const std::string& note : verification.notes) page.add_text(note);
+  return exists(folder / reference_folder / solution_file) ? load_solution(folder / reference_folder, threads)
+                                                           : nullptr;
+}
+
+void add_solution(Page& page, const RunResult& result, Index number, Solution& solution, Solution* reference,
+                  Log& log) {
+  const bool several = result.solutions.size() > 1;
+  log.line(several ? fmt::format("plotting solution {} of {}", number, result.solutions.size())
+                   : "plotting the solution");
+  std::vector<Figure> figures = field_figures(solution, reference, log);
+  for (Figure& figure : figures) figure.name += number == 1 ? "" : fmt::format("-solution{}", number);
+  if (several) {
+    const ListedSolution& listed = result.solutions[number - 1];
+    page.add_heading(fmt::format("Solution {}, of cost {}", number, to_precision_of(listed.lambda_error, listed.cost)));
+  } else {
+    page.add_heading("Solution");
+  }
+  page.add_figures(figures);
 }
 
 }  // namespace
 
-Page describe_run(const Path& folder, Index threads) {
+Path report_run(const Path& folder, const Path& out, Index threads, Log& log) {
   const RunResult result = read_result(folder);
-  Page page(fmt::format("ergomf {}: {}", result.command, canonical(folder).filename().string()));
-  page.add_table(facts(result), false);
-  std::unique_ptr<Solution> reference;
-  if (exists(folder / verification_file)) {
-    const Verification verification = read_verification(folder);
-    page.add_heading("Verification: " + verification.verdict());
-    page.add_table(verification.cells());
-    for (const std::string& note : verification.notes) page.add_text(note);
-    if (exists(folder / reference_folder / solution_file))
-      reference = load_solution(folder / reference_folder, threads);
+  Page page(fmt::format("ergomf {}: {}", result.command, canonical(folder).filename().string()), out);
+  log.line("reading " + folder.string());
+  const std::unique_ptr<Solution> answer = exists(folder / solution_file) ? load_solution(folder, threads) : nullptr;
+  page.add_heading("Model");
+  page.add_statement(answer ? state_model(answer->problem())
+                            : state_model(Problem(Document::load(folder / problem_file))));
+  add_result(page, result);
+  std::unique_ptr<Solution> reference = add_verification(page, folder, threads);
+  if (answer) {
+    if (reference && reference->model().dimension != answer->model().dimension) reference.reset();
+    add_solution(page, result, 1, *answer, reference.get(), log);
+    for (Index number = 2; number <= length(result.solutions); ++number)
+      add_solution(page, result, number, *load_solution(folder, threads, number), nullptr, log);
   }
-  if (exists(folder / solution_file)) {
-    const std::unique_ptr<Solution> solution = load_solution(folder, threads);
-    if (reference && reference->model().dimension != solution->model().dimension) reference.reset();
-    page.add_heading("Solution");
-    page.add_figures(field_figures(*solution, reference.get()));
-  }
+  log.line("plotting the history");
   page.add_heading("Convergence");
   page.add_figures(history_figures(read_history(folder / history_file), result));
-  page.add_heading("Problem");
-  page.add_listing(read_bytes(folder / problem_file));
-  return page;
+  page.add_table(method(result), false);
+  page.add_listing("The problem file, with every choice resolved", read_bytes(folder / problem_file));
+  return page.write();
 }
 
 }  // namespace ergomf

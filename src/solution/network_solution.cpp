@@ -28,22 +28,27 @@ class NetworkSolution final : public Solution {
     ansatz_.assign(stored.array("parameters", ansatz_.parameter_count()));
   }
 
-  WeightedPoints represent_density(Index count) override {
-    WeightedPoints sample = Solution::represent_density(count);
+  WeightedPoints represent_density(Index count, Index seed) override {
+    const Index d = model().dimension;
+    WeightedPoints sample = Solution::represent_density(count, seed);
     const double squares =
         std::inner_product(sample.weights.begin(), sample.weights.end(), sample.weights.begin(), 0.0);
-    if (model().dimension <= 4 || squares * static_cast<double>(count) < 4) return sample;
-    constexpr Index chain_count = 128;
-    const Index moves = ThermodynamicIntegration::settling_moves(model().dimension);
-    ThermodynamicIntegration integration(model(), ansatz_);
-    integration.run({chain_count, 4, 2 * moves, 2}, random_key(0, Stream::verification, 0), [] {});
-    Chains& chains = integration.chains();
+    if (d <= 4 || squares * static_cast<double>(count) < 4) return sample;
+    // Each chain gives about 32 points, so that settling does not take most of the moves.
+    const Index chain_count = std::min<Index>(round_up(count / 32 + 1, 16), 128);
+    const Index moves = ThermodynamicIntegration::settling_moves(d);
+    Chains chains(model(), ansatz_, false);
+    chains.start(chain_count, random_key(seed, Stream::verification, 0));
+    // Annealing shares the chains out among the wells.
+    for (const double beta : {0.07, 0.33, 0.67, 0.93, 1.0}) {
+      chains.set_beta(beta);
+      for (Index move = 0; move < (beta < 1 ? moves / 3 : 2 * moves); ++move) chains.move(true);
+    }
     sample.points.clear();
-    while (length(sample.points) < count * model().dimension) {
-      for (Index move = 0; move < moves / 2; ++move) chains.move(false);
+    while (length(sample.points) < count * d) {
+      for (Index move = 0; move < moves / 3; ++move) chains.move(false);
       const std::vector<double> rows = chains.batch().table.download(chains.position(), chain_count);
-      for (Index i = 0; i < length(rows); ++i)
-        sample.points.push_back(rows[i % model().dimension * chain_count + i / model().dimension]);
+      for (Index i = 0; i < length(rows); ++i) sample.points.push_back(rows[i % d * chain_count + i / d]);
     }
     const Index drawn = length(sample.points) / model().dimension;
     sample.weights.assign(drawn, 1 / static_cast<double>(drawn));

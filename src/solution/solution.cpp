@@ -56,7 +56,7 @@ std::vector<double> Solution::evaluate(std::span<const double> points) {
   return values;
 }
 
-WeightedPoints Solution::represent_density(Index count) {
+WeightedPoints Solution::represent_density(Index count, Index /*seed*/) {
   WeightedPoints sample{lattice_points(model(), count), {}};
   const std::vector<double> values = evaluate_with_slopes(sample.points);
   for (Index i = log_nu_column; i < length(values); i += columns()) sample.weights.push_back(values[i]);

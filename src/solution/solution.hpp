@@ -43,7 +43,8 @@ class Solution {
   std::vector<double> evaluate_with_slopes(std::span<const double> points);
 
   /// About `count` points that stand for ν: a weighted lattice, unless ν is too concentrated for that.
-  virtual WeightedPoints represent_density(Index count);
+  /// Then the seed starts a multiple of 16 chains, which give one point each in turn.
+  virtual WeightedPoints represent_density(Index count, Index seed = 0);
 
  protected:
   /// At points inside the domain.

@@ -1,5 +1,8 @@
 #pragma once
 
+#include <optional>
+#include <string>
+
 #include "io/run_result.hpp"
 #include "study/study.hpp"
 #include "support/log.hpp"
@@ -13,8 +16,18 @@ struct RunnerOptions {
   std::string launcher;
 };
 
-/// The result in a run's folder, if it has one that can be read.
-std::optional<RunResult> stored_result(const Path& folder);
+constexpr const char* given_file = "given.toml";
+constexpr const char* log_file = "log.txt";
+
+/// What a run of a study has left in its folder.
+struct RunState {
+  std::optional<Status> status;  ///< None if it has yet to end.
+  std::optional<RunResult> result;
+  std::string failure;
+};
+
+/// A result from another number of ranks than was asked for counts as a failure.
+RunState stored_state(const Path& folder, Index ranks);
 
 /// Solves one run of a study in a process of its own, unless it is finished. An interrupted one goes on.
 /// A stop signal is passed on to it.

@@ -1,8 +1,13 @@
 #include "study/study.hpp"
 
+#include <fmt/format.h>
 #include <zlib.h>
 
+#include <cctype>
+#include <set>
+
 #include "problem/problem.hpp"
+#include "run/input_check.hpp"
 #include "support/error.hpp"
 #include "support/limits.hpp"
 #include "support/text.hpp"
@@ -48,7 +53,6 @@ Study::Study(const Path& file, const std::vector<std::string>& assignments) : fi
   threads_ = file_.integer("study.threads", 1, 4096);
   batch_per_rank_ = file_.integer("study.batch_per_rank", 2, limits::batch);
   read_sweeps();
-  require_a_valid_run();
 }
 
 void Study::read_sweeps() {
@@ -69,19 +73,40 @@ void Study::read_sweeps() {
   }
 }
 
-/// A misspelt key spoils every run, and is refused at once. A bad value fails its own runs only.
-void Study::require_a_valid_run() const {
-  constexpr Index trials = 16;
-  std::string first_fault;
-  for (Index trial = 0; trial <= trials; ++trial) {
+std::vector<std::string> Study::check(Range runs, Log& log) const {
+  constexpr Index most_faults = 10;
+  std::set<std::string> seen;
+  std::set<std::string> causes;
+  std::vector<std::string> faults;
+  std::vector<std::string> warnings;
+  const Stopwatch watch;
+  for (Index index = runs.begin; index < runs.end && length(faults) < most_faults; ++index) {
+    if (watch.seconds() > 1) log.progress(fmt::format("checking run {} of {}", index + 1, size_));
+    const Run one = run(index);
     try {
-      const Problem checked(run(trial * (size_ - 1) / trials).problem);
-      return;
+      // The seed changes no more than the settings, so a sweep over seeds reads its model once.
+      read_settings(one.problem);
+      Document unseeded = one.problem;
+      unseeded.erase("solver.seed");
+      if (!seen.insert(unseeded.to_toml()).second) continue;
+      const Problem problem(one.problem);
+      check_solvable(Plan(problem));
+      for (const std::string& warning : problem.warnings) {
+        if (causes.insert(warning).second) warnings.push_back(warning);
+      }
     } catch (const InputError& error) {
-      if (first_fault.empty()) first_fault = error.what();
+      if (causes.insert(error.what()).second)
+        faults.push_back(fmt::format("run {}{}: {}", index, describe(one), error.what()));
     }
   }
-  fail("{}: {}", file_.name(), first_fault);
+  if (!faults.empty()) fail("{}: nothing was started, because of\n{}", file_.name(), joined(faults, "\n"));
+  return warnings;
+}
+
+std::string Study::describe(const Run& run) const {
+  std::vector<std::string> parts;
+  for (Index k = 0; k < length(keys_); ++k) parts.push_back(keys_[k] + " = " + excerpt(run.values[k].to_toml()));
+  return parts.empty() ? "" : " (" + joined(parts, ", ") + ")";
 }
 
 Study::Run Study::run(Index index) const {

@@ -5,6 +5,7 @@
 #include <vector>
 
 #include "problem/document.hpp"
+#include "support/log.hpp"
 
 namespace ergomf {
 
@@ -27,6 +28,9 @@ class Study {
   /// The last key changes fastest.
   Run run(Index index) const;
 
+  /// Checks the input of these runs as `solve` would, and returns their distinct warnings. Throws InputError.
+  std::vector<std::string> check(Range runs, Log& log) const;
+
   /// For each rank.
   std::optional<Index> threads() const { return threads_; }
   /// Whether the batch grows with the ranks.
@@ -34,7 +38,7 @@ class Study {
 
  private:
   void read_sweeps();
-  void require_a_valid_run() const;
+  std::string describe(const Run& run) const;
 
   Document file_;
   Document base_;

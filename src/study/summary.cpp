@@ -1,7 +1,13 @@
 #include "study/summary.hpp"
 
-#include <algorithm>
+#include <fmt/format.h>
 
+#include <algorithm>
+#include <array>
+#include <cmath>
+
+#include "io/csv.hpp"
+#include "io/digits.hpp"
 #include "io/json.hpp"
 #include "study/runner.hpp"
 #include "support/statistics.hpp"
@@ -30,24 +36,11 @@ constexpr std::array figure_names{"lambda",
                                   "nu_error",
                                   "true_lambda_error"};
 
-/// A leading quote mark keeps a spreadsheet from running a text as a formula.
-std::string csv_text(const std::string& text) {
-  if (parse_number(text)) return text;
-  const bool formula = text.find_first_of("=+-@\t\r") == 0;
-  return (formula ? "\"'" : "\"") + replaced(text, "\"", "\"\"") + "\"";
-}
-
-std::string csv_number(double value) { return std::isnan(value) ? "" : fmt::format("{}", value); }
-
 std::string describe(const std::map<std::string, Index>& statuses) {
   std::vector<std::string> parts;
   parts.reserve(statuses.size());
   for (const auto& [status, count] : statuses) parts.push_back(fmt::format("{} {}", count, status));
   return joined(parts, ", ");
-}
-
-StudySummary::Spread figure_of(const StudySummary::Group& group, const char* name) {
-  return group.figures.contains(name) ? group.figures.at(name) : StudySummary::Spread{NAN, NAN};
 }
 
 std::string to_csv(const StudySummary& summary) {
@@ -60,7 +53,7 @@ std::string to_csv(const StudySummary& summary) {
     for (const std::string& value : group.values) text += csv_text(value) + ",";
     text += fmt::format("{},{},", group.runs, csv_text(describe(group.statuses)));
     for (const char* name : figure_names) {
-      text += csv_number(figure_of(group, name).mean) + "," + csv_number(figure_of(group, name).deviation) + ",";
+      text += csv_number(group.figure(name).mean) + "," + csv_number(group.figure(name).deviation) + ",";
     }
     text += fmt::format("{}\n", stored_format);
   }
@@ -72,11 +65,17 @@ std::string to_json(const StudySummary& summary) {
   for (const StudySummary::Group& group : summary.groups) {
     Json figures = Json::object();
     for (const auto& [name, spread] : group.figures) figures[name] = {{"mean", spread.mean}, {"sd", spread.deviation}};
-    groups.push_back(
-        {{"values", group.values}, {"runs", group.runs}, {"statuses", group.statuses}, {"figures", figures}});
+    groups.push_back({{"values", group.values},
+                      {"runs", group.runs},
+                      {"statuses", group.statuses},
+                      {"figures", figures},
+                      {"folders", group.folders}});
   }
-  return to_text(
-      {{"format", stored_format}, {"keys", summary.keys}, {"weak_scaling", summary.weak_scaling}, {"groups", groups}});
+  return to_text({{"format", stored_format},
+                  {"keys", summary.keys},
+                  {"weak_scaling", summary.weak_scaling},
+                  {"warnings", summary.warnings},
+                  {"groups", groups}});
 }
 
 std::map<std::string, double> figures_of(const RunResult& result) {
@@ -90,27 +89,62 @@ std::map<std::string, double> figures_of(const RunResult& result) {
   return all;
 }
 
+/// Without the name of the run's own copy of the problem, so that the same warning from many runs is one.
+std::string without_place(const std::string& warning) {
+  const std::size_t file = warning.find(given_file);
+  const std::size_t rest = file == std::string::npos ? file : warning.find(": ", file);
+  return rest == std::string::npos ? warning : warning.substr(rest + 2);
+}
+
+/// Each with the number of runs that gave it.
+std::vector<std::string> commonest(const std::map<std::string, Index>& warnings, Index runs) {
+  constexpr Index most_shown = 12;
+  std::vector<std::pair<std::string, Index>> sorted(warnings.begin(), warnings.end());
+  std::stable_sort(sorted.begin(), sorted.end(), [](const auto& a, const auto& b) { return a.second > b.second; });
+  std::vector<std::string> lines;
+  for (Index k = 0; k < std::min(most_shown, length(sorted)); ++k)
+    lines.push_back(fmt::format("in {} of {} runs: {}", sorted[k].second, runs, sorted[k].first));
+  if (length(sorted) > most_shown)
+    lines.push_back(fmt::format("the runs' folders have {} more", length(sorted) - most_shown));
+  return lines;
+}
+
 }  // namespace
 
+StudySummary::Spread StudySummary::Group::figure(const std::string& name) const {
+  return figures.contains(name) ? figures.at(name) : Spread{NAN, NAN};
+}
+
 std::vector<std::vector<std::string>> StudySummary::cells() const {
-  std::vector<const char*> shown{"lambda", "lambda_error", "seconds", "seconds_per_step"};
+  std::vector<std::string> shown{"lambda", "lambda_error", "cost"};
   if (std::any_of(groups.begin(), groups.end(), [](const Group& group) { return group.figures.contains("p_error"); }))
-    shown.push_back("p_error");
+    shown.emplace_back("p_error");
+  shown.insert(shown.end(), {"seconds", "seconds_per_step"});
   std::vector<std::vector<std::string>> all{keys};
   all[0].insert(all[0].end(), shown.begin(), shown.end());
   all[0].emplace_back("status");
   for (const Group& group : groups) {
     std::vector<std::string>& row = all.emplace_back(group.values);
-    for (const char* name : shown) {
-      const double mean = figure_of(group, name).mean;
-      row.push_back(std::isnan(mean) ? "" : fmt::format("{:.{}g}", mean, name == shown[0] ? 9 : 3));
+    for (const std::string& name : shown) {
+      const double mean = group.figure(name).mean;
+      if (std::isnan(mean)) {
+        row.emplace_back();
+      } else if (name == "lambda" || name == "cost") {
+        row.push_back(to_precision_of(group.figure("lambda_error").mean, mean));
+      } else {
+        row.push_back(name.ends_with("error") ? fmt::format("{:.1e}", mean) : fmt::format("{:.3g}", mean));
+      }
     }
     row.push_back(describe(group.statuses));
   }
   return all;
 }
 
-std::string StudySummary::table() const { return aligned(cells()); }
+std::string StudySummary::table() const {
+  std::string text = aligned(cells());
+  for (const std::string& warning : warnings) text += "warning " + warning + "\n";
+  return text;
+}
 
 Index StudySummary::unfinished_runs() const {
   Index count = 0;
@@ -127,6 +161,7 @@ StudySummary gather(const Study& study, const Path& folder) {
   std::erase(summary.keys, "solver.seed");
   std::map<std::vector<std::string>, Index> places;
   std::map<Index, std::map<std::string, std::vector<double>>> samples;
+  std::map<std::string, Index> warnings;
   for (Index index = 0; index < study.size(); ++index) {
     const Study::Run run = study.run(index);
     std::vector<std::string> values;
@@ -136,12 +171,16 @@ StudySummary gather(const Study& study, const Path& folder) {
     const auto [entry, added] = places.try_emplace(values, length(places));
     if (added) summary.groups.push_back({values});
     StudySummary::Group& group = summary.groups[entry->second];
-    const std::optional<RunResult> result = stored_result(folder / run.name);
+    const auto [status, result, failure] = stored_state(folder / run.name, run.ranks);
     ++group.runs;
-    ++group.statuses[result ? status_name(result->status) : "missing"];
-    if (!result || result->status == Status::failed || result->status == Status::interrupted) continue;
+    ++group.statuses[status ? status_name(*status) : "missing"];
+    group.folders.push_back(run.name);
+    if (status == Status::failed) ++warnings["failed: " + failure];
+    if (!result || status == Status::failed || status == Status::interrupted) continue;
+    for (const std::string& warning : result->warnings) ++warnings[without_place(warning)];
     for (const auto& [name, value] : figures_of(*result)) samples[entry->second][name].push_back(value);
   }
+  summary.warnings = commonest(warnings, study.size());
   for (const auto& [place, figures] : samples) {
     for (const auto& [name, values] : figures) {
       const Estimate mean = mean_of(values);
@@ -157,9 +196,12 @@ StudySummary gather(const Study& study, const Path& folder) {
 StudySummary read_summary(const Path& folder) {
   return read_json(folder / summary_file, [&](const Json& json) {
     StudySummary summary{json.at("keys"), json.at("weak_scaling"), {}};
+    // Format 1 has neither warnings nor folders.
+    summary.warnings = json.value("warnings", std::vector<std::string>());
     for (const Json& stored : json.at("groups")) {
       StudySummary::Group& group = summary.groups.emplace_back(
           StudySummary::Group{stored.at("values"), stored.at("runs"), stored.at("statuses"), {}});
+      group.folders = stored.value("folders", std::vector<std::string>());
       if (group.values.size() != summary.keys.size()) fail("{}: the file is damaged", (folder / summary_file).string());
       for (const auto& [name, spread] : stored.at("figures").items())
         group.figures[name] = {number_in(spread.at("mean")), number_in(spread.at("sd"))};

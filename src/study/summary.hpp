@@ -1,6 +1,8 @@
 #pragma once
 
 #include <map>
+#include <string>
+#include <vector>
 
 #include "study/study.hpp"
 
@@ -19,11 +21,18 @@ struct StudySummary {
     std::map<std::string, Index> statuses;
     /// Over the runs that converged, completed or stalled.
     std::map<std::string, Spread> figures;
+    /// Of its runs, within the study's.
+    std::vector<std::string> folders;
+
+    /// NaN if no run has the figure.
+    Spread figure(const std::string& name) const;
   };
 
   std::vector<std::string> keys;
   bool weak_scaling = false;
   std::vector<Group> groups;
+  /// The distinct warnings of the runs, and why runs failed.
+  std::vector<std::string> warnings;
 
   /// The heading and a row for each group, with a few figures, for a person.
   std::vector<std::vector<std::string>> cells() const;

@@ -1,5 +1,9 @@
+#include <cmath>
+#include <set>
+
 #include "io/json.hpp"
 #include "kit/program.hpp"
+#include "support/statistics.hpp"
 #include "support/text.hpp"
 
 namespace ergomf::testing {
@@ -16,7 +20,8 @@ std::vector<double> numbers_in(const std::string& csv) {
 }
 
 TEST_F(Commands, EachHasHelpWithAnExample) {
-  for (const std::string name : {"solve", "reference", "eval", "verify", "study", "report", "bench", "selftest"}) {
+  for (const std::string name :
+       {"check", "solve", "reference", "eval", "verify", "study", "report", "bench", "selftest"}) {
     const Outcome outcome = run({name, "--help"});
     EXPECT_EQ(outcome.status, 0);
     EXPECT_THAT(outcome.output, HasSubstr("Example:\n  ergomf " + name));
@@ -33,6 +38,85 @@ TEST_F(Commands, EvalPrintsTheClosedFormAndWrapsPoints) {
   const double nu = std::exp(2 * p) / std::cyl_bessel_i(0, 2);
   const std::vector<double> wanted{0.125, p, nu, std::log(nu), 2 * M_PI * p, -2.875, p, nu, std::log(nu), 2 * M_PI * p};
   EXPECT_THAT(numbers_in(outcome.output), ::testing::Pointwise(::testing::DoubleNear(1e-6), wanted));
+}
+
+TEST_F(Commands, EvalOnAGridIsEvalAtItsNodes) {
+  result_of(Words{"solve", problem("test4")} +
+                with({"problem.dimension=2", "solver.steps=2", "solver.estimate_seconds=0.01"}),
+            "run");
+  const std::string nodes = write("x.csv", "0,0\n0,0.5\n0.5,0\n0.5,0.5\n");
+  const std::string at_points = run({"eval", path("run"), "--points", nodes}).output;
+  EXPECT_EQ(occurrences(at_points, "\n"), 5);
+  EXPECT_EQ(run({"eval", path("run"), "--grid", "2"}).output, at_points);
+  for (const auto& [words, cause] :
+       std::vector<std::pair<Words, std::string>>{{{}, "--points FILE, --grid N or --samples N"},
+                                                  {{"--grid", "1e5"}, "more than the limit"},
+                                                  {{"--grid", "1"}, "at least 2"},
+                                                  {{"--grid", "2", "--points", nodes}, "excludes"},
+                                                  {{"--samples", "2.5"}, "whole number"},
+                                                  {{"--samples", "1e9"}, "more than the limit"},
+                                                  {{"--grid", "2", "--solution", "2"}, "no solution 2"}}) {
+    const Outcome outcome = run(Words{"eval", path("run")} + words);
+    EXPECT_EQ(outcome.status, 2) << cause;
+    EXPECT_THAT(outcome.output, HasSubstr(cause));
+  }
+}
+
+/// In test 4 the coordinates are independent, and sin 2πx has the mean I₁(2)/I₀(2) under ν ∝ exp(2 sin 2πx).
+TEST_F(Commands, SamplesFollowTheDensityAndTheirSeed) {
+  for (const Index d : {1, 6}) {
+    const std::string folder = std::to_string(d);
+    result_of(Words{"solve", problem("test4")} +
+                  with({"problem.dimension=" + folder, "solver.tolerance=1e-2", "solver.estimate_seconds=0.1"}),
+              folder);
+    const auto drawn = [&](const char* count, const char* seed) {
+      const std::string output = run({"eval", path(folder), "--samples", count, "--seed", seed}).output;
+      return numbers_in(output.substr(output.find("x1,")));
+    };
+    const std::vector<double> table = drawn("4000", "1");
+    const Index width = 2 * d + 3;
+    ASSERT_EQ(length(table), 4000 * width);
+    std::vector<double> sines;
+    for (Index i = 0; i < length(table); i += width) sines.push_back(std::sin(2 * M_PI * table[i]));
+    const Estimate mean = mean_of(sines);
+    EXPECT_NEAR(mean.value, std::cyl_bessel_i(1, 2) / std::cyl_bessel_i(0, 2), 4 * mean.error);
+    EXPECT_EQ(std::set(sines.begin(), sines.end()).size(), sines.size());
+    EXPECT_EQ(drawn("3", "1"), drawn("3", "1"));
+    EXPECT_NE(drawn("3", "1"), drawn("3", "2"));
+  }
+}
+
+TEST_F(Commands, CheckStatesTheModelAndSolvesNothing) {
+  const Outcome planner =
+      run(Words{"check", problem("test2")} + with({"problem.potential=-cos(2*pi*x)^2 + 1/2*m0", "parameters.m0=3"}));
+  EXPECT_EQ(planner.status, 0);
+  for (const char* part : {"HJB", "Fokker-Planck", "G = ν ∂H/∂m", "V = -(cos(2*pi*x)^2) + (1/2)*m0", "m0 = 3", "plan "})
+    EXPECT_THAT(planner.output, HasSubstr(part));
+  EXPECT_THAT(run({"check", problem("test3")}).output, Not(HasSubstr("G =")));
+  EXPECT_THAT(run({"check", problem("test3"), "--set", "problem.potential=x"}).output, HasSubstr("\nwarning "));
+  EXPECT_FALSE(exists(path("runs")));
+  for (const char* fault : {"problem.coupling=n", "exact.p=m", "initial.from=nowhere"})
+    EXPECT_EQ(run({"check", problem("test2"), "--set", fault}).status, 2) << fault;
+}
+
+TEST_F(Commands, CheckIsShortInAnyDimension) {
+  const std::string zeros = joined(std::vector<std::string>(1000, "0"), ",");
+  const Outcome outcome =
+      run(Words{"check", problem("chain")} + with({"problem.dimension=1000", "problem.drift=[" + zeros + "]"}));
+  EXPECT_EQ(outcome.status, 0);
+  EXPECT_THAT(outcome.output, HasSubstr("structure "));
+  EXPECT_LT(outcome.output.size(), 2500);
+}
+
+TEST_F(Commands, ALauncherThatJoinsNoRanksIsNamed) {
+  environment = {{"SLURM_STEP_NUM_TASKS", "4"}, {"SLURM_PROCID", "0"}};
+  result_of({"solve", problem("test1")}, "tasks");
+  EXPECT_THAT(read("output"), HasSubstr("warning: srun started 4 tasks"));
+  environment = {{"PMI_SIZE", "4"}, {"PMI_RANK", "0"}};
+  const Outcome outcome = run({"solve", problem("test1"), "--out", path("run")});
+  EXPECT_EQ(outcome.status, 2);
+  EXPECT_THAT(outcome.output, HasSubstr("the launcher started 4 processes"));
+  EXPECT_FALSE(exists(path("run")));
 }
 
 TEST_F(Commands, ARunTooLargeForMemoryIsRefused) {

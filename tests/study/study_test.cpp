@@ -37,14 +37,45 @@ TEST_F(Studies, GatherMeansAndSpreadsOverSeeds) {
 }
 
 TEST_F(Studies, SurviveAFailedRunAndKeepTextAsText) {
-  const Words words = study(R"toml(problem.sigma = [1, 2]
-problem.coupling = ["=<b>'`touch made`", "+m # <i>&'\n!touch made", "-m/9"])toml");
-  EXPECT_EQ(run(words).status, 1);
-  EXPECT_EQ(read_summary(folder).unfinished_runs(), 4);
-  EXPECT_THAT(read_bytes(folder / "summary.csv"), ::testing::AllOf(HasSubstr("\"'=<b>"), HasSubstr("\"'-m/9\"")));
+  const Words words = study(R"toml(ranks = [1, 2]
+problem.coupling = ["+m", "-m/9"])toml");
+  EXPECT_EQ(run(words + Words{"--launcher", "false"}).status, 1);
+  const StudySummary summary = read_summary(folder);
+  EXPECT_EQ(summary.unfinished_runs(), 2);
+  EXPECT_EQ(summary.groups.back().statuses.at("failed"), 1);
+  EXPECT_THAT(read("output"), HasSubstr("warning in 2 of 4 runs: failed: exit status 1"));
+  EXPECT_THAT(read_bytes(folder / "summary.csv"), ::testing::AllOf(HasSubstr("\"'+m\""), HasSubstr("\"'-m/9\"")));
   EXPECT_EQ(run({"report", folder}).status, 0);
-  EXPECT_THAT(read_bytes(folder / "report/index.html"),
-              ::testing::AllOf(HasSubstr("=&lt;b&gt;"), Not(HasSubstr("<b>"))));
+  EXPECT_THAT(read_bytes(folder / "report/index.html"), HasSubstr("it's $(a) `study`"));
+}
+
+TEST_F(Studies, ARunOnFewerRanksThanAskedForFails) {
+  const Words words = study("ranks = [2]\n");
+  EXPECT_EQ(run(words + Words{"--launcher", "env"}).status, 1);
+  EXPECT_THAT(read("output"), HasSubstr("it ran on 1 rank, not on 2"));
+  EXPECT_EQ(run(words).status, 0) << read("output");
+}
+
+TEST_F(Studies, ShowTheCostAndTheWarningsAndLinkToTheRuns) {
+  const Outcome outcome = run(study("problem.kind = ['game', 'control']\n") + with({"problem.potential=5*x"}));
+  ASSERT_EQ(outcome.status, 0) << outcome.output;
+  EXPECT_THAT(outcome.output, ::testing::ContainsRegex("lambda +lambda_error +cost +seconds"));
+  EXPECT_THAT(outcome.output, HasSubstr("warning in 2 of 2 runs: problem.potential"));
+  ASSERT_EQ(run({"report", folder}).status, 0) << read("output");
+  const std::string page = read_bytes(folder / "report/index.html");
+  EXPECT_EQ(occurrences(page, "href=\"../kind%3D"), 2);
+  EXPECT_LT(page.find("cost.svg"), page.find("seconds.svg"));
+  const double cost = read_summary(folder).groups[1].figure("cost").mean;
+  EXPECT_THAT(read_bytes(folder / "report/cost.csv"), HasSubstr(fmt::format("\"control\",{},", cost)));
+}
+
+TEST_F(Studies, OneBadRunIsRefusedBeforeAnyStarts) {
+  for (const char* sweep :
+       {"problem.coupling = ['m', 'm^2', 'n']", "solver.seed = [0, 1, -1]", "exact.p = ['0', '1', 'm']"}) {
+    EXPECT_EQ(run(study(sweep)).status, 2) << sweep;
+    EXPECT_THAT(read("output"), HasSubstr("run 2 ("));
+    EXPECT_FALSE(exists(folder));
+  }
 }
 
 TEST_F(Studies, AMisspeltKeyIsRefusedBeforeAnyRun) {
