@@ -6,4 +6,5 @@ set -euo pipefail
 # shellcheck source=jobs/slurm/common.sh
 source "${ERGOMF_JOBS:=$SLURM_SUBMIT_DIR/jobs}/slurm/common.sh"
 
+result_folder=$2
 run_or_requeue srun "$ERGOMF" solve "$1" --out "$2" --resume --device cpu "${@:3}"

@@ -7,4 +7,5 @@ set -euo pipefail
 # shellcheck source=jobs/slurm/common.sh
 source "${ERGOMF_JOBS:=$SLURM_SUBMIT_DIR/jobs}/slurm/common.sh"
 
+result_folder=$2
 run_or_requeue srun --gpu-bind=none "$ERGOMF" solve "$1" --out "$2" --resume --device cuda "${@:3}"
