@@ -1,5 +1,7 @@
 #include "reference/grid_files.hpp"
 
+#include <fmt/ranges.h>
+
 #include <algorithm>
 #include <cmath>
 
@@ -39,7 +41,7 @@ std::string describe(const PeriodicGrid& grid) {
 
 }  // namespace
 
-void write_fields(const RunFolder& folder, const Document& problem, const State& state) {
+Archive archive_of(const Document& problem, const State& state) {
   const PeriodicGrid& grid = state.grid;
   std::vector<double> nu = state.n;
   for (double& value : nu) value /= std::pow(grid.period, grid.dimension);
@@ -50,8 +52,24 @@ void write_fields(const RunFolder& folder, const Document& problem, const State&
   archive.put("grid", static_cast<double>(grid.size));
   archive.put("p", state.p, shape);
   archive.put("nu", std::move(nu), shape);
-  folder.write(solution_file, archive);
-  folder.write(grid_description_file, describe(grid));
+  return archive;
+}
+
+void write_run(const RunFolder& folder, const Problem& problem, Outcome& outcome) {
+  Document stored = problem.document;
+  stored.set("format", {static_cast<double>(problem_format)});
+  folder.write(problem_file, stored.to_toml());
+  const Table& table = outcome.history;
+  std::string text = fmt::format("{},format\n", fmt::join(table.names, ","));
+  for (auto row = table.cells.begin(); row != table.cells.end(); row += length(table.names))
+    text += fmt::format("{},{}\n", fmt::join(row, row + length(table.names), ","), stored_format);
+  folder.write(history_file, text);
+  for (const Archive& archive : outcome.solutions) {
+    folder.write(solution_file, archive);
+    folder.write(grid_description_file,
+                 describe({problem.model.dimension, archive.integer("grid"), problem.model.domain[0].length()}));
+  }
+  folder.finish(outcome.result);
 }
 
 }  // namespace ergomf::reference

@@ -3,10 +3,13 @@
 #include "io/run_folder.hpp"
 #include "problem/document.hpp"
 #include "reference/state.hpp"
+#include "solve/solve.hpp"
 
 namespace ergomf::reference {
 
-/// Writes the fields as HDF5, and the XDMF file that describes them to ParaView.
-void write_fields(const RunFolder& folder, const Document& problem, const State& state);
+Archive archive_of(const Document& problem, const State& state);
+
+/// Writes the problem, the history, each solution as HDF5, the XDMF file that describes the first, and the result.
+void write_run(const RunFolder& folder, const Problem& problem, Outcome& outcome);
 
 }  // namespace ergomf::reference

@@ -17,6 +17,11 @@ PetscErrorCode keep_message(MPI_Comm /*group*/, int /*line*/, const char* /*func
   return code;
 }
 
+PetscErrorCode start_without_options() {
+  const PetscErrorCode code = PetscOptionsSetValue(nullptr, "-no_signal_handler", nullptr);
+  return code != 0 ? code : PetscInitializeNoArguments();
+}
+
 }  // namespace
 
 void check(PetscErrorCode code) {
@@ -29,23 +34,37 @@ void check(PetscErrorCode code) {
 }
 
 PetscSession::PetscSession(const Ranks& ranks, std::vector<std::string> options) : words_(std::move(options)) {
+  int has_mpi = 0;
+  MPI_Initialized(&has_mpi);
+  if (has_mpi == 0) static const MpiSession until_exit(true);
+  ranks_ = ranks.size() > 1 ? ranks : ranks_of(MPI_COMM_SELF);
   cpu::start_linear_algebra();
   has_user_options = !words_.empty();
-  words_.insert(words_.begin(), {"ergomf", "-no_signal_handler"});
+  words_.insert(words_.begin(), "ergomf");
+  if (PetscInitializeCalled == PETSC_FALSE) words_.insert(words_.begin() + 1, "-no_signal_handler");
   for (std::string& word : words_) pointers_.push_back(word.data());
   pointers_.push_back(nullptr);
   auto count = static_cast<int>(words_.size());
   char** words = pointers_.data();
-  PETSC_COMM_WORLD = communicator_of(ranks);
   check(PetscPushErrorHandler(keep_message, nullptr));
-  check(PetscInitialize(&count, &words, nullptr, nullptr));
+  if (PetscInitializeCalled == PETSC_TRUE) {
+    if (has_user_options) check(PetscOptionsInsert(nullptr, &count, &words, nullptr));
+    return;
+  }
+  ends_petsc_ = has_user_options;
+  PETSC_COMM_WORLD = ends_petsc_ ? communicator_of(ranks_) : MPI_COMM_SELF;
+  check(ends_petsc_ ? PetscInitialize(&count, &words, nullptr, nullptr) : start_without_options());
 }
 
 PetscSession::~PetscSession() {
   // Finalising is collective, and a fault may be this rank's alone.
-  if (std::uncaught_exceptions() > 0) return;
-  PetscOptionsSetValue(nullptr, "-options_left", "0");
-  PetscFinalize();
+  if (ends_petsc_ && std::uncaught_exceptions() == 0) {
+    PetscOptionsSetValue(nullptr, "-options_left", "0");
+    PetscFinalize();
+    return;
+  }
+  if (has_user_options) PetscOptionsClear(nullptr);
+  PetscPopErrorHandler();
 }
 
 std::vector<std::string> PetscSession::unused_options() {

@@ -32,6 +32,8 @@ class Owned {
   Object object_ = nullptr;
 };
 
+/// Starts MPI and PETSc, unless they run already, and holds the options of one run. PETSc is left running, but for a
+/// session that started it with options: some of those, like -log_view, act only when it ends.
 class PetscSession {
  public:
   PetscSession(const Ranks& ranks, std::vector<std::string> options);
@@ -39,10 +41,14 @@ class PetscSession {
   PetscSession& operator=(const PetscSession&) = delete;
   ~PetscSession();
 
+  /// The given ranks, with a communicator even if they are a lone process.
+  const Ranks& ranks() const { return ranks_; }
   /// The options that nothing has read, which are likely misspelt.
   static std::vector<std::string> unused_options();
 
  private:
+  Ranks ranks_;
+  bool ends_petsc_ = false;
   std::vector<std::string> words_;
   std::vector<char*> pointers_;
 };

@@ -46,12 +46,11 @@ class Run {
         tolerance_(problem.settings.tolerance.value_or(request.upwind         ? 1e-2
                                                        : model_.dimension < 3 ? 1e-6
                                                                               : 1e-4)),
-        folder_(request.folder, ranks),
         session_(ranks, request.petsc_options),
-        refinement_(model_, request.upwind, ranks),
+        refinement_(model_, request.upwind, session_.ranks()),
         limit_(request.upwind ? 1 : 2) {}
 
-  RunResult run() {
+  Outcome run(FunctionRef<void()> on_start) {
     for (const std::string& warning : problem_.warnings) log_.line("warning: " + warning);
     Document stored = problem_.document;
     stored.set("format", {static_cast<double>(problem_format)});
@@ -60,22 +59,21 @@ class Run {
     for (const Index size : sizes) {
       solved = refinement_.solve_on(size);
       // By now PETSc has read its options, so nothing is written for bad ones.
-      if (size == sizes[0]) folder_.open();
+      if (size == sizes[0]) on_start();
       solved ? record() : log_.line(fmt::format("grid {:>5}   {}", size, describe_failure()));
       if (solved ? is_accurate() : is_hopeless(size)) break;
     }
-    RunResult result = conclude(solved);
-    folder_.write(problem_file, stored.to_toml());
-    folder_.write(history_file, history_);
+    Outcome outcome{conclude(solved), {}, history_};
+    RunResult& result = outcome.result;
     if (solved) {
       const State state = limit_.limit();
       result.lambda = state.lambda;
       result.cost = state.cost;
-      write_fields(folder_, stored, state);
+      result.solutions = {{result.lambda, result.lambda_error, result.cost}};
+      outcome.solutions = {archive_of(stored, state)};
     }
     add_figures(result);
-    folder_.finish(result);
-    return result;
+    return outcome;
   }
 
  private:
@@ -101,8 +99,9 @@ class Run {
     if (refinement_.changed_branch()) limit_.clear();
     limit_.add(state);
     const Tally& tally = refinement_.tally();
-    history_ += fmt::format("{},{},{},{},{},{},{},{}\n", tally.newton_steps, state.grid.size, state.lambda, state.cost,
-                            limit_.lambda(), error(), tally.linear_steps, stored_format);
+    history_.cells.insert(history_.cells.end(),
+                          {static_cast<double>(tally.newton_steps), static_cast<double>(state.grid.size), state.lambda,
+                           state.cost, limit_.lambda(), error(), static_cast<double>(tally.linear_steps)});
     log_.line(fmt::format("grid {:>5}   lambda {:<16.11g} extrapolated {:<16.11g} +- {:.1e}   {:.1f} s",
                           state.grid.size, state.lambda, limit_.lambda(), error(), request_.since_start.seconds()));
   }
@@ -135,7 +134,7 @@ class Run {
   }
 
   void add_figures(RunResult& result) const {
-    const Ranks& ranks = folder_.ranks();
+    const Ranks& ranks = session_.ranks();
     const Tally& tally = refinement_.tally();
     result.steps = tally.newton_steps;
     result.seconds = request_.since_start.seconds();
@@ -159,19 +158,27 @@ class Run {
   Log& log_;
   Index finest_;
   double tolerance_;
-  RunFolder folder_;
   PetscSession session_;
   Refinement refinement_;
   Extrapolation limit_;
-  std::string history_ = "step,grid,lambda,cost,extrapolated_lambda,lambda_error,linear_steps,format\n";
+  Table history_{{"step", "grid", "lambda", "cost", "extrapolated_lambda", "lambda_error", "linear_steps"}, {}};
 };
 
 RunResult solve(const Document& document, const ReferenceRequest& request, const Ranks& ranks, Log& log) {
   const Problem problem(document);
-  return Run(problem, request, ranks, log).run();
+  RunFolder folder(request.folder, ranks);
+  Outcome outcome = Run(problem, request, ranks, log).run([&] { folder.open(); });
+  write_run(folder, problem, outcome);
+  return outcome.result;
+}
+
+Outcome solve_in_memory(const Problem& problem, const ReferenceRequest& request,
+                        const std::optional<InitialGuess>& /*initial*/, const Ranks& ranks, Log& log) {
+  return Run(problem, request, ranks, log).run([] {});
 }
 
 }  // namespace
 }  // namespace ergomf::reference
 
-extern "C" const ergomf::ReferenceModule ergomf_reference_module{ergomf::reference::solve};
+extern "C" const ergomf::ReferenceModule ergomf_reference_module{ergomf::reference::solve,
+                                                                 ergomf::reference::solve_in_memory};

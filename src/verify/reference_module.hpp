@@ -6,6 +6,7 @@
 
 #include "io/run_folder.hpp"
 #include "problem/document.hpp"
+#include "solve/solve.hpp"
 #include "support/log.hpp"
 
 namespace ergomf {
@@ -22,11 +23,18 @@ struct ReferenceRequest {
 /// What reference/ offers, under the symbol `ergomf_reference_module`.
 struct ReferenceModule {
   RunResult (*solve)(const Document& document, const ReferenceRequest& request, const Ranks& ranks, Log& log);
+  Outcome (*solve_in_memory)(const Problem& problem, const ReferenceRequest& request,
+                             const std::optional<InitialGuess>& initial, const Ranks& ranks, Log& log);
 };
 
 bool has_reference_solver();
 
-/// Solves by finite differences and writes the run's folder. Every rank calls it, after MPI has started.
+/// Solves by finite differences, and ignores the request's folder. Every rank calls it, and gets the same outcome.
+/// It starts MPI and PETSc if they have not been started, and leaves them running for the next call.
+Outcome solve_reference_in_memory(const Problem& problem, const ReferenceRequest& request,
+                                  const std::optional<InitialGuess>& initial, const Ranks& ranks, Log& log);
+
+/// The same from the document's [initial], into the run's folder.
 RunResult solve_reference(const Document& document, const ReferenceRequest& request, const Ranks& ranks, Log& log);
 
 }  // namespace ergomf
