@@ -56,6 +56,15 @@ if(missing_names)
                       " PETSc and FFTW are optional, for the reference solver. jobs/environment.yml lists a whole environment.")
 endif()
 
+# h5cc reports the flags that HDF5 was built with, and some do not suit every build of ours.
+foreach(target hdf5::hdf5 HDF5::HDF5)
+  if(TARGET ${target})
+    get_target_property(definitions ${target} INTERFACE_COMPILE_DEFINITIONS)
+    list(FILTER definitions EXCLUDE REGEX "NDEBUG|_FORTIFY_SOURCE|NOTFOUND")
+    set_target_properties(${target} PROPERTIES INTERFACE_COMPILE_DEFINITIONS "${definitions}")
+  endif()
+endforeach()
+
 # An optional library, as the target ergomf_NAME. Its header must lie in its own prefix, and a call to it must link.
 function(ergomf_find_optional name library header call)
   find_library(${name}_LIBRARY ${library})

@@ -1,6 +1,7 @@
 #include "model/spectrum.hpp"
 
 #include <algorithm>
+#include <cmath>
 #include <map>
 #include <numbers>
 

@@ -1,5 +1,7 @@
 #pragma once
 
+#include <fmt/format.h>
+
 #include "support/log.hpp"
 #include "training/observer.hpp"
 
