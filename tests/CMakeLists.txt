@@ -49,7 +49,13 @@ if(TARGET ergomf_cuda)
   add_dependencies(ergomf_cuda_tests ergomf_cuda_doubles)
 endif()
 
-foreach(script layout slurm/private_cluster install/from_build_tree docs/run_examples)
+if(TARGET ergomf_python)
+  add_test(NAME python COMMAND ${Python_EXECUTABLE} -B -m pytest -q WORKING_DIRECTORY ${PROJECT_SOURCE_DIR})
+  set_tests_properties(python PROPERTIES LABELS python TIMEOUT 600
+                       ENVIRONMENT "${environment};PYTHONPATH=${PROJECT_BINARY_DIR}/python;ERGOMF_MPIRUN=${MPIEXEC_EXECUTABLE}")
+endif()
+
+foreach(script install/setup_without_root layout slurm/private_cluster install/from_build_tree docs/run_examples)
   add_test(NAME ${script} COMMAND ${CMAKE_CURRENT_SOURCE_DIR}/${script} ${PROJECT_BINARY_DIR})
   set_tests_properties(${script} PROPERTIES LABELS script TIMEOUT 400 SKIP_RETURN_CODE 77 ENVIRONMENT ${environment})
 endforeach()

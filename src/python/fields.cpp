@@ -1,0 +1,76 @@
+#include "python/fields.hpp"
+
+#include <nanobind/stl/string.h>
+
+#include <array>
+#include <mutex>
+
+#include "api/embedding.hpp"
+#include "device/cpu/cpu_device.hpp"
+#include "device/cpu/linear_algebra.hpp"
+#include "ergomf/in_memory.hpp"
+#include "io/hdf5_archive.hpp"
+#include "python/conversions.hpp"
+#include "solution/samples.hpp"
+
+namespace nb = nanobind;
+
+namespace ergomf::python {
+namespace {
+
+using Points = nb::ndarray<const double, nb::c_contig, nb::device::cpu>;
+
+class Fields {
+  /// One thread at a time, without the GIL.
+  template <class Work>
+  auto alone(Work work) {
+    const nb::gil_scoped_release free;
+    const std::lock_guard lock(mutex_);
+    const cpu::SerialBlasScope serial;
+    return work();
+  }
+
+ public:
+  Fields(const nb::bytes& stored, const std::string& name) {
+    const std::string bytes = string_of(stored);
+    solution_ = alone([&] { return make_solution(decode_archive(bytes, name), threads_for_rank(Ranks())); });
+  }
+
+  std::string problem() const { return solution_->problem().document.to_toml(); }
+
+  nb::list axes() const {
+    nb::list all;
+    for (const Axis& axis : solution_->model().domain.axes()) {
+      const char* kind = std::array{"torus", "box", "space"}[static_cast<std::size_t>(axis.kind)];
+      all.append(nb::make_tuple(kind, axis.lower, axis.upper));
+    }
+    return all;
+  }
+
+  nb::tuple evaluate(const Points& points) {
+    auto values = alone([&] { return values_at<in_memory::Values>(*solution_, {points.data(), points.size()}); });
+    return nb::make_tuple(array_of(std::move(values.p)), array_of(std::move(values.nu)),
+                          array_of(std::move(values.log_nu)), array_of(std::move(values.alpha)));
+  }
+
+  Array sample(Index count, Index seed) {
+    return array_of(alone([&] { return draw_samples(*solution_, count, seed); }));
+  }
+
+ private:
+  std::mutex mutex_;
+  std::unique_ptr<Solution> solution_;
+};
+
+}  // namespace
+
+void bind_fields(nb::module_& module) {
+  nb::class_<Fields>(module, "Fields")
+      .def(nb::init<const nb::bytes&, const std::string&>())
+      .def("problem", &Fields::problem)
+      .def("axes", &Fields::axes)
+      .def("evaluate", &Fields::evaluate)
+      .def("sample", &Fields::sample);
+}
+
+}  // namespace ergomf::python
