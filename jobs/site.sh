@@ -8,6 +8,10 @@
 # The modules that ergomf was built with.
 # module load gcc openmpi hdf5 petsc cuda cudnn nccl
 
+# What jobs/setup took from conda-forge, if anything.
+# shellcheck source=jobs/environment.sh
+source "$(dirname "${BASH_SOURCE[0]}")/environment.sh"
+
 # The program, if it is neither in this checkout's build/ nor installed with these scripts.
 # export ERGOMF=$HOME/opt/ergomf/bin/ergomf
 
