@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <map>
+#include <numbers>
 #include <stdexcept>
 
 namespace ergomf {
@@ -22,31 +23,46 @@ class NodeValues {
   Exprs values_;
 };
 
-/// factor · ∂f/∂(its first or second operand).
+/// A root has no finite slope at 0. It gets 0 there, as |u| does.
+Expr root_slope(Expr base, Expr slope) { return base.bounds().lower > 0 ? slope : if_positive(base, slope); }
+
+Expr power_slope(Expr base, Expr exponent) {
+  const Expr slope = exponent * pow(base, exponent - 1);
+  const double n = exponent.constant().value_or(1);
+  return n > 0 && n < 1 ? root_slope(base, slope) : slope;
+}
+
+/// factor · ∂f/∂(its first or second operand). A zero in the chain rule wins against an overflow or an undefined value:
+/// it comes from a function that has flattened out, or from a branch that is not taken.
 Expr chain(Expr f, bool second, Expr factor) {
   if (factor.is_zero()) return factor;
   Graph& graph = *f.graph;
   const Expr a = f.first();
   const Expr b = f.second();
+  const auto times = [&](Expr slope) { return guarded_product(factor, slope); };
   // At a tie of min or max, the second operand takes the whole derivative.
   const auto where_first_wins = [&](Expr margin) { return second ? 1 - is_positive(margin) : is_positive(margin); };
   switch (f.node().op) {
-    case Op::sin: return factor * cos(a);
-    case Op::cos: return -factor * sin(a);
-    case Op::tan: return factor * (1 + square(f));
-    case Op::exp: return factor * f;
-    case Op::log: return factor / a;
-    case Op::sqrt: return 0.5 * factor / f;
-    case Op::tanh: return factor * (1 - square(f));
-    case Op::abs: return factor * (is_positive(a) - is_positive(-a));
+    case Op::sin: return times(cos(a));
+    case Op::cos: return guarded_product(-factor, sin(a));
+    case Op::tan: return times(1 + square(f));
+    case Op::atan: return times(1 / (1 + square(a)));
+    case Op::erf: return 2 * std::numbers::inv_sqrtpi * times(exp(-square(a)));
+    case Op::exp: return times(f);
+    case Op::log: return times(1 / a);
+    case Op::sqrt: return 0.5 * times(root_slope(a, 1 / f));
+    case Op::tanh: return times(1 - square(f));
+    case Op::abs: return times(is_positive(a) - is_positive(-a));
     case Op::floor: return graph.constant(0);
     case Op::add: return factor;
     case Op::subtract: return second ? -factor : factor;
-    case Op::multiply: return factor * (second ? a : b);
-    case Op::divide: return second ? -factor * f / b : factor / b;
-    case Op::power: return second ? factor * f * log(a) : factor * b * graph.apply(Op::power, a, b - 1);
+    case Op::multiply:
+    case Op::guarded_multiply: return times(second ? a : b);
+    case Op::divide: return guarded_product(second ? -times(f) : factor, 1 / b);
+    case Op::power: return times(second ? guarded_product(f, log(a)) : power_slope(a, b));
     case Op::min: return if_positive(where_first_wins(b - a), factor);
     case Op::max: return if_positive(where_first_wins(a - b), factor);
+    case Op::log_add_exp: return times(exp((second ? b : a) - f));
     case Op::if_positive: return second ? if_positive(a, factor) : graph.constant(0);
     default: throw std::logic_error("an operation without a derivative");
   }

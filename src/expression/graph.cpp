@@ -7,6 +7,16 @@
 #include <stdexcept>
 
 namespace ergomf {
+namespace {
+
+/// Whether the product could meet 0 · ∞ or 0 · NaN.
+bool needs_guard(Expr a, Expr b) {
+  if (a.constant() && a.bounds().finite) return false;
+  if (a.node().op == Op::exp && b.node().op == Op::exp) return false;  // They merge.
+  return (a.bounds().holds_zero() && !b.bounds().finite) || (b.bounds().holds_zero() && !a.bounds().finite);
+}
+
+}  // namespace
 
 bool Node::operator==(const Node& other) const {
   return op == other.op && a == other.a && b == other.b &&
@@ -38,6 +48,8 @@ double evaluate_op(Op op, double a, double b) {
     case Op::tanh: return std::tanh(a);
     case Op::abs: return std::abs(a);
     case Op::floor: return std::floor(a);
+    case Op::atan: return std::atan(a);
+    case Op::erf: return std::erf(a);
     case Op::add: return a + b;
     case Op::subtract: return a - b;
     case Op::multiply: return a * b;
@@ -45,6 +57,8 @@ double evaluate_op(Op op, double a, double b) {
     case Op::power: return std::pow(a, b);
     case Op::min: return a < b || std::isnan(a) ? a : b;
     case Op::max: return a > b || std::isnan(a) ? a : b;
+    case Op::log_add_exp: return std::max(a, b) + std::log1p(std::exp(a == b ? 0 : -std::abs(a - b)));
+    case Op::guarded_multiply: return a == 0 || b == 0 ? 0 : a * b;
     case Op::if_positive: return a > 0 ? b : 0;
     default: throw std::logic_error("not an arithmetic operation");
   }
@@ -52,7 +66,13 @@ double evaluate_op(Op op, double a, double b) {
 
 Expr Graph::intern(const Node& node) {
   const auto [entry, added] = ids_.try_emplace(node, static_cast<NodeId>(nodes_.size()));
-  if (added) nodes_.push_back(node);
+  if (added) {
+    nodes_.push_back(node);
+    bounds_.push_back(node.op == Op::constant ? Bounds{node.value, node.value, std::isfinite(node.value)}
+                      : node.op == Op::variable
+                          ? Bounds{}
+                          : bounds_of(node.op, bounds_[node.a], bounds_[node.b], node.a == node.b));
+  }
   return {this, entry->second};
 }
 
@@ -71,7 +91,7 @@ Exprs Graph::variables(Symbol symbol, Index count, Index first) {
 Expr Graph::apply(Op op, Expr a, Expr b) {
   if (arity(op) == 1) b = a;
   if (a.constant() && b.constant()) return constant(evaluate_op(op, *a.constant(), *b.constant()));
-  const bool commutes = op == Op::add || op == Op::multiply;
+  const bool commutes = op == Op::add || op == Op::multiply || op == Op::guarded_multiply || op == Op::log_add_exp;
   if (commutes && (b.constant() || (!a.constant() && b.id < a.id))) std::swap(a, b);  // A constant goes first.
   if (const std::optional<Expr> simpler = simplify(op, a, b)) return *simpler;
   return intern({op, a.id, b.id, 0});
@@ -83,11 +103,9 @@ std::optional<Expr> Graph::simplify(Op op, Expr a, Expr b) {
     case Op::log: return simplify_log(a);
     case Op::sqrt: return a.node().op == Op::exp ? std::optional(exp(0.5 * a.first())) : std::nullopt;
     case Op::add: return a.is_zero() ? std::optional(b) : std::nullopt;
-    case Op::subtract:
-      if (b.is_zero()) return a;
-      if (a.is_zero()) return -b;
-      return a == b ? std::optional(constant(0)) : std::nullopt;
+    case Op::subtract: return simplify_difference(a, b);
     case Op::multiply: return simplify_product(a, b);
+    case Op::guarded_multiply: return needs_guard(a, b) ? std::nullopt : std::optional(a * b);
     case Op::divide:
       if (a.is_zero()) return a;
       if (b.constant() && !b.is_zero()) return a / *b.constant();
@@ -95,7 +113,7 @@ std::optional<Expr> Graph::simplify(Op op, Expr a, Expr b) {
     case Op::power: return simplify_power(a, b);
     case Op::if_positive:
       if (a.constant()) return *a.constant() > 0 ? b : constant(0);
-      return b.is_zero() ? std::optional(b) : std::nullopt;
+      return b.is_zero() || a.node().op == Op::exp ? std::optional(b) : std::nullopt;
     default: return std::nullopt;
   }
 }
@@ -109,11 +127,21 @@ std::optional<Expr> Graph::simplify_log(Expr a) {
   return std::nullopt;
 }
 
+std::optional<Expr> Graph::simplify_difference(Expr a, Expr b) {
+  if (b.is_zero()) return a;
+  if (a.is_zero()) return -b;
+  if (a == b) return constant(0);
+  // u − log(exp u + exp v) = −log(1 + exp(v − u)), in which nothing cancels.
+  if (b.node().op != Op::log_add_exp || (a != b.first() && a != b.second())) return std::nullopt;
+  return -log_add_exp(constant(0), (a == b.first() ? b.second() : b.first()) - a);
+}
+
 std::optional<Expr> Graph::simplify_product(Expr a, Expr b) {
   if (a.is_zero()) return a;
   if (a.constant() == 1.0) return b;
   if (a.constant() && b.node().op == Op::multiply && b.first().constant()) return (a * b.first()) * b.second();
   if (a.node().op == Op::exp && b.node().op == Op::exp) return exp(a.first() + b.first());
+  if (a == b && a.node().op == Op::abs) return square(a.first());  // It has no kink.
   return std::nullopt;
 }
 
@@ -121,6 +149,7 @@ std::optional<Expr> Graph::simplify_power(Expr base, Expr exponent) {
   if (base.node().op == Op::exp) return exp(base.first() * exponent);
   if (!exponent.constant()) return std::nullopt;
   const double n = *exponent.constant();
+  if (base.node().op == Op::sqrt && n > 1) return pow(base.first(), constant(n / 2));  // |y|³ is smooth enough at 0.
   if (n == 0.5) return sqrt(base);
   if (n != std::floor(n) || std::abs(n) > 64) return std::nullopt;
   if (n == 0) return constant(1);

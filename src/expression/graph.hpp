@@ -5,6 +5,7 @@
 #include <unordered_map>
 #include <vector>
 
+#include "expression/bounds.hpp"
 #include "expression/operation.hpp"
 #include "support/index.hpp"
 
@@ -34,6 +35,7 @@ struct Expr {
   NodeId id = 0;
 
   Node node() const;
+  Bounds bounds() const;
   Expr first() const { return {graph, node().a}; }
   Expr second() const { return {graph, node().b}; }
   std::optional<double> constant() const;
@@ -57,6 +59,7 @@ class Graph {
   Expr dot(std::span<const Expr> a, std::span<const Expr> b);
 
   const Node& operator[](NodeId id) const { return nodes_[id]; }
+  const Bounds& bounds(NodeId id) const { return bounds_[id]; }
 
   /// The nodes that the roots use, in ascending order.
   std::vector<NodeId> reachable(std::span<const Expr> roots) const;
@@ -69,10 +72,12 @@ class Graph {
   Expr intern(const Node& node);
   std::optional<Expr> simplify(Op op, Expr a, Expr b);
   std::optional<Expr> simplify_log(Expr a);
+  std::optional<Expr> simplify_difference(Expr a, Expr b);
   std::optional<Expr> simplify_product(Expr a, Expr b);
   std::optional<Expr> simplify_power(Expr base, Expr exponent);
 
   std::vector<Node> nodes_;
+  std::vector<Bounds> bounds_;
   std::unordered_map<Node, NodeId, Hash> ids_;
 };
 
@@ -82,6 +87,7 @@ inline void append(Exprs& list, const Exprs& more) { list.insert(list.end(), mor
 double evaluate_op(Op op, double a, double b);
 
 inline Node Expr::node() const { return (*graph)[id]; }
+inline Bounds Expr::bounds() const { return graph->bounds(id); }
 
 inline Expr operator+(Expr a, Expr b) { return a.graph->apply(Op::add, a, b); }
 inline Expr operator-(Expr a, Expr b) { return a.graph->apply(Op::subtract, a, b); }
@@ -104,6 +110,10 @@ inline Expr sqrt(Expr a) { return a.graph->apply(Op::sqrt, a); }
 inline Expr abs(Expr a) { return a.graph->apply(Op::abs, a); }
 inline Expr floor(Expr a) { return a.graph->apply(Op::floor, a); }
 inline Expr square(Expr a) { return a * a; }
+inline Expr pow(Expr a, Expr b) { return a.graph->apply(Op::power, a, b); }
+inline Expr log_add_exp(Expr a, Expr b) { return a.graph->apply(Op::log_add_exp, a, b); }
+/// A plain product where both factors are sure to be finite.
+inline Expr guarded_product(Expr a, Expr b) { return a.graph->apply(Op::guarded_multiply, a, b); }
 inline Expr min(Expr a, double b) { return a.graph->apply(Op::min, a, a.graph->constant(b)); }
 inline Expr max(Expr a, double b) { return a.graph->apply(Op::max, a, a.graph->constant(b)); }
 inline Expr if_positive(Expr test, Expr value) { return test.graph->apply(Op::if_positive, test, value); }

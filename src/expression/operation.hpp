@@ -18,6 +18,8 @@ enum class Op : std::int32_t {
   tanh,
   abs,
   floor,
+  atan,
+  erf,
   // Two operands.
   add,
   subtract,
@@ -26,7 +28,9 @@ enum class Op : std::int32_t {
   power,
   min,
   max,
-  if_positive,  ///< b where a > 0, and 0 elsewhere.
+  log_add_exp,       ///< log(exp a + exp b), which overflows nowhere.
+  guarded_multiply,  ///< a b, and 0 where either is 0, even if the other is not finite.
+  if_positive,       ///< b where a > 0, and 0 elsewhere.
   // Only on a tape.
   load_row,
   load_scalar,

@@ -5,13 +5,14 @@
 #include <string_view>
 
 #include "expression/graph.hpp"
+#include "expression/parameters.hpp"
 
 namespace ergomf {
 
 /// The names that an expression may use, beside pi and the functions.
 struct Scope {
   Index dimension = 1;
-  std::map<std::string, double> numbers;
+  Parameters parameters;
   std::map<std::string, Expr> scalars;
   std::map<std::string, Symbol> vectors;
 };
@@ -22,7 +23,8 @@ Expr parse_expression(Graph& graph, std::string_view text, const Scope& scope);
 /// The expression once for each value 1..d of the index.
 Exprs parse_components(Graph& graph, std::string_view text, const Scope& scope, const std::string& index);
 
-/// Whether the language itself gives this name a meaning.
+/// Whether a parameter, a moment or an index may not have this name. The list never grows, so that old files keep
+/// their meaning: a name that the user gives hides any other that is built in.
 bool is_reserved(const std::string& name);
 
 }  // namespace ergomf

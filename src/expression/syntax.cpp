@@ -8,6 +8,7 @@
 #include <charconv>
 #include <initializer_list>
 
+#include "expression/hints.hpp"
 #include "support/limits.hpp"
 #include "support/text.hpp"
 
@@ -20,13 +21,18 @@ bool is_digit(char c) { return c >= '0' && c <= '9'; }
 bool starts_name(char c) { return (c >= 'a' && c <= 'z') || (c >= 'A' && c <= 'Z') || c == '_'; }
 bool continues_character(char c) { return (static_cast<unsigned char>(c) & 0xC0U) == 0x80U; }
 
+/// any = all {or all};  all = comparison {and comparison};  comparison = sum {< sum};
 /// sum = product {± product};  product = signed {*/ signed};  signed = ± signed | atom [^ signed].
 class Parser {
  public:
   explicit Parser(std::string_view text) : text_(text) {}
 
   Syntax parse() {
-    Syntax tree = sum();
+    if (length(text_) > limits::expression_bytes) {
+      throw SyntaxError(0,
+                        fmt::format("the expression is longer than the limit of {} bytes", limits::expression_bytes));
+    }
+    Syntax tree = any();
     if (!at_end()) unexpected("an operator");
     return tree;
   }
@@ -62,14 +68,17 @@ class Parser {
     if (at_end()) throw SyntaxError(at_, fmt::format("expected {}, but the expression ends", wanted));
     std::size_t end = at_ + 1;
     while (end < text_.size() && continues_character(text_[end])) ++end;
-    const std::string_view found = text_.substr(at_, end - at_);
-    std::string advice;
-    if (starts_name(found[0]) || is_digit(found[0]) || found == "(" || found == "\u03c0") {
-      advice = "; write * for a product, as in 2*x";
-    } else if (found == "," && end < text_.size() && is_digit(text_[end])) {
-      advice = "; write decimals with a point, as in 0.5";
-    }
-    throw SyntaxError(at_, fmt::format("expected {}, but found '{}'{}", wanted, found, advice));
+    const std::string advice = syntax_advice(text_.substr(0, at_), text_.substr(at_));
+    throw SyntaxError(at_, fmt::format("expected {}, but found '{}'{}{}", wanted, text_.substr(at_, end - at_),
+                                       advice.empty() ? "" : "; ", advice));
+  }
+
+  bool accept_word(std::string_view word) {
+    if (at_end() || lowercase(text_.substr(at_, word.size())) != word) return false;
+    const std::size_t end = at_ + word.size();
+    if (end < text_.size() && (starts_name(text_[end]) || is_digit(text_[end]))) return false;
+    at_ = end;
+    return true;
   }
 
   Syntax start(Syntax::Kind kind) {
@@ -83,6 +92,43 @@ class Parser {
   static Syntax collapsed(Syntax node) {
     if (node.children.size() > 1) return node;
     return std::move(node.children[0]);
+  }
+
+  Syntax any() {
+    Syntax node = start(Syntax::Kind::call);
+    node.name = "or";
+    do {
+      node.children.push_back(all());
+    } while (accept_word("or") || accept({"||"}));
+    return collapsed(std::move(node));
+  }
+
+  Syntax all() {
+    Syntax node = start(Syntax::Kind::call);
+    node.name = "and";
+    do {
+      node.children.push_back(comparison());
+    } while (accept_word("and") || accept({"&&"}));
+    return collapsed(std::move(node));
+  }
+
+  std::string_view relation() {
+    if (accept({"!=", "<>", "~=", "\u2260"})) return "!=";
+    if (accept({"<=", "\u2264"})) return "<=";
+    if (accept({">=", "\u2265"})) return ">=";
+    if (accept({"=="})) return "==";
+    if (accept({"<"})) return "<";
+    return accept({">"}) ? ">" : "";
+  }
+
+  Syntax comparison() {
+    Syntax node = start(Syntax::Kind::comparison);
+    node.children.push_back(sum());
+    for (std::string_view found = relation(); !found.empty(); found = relation()) {
+      node.name.append(node.name.empty() ? "" : " ").append(found);
+      node.children.push_back(sum());
+    }
+    return collapsed(std::move(node));
   }
 
   Syntax sum() {
@@ -134,7 +180,7 @@ class Parser {
 
   Syntax atom() {
     if (accept({"("})) {
-      Syntax inner = sum();
+      Syntax inner = any();
       expect(")");
       return inner;
     }
@@ -146,23 +192,29 @@ class Parser {
     if (!at_end() && (is_digit(text_[at_]) || text_[at_] == '.')) return number();
     if (at_end() || !starts_name(text_[at_])) unexpected("a number, a name or '('");
     while (at_ < text_.size() && (starts_name(text_[at_]) || is_digit(text_[at_]))) node.name += text_[at_++];
-    if (accept({"["})) {
-      node.kind = Syntax::Kind::subscript;
-      node.children.push_back(sum());
-      expect("]");
-    } else if (accept({"("})) {
+    if (accept({"("})) {
       node.kind = Syntax::Kind::call;
-      do {
-        node.children.push_back(sum());
-      } while (accept({","}));
-      expect(")");
+      arguments(node, ")");
+      return node;
+    }
+    while (accept({"["})) {  // J[i][j] is J[i, j].
+      node.kind = Syntax::Kind::subscript;
+      arguments(node, "]");
     }
     return node;
+  }
+
+  void arguments(Syntax& node, std::string_view closing) {
+    do {
+      node.children.push_back(any());
+    } while (accept({","}));
+    expect(closing);
   }
 
   Syntax number() {
     Syntax node = start(Syntax::Kind::number);
     const auto [end, error] = std::from_chars(text_.data() + at_, text_.data() + text_.size(), node.number);
+    if (error == std::errc::invalid_argument) unexpected("a number, a name or '('");
     if (error != std::errc()) throw SyntaxError(at_, "this is not a number that double precision can hold");
     at_ = end - text_.data();
     if (text_.substr(at_).starts_with("e\u2212"))
@@ -175,9 +227,34 @@ class Parser {
   Index depth_ = 0;
 };
 
+void collect_names(const Syntax& node, std::vector<std::string_view>& bound, std::vector<const Syntax*>& found) {
+  if (node.kind == Syntax::Kind::name || node.kind == Syntax::Kind::subscript) {
+    if (std::find(bound.begin(), bound.end(), node.name) == bound.end()) found.push_back(&node);
+  }
+  if (!node.is_loop() || node.children.size() < 2) {
+    for (const Syntax& child : node.children) collect_names(child, bound, found);
+    return;
+  }
+  for (std::size_t k = 1; k + 1 < node.children.size(); ++k) collect_names(node.children[k], bound, found);
+  bound.emplace_back(node.children[0].name);
+  collect_names(node.children.back(), bound, found);
+  bound.pop_back();
+}
+
 }  // namespace
 
+bool Syntax::calls(std::string_view function) const {
+  return kind == Kind::call && name.size() == function.size() && lowercase(name) == function;
+}
+
 Syntax parse_syntax(std::string_view text) { return Parser(text).parse(); }
+
+std::vector<const Syntax*> free_names(const Syntax& tree) {
+  std::vector<std::string_view> bound;
+  std::vector<const Syntax*> found;
+  collect_names(tree, bound, found);
+  return found;
+}
 
 std::string explain(const SyntaxError& error, std::string_view text) {
   std::size_t from = error.position > 50 ? error.position - 50 : 0;

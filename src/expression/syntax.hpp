@@ -9,7 +9,9 @@ namespace ergomf {
 
 /// The tree of an expression as it was written, before names are resolved and sums unrolled.
 struct Syntax {
-  enum class Kind { number, name, subscript, call, sum, product, power };
+  /// The name of a comparison is the relations between its children, as "< <=" for a < b <= c. Comparisons are joined
+  /// by calls named "and" and "or".
+  enum class Kind { number, name, subscript, call, sum, product, power, comparison };
 
   Kind kind = Kind::number;
   std::size_t position = 0;  ///< The byte of the text at which it starts.
@@ -17,6 +19,11 @@ struct Syntax {
   std::string name;
   bool inverted = false;  ///< As a child: subtracted in a sum, or divided by in a product.
   std::vector<Syntax> children;
+
+  /// Whether it is a call of this function, in any case.
+  bool calls(std::string_view function) const;
+  /// Whether it is sum(...) or prod(...).
+  bool is_loop() const { return calls("sum") || calls("prod"); }
 };
 
 struct SyntaxError : std::runtime_error {
@@ -25,6 +32,9 @@ struct SyntaxError : std::runtime_error {
 };
 
 Syntax parse_syntax(std::string_view text);
+
+/// The names and subscripts in the tree, but for the indices that its own sums and products bind.
+std::vector<const Syntax*> free_names(const Syntax& tree);
 
 /// The message, then the text near the fault with a caret beneath it.
 std::string explain(const SyntaxError& error, std::string_view text);

@@ -10,55 +10,21 @@
 namespace ergomf {
 namespace {
 
-using Fields = std::vector<std::string>;
-
-bool is_comment(std::string_view line) {
-  return line.starts_with('#') || line.starts_with('%') || line.starts_with("//");
-}
-
-/// #N/A, #DIV/0! and the like must not pass for comments.
-bool is_spreadsheet_error(std::string_view line) {
-  const std::string_view cell = line.substr(0, line.find_first_of(",;\t "));
-  return cell == "#N/A" || (cell.starts_with('#') && cell.size() > 3 && (cell.ends_with('!') || cell.ends_with('?')) &&
-                            cell[1] >= 'A' && cell[1] <= 'Z' && cell[2] >= 'A' && cell[2] <= 'Z');
-}
-
-/// Quotes protect a separator, and are dropped. A space as the separator stands for any run of blanks.
-Fields split_fields(std::string_view line, char separator) {
-  Fields fields(1);
-  bool quoted = false;
-  for (const char c : line) {
-    if (c == '"') {
-      quoted = !quoted;
-    } else if (quoted || (c != separator && (separator != ' ' || c != '\t'))) {
-      fields.back() += c;
-    } else if (separator != ' ' || !fields.back().empty()) {
-      fields.emplace_back();
-    }
-  }
-  for (std::string& field : fields) field = std::string(trimmed(field));
-  while (!fields.empty() && fields.back().empty()) fields.pop_back();
-  return fields;
-}
-
-bool is_number(const std::string& field) { return parse_number(replaced(field, ",", ".")).has_value(); }
-
-/// A comma separates only where nothing else does: otherwise it is a decimal mark.
-char separator_of(std::string_view line) {
-  if (line.find(';') != std::string_view::npos) return ';';
-  if (line.find('|') != std::string_view::npos) return '|';
-  const Fields by_blanks = split_fields(line, ' ');
-  const auto touches_comma = [](const std::string& field) { return field.starts_with(',') || field.ends_with(','); };
-  if (by_blanks.size() < 2 || std::any_of(by_blanks.begin(), by_blanks.end(), touches_comma)) return ',';
-  if (line.find('\t') != std::string_view::npos && split_fields(line, '\t').size() >= by_blanks.size()) return '\t';
-  return ' ';
-}
-
 /// "X_1", "x[1]" and "x 1" are all "x1".
 std::string plain_name(const std::string& name) {
-  std::string plain = lowercase(name);
-  std::erase_if(plain, [](char c) { return std::string_view(" _-[]()'").find(c) != std::string_view::npos; });
+  std::string plain = with_plain_digits(lowercase(name));
+  std::erase_if(plain, [](char c) { return std::string_view(" _-[](){}$^'").find(c) != std::string_view::npos; });
   return plain;
+}
+
+/// A rule under the header, or a row of units in brackets.
+bool is_annotation(std::string_view line) {
+  if (line.size() > 2 && line.find_first_not_of("-=+:|,; \t") == std::string_view::npos) return true;
+  const Fields fields = split_fields(line, separator_of(line));
+  return line.find_first_of("0123456789") == std::string_view::npos &&
+         std::all_of(fields.begin(), fields.end(), [](const std::string& field) {
+           return field.empty() || field.starts_with('[') || field.starts_with('(');
+         });
 }
 
 }  // namespace
@@ -79,23 +45,19 @@ bool PointsReader::starts_data(std::string_view line) const {
       std::all_of(cells.begin(), cells.end(), ends_in_number))
     return true;
   const Index numbers = std::count_if(fields.begin(), fields.end(), is_number);
-  const std::string first = fields.empty() ? "" : lowercase(fields[0]);
-  const std::size_t digit = first.find_first_not_of("+-.[(");
-  if (first == "nan" || first == "inf" || first == "-inf" || first == "na") return true;
-  if (digit != std::string::npos && first[digit] >= '0' && first[digit] <= '9') return true;
+  if (!fields.empty() && stands_for_number(fields[0])) return true;
   return length(fields) >= dimension_ && 2 * numbers >= length(fields) &&
          (separator_of(line) != ' ' || numbers + 1 >= dimension_) &&
          (length(fields) == dimension_ || numbers >= dimension_ + (separator_of(line) == ' ' ? 1 : 0));
 }
 
 bool PointsReader::follows_header(std::string_view line) const {
-  if (headings_.empty() || line.find_first_of("0123456789") == std::string_view::npos) return false;
   const auto names_first = [](std::string_view text) {
     const Fields names = split_fields(text, separator_of(text));
     return std::any_of(names.begin(), names.end(),
                        [](const std::string& name) { return plain_name(name) == "x1" || plain_name(name) == "x"; });
   };
-  return names_first(headings_.back()) && !names_first(line);
+  return !headings_.empty() && names_first(headings_.back()) && !names_first(line) && !is_annotation(line);
 }
 
 std::optional<std::vector<Index>> PointsReader::named_columns(const Fields& names) const {
@@ -125,17 +87,24 @@ std::optional<std::vector<Index>> PointsReader::named_columns(const Fields& name
 
 void PointsReader::choose_columns(std::string_view first_row) {
   separator_ = separator_of(first_row);
-  const Index found = length(split_fields(first_row, separator_));
   for (auto heading = headings_.rbegin(); heading != headings_.rend(); ++heading) {
-    for (const char separator : {separator_, ',', ';', '\t', ' '}) {
-      const Fields names = split_fields(*heading, separator);
-      // Under a single name, a comma can only be a decimal mark.
-      const bool lone =
-          dimension_ == 1 && length(split_fields(*heading, separator_of(*heading))) == 1 && separator_ == ',';
-      if (length(names) != found && !lone) continue;
+    const char own = separator_of(*heading);
+    // Under a single name, a comma can only be a decimal mark, unless it ends the row.
+    const bool lone = dimension_ == 1 && length(split_fields(*heading, own)) == 1 && separator_ == ',';
+    // The header's separator is the surest. A comment above the data may have another.
+    for (const auto& [above, below] : {std::pair{own, own},
+                                       {separator_, separator_},
+                                       {',', separator_},
+                                       {';', separator_},
+                                       {'\t', separator_},
+                                       {' ', separator_}}) {
+      const Fields names = split_fields(*heading, above);
+      const Index found = length(split_fields(first_row, below));
+      const bool fits = found == length(names) || (above == own && below == own && found > 1 && found < length(names));
+      if (!fits && !lone) continue;
       const std::optional<std::vector<Index>> columns = named_columns(names);
       if (!columns) continue;
-      if (lone) separator_ = ';';
+      separator_ = lone && !first_row.ends_with(',') ? ';' : below;
       width_ = length(names);
       columns_ = *columns;
       return;
@@ -147,18 +116,11 @@ void PointsReader::choose_columns(std::string_view first_row) {
 }
 
 double PointsReader::parse_field(const std::string& field, Index column) {
-  const std::optional<double> number = parse_number(replaced(field, ",", "."));
-  if (!number) {
-    reject(fmt::format("column {} holds '{}', which is no finite number; write it as in 0.25 or 1e-3", column + 1,
-                       excerpt(field)));
+  try {
+    return numbers_.read(field, column);
+  } catch (const InputError& error) {
+    reject(error.what());
   }
-  const std::size_t mark = field.find_first_of(".,");
-  if (mark == std::string::npos) return *number;
-  if (decimal_mark_ != 0 && field[mark] != decimal_mark_) {
-    reject(fmt::format("'{}' has another decimal mark than the numbers before it; use one kind", excerpt(field)));
-  }
-  decimal_mark_ = field[mark];
-  return *number;
 }
 
 void PointsReader::parse_row(std::string_view line, std::vector<double>& points) {
@@ -177,13 +139,13 @@ std::vector<double> PointsReader::read(Index most) {
   std::vector<double> points;
   for (std::string line; length(points) < most * dimension_ && lines_.next(line);) {
     const std::string_view text = trimmed(line);
-    if (text.find_first_not_of(",;\t \"") == std::string_view::npos) continue;
+    if (is_blank_row(text)) continue;
     if (is_spreadsheet_error(text)) reject("the row starts with a spreadsheet's error value; mend or remove it");
     if (separator_ == 0 && (is_comment(text) || !(starts_data(text) || follows_header(text)))) {
       if (headings_.size() == 3) headings_.erase(headings_.begin());
       headings_.emplace_back(text.substr(std::min(text.size(), text.find_first_not_of("#%/ "))));
     } else if (!is_comment(text)) {
-      const std::string_view row = trimmed(text.substr(0, text.find('#')));
+      const std::string_view row = without_comment(text);
       if (separator_ == 0) choose_columns(row);
       parse_row(row, points);
     }

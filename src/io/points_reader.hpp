@@ -3,6 +3,7 @@
 #include <optional>
 #include <vector>
 
+#include "support/delimited.hpp"
 #include "support/line_reader.hpp"
 
 namespace ergomf {
@@ -17,10 +18,8 @@ class PointsReader {
   std::vector<double> read(Index most);
 
  private:
-  using Fields = std::vector<std::string>;
-
   bool starts_data(std::string_view line) const;
-  /// Below the names of the columns, a line with a digit is data.
+  /// Below the names of the columns, every line is data.
   bool follows_header(std::string_view line) const;
   void choose_columns(std::string_view first_row);
   /// The column of each coordinate, if the names tell.
@@ -34,7 +33,7 @@ class PointsReader {
   /// The last few lines above the data, one of which may name the columns.
   std::vector<std::string> headings_;
   char separator_ = 0;
-  char decimal_mark_ = 0;
+  NumberReader numbers_;
   Index width_ = 0;
   std::vector<Index> columns_;
 };

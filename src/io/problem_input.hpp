@@ -5,7 +5,8 @@
 
 namespace ergomf {
 
-/// The first rank reads the file and all parse it, so they agree even without a shared file system.
+/// The first rank reads the file and its data files, and all parse them,
+/// so they agree even without a shared file system.
 /// Each assignment is "TABLE.KEY=VALUE".
 Document load_document(const Path& path, const std::vector<std::string>& assignments, const Ranks& ranks);
 

@@ -61,8 +61,11 @@ struct OneLane {
   ERGOMF_KERNEL static T cos(T a) { return std::cos(a); }
   ERGOMF_KERNEL static SineCosine<T> sincos(T a) { return {std::sin(a), std::cos(a)}; }
   ERGOMF_KERNEL static T tan(T a) { return std::tan(a); }
+  ERGOMF_KERNEL static T atan(T a) { return std::atan(a); }
+  ERGOMF_KERNEL static T erf(T a) { return std::erf(a); }
   ERGOMF_KERNEL static T exp(T a) { return std::exp(a); }
   ERGOMF_KERNEL static T log(T a) { return std::log(a); }
+  ERGOMF_KERNEL static T log1p(T a) { return std::log1p(a); }
   ERGOMF_KERNEL static T sqrt(T a) { return std::sqrt(a); }
   ERGOMF_KERNEL static T tanh(T a) { return std::tanh(a); }
   ERGOMF_KERNEL static T floor(T a) { return std::floor(a); }

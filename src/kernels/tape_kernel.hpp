@@ -40,6 +40,7 @@ struct RunTape {
         case Op::add: compute(Op::add); break;
         case Op::subtract: compute(Op::subtract); break;
         case Op::multiply: compute(Op::multiply); break;
+        case Op::guarded_multiply: compute(Op::guarded_multiply); break;
         default: compute(step.op);
       }
     }
@@ -52,10 +53,13 @@ struct RunTape {
       case Op::add: return a + b;
       case Op::subtract: return a - b;
       case Op::multiply: return a * b;
+      case Op::guarded_multiply: return a == zero ? zero : (b == zero ? zero : a * b);
       case Op::divide: return a / b;
       case Op::sin: return L::sin(a);
       case Op::cos: return L::cos(a);
       case Op::tan: return L::tan(a);
+      case Op::atan: return L::atan(a);
+      case Op::erf: return L::erf(a);
       case Op::exp: return L::exp(a);
       case Op::log: return L::log(a);
       case Op::sqrt: return L::sqrt(a);
@@ -65,6 +69,7 @@ struct RunTape {
       case Op::abs: return a < zero ? -a : a;
       case Op::min: return a < b ? a : (a != a ? a : b);  // NaN passes through.
       case Op::max: return a > b ? a : (a != a ? a : b);
+      case Op::log_add_exp: return (a > b ? a : b) + L::log1p(L::exp(a == b ? zero : (a > b ? b - a : a - b)));
       case Op::if_positive: return a > zero ? b : zero;
       default: return -a;
     }

@@ -3,6 +3,7 @@
 #include <cmath>
 
 #include "expression/calculus.hpp"
+#include "expression/overflow.hpp"
 
 namespace ergomf {
 
@@ -36,6 +37,6 @@ Expr Model::transposed(Expr f) const {
 
 Expr Model::effective_kernel() const { return kind == Kind::game ? kernel : kernel + transposed(kernel); }
 
-Expr Model::in_log_density(Expr f) const { return substitute(f, {{m(), exp(m())}}); }
+Expr Model::in_log_density(Expr f) const { return without_overflow(substitute(f, {{m(), exp(m())}})); }
 
 }  // namespace ergomf

@@ -16,6 +16,23 @@ std::string table_of(const std::string& key) {
   return dot == std::string::npos ? "" : key.substr(0, dot);
 }
 
+/// A long list of numbers goes on many lines, a row of a table to each, so that no line passes the limit.
+std::string in_lines(const Value& value) {
+  constexpr std::size_t longest_line = 100;
+  std::string text = value.to_toml();
+  const Value::List* list = value.as<Value::List>();
+  if (list == nullptr || text.size() <= longest_line) return text;
+  text = "[";
+  std::size_t line_start = 0;
+  for (const Value& item : *list) {
+    const bool breaks =
+        text.size() == 1 || item.as<Value::List>() != nullptr || text.size() - line_start > longest_line;
+    if (breaks) line_start = text.size();
+    text.append(breaks ? "\n  " : " ").append(in_lines(item)).push_back(',');
+  }
+  return text + "\n]";
+}
+
 }  // namespace
 
 std::string Value::to_plain() const { return as<std::string>() != nullptr ? *as<std::string>() : to_toml(); }
@@ -23,7 +40,9 @@ std::string Value::to_plain() const { return as<std::string>() != nullptr ? *as<
 std::string Document::to_toml() const {
   std::map<std::string, std::string> tables;
   for (const auto& [key, entry] : entries_) {
-    tables[table_of(key)] += fmt::format("{} = {}\n", last_part(key), entry.value.to_toml());
+    const std::string table = table_of(key);
+    const std::string value = table == "parameters" ? in_lines(entry.value) : entry.value.to_toml();
+    tables[table] += fmt::format("{} = {}\n", last_part(key), value);
   }
   std::string text = tables[""];
   for (const char* first : {"problem", "problem.moments", "parameters", "exact"}) {
@@ -131,11 +150,14 @@ void Document::allow_only(const std::vector<std::string>& known, const std::vect
   }
 }
 
-std::string Document::place(const std::string& key) const {
+std::string Document::origin_of(const std::string& key) const {
   const auto found = entries_.find(key);
-  if (found == entries_.end() || found->second.line == 0) return fmt::format("{}: {}", name_, excerpt(key));
-  return fmt::format("{}:{}: {}", name_, found->second.line, excerpt(key));
+  if (found != entries_.end() && !found->second.origin.empty()) return found->second.origin;
+  if (found == entries_.end() || found->second.line == 0) return name_ + ": ";
+  return fmt::format("{}:{}: ", name_, found->second.line);
 }
+
+std::string Document::place(const std::string& key) const { return origin_of(key) + excerpt(key); }
 
 void Document::reject(const std::string& key, const std::string& cause) const { fail("{}: {}", place(key), cause); }
 

@@ -33,11 +33,17 @@ class Document {
   static Document load(const Path& path);
 
   const std::string& name() const { return name_; }
+  /// Where the files that it names are: the folder of its own file, or else the working folder.
+  Path folder() const { return folder_; }
+  void set_folder(Path folder) { folder_ = std::move(folder); }
   std::string to_toml() const;
 
   /// Applies "TABLE.KEY=VALUE". The value is read as TOML, and failing that as a string.
   void assign(const std::string& assignment);
+  /// A parameter's new value takes the place of its data file, and the other way round.
   void set(const std::string& key, Value value);
+  /// Sets the key to the value of `from` in another document. An error in it then names the place where it was given.
+  void set_from(const std::string& key, const Document& other, const std::string& from, Value value);
   void erase(const std::string& key) { entries_.erase(key); }
 
   const Value* find(const std::string& key) const;
@@ -60,7 +66,7 @@ class Document {
   /// Rejects any key that is not known, or below one of the open tables.
   void allow_only(const std::vector<std::string>& known, const std::vector<std::string>& open_tables) const;
 
-  /// "file:line: key".
+  /// "file:line: key", or "--set key".
   std::string place(const std::string& key) const;
   [[noreturn]] void reject(const std::string& key, const std::string& cause) const;
 
@@ -70,11 +76,16 @@ class Document {
  private:
   struct Entry {
     Value value;
-    Index line = 0;  ///< 0 if it was set from outside the file.
+    Index line = 0;      ///< 0 if it was set from outside the file.
+    std::string origin;  ///< Then what stands before the key in a message, if that is known.
   };
   friend struct DocumentReader;
 
+  /// What stands before the key in a message.
+  std::string origin_of(const std::string& key) const;
+
   std::string name_;
+  Path folder_;
   std::map<std::string, Entry> entries_;
 };
 

@@ -17,9 +17,18 @@ std::string normal_key(const std::string& key) {
   std::string lower = lowercase(key);
   for (const std::string_view table : {"parameters.", "problem.moments."}) {
     const std::size_t at = lower.find(table);
-    if (at != std::string::npos) return lower.substr(0, at + table.size()) + key.substr(at + table.size());
+    if (at == std::string::npos) continue;
+    const std::size_t name = at + table.size();
+    const std::size_t size = std::min(key.find('.', name), key.size()) - name;
+    return lower.replace(name, size, key, name, size);
   }
   return lower;
+}
+
+/// Whether the key is parameters.NAME, in a problem or below a table of a study.
+bool is_parameter(const std::string& key) {
+  const std::vector<std::string> parts = split(key, '.');
+  return parts.size() >= 2 && parts[parts.size() - 2] == "parameters";
 }
 
 /// Word processors and web pages change quotes, spaces and minus signs. No key or expression has a use for them.
@@ -83,7 +92,7 @@ struct DocumentReader {
       const Index line = node.source().begin.line;
       if (node.is_table()) {
         add(*node.as_table(), key + ".");
-      } else if (!document.entries_.try_emplace(key, Document::Entry{convert(node, key), line}).second) {
+      } else if (!document.entries_.try_emplace(key, Document::Entry{convert(node, key), line, ""}).second) {
         fail("{}:{}: {}: the key is given twice; remove one", document.name_, line, key);
       }
     }
@@ -109,7 +118,9 @@ Document Document::parse(const std::string& text, const std::string& name) {
 
 Document Document::load(const Path& path) {
   std::ifstream input = open_input(path);
-  return parse(read_text(input, path.string()), path.string());
+  Document document = parse(read_text(input, path.string()), path.string());
+  document.set_folder(path.parent_path());
+  return document;
 }
 
 void Document::assign(const std::string& assignment) {
@@ -119,16 +130,39 @@ void Document::assign(const std::string& assignment) {
     fail("--set {}: expected TABLE.KEY=VALUE, as in problem.dimension=10", excerpt(assignment));
   }
   const std::string text = assignment.substr(equals + 1);
+  const auto take = [&](const std::string& full_key, Value value) {
+    set(full_key, std::move(value));
+    entries_.at(normal_key(full_key)).origin = "--set ";
+  };
   try {
     const Document parsed = parse("value = " + text, name_);
     const Value* value = parsed.find("value");
-    if (value != nullptr && parsed.entries_.size() == 1) return set(key, *value);
+    if (value != nullptr && parsed.entries_.size() == 1) return take(key, *value);
+    const std::vector<std::string> parts = parsed.keys_in("value");  // As in { file = "J.csv" }.
+    if (!parts.empty() && parts.size() == parsed.entries_.size() && is_parameter(normal_key(key))) {
+      set(key, {0.0});
+      for (const std::string& part : parts) take(fmt::format("{}.{}", key, part), *parsed.find("value." + part));
+      return;
+    }
   } catch (const InputError&) {  // Not TOML, so a string.
   }
-  set(key, {std::string(trimmed(text))});
+  take(key, {std::string(trimmed(text))});
 }
 
-void Document::set(const std::string& key, Value value) { entries_[normal_key(key)] = {std::move(value), 0}; }
+void Document::set(const std::string& key, Value value) {
+  const std::string normal = normal_key(key);
+  const std::string table = normal.substr(0, normal.rfind('.'));
+  if (is_parameter(table)) erase(table);
+  if (is_parameter(normal))
+    std::erase_if(entries_, [&](const auto& entry) { return entry.first.starts_with(normal + "."); });
+  entries_[normal] = {std::move(value), 0, ""};
+}
+
+void Document::set_from(const std::string& key, const Document& other, const std::string& from, Value value) {
+  std::string origin = other.origin_of(from);
+  set(key, std::move(value));
+  entries_.at(normal_key(key)).origin = std::move(origin);
+}
 
 std::string Value::to_toml() const {
   if (const auto* number = as<double>()) return fmt::format("{}", *number);

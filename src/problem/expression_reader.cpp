@@ -1,8 +1,8 @@
 #include "problem/expression_reader.hpp"
 
-#include <algorithm>
 #include <cmath>
 
+#include "problem/parameter_reader.hpp"
 #include "support/error.hpp"
 
 namespace ergomf {
@@ -21,20 +21,11 @@ std::invoke_result_t<Parse> naming(const Document& document, const std::string& 
 
 ExpressionReader::ExpressionReader(const Document& document, const Model& model) : document_(document), model_(model) {
   constants_.dimension = model.dimension;
-  for (const std::string& name : document.keys_in("parameters")) check_name("parameters." + name, name);
-  std::map<std::string, double> numbers;
-  for (const std::string& name : document.keys_in("parameters")) numbers[name] = constant("parameters." + name, 0);
-  constants_.numbers = std::move(numbers);
+  constants_.parameters = read_parameters(document, model.dimension);
 }
 
 void ExpressionReader::check_name(const std::string& key, const std::string& name) const {
-  const auto allowed = [](unsigned char c) { return c < 128 && (std::isalnum(c) != 0 || c == '_'); };
-  if (name.empty() || !std::all_of(name.begin(), name.end(), allowed) || std::isdigit(name[0]) != 0) {
-    document_.reject(key, "a name is made of letters, digits and _, and starts with no digit");
-  }
-  if (is_reserved(name) || constants_.numbers.contains(name)) {
-    document_.reject(key, fmt::format("'{}' already has a meaning; choose another name", name));
-  }
+  check_new_name(document_, key, name, constants_.parameters);
 }
 
 Scope ExpressionReader::in_space() const {
@@ -77,7 +68,9 @@ Exprs ExpressionReader::read_components(const std::string& key, const Scope& sco
   const Value::List* list = value == nullptr ? nullptr : value->as<Value::List>();
   if (list == nullptr) {
     const std::string text = document_.text(key).value_or(otherwise);
-    return naming(document_, key, [&] { return parse_components(model_.graph(), text, scope, "i"); });
+    // A parameter named i keeps its meaning in the keys that once took a single number.
+    const std::string index = scope.parameters.contains("i") && key != "problem.drift" ? "" : "i";
+    return naming(document_, key, [&] { return parse_components(model_.graph(), text, scope, index); });
   }
   if (length(*list) != model_.dimension) {
     document_.reject(key,

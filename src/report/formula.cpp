@@ -60,6 +60,15 @@ bool is_compound(const Syntax& node) {
   return node.kind == Kind::sum || node.kind == Kind::product || node.kind == Kind::power;
 }
 
+/// The sides of a comparison with its relations between them.
+template <class Spell>
+std::string related(const Syntax& node, const std::vector<std::string>& sides, const Spell& spell) {
+  std::string text = sides[0];
+  std::size_t side = 0;
+  for (const std::string& relation : split(node.name, ' ')) text += spell(relation) + sides[++side];
+  return text;
+}
+
 /// The expression in the file's own language, with parentheses wherever a reader might group it otherwise.
 std::string as_text(const Syntax& node) {
   const auto grouped = [](const Syntax& child, bool needed) {
@@ -95,7 +104,7 @@ std::string as_text(const Syntax& node) {
   }
   for (const Syntax& child : node.children) parts.push_back(as_text(child));
   if (node.kind == Kind::subscript) return node.name + "[" + joined(parts, ", ") + "]";
-  if (node.kind != Kind::call) return joined(parts, " " + node.name + " ");
+  if (node.kind != Kind::call) return related(node, parts, [](const std::string& sign) { return " " + sign + " "; });
   if (is_loop(node) && parts.size() == 2) parts.insert(parts.begin() + 1, {"1", "d"});
   return node.name + "(" + joined(parts, ", ") + ")";
 }
@@ -172,7 +181,8 @@ std::string as_markup(const Syntax& node) {
     return above(nested ? fenced(parts[0]) : parts[0], parts[1]);
   }
   if (node.kind == Kind::call) return call_markup(node, parts);
-  if (node.kind != Kind::subscript) return row(joined(parts, mo(replaced(replaced(node.name, "<=", "≤"), ">=", "≥"))));
+  const auto spell = [](const std::string& sign) { return mo(replaced(replaced(sign, "<=", "≤"), ">=", "≥")); };
+  if (node.kind != Kind::subscript) return row(related(node, parts, spell));
   if (node.name == "dp") return row(below("<mi>∂</mi>", parts[0]) + "<mi>p</mi>");
   return below(name_markup(node.name), joined(parts, mo(",")));
 }

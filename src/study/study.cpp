@@ -6,6 +6,7 @@
 #include <cctype>
 #include <set>
 
+#include "problem/data_files.hpp"
 #include "problem/problem.hpp"
 #include "run/input_check.hpp"
 #include "support/error.hpp"
@@ -48,7 +49,8 @@ Study::Study(const Path& file, const std::vector<std::string>& assignments) : fi
   } catch (const InputError& error) {
     file_.reject("study.problem", error.what());
   }
-  for (const std::string& key : file_.keys_in("set")) base_.set(key, *file_.find("set." + key));
+  for (const std::string& key : file_.keys_in("set"))
+    base_.set_from(key, file_, "set." + key, *file_.find("set." + key));
   ranks_ = file_.integer("study.ranks", 1, most_ranks).value_or(1);
   threads_ = file_.integer("study.threads", 1, 4096);
   batch_per_rank_ = file_.integer("study.batch_per_rank", 2, limits::batch);
@@ -116,12 +118,13 @@ Study::Run Study::run(Index index) const {
     stride /= length(values_[k]);
     const Value& value = run.values.emplace_back(values_[k][index / stride % length(values_[k])]);
     if (keys_[k] == "ranks") run.ranks = file_.as_integer("sweep.ranks", value, 1, most_ranks);
-    if (keys_[k] != "ranks") run.problem.set(keys_[k], value);
+    if (keys_[k] != "ranks") run.problem.set_from(keys_[k], file_, "sweep." + keys_[k], value);
     if (k < 5)
       run.name += fmt::format("{}={}_", file_name_part(split(keys_[k], '.').back()), file_name_part(value.to_plain()));
   }
   if (batch_per_rank_) run.problem.set("solver.batch", {static_cast<double>(*batch_per_rank_ * run.ranks)});
   run.problem.set("format", {static_cast<double>(problem_format)});
+  insert_data(run.problem, read_data_files(run.problem));
   const std::string identity = fmt::format("{} {} {}", run.ranks, threads_.value_or(0), run.problem.to_toml());
   run.name += fmt::format("{:08x}", crc32_z(0, reinterpret_cast<const Bytef*>(identity.data()), identity.size()));
   return run;

@@ -1,6 +1,7 @@
 #include "support/text.hpp"
 
 #include <algorithm>
+#include <array>
 #include <cctype>
 #include <charconv>
 #include <cmath>
@@ -10,18 +11,20 @@
 namespace ergomf {
 namespace {
 
+/// Two neighbours that have changed places count as one edit.
 std::size_t edit_distance(std::string_view a, std::string_view b) {
-  std::vector<std::size_t> row(b.size() + 1);
-  std::iota(row.begin(), row.end(), 0);
-  for (std::size_t i = 0; i < a.size(); ++i) {
-    std::size_t diagonal = row[0]++;
-    for (std::size_t j = 0; j < b.size(); ++j) {
-      const std::size_t best = std::min({row[j] + 1, row[j + 1] + 1, diagonal + (a[i] == b[j] ? 0 : 1)});
-      diagonal = row[j + 1];
-      row[j + 1] = best;
+  std::vector<std::vector<std::size_t>> table(a.size() + 1, std::vector<std::size_t>(b.size() + 1));
+  std::iota(table[0].begin(), table[0].end(), 0);
+  for (std::size_t i = 1; i <= a.size(); ++i) {
+    table[i][0] = i;
+    for (std::size_t j = 1; j <= b.size(); ++j) {
+      std::size_t& best = table[i][j];
+      best = std::min({table[i - 1][j] + 1, table[i][j - 1] + 1, table[i - 1][j - 1] + (a[i - 1] == b[j - 1] ? 0 : 1)});
+      if (i > 1 && j > 1 && a[i - 1] == b[j - 2] && a[i - 2] == b[j - 1])
+        best = std::min(best, table[i - 2][j - 2] + 1);
     }
   }
-  return row.back();
+  return table.back().back();
 }
 
 }  // namespace
@@ -99,6 +102,16 @@ std::string excerpt(std::string_view text, std::size_t limit) {
   return std::string(text.substr(0, limit)) + "...";
 }
 
+std::string with_plain_digits(std::string text) {
+  constexpr std::array<std::string_view, 10> lowered{"₀", "₁", "₂", "₃", "₄", "₅", "₆", "₇", "₈", "₉"};
+  constexpr std::array<std::string_view, 10> raised{"⁰", "¹", "²", "³", "⁴", "⁵", "⁶", "⁷", "⁸", "⁹"};
+  for (std::size_t digit = 0; digit < lowered.size(); ++digit) {
+    const std::string plain = std::to_string(digit);
+    text = replaced(replaced(std::move(text), lowered[digit], plain), raised[digit], plain);
+  }
+  return text;
+}
+
 std::optional<double> parse_number(std::string_view text) {
   text = trimmed(text);
   if (text.find("\u2212") != std::string_view::npos) return parse_number(replaced(std::string(text), "\u2212", "-"));
@@ -109,18 +122,25 @@ std::optional<double> parse_number(std::string_view text) {
   return value;
 }
 
-std::string suggestion(std::string_view name, const std::vector<std::string>& known) {
+std::optional<std::string> nearest(std::string_view name, const std::vector<std::string>& known) {
   const std::string wanted = lowercase(excerpt(name));
-  const std::string* nearest = nullptr;
-  std::size_t least = std::max<std::size_t>(2, wanted.size() / 3) + 1;
+  std::optional<std::string> best;
+  std::size_t least = std::string::npos;
   for (const std::string& candidate : known) {
+    // A third of the letters may be wrong. Any two names of one or two letters would otherwise be near.
+    const std::size_t shorter = std::min(wanted.size(), candidate.size());
+    const std::size_t allowed = std::max(wanted.size(), candidate.size()) < 3 ? 0 : (shorter + 1) / 3;
     const std::size_t distance = edit_distance(wanted, lowercase(excerpt(candidate)));
-    if (distance < least) {
+    if (distance <= allowed && (distance < least || (distance == least && wanted.starts_with(candidate)))) {
       least = distance;
-      nearest = &candidate;
+      best = candidate;
     }
   }
-  if (nearest != nullptr) return "; did you mean '" + *nearest + "'?";
+  return best;
+}
+
+std::string suggestion(std::string_view name, const std::vector<std::string>& known) {
+  if (const std::optional<std::string> near = nearest(name, known)) return "; did you mean '" + *near + "'?";
   return "; expected one of " + excerpt(joined(known, ", "), 400);
 }
 

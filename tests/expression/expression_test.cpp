@@ -1,22 +1,12 @@
 #include <numbers>
 
-#include "expression/calculus.hpp"
-#include "expression/parser.hpp"
-#include "expression/tape.hpp"
+#include "expression/formula.hpp"
 #include "kit/program.hpp"
 #include "kit/property.hpp"
 #include "support/host_random.hpp"
 
 namespace ergomf::testing {
 namespace {
-
-Scope scope_of(Index dimension) { return {dimension, {{"C", 1.5}}, {}, {{"x", Symbol::x}}}; }
-
-double value_of(const std::string& text, const std::vector<double>& x = {2, 3, 5}) {
-  Graph graph;
-  return HostFunction({parse_expression(graph, text, scope_of(length(x)))},
-                      graph.variables(Symbol::x, length(x)))(x)[0];
-}
 
 TEST(Expression, FollowsTheRulesOfMathematics) {
   const std::map<std::string, double> values{{"-x[1]^2", -4},
@@ -38,18 +28,75 @@ TEST(Expression, FollowsTheRulesOfMathematics) {
   EXPECT_EQ(value_of("x + 1", {4}), 5);
 }
 
+TEST(Expression, FunctionsHaveTheValuesOfTheStandardLibrary) {
+  for (const double u : {-0.9, -0.3, 0.0, 0.4, 1.0}) {
+    const std::map<std::string, double> values{{"atan(x)", std::atan(u)},
+                                               {"asin(x)", std::asin(u)},
+                                               {"acos(x)", std::acos(u)},
+                                               {"sinh(x)", std::sinh(u)},
+                                               {"cosh(x)", std::cosh(u)},
+                                               {"erf(x)", std::erf(u)},
+                                               {"floor(x)", std::floor(u)},
+                                               {"ceil(x)", std::ceil(u)},
+                                               {"log10(x + 1)", std::log10(u + 1)},
+                                               {"pow(3, x)", std::pow(3, u)},
+                                               {"mod(x, 0.25)", std::fmod(u + 1, 0.25)},
+                                               {"max(-0.5, x, -1)", std::max(u, -0.5)},
+                                               {"sign(x)", u == 0 ? 0 : std::copysign(1, u)}};
+    for (const auto& [text, value] : values) EXPECT_NEAR(value_of(text, {u}), value, 1e-15) << text << " at " << u;
+  }
+}
+
+TEST(Expression, IfComparesAndEvaluatesOnlyWhatItNeeds) {
+  const std::map<std::string, double> values{{"if(x[1] < 2, 1, 0) + if(x[1] > 2, 2, 0) + if(x[1] != 2, 4, 0)", 0},
+                                             {"if(x[1] <= 2, 1, 0) + if(x[1] >= 2, 2, 0) + if(x[1] == 2, 4, 0)", 7},
+                                             {"if(x[1] < 3, 1, 0) + if(x[1] >= 3, 2, 0) + if(x[1] == 3, 4, 0)", 1},
+                                             {"if(1 < x[2] <= 3, 1, 0) + if(1 < x[3] <= 3, 2, 0)", 1},
+                                             {"if(x[1] > 9 and x[2] > 0 or (x[3] > 0), 1, 0)", 1},
+                                             {"if(x[1] > 9 && log(x[1] - 9) > 0, 1, 2)", 2},
+                                             {"if(x[1] > 9, log(x[1] - 9), 4)", 4},
+                                             {"sum(i, if(i < d and w[i + 1] > 0, x[i]*w[i + 1]/w[i + 1], 0))", 5},
+                                             {"sum(i, sum(j, if(i == j, 0, 1/(x[i] - x[j])^2)))", 2 + 2. / 9 + 0.5},
+                                             {"sum(i, if(mod(i, 2) == 1, x[i], 0))", 7}};
+  for (const auto& [text, value] : values) EXPECT_NEAR(value_of(text), value, 1e-13) << text;
+}
+
+TEST(Expression, WhatIsUndefinedStaysSo) {
+  for (const char* text : {"if(log(-x) > 0, 1, 2)", "if(sqrt(-x) > 0 or x > 0, 1, 2)", "sign(log(-x))", "x*log(-x)",
+                           "log(1 - exp(1000*x))", "sin(x - 1)/(x - 1)", "exp(x)/(x - 1)", "(-x)^0.5", "asin(2*x)"}) {
+    EXPECT_FALSE(std::isfinite(value_of(text, {1}))) << text;
+  }
+}
+
+TEST(Expression, ListsAndTablesAreIndexedFromOne) {
+  EXPECT_EQ(value_of("J[2, 3] + 100*J[1][2]"), 1223);
+  EXPECT_EQ(value_of("len(J) + 10*len(J[1]) + 100*len(w)"), 332);
+  EXPECT_EQ(value_of("x[J[1, 2] - 10]"), 3);
+  const std::map<std::string, std::string> messages{
+      {"sum(i, w[i + 1])", "the index 4 in w[4] is out of range: w is a list of 3 numbers"},
+      {"J[0, 1]", "the index 0 in J[0, 1] is out of range: J is a table of 2 rows"},
+      {"J[2, 4]", "J[2] is a list of 3 numbers"},
+      {"J[1]", "write J[i, j]"},
+      {"w", "write w[i]"},
+      {"w[1, 1]", "too many indices"},
+      {"C[1]", "has no components"},
+      {"len(C)", "C is a number"}};
+  for (const auto& entry : messages) EXPECT_THAT(refusal([&] { value_of(entry.first); }), HasSubstr(entry.second));
+}
+
 TEST(Expression, RefusalsGiveThePlaceAndTheFix) {
-  const std::map<std::string, std::string> messages{{"2x[1]", "write * for a product, as in 2*x\n    2x[1]\n     ^"},
-                                                    {"sinn(1)", "did you mean 'sin'"},
-                                                    {"x1", "did you mean 'x[1]'"},
-                                                    {"(1 + 2", "expected ')'"},
-                                                    {"0,5", "with a point"},
-                                                    {"x", "has 3 components"},
-                                                    {"x[1.5]", "whole number"},
-                                                    {"x[x[1]]", "cannot depend on the state"},
-                                                    {"m", "cannot be used in this key"},
-                                                    {std::string(500, '(') + "1", "limit of 200"},
-                                                    {"sum(i, 1, 3000, sum(j, 1, 3000, i*j))", "limit of 4000000"}};
+  const std::map<std::string, std::string> messages{
+      {"2x[1]", "write * for a product, as in 2*x\n    2x[1]\n     ^"},
+      {"sinn(1)", "did you mean 'sin'"},
+      {"x1", "did you mean 'x[1]'"},
+      {"(1 + 2", "expected ')'"},
+      {"0,5", "with a point"},
+      {"x", "has 3 components"},
+      {"x[1.5]", "whole number"},
+      {"x[x[1]]", "cannot depend on the state"},
+      {"m", "cannot be used in this key"},
+      {std::string(500, '(') + "1", "limit of 200"},
+      {"sum(i, 1, 3000, sum(j, 1, 3000, abs(i - j)))", "limit of 4000000"}};
   for (const auto& entry : messages) EXPECT_THAT(refusal([&] { value_of(entry.first); }), HasSubstr(entry.second));
 }
 
@@ -68,6 +115,15 @@ std::string random_formula(HostRandom& random, int depth) {
                              "log(1 + {0}^2)",
                              "sqrt(1 + {0}^2)",
                              "abs({0} - 0.37)",
+                             "atan({0})",
+                             "erf({0})",
+                             "sinh(sin({0}))",
+                             "(1/cosh({0}))",
+                             "asin(0.9*sin({0}))",
+                             "log(exp({0}) + 2*exp({1}))",
+                             "((exp({0}) - {1})/(1 + exp({0})))",
+                             "if({0} > 0.21, sqrt({0} + 1), {1})",
+                             "mod({0}, 0.77)",
                              "min({0}, {1} + 0.11)",
                              "max({0}, {1} - 0.13)",
                              "((2 + sin({0}))^cos({1}))",
@@ -100,8 +156,8 @@ TEST(Expression, DerivativesMatchFiniteDifferences) {
 }
 
 TEST(Expression, AnyTextIsParsedOrRefused) {
-  const Words pieces{"x", "[", "]", "(",      ")", "1",    "2.5e3", "-", "+",    "*",
-                     "/", "^", ",", "sum(i,", "i", "sin(", "d",     " ", "\xff", "\u03c0"};
+  const Words pieces{"x",      "[", "]",    "(", ")", "1",    "2.5e3",  "-",   "+", "*", "/", "^", ",",
+                     "sum(i,", "i", "sin(", "d", " ", "\xff", "\u03c0", "if(", "<", "w", ".", "=", "len("};
   Index accepted = 0;
   expect_property(
       [&](std::uint32_t seed) {

@@ -18,8 +18,15 @@ TEST(PointsFile, ReadsAsSpreadsheetsNumPyAndMatlabSaveIt) {
        {"0.25,-1.5\n3,0.125\n", "\xEF\xBB\xBFx1,x2\r\n0.25,-1.5\r\n\r\n3,0.125", "0,25;-1,5\n3;0,125\n",
         "0,25\t-1,5\n3\t0,125\n", "# x1 x2\n2.5e-01 -1.5e+00\n3.0e+00 1.25e-01\n", "   0.25  -1.5\n   3      0.125\n",
         "My points\nX2,X1\n-1.5,0.25\n0.125,3\n,\n", "sep=;\n\"x\";\"y\"\n\"0,25\";\"\u22121,5\"\n\"3\";\"0,125\"\n",
-        ",x1,x2,note\n0,0.25,-1.5,a\n1,3,0.125,b\n"}) {
+        ",x1,x2,note\n0,0.25,-1.5,a\n1,3,0.125,b\n", "x\u2082,x\u2081\n-1.5,0.25\n0.125,3\n",
+        "$x_{2}$,$x_{1}$\n-1.5,0.25\n0.125,3\n", "name,x1,x2\nold town,0.25,-1.5\nsite #2,3,0.125\n",
+        "name\tx1\tx2\nold town\t0.25\t-1.5\nport\t3\t0.125\n", "x1,x2,note\n0.25,-1.5,\n3,0.125,a; b\n",
+        "x2,x1,note\n-1.5,0.25,see 1; 2\n0.125,3\n", "x1,x2,\n0.25,-1.5,\n3,0.125,\n",
+        "x1,x2\n[m],[m]\n0.25,-1.5\n3,0.125\n"}) {
     EXPECT_EQ(points_in(text), (std::vector<double>{0.25, -1.5, 3, 0.125})) << text;
+  }
+  for (const char* text : {"x\n0.25,\n3,\n", "x,\n0.25,\n3,\n", "x\n0,25\n3\n", "x\n3\n0,25\n"}) {
+    EXPECT_THAT(points_in(text, 1), ::testing::UnorderedElementsAre(0.25, 3)) << text;
   }
 }
 
@@ -36,6 +43,9 @@ TEST(PointsFile, WhatIsAmbiguousIsRefusedWithItsLine) {
                                                  {"x1,x2\nca. 1,one\n3,4\n", "points.csv:2"}};
   for (const auto& entry : cases) EXPECT_THAT(refusal([&] { points_in(entry.first); }), HasSubstr(entry.second));
   EXPECT_THAT(refusal([] { points_in("0,5\n", 1); }), HasSubstr("the row has 2 values"));
+  for (const char* text : {"x\nn/a\n0.5\n", "x\nunknown\n0.5\n", "position\nNA\n0.5\n", "x\n-\n0.5\n"}) {
+    EXPECT_THAT(refusal([&] { points_in(text, 1); }), HasSubstr("points.csv:2"));
+  }
 }
 
 TEST(PointsFile, NumbersSurviveAnySeparator) {

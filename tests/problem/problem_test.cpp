@@ -37,7 +37,7 @@ TEST(ProblemFile, ErrorsNameTheFileTheLineAndTheKey) {
   EXPECT_THAT(refusal([] { resolved(clean + "Sigma = 2\n"); }), HasSubstr("given twice"));
   EXPECT_THAT(refusal([] { resolved(clean + "seed = 2\n"); }), HasSubstr("belongs under [solver]"));
   EXPECT_THAT(refusal([] { resolved("format = 99\n" + clean); }), HasSubstr("later release"));
-  EXPECT_THAT(refusal([] { resolved(clean + std::string(5 << 20, '\n')); }), HasSubstr("limit"));
+  EXPECT_THAT(refusal([] { resolved(clean + std::string(33 << 20, '\n')); }), HasSubstr("limit"));
 }
 
 TEST(ProblemFile, BadValuesAreRefusedWithTheirCause) {

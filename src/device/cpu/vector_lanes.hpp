@@ -69,8 +69,11 @@ class VectorLanes {
   ERGOMF_KERNEL static Value sin(Value a) { return ERGOMF_SLEEF(sin, u35, a); }
   ERGOMF_KERNEL static Value cos(Value a) { return ERGOMF_SLEEF(cos, u35, a); }
   ERGOMF_KERNEL static Value tan(Value a) { return ERGOMF_SLEEF(tan, u35, a); }
+  ERGOMF_KERNEL static Value atan(Value a) { return ERGOMF_SLEEF(atan, u35, a); }
+  ERGOMF_KERNEL static Value erf(Value a) { return ERGOMF_SLEEF(erf, u10, a); }
   ERGOMF_KERNEL static Value exp(Value a) { return ERGOMF_SLEEF(exp, u10, a); }
   ERGOMF_KERNEL static Value log(Value a) { return ERGOMF_SLEEF(log, u35, a); }
+  ERGOMF_KERNEL static Value log1p(Value a) { return ERGOMF_SLEEF(log1p, u10, a); }
   ERGOMF_KERNEL static Value sqrt(Value a) { return ERGOMF_SLEEF(sqrt, , a); }
   ERGOMF_KERNEL static Value floor(Value a) { return ERGOMF_SLEEF(floor, , a); }
   ERGOMF_KERNEL static Value pow(Value a, Value b) { return ERGOMF_SLEEF(pow, u10, a, b); }
