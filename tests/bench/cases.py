@@ -43,7 +43,8 @@ class Case:
         """The networks, and in the penalty form a last entry that holds lambda."""
         networks: list[Layers] = []
         start = 0
-        for layers in [self.shapes()] if self.direct else [self.shapes(), self.shapes(), [[(1,)]]]:
+        lambda_block: list[list[tuple[int, ...]]] = [[(1,)]]
+        for layers in [self.shapes()] if self.direct else [self.shapes(), self.shapes(), lambda_block]:
             networks.append([[] for _ in layers])
             for layer, shapes in zip(networks[-1], layers, strict=True):
                 for shape in shapes:
