@@ -24,10 +24,24 @@ void AnsatzDesign::exchange(const Exchange& with, const Model& model) {
   output = static_cast<DensityOutput>(output_number);
   networks.resize(count);
   for (Index which = 0; which < count; ++which) {
-    networks[which].dimension = model.dimension;
-    networks[which].period = model.domain[0].length();
+    networks[which].domain = model.domain;
     networks[which].exchange(with, which == 0 ? "networks/p/" : "networks/nu/");
   }
+  if (model.domain.has(Axis::Kind::space)) {
+    reference_density.exchange(with, "networks/reference_density/", model.dimension);
+    if (reference_density.size() != 1) fail("the stored reference density is inconsistent");
+  }
+  if (with.lacks("networks/value_scale")) {  // Format 1.
+    form = networks[0].reads_features() ? Form::constrained : Form::penalty;
+    value_scale = is_penalty_form()     ? 1
+                  : model.dynamics.gain ? model.dynamics.value_scale()
+                                        : model.dynamics.typical_diffusion;
+    return;
+  }
+  bool penalty = is_penalty_form();
+  with("networks/penalty_form", penalty);
+  with("networks/value_scale", value_scale);
+  form = penalty ? Form::penalty : Form::constrained;
 }
 
 Ansatz::Ansatz(Device& device, AnsatzDesign design, Precision precision)
@@ -75,6 +89,15 @@ std::vector<double> Ansatz::initial_parameters(HostRandom& random, double amplit
   }
   all.resize(parameter_count(), 0);
   return all;
+}
+
+std::vector<double> Ansatz::perturbed_parameters(HostRandom& random, double amplitude) const {
+std::vector<double> all = parameters_on_host();
+for (Index which = 0; which < network_count(); ++which) {
+const Range own = parameters_of(which);
+for (Index k = own.begin + networks_[which].hidden_parameters(); k < own.end; ++k) all[k] += amplitude * random.uniform(-1, 1);
+}
+return all;
 }
 
 std::vector<double> Ansatz::extend(const Ansatz& smaller, HostRandom& random) const {

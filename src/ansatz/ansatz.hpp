@@ -8,14 +8,18 @@ namespace ergomf {
 
 /// How networks stand for p and ν:
 ///
-///   one network    p = (κ/b0²) u,  ν ∝ exp(u + b̃/κ)         the Gibbs form
-///   two networks   p = (κ/b0²) u,  ν ∝ exp(u')
-///   penalty form   p = u,          ν = output(u') / volume,  and λ is a parameter
+///   one network    p = scale·u,  ν ∝ exp((b0² p + b̃)/κ)     the Gibbs form
+///   two networks   p = scale·u,  ν ∝ exp(u')
+///   penalty form   p = u,        ν = output(u') / volume,  and λ is a parameter
 struct AnsatzDesign {
   std::vector<NetworkDesign> networks;
+  Form form = Form::constrained;
   DensityOutput output = DensityOutput::exp;
+  double value_scale = 1;
+  /// Where the domain has no finite volume: the logarithm of a density near ν, with mass 1.
+  Formulas reference_density;
 
-  bool is_penalty_form() const { return !networks[0].periodic; }
+  bool is_penalty_form() const { return form == Form::penalty; }
   std::string describe() const;
   void exchange(const Exchange& with, const Model& model);
 };
@@ -44,7 +48,9 @@ class Ansatz {
   void forget_tiles();
 
   std::vector<double> initial_parameters(HostRandom& random, double amplitude) const;
-  std::vector<double> extend(const Ansatz& smaller, HostRandom& random) const;
+  /// The present ones, with random waves of this amplitude added.
+std::vector<double> perturbed_parameters(HostRandom& random, double amplitude) const;
+std::vector<double> extend(const Ansatz& smaller, HostRandom& random) const;
 
  private:
   Device& device_;

@@ -36,9 +36,53 @@ void CollocationBatch::allocate(Index global_count) {
   device().for_each({1, widest}, Fill<double>{table[log_proposal], -model.domain.log_volume()});
 }
 
+Exprs CollocationBatch::add_derived_rows(const Exprs& formulas) {
+  Exprs rows = table.add_rows(length(formulas));
+  derived_.emplace_back(table, assigning(rows, formulas));
+  return rows;
+}
+
+void CollocationBatch::refresh() const {
+  for (const Program& program : derived_) program.run(columns());
+}
+
+void CollocationBatch::set_points(std::span<const double> points, std::span<const double> log_density) {
+  const Index d = model.dimension;
+  allocate(length(points) / d);
+  std::vector<double> own(d * columns());
+  for (Index i = 0; i < length(own); ++i)
+    own[i] = points[device().ranks().global_index(i % columns()) * d + i / columns()];
+  table.upload(table.x(), own);
+  if (!log_density.empty()) scatter(log_proposal, log_density);
+}
+
+void CollocationBatch::scatter(Expr row, std::span<const double> values) {
+  std::vector<double> own(columns());
+  for (Index i = 0; i < columns(); ++i) own[i] = values[device().ranks().global_index(i)];
+  table.upload({row}, own);
+}
+
+std::vector<double> CollocationBatch::gather(const Exprs& rows) const {
+  const Ranks& ranks = device().ranks();
+  const std::vector<double> own = table.download(rows, columns());
+  std::vector<double> all(length(rows) * global_count_, 0);
+  for (Index i = 0; i < length(own); ++i)
+    all[i / columns() * global_count_ + ranks.global_index(i % columns())] = own[i];
+  ranks.all_reduce(all);
+  return all;
+}
+
+std::vector<double> CollocationBatch::gather_points(const Exprs& rows) const {
+  const std::vector<double> by_row = gather(rows);
+  std::vector<double> points(by_row.size());
+  for (Index i = 0; i < length(points); ++i) points[i] = by_row[i % length(rows) * global_count_ + i / length(rows)];
+  return points;
+}
+
 JetRequest CollocationBatch::request(const NetworkEvaluation& evaluation) const {
   const auto address = [&](const Exprs& rows) { return rows.empty() ? nullptr : table[rows[0]]; };
-  return {{address(evaluation.x), address(evaluation.directions), table.stride(), model.dimension},
+  return {{address(evaluation.x), address(evaluation.directions), table.stride(), model.dimension,
+           address(evaluation.scales)},
           evaluation.layout,
           address(evaluation.jets),
           address(evaluation.seeds),
@@ -54,14 +98,12 @@ void CollocationBatch::forward(const NetworkEvaluation& evaluation) {
   });
 }
 
-double CollocationBatch::value_scale() const {
-  return ansatz.design().is_penalty_form() ? 1 : model.dynamics.value_scale();
-}
-
 Field CollocationBatch::raw(const NetworkEvaluation& evaluation) const {
-  return {evaluation.jets[0],
+  Field u{evaluation.jets[0],
           {evaluation.jets.begin() + 1, evaluation.jets.begin() + evaluation.layout.last()},
           evaluation.layout.second != 0 ? evaluation.jets.back() : graph().constant(0)};
+  for (Index j = 0; j < length(evaluation.scales); ++j) u.slopes[j] = u.slopes[j] / evaluation.scales[j];
+  return u;
 }
 
 Field CollocationBatch::compose(Expr g, const Field& u) const {
@@ -107,7 +149,7 @@ Field CollocationBatch::log_density(const NetworkEvaluation& evaluation) const {
     if (ansatz.design().output == DensityOutput::exp) return raw(evaluation);
     return compose(log(max(output_formula(), 1e-12)), raw(evaluation));
   }
-  Field w = raw(evaluation);
+  Field w = compose(value_scale() / model.dynamics.value_scale() * model.m(), raw(evaluation));
   const Expr tilt = model.dynamics.drift_potential / model.dynamics.typical_diffusion;
   w.value = w.value + substitute(tilt, paired(table.x(), evaluation.x));
   if (evaluation.layout.directions == 0) return w;

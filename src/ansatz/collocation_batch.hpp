@@ -13,6 +13,7 @@ struct NetworkEvaluation {
   Index count = 0;  ///< Of samples over all ranks; 0 for the batch's own.
   Exprs x;
   Exprs directions;
+  Exprs scales;  ///< Of the axes. They weigh the second derivatives by their squares.
   JetLayout layout;
   Exprs jets;
   Exprs seeds;
@@ -55,11 +56,24 @@ class CollocationBatch {
   /// Call it after the last row or scalar was added, and again for another number of points.
   void allocate(Index global_count);
 
+  /// Rows that hold formulas of the points, and of other rows that are drawn with them.
+  Exprs add_derived_rows(const Exprs& formulas);
+  /// After the points have changed.
+  void refresh() const;
+  /// Takes given points, one after another, with the logarithm of the density that they stand for if it is not uniform.
+  void set_points(std::span<const double> points, std::span<const double> log_density = {});
+  /// Sets a row from the values of all ranks' samples.
+  void scatter(Expr row, std::span<const double> values);
+  /// All ranks' columns of adjacent rows, in global order, as a host array of rows × samples.
+  std::vector<double> gather(const Exprs& rows) const;
+  /// All ranks' points, one after another, from the rows of their coordinates.
+  std::vector<double> gather_points(const Exprs& rows) const;
+
   JetRequest request(const NetworkEvaluation& evaluation) const;
   void forward(const NetworkEvaluation& evaluation);
 
   /// p / u.
-  double value_scale() const;
+  double value_scale() const { return ansatz.design().value_scale; }
   Field value(const NetworkEvaluation& evaluation) const;
   /// log ν, up to a constant.
   Field log_density(const NetworkEvaluation& evaluation) const;
@@ -75,6 +89,7 @@ class CollocationBatch {
   Expr output_formula() const;
 
   std::deque<NetworkEvaluation> evaluations_;
+  std::vector<Program> derived_;
   Index global_count_ = 0;
 };
 

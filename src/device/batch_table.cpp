@@ -86,7 +86,7 @@ void Program::run(Range columns, Index lane) const {
   const Index fitting = std::max(4 * lockstep, round_up(device.tile_bytes() / 192 / registers_, lockstep));
   const Index chunk = std::min(fitting, table_->stride());
   double* registers = table_->registers(lane, registers_ * chunk);
-  double* cells = (*table_)[table_->x()[0]];
+  double* cells = table_->cells();
   for (Index first = columns.begin; first < columns.end; first += chunk) {
     device.for_each({1, std::min(chunk, columns.end - first)},
                     RunTape{instructions_.data(), instructions_.size(), cells + first, table_->stride(),

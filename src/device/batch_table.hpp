@@ -29,6 +29,7 @@ class BatchTable {
 
   /// The device address of a row or a scalar.
   double* operator[](Expr variable) const;
+  double* cells() const { return cells_.data(); }
   double* scalars() const { return scalars_.data(); }
 
   void set(Expr scalar, double value);

@@ -32,6 +32,13 @@ Expr Axis::orientation(Expr x) const {
   return 1 - 2 * (walls_passed - 2 * floor(walls_passed / 2));
 }
 
+std::array<Axis::Feature, 2> Axis::features() const {
+  const double k = wavenumber();
+  constexpr double quarter = std::numbers::pi / 2;
+  if (kind == Kind::box) return {{{k, quarter - k * lower}, {2 * k, quarter - 2 * k * lower}}};
+  return {{{k, -k * lower}, {k, quarter - k * lower}}};
+}
+
 Domain Domain::torus(Index dimension, double period) {
   return Domain(std::vector<Axis>(dimension, {Axis::Kind::torus, 0, period}));
 }

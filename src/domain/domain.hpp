@@ -1,5 +1,6 @@
 #pragma once
 
+#include <array>
 #include <optional>
 #include <span>
 #include <string>
@@ -28,6 +29,13 @@ struct Axis {
   Expr project(Expr x) const;
   /// −1 where `project` turns the direction of motion round, and else 1.
   Expr orientation(Expr x) const;
+  /// sin(rate·x + shift).
+  struct Feature {
+    double rate;
+    double shift;
+  };
+  /// What hidden layers read of the coordinate. Any function of these meets the boundary condition of p.
+  std::array<Feature, 2> features() const;
   bool operator==(const Axis&) const = default;
 };
 
@@ -44,6 +52,7 @@ class Domain {
   bool has(Axis::Kind kind) const;
   bool is_torus() const { return !has(Axis::Kind::box) && !has(Axis::Kind::space); }
   bool has_equal_axes() const;
+  bool is_regular_torus() const { return is_torus() && has_equal_axes(); }
 
   /// Of the product of the axes' intervals.
   double log_volume() const;

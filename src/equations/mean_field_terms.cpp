@@ -22,7 +22,14 @@ void add_means(CollocationBatch& batch, GlobalReductions& means, const NetworkEv
 
   Substitution state = paired(model.s(), population.moments);
   state.emplace_back(model.m(), density);
-  Exprs slopes = gradient(population.variable.restate(model, model.coupling), model.s());
+  // A planner allows for what the moments do to the motion too, which takes ∇p.
+  const bool steers = model.kind == Kind::control && uses(model.dynamics.hamiltonian(), Symbol::moment);
+  if (steers) {
+    const Field p = batch.value(means.use(batch.add_evaluation(0, {model.dimension, 0})));
+    for (const auto& pair : paired(model.costate(), p.slopes)) state.push_back(pair);
+  }
+  Exprs slopes =
+      gradient(population.variable.restate(model, steers ? model.local_hamiltonian() : model.coupling), model.s());
   for (Expr& slope : slopes) slope = substitute(slope, state);
   population.moment_slopes = mean(slopes);
 }

@@ -41,7 +41,7 @@ struct MeanFieldTerms {
   Expr log_weight;  ///< Of a sample, in a mean over ν; only where the density is normalised.
   Expr weight;
   Exprs moments;        ///< s_j.
-  Exprs moment_slopes;  ///< ∫ (∂f/∂s_j) ν.
+  Exprs moment_slopes;  ///< ∫ (∂H/∂s_j) ν.
   Exprs kernel_terms;   ///< Their sum is ∫ k(x, z) ν(z) dz, of the effective kernel.
 
   /// The weight of a sample whose log ν, up to the constant, is w.

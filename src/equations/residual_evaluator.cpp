@@ -1,5 +1,7 @@
 #include "equations/residual_evaluator.hpp"
 
+#include <numbers>
+
 #include "problem/model_reader.hpp"
 
 namespace ergomf {
@@ -13,48 +15,73 @@ const std::array<double BatchStatistics::*, 14> BatchStatistics::fields{&BatchSt
                                                                         &BatchStatistics::fokker_planck_residual,
                                                                         &BatchStatistics::weighted_hjb,
                                                                         &BatchStatistics::weighted_fokker_planck,
-                                                                        &BatchStatistics::externality_spread,
+                                                                        &BatchStatistics::response_spread,
                                                                         &BatchStatistics::kernel_tail,
                                                                         &BatchStatistics::face_defect,
                                                                         &BatchStatistics::p_error,
                                                                         &BatchStatistics::nu_error};
 
 ResidualEvaluator::ResidualEvaluator(const Model& model, const Document& document, Ansatz& ansatz,
-                                     const SeparableKernel& kernel)
-    : batch_(model, ansatz), kernel_(batch_, kernel), means_(batch_, false), evaluations_(batch_) {
-  for (NetworkEvaluation* evaluation : evaluations_.all) means_.use(*evaluation);
+                                     const SeparableKernel& kernel, const Weighting& weighting)
+    : batch_(model, ansatz), kernel_(batch_, kernel), means_(batch_, false), jets_(batch_) {
+  for (NetworkEvaluation* evaluation : jets_.all) means_.use(*evaluation);
   Graph& graph = batch_.graph();
-  const MeanFieldTerms population =
-      normalised_population(batch_, means_, *evaluations_.density, *evaluations_.density, kernel_);
-  const Equations equations(batch_, evaluations_, population);
+  const MeanFieldTerms population = normalised_population(batch_, means_, *jets_.density, *jets_.density, kernel_);
+  const Equations equations(batch_, jets_, population);
   const Expr weight = population.weight;
-  const Expr fokker_planck = square(batch_.value_scale() * equations.fokker_planck);
+  moments_ = population.moments;
+  if (needs_walls(batch_)) {
+    for (NetworkEvaluation* evaluation : walls_.emplace(batch_).evaluations()) means_.use(*evaluation);
+  }
+  const WeightedResiduals residuals(batch_, jets_, equations,
+                                    walls_ ? std::optional(walls_->leak(population)) : std::nullopt, weighting, means_,
+                                    means_, [](Expr f) { return f; });
+  Exprs squares;
+  Exprs projected;
+  for (const auto& [value, mode] : residuals.all) {
+    const Exprs fit = mode ? means_.add_sums({*mode * value, square(*mode)}, *jets_.value) : Exprs{};
+    projected.push_back(mode ? value - fit[0] / fit[1] * *mode : value);
+    squares.push_back(square(projected.back()));
+  }
+  const Expr fokker_planck = graph.sum(std::span(squares).subspan(1));
+  const Expr unweighted = fokker_planck / square(residuals.emphasis);
   const std::span<const Expr> terms = population.kernel_terms;
   const Expr tail = kernel_.complete() ? graph.constant(0) : graph.sum(terms.last(terms.size() / 4));
+  const Expr p_weight = model.domain.has(Axis::Kind::space) ? weight
+                        : weighting.by_quadrature ? exp(-batch_.log_proposal - model.domain.log_volume()) / batch_.count
+                                                  : 1 / batch_.count;
 
   // λ is not trained: it is the mean over ν of what the HJB equation says it is.
   const Exprs first =
-      means_.add_sums({weight, weight * equations.hjb, weight * equations.cost, weight * equations.externality,
-                       square(weight), batch_.value(*evaluations_.value).value, equations.hjb, fokker_planck,
-                       weight * fokker_planck, weight * square(tail)},
-                      *evaluations_.value);
+      means_.add_sums({weight, weight * equations.hjb, weight * equations.cost, weight * equations.response,
+                       square(weight), p_weight * batch_.value(*jets_.value).value, squares[0], fokker_planck,
+                       weight * unweighted, weight * square(tail)},
+                      *jets_.value);
   const Expr lambda = first[1] / first[0];
-  const Exprs second =
-      means_.add_sums({square(equations.hjb - first[6] / batch_.count), weight * square(equations.hjb - lambda),
-                       weight * square(equations.externality - first[3] / first[0])},
-                      *evaluations_.value);
+  const Exprs second = means_.add_sums(
+      {weight * square(equations.hjb - lambda), weight * square(equations.response - first[3] / first[0])},
+      *jets_.value);
+  const Field w = batch_.log_density(*jets_.density);
+  pointwise_formulas_ = {equations.hjb - lambda,
+                         projected.size() > 1 ? projected[1] / residuals.emphasis : graph.constant(0),
+                         graph.sum(squares),
+                         w.value - population.log_z,
+                         w.value + population.log_weight,
+                         graph.dot(w.slopes, w.slopes),
+                         equations.response - first[3] / first[0]};
+  pointwise_rows_ = batch_.table.add_rows(length(pointwise_formulas_));
   const Expr defect = face_defect(equations, population);
   const auto [p_error, nu_error] = exact_errors(document, population);
   const Exprs values{lambda,
                      first[2] / first[0],
                      population.log_z,
                      1 / (batch_.count * first[4]),
-                     first[5] / batch_.count,
-                     sqrt(second[0] / batch_.count),
+                     first[5],
+                     sqrt(first[6] / batch_.count),
                      sqrt(first[7] / batch_.count),
-                     sqrt(second[1]),
+                     sqrt(second[0]),
                      sqrt(first[8]),
-                     sqrt(second[2]),
+                     sqrt(second[1]),
                      sqrt(first[9]),
                      defect,
                      p_error,
@@ -71,8 +98,7 @@ Expr ResidualEvaluator::face_defect(const Equations& equations, const MeanFieldT
   const auto [low, high] = faces_->add_evaluations(means_, 0, false);
   const Expr flux = abs(sum(population.weight * (equations.running_cost - equations.cost)));
   const Expr jump = sqrt(sum(square(batch_.value(*low).value - batch_.value(*high).value)) / batch_.count);
-  return flux + model.dynamics.typical_diffusion / (model.domain[0].length() * model.domain[0].length()) *
-                    static_cast<double>(model.dimension) * jump;
+  return flux + model.diffusion_gap() / std::pow(2 * std::numbers::pi, 2) * static_cast<double>(model.dimension) * jump;
 }
 
 std::pair<Expr, Expr> ResidualEvaluator::exact_errors(const Document& document, const MeanFieldTerms& population) {
@@ -84,7 +110,7 @@ std::pair<Expr, Expr> ResidualEvaluator::exact_errors(const Document& document, 
   Expr nu_error = p_error;
   std::optional<Expr> log_nu;
   if (exact.p) {
-    p_error = ratio(centred(batch_.value(*evaluations_.value).value - *exact.p), centred(*exact.p));
+    p_error = ratio(centred(batch_.value(*jets_.value).value - *exact.p), centred(*exact.p));
     if (model.dynamics.has_gibbs_form())
       log_nu = (model.dynamics.mobility * *exact.p + model.dynamics.drift_potential) / model.dynamics.typical_diffusion;
   }
@@ -92,7 +118,7 @@ std::pair<Expr, Expr> ResidualEvaluator::exact_errors(const Document& document, 
   if (log_nu) {
     // Both densities are normalised on these points. The error is held against ν − mean ν, or a flat guess would pass.
     const Expr exponent = *log_nu - batch_.log_proposal;
-    const Expr unscaled = exp(exponent - means_.add_shift(exponent, *evaluations_.value));
+    const Expr unscaled = exp(exponent - means_.add_shift(exponent, *jets_.value));
     const Expr weight = unscaled / sum(unscaled);
     const Expr flat = exp(min(-model.domain.log_volume() - batch_.log_proposal, 0)) / batch_.count;
     nu_error = ratio(population.weight - weight, weight - flat);
@@ -102,19 +128,46 @@ std::pair<Expr, Expr> ResidualEvaluator::exact_errors(const Document& document, 
   return {p_error, nu_error};
 }
 
-BatchStatistics ResidualEvaluator::read() {
+void ResidualEvaluator::prepare() {
   kernel_.refresh();
   if (faces_) {
     draw_uniform(batch_.table, faces_->draws(), batch_.global_count(), random_key(0, Stream::faces, 0));
     faces_->place();
   }
+  if (walls_) walls_->draw(random_key(0, Stream::faces, 0));
+  batch_.refresh();
+}
+
+std::vector<double> ResidualEvaluator::moments() const {
+  std::vector<double> values(moments_.size());
+  batch_.table.get(moments_, values.data());
+  return values;
+}
+
+ResidualEvaluator::Pointwise ResidualEvaluator::pointwise() {
+  prepare();
+  batch_.table.set(batch_.count, static_cast<double>(count_of_means_));
+  for (const NetworkEvaluation* evaluation : means_.evaluations()) batch_.forward(*evaluation);
+  if (!fill_pointwise_) fill_pointwise_.emplace(batch_.table, assigning(pointwise_rows_, pointwise_formulas_));
+  fill_pointwise_->run(batch_.columns());
+  const std::vector<double> all = batch_.gather(pointwise_rows_);
+  const auto row = [&](Index k) {
+    return std::vector<double>(all.begin() + k * batch_.global_count(), all.begin() + (k + 1) * batch_.global_count());
+  };
+  return {row(0), row(1), row(2), row(3), row(4), row(5), row(6)};
+}
+
+BatchStatistics ResidualEvaluator::read() {
+  prepare();
+  count_of_means_ = batch_.global_count();
+  batch_.table.set(batch_.count, static_cast<double>(count_of_means_));
   means_.evaluate();
   finish_->run_once();
   std::array<double, BatchStatistics::fields.size()> values{};
   batch_.table.get(results_, values.data());
-  BatchStatistics reading;
-  for (std::size_t i = 0; i < values.size(); ++i) reading.*BatchStatistics::fields[i] = values[i];
-  return reading;
+  BatchStatistics statistics;
+  for (std::size_t i = 0; i < values.size(); ++i) statistics.*BatchStatistics::fields[i] = values[i];
+  return statistics;
 }
 
 }  // namespace ergomf

@@ -1,10 +1,11 @@
 #pragma once
 
 #include <array>
+#include <optional>
 
-#include "equations/equations.hpp"
+#include "equations/faces.hpp"
+#include "equations/residuals.hpp"
 #include "problem/document.hpp"
-#include "sampling/streams.hpp"
 
 namespace ergomf {
 
@@ -15,15 +16,15 @@ struct BatchStatistics {
   double log_z = 0;
   /// The effective sample size of the weights, as a share of the batch.
   double effective_share = 0;
-  /// The mean of p over the points.
+  /// The mean of p over the domain, or under ν where the domain has no finite volume.
   double p_mean = 0;
-  /// Root mean squares over the points, both in the units of λ.
+  /// Root mean squares over the points, weighted as in the loss, both in the units of λ.
   double hjb_residual = 0;
   double fokker_planck_residual = 0;
-  /// Root mean squares under ν: of both residuals, and of the externality less its mean.
+  /// Root mean squares under ν: of both residuals, and of Equations::response less its mean.
   double weighted_hjb = 0;
   double weighted_fokker_planck = 0;
-  double externality_spread = 0;
+  double response_spread = 0;
   /// What the last quarter of a kernel's terms adds, if its expansion is not complete.
   double kernel_tail = 0;
   /// For networks that are not periodic, what their jumps at the faces may do to λ.
@@ -33,31 +34,52 @@ struct BatchStatistics {
   double nu_error = 0;
 
   double residual() const { return std::hypot(hjb_residual, fokker_planck_residual); }
+  double residual_under_density() const { return std::hypot(weighted_hjb, weighted_fokker_planck); }
   static const std::array<double BatchStatistics::*, 14> fields;
 };
 
-/// Takes readings at the points of its batch. It is the only part of a run that sees [exact].
+/// Evaluates the equations at the points of its batch. It is the only part of a run that sees [exact].
 class ResidualEvaluator {
  public:
-  ResidualEvaluator(const Model& model, const Document& document, Ansatz& ansatz, const SeparableKernel& kernel);
+  ResidualEvaluator(const Model& model, const Document& document, Ansatz& ansatz, const SeparableKernel& kernel,
+                    const Weighting& weighting);
 
   CollocationBatch& batch() { return batch_; }
   bool knows_p() const { return knows_p_; }
   bool knows_nu() const { return knows_nu_; }
+
   BatchStatistics read();
+  /// s, of the last `read`.
+  std::vector<double> moments() const;
+
+  /// A value for each sample of all ranks.
+  struct Pointwise {
+    std::vector<double> hjb;            ///< Less λ.
+    std::vector<double> fokker_planck;  ///< In the units of λ.
+    std::vector<double> loss;           ///< The squares of all residuals, weighted.
+    std::vector<double> log_nu;
+    std::vector<double> log_weight;  ///< In a mean over ν.
+    std::vector<double> steepness;   ///< |∇ log ν|².
+    std::vector<double> response;    ///< Less its mean.
+  };
+  /// At the batch's present points, against the population and the λ of the last `read`.
+  Pointwise pointwise();
 
  private:
-  Expr sum(Expr summand) { return means_.add_sums({summand}, *evaluations_.value)[0]; }
+  Expr sum(Expr summand) { return means_.add_sums({summand}, *jets_.value)[0]; }
+  void prepare();
   Expr face_defect(const Equations& equations, const MeanFieldTerms& population);
   std::pair<Expr, Expr> exact_errors(const Document& document, const MeanFieldTerms& population);
 
   CollocationBatch batch_;
   KernelRows kernel_;
   GlobalReductions means_;
-  EquationJets evaluations_;
+  EquationJets jets_;
   std::optional<Faces> faces_;
-  Exprs results_;
-  std::optional<Program> finish_;
+  std::optional<Walls> walls_;
+  Exprs results_, moments_, pointwise_rows_, pointwise_formulas_;
+  std::optional<Program> finish_, fill_pointwise_;
+  Index count_of_means_ = 0;
   bool knows_p_ = false;
   bool knows_nu_ = false;
 };

@@ -30,7 +30,7 @@ constexpr KernelList<Fill<T>, Copy<double, T>, Transpose<T>, EmbedPatches<T>, Em
 constexpr auto all_kernels =
     kernels_in_precision<float> + kernels_in_precision<double> +
     KernelList<Copy<float, double>, Multiply, RunTape, AddSeries, SeriesGradient, SeriesDirectionAdjoint, DrawUniform,
-               DrawLattice, NumberColumns, JudgeGradient, Descend, Damp>{};
+               DrawLattice, MapAxes, NumberColumns, JudgeGradient, Descend, Damp>{};
 
 /// The array of entry<Kernel>() over the catalog.
 template <class Entry>

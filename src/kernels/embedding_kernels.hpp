@@ -55,8 +55,10 @@ struct EmbedPatches {
     at.store(target, value);
     auto squares = L::splat(0);
     for (Index c = 0; c < jet.directions; ++c) {
-      const auto rate = in.directions == nullptr ? at.load(table.waves + c * table.features + f)
-                                                 : project(at, in.direction(c, 0) + s, patch, f);
+      auto rate = in.directions == nullptr ? at.load(table.waves + c * table.features + f)
+                                           : project(at, in.direction(c, 0) + s, patch, f);
+      if (in.scales != nullptr && table.coordinates[patch * table.slots + c] >= 0)
+        rate *= static_cast<T>(in.scales[table.coordinates[patch * table.slots + c] * in.stride + s]);
       squares += rate * rate;
       at.store(target + (1 + c) * plane, slope * rate);
     }
@@ -98,7 +100,7 @@ struct EmbedAxes {
     at.scatter(target, features, value);
     auto squares = L::splat(0);
     for (Index c = 0; c < jet.directions; ++c) {
-      const V rate = axes.rate * (in.directions == nullptr ? L::splat(1) : at.load(in.direction(c, j) + s));
+      const V rate = axes.rate * (in.directions == nullptr ? in.scale(at, j, s) : at.load(in.direction(c, j) + s));
       squares += rate * rate;
       at.scatter(target + (1 + c) * plane, features, slope * rate);
     }

@@ -21,7 +21,13 @@ struct Samples {
   const double* directions = nullptr;
   Index stride = 0;
   Index dimension = 0;
+  /// Row j is the length of the direction along axis j. Without it, that is 1.
+  const double* scales = nullptr;
 
+  template <class L>
+  ERGOMF_KERNEL auto scale(L at, Index axis, Index sample) const {
+    return scales == nullptr ? L::splat(1) : at.load(scales + axis * stride + sample);
+  }
   ERGOMF_KERNEL const double* direction(Index k, Index coordinate) const {
     return directions + (k * dimension + coordinate) * stride;
   }

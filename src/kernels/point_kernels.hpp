@@ -73,6 +73,34 @@ struct DrawLattice {
   }
 };
 
+/// Takes uniform numbers to points of a product of densities that are constant on bins, by their inverse distribution
+/// functions, and writes the logarithm of that product.
+struct MapAxes {
+  double* x;
+  Index stride;
+  double* log_density;
+  const double* edges;   ///< [axis][bins + 1].
+  const double* masses;  ///< Below each edge.
+  Index bins;
+  Index dimension;
+
+  ERGOMF_KERNEL void operator()(Index /*row*/, Index column) const {
+    double sum = 0;
+    for (Index j = 0; j < dimension; ++j) {
+      const double u = x[j * stride + column];
+      Index low = j * (bins + 1);
+      for (Index high = low + bins; high - low > 1;) {
+        const Index middle = (low + high) / 2;
+        (masses[middle] <= u ? low : high) = middle;
+      }
+      const double stretch = (edges[low + 1] - edges[low]) / (masses[low + 1] - masses[low]);
+      x[j * stride + column] = edges[low] + (u - masses[low]) * stretch;
+      sum -= std::log(stretch);
+    }
+    if (log_density != nullptr) log_density[column] = sum;
+  }
+};
+
 /// Writes each column's global index.
 struct NumberColumns {
   ShardedRows out;

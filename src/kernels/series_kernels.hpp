@@ -61,6 +61,15 @@ struct AddSeries {
         const auto term = a * cosine + b * sine;
         const auto slope = b * cosine - a * sine;
         value += term;
+        if (in.scales != nullptr) {
+          for (Index i = table.wave_starts[wave]; i < table.wave_starts[wave + 1]; ++i) {
+            const auto rate = table.multiples[i] * in.scale(at, table.coordinates[i], s);
+            double* target = slopes + table.coordinates[i] * in.stride;
+            at.store(target, at.load(target) + rate * slope);
+            second -= rate * rate * term;
+          }
+          continue;
+        }
         if (in.directions == nullptr && jet.directions > 0) {
           table.scatter(at, wave, slope, slopes, in.stride);
           second -= table.squared_norm(wave) * term;
@@ -98,7 +107,13 @@ struct SeriesGradient {
       const auto [sine, cosine] = L::sincos(table.project(at, wave, in.x + s, in.stride));
       auto term_bar = at.load(seeds + s);
       auto slope_bar = L::splat(0);
-      if (in.directions == nullptr && jet.directions > 0) {
+      if (in.scales != nullptr) {
+        for (Index i = table.wave_starts[wave]; i < table.wave_starts[wave + 1]; ++i) {
+          const auto rate = table.multiples[i] * in.scale(at, table.coordinates[i], s);
+          slope_bar += rate * at.load(seeds + (1 + table.coordinates[i]) * in.stride + s);
+          term_bar -= rate * rate * second_seed;
+        }
+      } else if (in.directions == nullptr && jet.directions > 0) {
         slope_bar = table.project(at, wave, seeds + in.stride + s, in.stride);
         term_bar -= table.squared_norm(wave) * second_seed;
       }

@@ -65,14 +65,14 @@ Formulation direct_formulation(const Ingredients& in) {
   }
   force = force + substitute(local, state);
   const double least_stiffness = in.options.interaction.feedback + in.options.interaction.response +
-                                 1e-3 * model.diffusion_gap() * batch.value_scale();
+                                 1e-3 * model.diffusion_gap() * model.dynamics.value_scale();
   const Expr stiffness =
       max(substitute(derivative(local, model.m()), state), 0) + in.inverse_time_step + least_stiffness;
   const Exprs held = batch.table.add_rows(3);
   const Expr root = sqrt(0.5 * batch.count * weight);
   result.frozen = assigning(held, {root, root * sqrt(stiffness), log_nu - force / stiffness});
   result.residuals = {{held[1] * (log_nu - held[2])}};
-  for (const Expr slope : p.slopes) result.residuals.push_back({model.dynamics.gain.value_or(1) * held[0] * slope});
+  for (const Expr slope : p.slopes) result.residuals.push_back({*model.dynamics.gain * held[0] * slope});
   return result;
 }
 

@@ -2,7 +2,8 @@
 
 #include <functional>
 
-#include "equations/equations.hpp"
+#include "equations/faces.hpp"
+#include "equations/residuals.hpp"
 #include "model/interaction.hpp"
 
 namespace ergomf {
@@ -18,15 +19,14 @@ struct ObjectiveOptions {
   Index directions = 0;
   /// Whether it serves Gauss-Newton, which needs a Jacobian, or a method that needs only the gradient.
   bool least_squares = false;
+  Weighting weighting;
+  /// Or else: the distance from given fields, or the part of λ that the adjoint problem is driven by.
+  enum class Purpose { solving, fitting, adjoint_source } purpose = Purpose::solving;
 };
 
 /// A loss, as formulas: a function of the sums of pointwise terms, and of the sums of their squares.
 struct Formulation {
-  struct Term {
-    Expr value;
-    /// Its mean over the batch is subtracted before it is squared.
-    bool centred = false;
-  };
+  using Term = Residual;
 
   std::vector<NetworkEvaluation*> evaluations;
   std::vector<Term> terms;
@@ -42,14 +42,22 @@ struct Formulation {
 struct Ingredients {
   CollocationBatch& batch;
   GlobalReductions& means;
+  /// Reductions that are not differentiated: those that the frozen rows read, and those of every evaluation.
+  GlobalReductions& weights;
+  GlobalReductions& shifts;
   const KernelRows& kernel;
   const ObjectiveOptions& options;
   Exprs directions;
   Exprs normalisation_points;
   Faces* faces = nullptr;
+  Walls* walls = nullptr;
+  /// The fields to fit: p and log ν.
+  Exprs targets;
   /// μ, the inverse of a pseudo-time step; and λ, where it is trained.
   Expr inverse_time_step;
   Expr lambda;
+  /// From 0 to 1: how much of a concave coupling a step takes explicitly, which keeps the flow going downhill.
+  Expr splitting;
 };
 
 /// Algorithm 1: the cost of the Gibbs density, or the potential of a game.
@@ -59,6 +67,11 @@ Formulation direct_formulation(const Ingredients& in);
 /// the Fokker-Planck residual.
 Formulation galerkin_formulation(const Ingredients& in);
 
+/// The mean square distance of p and log ν from the targets, up to constants.
+Formulation fitting_formulation(const Ingredients& in);
+/// A sum whose gradient is that of λ to first order in the residuals, without the sampling noise of the terms that
+/// integrate to 0.
+Formulation adjoint_source_formulation(const Ingredients& in);
 /// Algorithm 2 as the paper states it.
 Formulation penalty_formulation(const Ingredients& in);
 

@@ -1,33 +1,91 @@
 // Algorithm 2, in both forms.
+#include "expression/calculus.hpp"
 #include "loss/formulation.hpp"
 
 namespace ergomf {
 
+namespace {
+
+MeanFieldTerms population_of(const Ingredients& in, bool needed) {
+  if (!needed) return indifferent_population(in.batch);
+  const NetworkEvaluation& values = in.means.use(in.batch.add_density_evaluation({}));
+  return normalised_population(in.batch, in.means, values, values, in.kernel);
+}
+
+Expr hold(const Ingredients& in, Formulation& formulation, Expr value) {
+  return formulation.frozen.emplace_back(Assignment{in.batch.table.add_row(), value}).target;
+}
+
+void take_mean_square(const CollocationBatch& batch, Formulation& formulation) {
+  formulation.residuals = formulation.terms;
+  formulation.loss = [&batch](const Exprs& /*sums*/, const Exprs& squares) {
+    return batch.graph().sum(squares) / batch.count;
+  };
+}
+
+}  // namespace
+
 Formulation galerkin_formulation(const Ingredients& in) {
   CollocationBatch& batch = in.batch;
-  MeanFieldTerms population = indifferent_population(batch);
-  if (in.options.interaction.needs_population) {
-    const NetworkEvaluation& evaluation = in.means.use(batch.add_density_evaluation({}));
-    population = normalised_population(batch, in.means, evaluation, evaluation, in.kernel);
-  }
-  const EquationJets evaluations(batch, in.directions);
-  const Equations equations(batch, evaluations, population);
-
+  const MeanFieldTerms population = population_of(in, in.options.interaction.needs_population);
+  const EquationJets jets(batch, in.directions);
+  const Equations equations(batch, jets, population);
   Formulation result;
-  result.evaluations = evaluations.all;
-  result.terms = {{equations.hjb, true}};
+  result.evaluations = jets.all;
+  std::optional<Expr> leak;
+  if (in.walls != nullptr) {
+    result.evaluations.insert(result.evaluations.end(), in.walls->evaluations().begin(), in.walls->evaluations().end());
+    leak = in.walls->leak(population);
+  }
+  const WeightedResiduals residuals(batch, jets, equations, leak, in.options.weighting, in.weights, in.shifts,
+                                    [&](Expr weight) { return hold(in, result, weight); });
+  result.terms = residuals.all;
   if (in.options.least_squares) {
     // μ (w − w_old) makes the step one of implicit Euler on the cost's gradient flow in log ν. That flow leaves
     // saddles, and does not stop at the local minima of the squared residual.
-    const Expr w = batch.log_density(*evaluations.density).value;
-    result.frozen = {{batch.table.add_row(), w}};
-    result.terms[0].value = equations.hjb + in.inverse_time_step * (w - result.frozen[0].target);
+    constexpr double convexity_margin = 1.5;
+    const Expr w = batch.log_density(*jets.density).value;
+    Expr rate = in.inverse_time_step;
+    if (in.options.interaction.feedback > 0)
+      rate = rate +
+             convexity_margin * in.splitting *
+                 hold(in, result,
+                      max(-derivative(equations.hjb, jets.density->jets[0]) / derivative(w, jets.density->jets[0]), 0));
+    result.terms[0].value = result.terms[0].value + residuals.emphasis * rate * (w - hold(in, result, w));
   }
-  if (!equations.fokker_planck.is_zero()) result.terms.push_back({batch.value_scale() * equations.fokker_planck});
-  result.residuals = result.terms;
-  result.loss = [&batch](const Exprs& /*sums*/, const Exprs& squares) {
-    return batch.graph().sum(squares) / batch.count;
-  };
+  take_mean_square(batch, result);
+  return result;
+}
+
+Formulation fitting_formulation(const Ingredients& in) {
+  CollocationBatch& batch = in.batch;
+  const Expr one = batch.graph().constant(1);
+  Formulation result;
+  result.evaluations = {&batch.add_density_evaluation({})};
+  result.terms = {{batch.log_density(*result.evaluations[0]).value - in.targets[1], one}};
+  if (batch.ansatz.network_count() == 2) {
+    result.terms.push_back(
+        {(batch.value(*result.evaluations.emplace_back(&batch.add_evaluation(0, {}))).value - in.targets[0]) /
+             batch.value_scale(),
+         one});
+  }
+  take_mean_square(batch, result);
+  return result;
+}
+
+Formulation adjoint_source_formulation(const Ingredients& in) {
+  CollocationBatch& batch = in.batch;
+  const MeanFieldTerms population = population_of(in, true);
+  const EquationJets jets(batch);
+  const Equations equations(batch, jets, population);
+  Formulation result;
+  result.evaluations = jets.all;
+  // The generator's term L δp has mean 0 under ν, so adding L p with a frozen velocity removes only noise.
+  Exprs velocity = equations.velocity;
+  for (Expr& component : velocity) component = hold(in, result, component);
+  const Expr generator = equations.diffusion_of_p + batch.graph().dot(velocity, batch.value(*jets.value).slopes);
+  result.terms = {{hold(in, result, population.weight) * (equations.hjb + generator)}};
+  result.loss = [](const Exprs& sums, const Exprs& /*squares*/) { return sums[0]; };
   return result;
 }
 

@@ -18,7 +18,7 @@ Gradient::Gradient(Objective& objective) : objective_(objective), weighs_by_sums
     const std::vector<Index> used = indices_in(by_sum[e] + by_square[e], Symbol::scalar);
     const auto is_a_sum = [&](Index scalar) { return scalar >= sums[0].node().b; };
     weighs_by_sums_ =
-        weighs_by_sums_ || formulation.terms[e].centred || std::any_of(used.begin(), used.end(), is_a_sum);
+        weighs_by_sums_ || formulation.terms[e].free_mode || std::any_of(used.begin(), used.end(), is_a_sum);
   }
 
   // ∂loss/∂r of a sample. With a stochastic Laplacian it comes from other directions than ∂r/∂θ does, and so their
@@ -26,9 +26,8 @@ Gradient::Gradient(Objective& objective) : objective_(objective), weighs_by_sums
   Exprs values;
   Exprs weights;
   for (Index e = 0; e < terms; ++e) {
-    values.push_back(formulation.terms[e].value);
-    Expr r = weighs_by_sums_ ? sums.rows()[e] : values[e];
-    if (formulation.terms[e].centred) r = r - sums[e] / batch.count;
+    values.push_back(formulation.terms[e].value - objective.free_parts_[e]);
+    const Expr r = weighs_by_sums_ ? sums.rows()[e] - objective.free_parts_[e] : values[e];
     weights.push_back(by_sum[e] + 2 * by_square[e] * r);
   }
   const GlobalReductions& means = objective.means_;

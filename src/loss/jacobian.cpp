@@ -18,32 +18,51 @@ Jacobian::Jacobian(Objective& objective)
   const std::vector<Formulation::Term>& residuals = objective.formulation_.residuals;
   const auto [seeds, jets] = objective.add_seeds(objective.formulation_.evaluations);
   values_ = table.add_rows(length(residuals));
-  signs_ = table.add_rows(2);
-  std::vector<Assignment> fill = assigning(signs_, {1 / batch.count, batch.graph().constant(-1)});
+  std::vector<Assignment> fill;
   for (Index e = 0; e < length(residuals); ++e) {
-    const auto [value, centred] = residuals[e];
-    fill.push_back({values_[e], centred ? objective.sums_->rows()[e] - (*objective.sums_)[e] / batch.count : value});
+    const std::optional<Expr> mode = residuals[e].free_mode;
+    // The free multiple is held while the residual is differentiated, and then projected out, after Kaufman.
+    const Expr value = mode ? residuals[e].value - objective.free_parts_[e] : residuals[e].value;
+    fill.push_back({values_[e], mode ? objective.sums_->rows()[e] - objective.free_parts_[e] : value});
+    const Exprs projection = table.add_rows(mode ? 2 : 0);
+    if (mode) fill.insert(fill.end(), {{projection[0], *mode / objective.mode_norms_[e]}, {projection[1], -*mode}});
     const Exprs slopes = gradient(value, means.sums());
     const bool local = std::all_of(slopes.begin(), slopes.end(), [](Expr slope) { return slope.is_zero(); });
     const Exprs sensitivities = table.add_rows(local ? 0 : length(slopes));
     for (Index b = 0; b < length(sensitivities); ++b) fill.push_back({sensitivities[b], slopes[b]});
-    equations_.push_back({centred, Program(table, assigning(seeds, gradient(value, jets))), sensitivities});
+    equations_.push_back({projection, Program(table, assigning(seeds, gradient(value, jets))), sensitivities});
   }
   fill_.emplace(table, fill);
 
   for (NetworkEvaluation* evaluation : means.evaluations()) {
-    const Exprs influences = table.add_rows(length(means.sums()));
-    std::vector<Assignment> own = assigning(objective.add_seeds({evaluation}).first, {batch.graph().constant(1)});
-    for (Index b = 0; b < length(influences); ++b)
-      own.push_back({influences[b], means.influence(b, evaluation->jets[0])});
-    feedback_.push_back({{evaluation}, influences, Program(table, own)});
+    const Exprs own_seeds = objective.add_seeds({evaluation}).first;
+    const Expr zero = batch.graph().constant(0);
+    const auto add_pass = [&](const Exprs& seed_values, const Exprs& weights) {
+      if (std::count(weights.begin(), weights.end(), zero) == length(weights)) return;
+      Exprs rows = table.add_rows(length(weights));
+      std::vector<Assignment> own = assigning(own_seeds, seed_values);
+      for (const Assignment& more : assigning(rows, weights)) own.push_back(more);
+      feedback_.push_back({{evaluation}, std::move(rows), Program(table, own)});
+    };
+    Exprs by_value;
+    for (Index b = 0; b < length(means.sums()); ++b) {
+      by_value.push_back(means.influence(b, evaluation->jets[0]));
+      Exprs by_slope{zero};
+      for (Index c = 1; c < length(own_seeds); ++c) by_slope.push_back(means.influence(b, evaluation->jets[c]));
+      Exprs only(means.sums().size(), zero);
+      only[b] = batch.graph().constant(1);
+      if (std::count(by_slope.begin(), by_slope.end(), zero) < length(by_slope)) add_pass(by_slope, only);
+    }
+    Exprs unit_seed(own_seeds.size(), zero);
+    unit_seed[0] = batch.graph().constant(1);
+    add_pass(unit_seed, by_value);
   }
 }
 
 void Jacobian::residuals(double* values) {
   CollocationBatch& batch = objective_.batch_;
   fill_->run(batch.columns());
-  for (const Feedback& feedback : feedback_) feedback.fill.run(batch.columns(*feedback.evaluation[0]));
+
   batch.device().for_each({equations(), batch.columns()},
                           Copy<double, double>{values, batch.table[values_[0]], batch.columns(), batch.table.stride()});
 }
@@ -71,7 +90,7 @@ void Jacobian::compute(Range parameters, double* matrix) {
   });
   add_feedback(parameters, matrix);
   for (Index e = 0; e < equations(); ++e) {
-    if (equations_[e].centred) centre(width, matrix + e * block);
+    if (!equations_[e].projection.empty()) project(equations_[e], width, matrix + e * block);
   }
 }
 
@@ -86,6 +105,7 @@ void Jacobian::add_feedback(Range parameters, double* matrix) {
   device.for_each({1, means * width}, Fill<double>{of_means_.reserve(means * width), 0});
   for (const Feedback& feedback : feedback_) {
     const NetworkEvaluation& evaluation = *feedback.evaluation[0];
+    feedback.fill.run(batch.columns(evaluation));
     double* of_values = of_values_.reserve(batch.columns(evaluation) * width);
     objective_.on_tiles(feedback.evaluation, [&](Range columns, Index lane) {
       device.for_each({1, columns.size() * width}, Fill<double>{of_values + columns.begin * width, 0});
@@ -112,16 +132,22 @@ void Jacobian::add_feedback(Range parameters, double* matrix) {
   }
 }
 
-void Jacobian::centre(Index width, double* block) {
+void Jacobian::project(const Equation& equation, Index width, double* block) {
   CollocationBatch& batch = objective_.batch_;
   Device& device = batch.device();
   const Index columns = batch.columns();
   double* mean = mean_row_.reserve(width);
   device.for_each({1, width}, Fill<double>{mean, 0});
-  device.multiply(Product<double>{
-      1, width, columns, {batch.table[signs_[0]], batch.table.stride()}, {block, width}, {mean, width}, true});
+  device.multiply(Product<double>{1,
+                                  width,
+                                  columns,
+                                  {batch.table[equation.projection[0]], batch.table.stride()},
+                                  {block, width},
+                                  {mean, width},
+                                  true});
   device.all_reduce(mean, width);
-  device.multiply(Product<double>{columns, width, 1, {batch.table[signs_[1]], 1}, {mean, width}, {block, width}, true});
+  device.multiply(Product<double>{
+      columns, width, 1, {batch.table[equation.projection[1]], 1}, {mean, width}, {block, width}, true});
 }
 
 }  // namespace ergomf

@@ -19,26 +19,28 @@ class Jacobian {
 
  private:
   struct Equation {
-    bool centred;
+    /// Its free mode over the sum of that mode's squares, and minus the mode. Empty without one.
+    Exprs projection;
     Program seeds;
     /// ∂r/∂g, a row for each mean field g.
     Exprs sensitivities;
   };
+  /// A backward pass through an evaluation that the mean fields read: for its value, or for the slopes in one of them.
   struct Feedback {
     std::vector<NetworkEvaluation*> evaluation;
     /// dg/du, a row for each mean field.
     Exprs influences;
-    Program fill;
+    Program fill;  ///< Of those rows, and of the seeds.
   };
 
   void backward(const NetworkEvaluation& evaluation, Range columns, Index lane, const JacobianView& view);
   void add_feedback(Range parameters, double* matrix);
-  void centre(Index width, double* block);
+  void project(const Equation& equation, Index width, double* block);
 
   Objective& objective_;
   std::vector<Equation> equations_;
   std::vector<Feedback> feedback_;
-  Exprs values_, signs_;
+  Exprs values_;
   std::optional<Program> fill_;
   Buffer<double> of_values_, of_means_, mean_row_;
 };

@@ -9,22 +9,35 @@ Objective::Objective(const Model& model, Ansatz& ansatz, const SeparableKernel& 
       batch_(model, ansatz),
       kernel_(batch_, kernel),
       means_(batch_, true),
+      weights_(batch_, false),
+      shifts_(batch_, false),
       ingredients_{batch_,
                    means_,
+                   weights_,
+                   shifts_,
                    kernel_,
                    options_,
                    batch_.table.add_rows(options_.directions * model.dimension),
                    batch_.table.add_rows(options_.normalisation_batch > 0 ? model.dimension : 0),
                    nullptr,
+                   nullptr,
+                   batch_.table.add_rows(options_.purpose == ObjectiveOptions::Purpose::fitting ? 2 : 0),
+                   batch_.table.add_scalar(),
                    batch_.table.add_scalar(),
                    batch_.table.add_scalar()} {
   BatchTable& table = batch_.table;
-  if (ansatz.design().is_penalty_form()) {
+  if (options_.purpose == ObjectiveOptions::Purpose::fitting) {
+    formulation_ = fitting_formulation(ingredients_);
+  } else if (options_.purpose == ObjectiveOptions::Purpose::adjoint_source) {
+    formulation_ = adjoint_source_formulation(ingredients_);
+  } else if (ansatz.design().is_penalty_form()) {
     ingredients_.faces = &faces_.emplace(batch_);
     formulation_ = penalty_formulation(ingredients_);
+  } else if (options_.method == Method::direct) {
+    formulation_ = direct_formulation(ingredients_);
   } else {
-    formulation_ =
-        options_.method == Method::direct ? direct_formulation(ingredients_) : galerkin_formulation(ingredients_);
+    if (needs_walls(batch_)) ingredients_.walls = &walls_.emplace(batch_);
+    formulation_ = galerkin_formulation(ingredients_);
   }
   freeze_.emplace(table, formulation_.frozen);
 
@@ -37,9 +50,19 @@ Objective::Objective(const Model& model, Ansatz& ansatz, const SeparableKernel& 
   Exprs values;
   for (const Formulation::Term& term : formulation_.terms) values.push_back(term.value);
   sums_.emplace(table, values);
+  Exprs products;
   for (Index e = 0; e < length(values); ++e) {
-    values[e] =
-        square(formulation_.terms[e].centred ? sums_->rows()[e] - (*sums_)[e] / batch_.count : sums_->rows()[e]);
+    const std::optional<Expr> mode = formulation_.terms[e].free_mode;
+    if (mode && !mode->constant()) append(products, {*mode * sums_->rows()[e], square(*mode)});
+  }
+  projections_.emplace(table, products);
+  for (Index e = 0, next = 0; e < length(values); ++e) {
+    const std::optional<Expr> mode = formulation_.terms[e].free_mode;
+    const bool varies = mode && !mode->constant();
+    const Expr overlap = varies ? (*projections_)[next++] : (*sums_)[e];
+    mode_norms_.push_back(varies ? (*projections_)[next++] : batch_.count);
+    free_parts_.push_back(mode ? overlap / mode_norms_[e] * *mode : batch_.graph().constant(0));
+    values[e] = square(sums_->rows()[e] - free_parts_[e]);
   }
   squares_.emplace(table, values);
   loss_formula_ = formulation_.loss(sums_->results(), squares_->results());
@@ -50,8 +73,7 @@ Objective::Objective(const Model& model, Ansatz& ansatz, const SeparableKernel& 
 void Objective::allocate(Index batch_size, bool lattice) {
   batch_.allocate(batch_size);
   if (options_.normalisation_batch == 0) return;
-  normalisation_points_.emplace(batch_.device(), batch_.model.dimension, batch_.model.domain[0].length(),
-                                options_.normalisation_batch, lattice);
+  normalisation_points_.emplace(batch_.device(), batch_.model.domain, options_.normalisation_batch, lattice);
 }
 
 void Objective::prepare(Index seed, Index step) {
@@ -63,6 +85,8 @@ void Objective::prepare(Index seed, Index step) {
     normalisation_points_->draw(batch_.table, ingredients_.normalisation_points,
                                 random_key(seed, Stream::normalisation, step));
   }
+  if (walls_) walls_->draw(random_key(seed, Stream::faces, step));
+  batch_.refresh();
   if (!faces_) return;
   draw_uniform(batch_.table, faces_->draws(), batch_.global_count(), random_key(seed, Stream::faces, step));
   faces_->place();
@@ -87,8 +111,13 @@ void Objective::evaluate_terms(bool freeze) {
   for (const NetworkEvaluation* evaluation : formulation_.evaluations) {
     if (!means_.uses(evaluation)) batch_.forward(*evaluation);
   }
-  if (freeze) freeze_->run(batch_.columns());
+  if (freeze) {
+    weights_.evaluate();
+    freeze_->run(batch_.columns());
+  }
+  shifts_.evaluate();
   sums_->run(batch_.columns());
+  projections_->run(batch_.columns());
   squares_->run(batch_.columns());
 }
 
@@ -106,10 +135,11 @@ std::pair<Exprs, Exprs> Objective::add_seeds(const std::vector<NetworkEvaluation
     evaluation->seeds = batch_.table.add_rows(length(evaluation->jets));
     append(seeds, evaluation->seeds);
     append(jets, evaluation->jets);
-    // An evaluation that differentiates along the first one's gradient hands its direction's adjoint back to that.
-    const NetworkEvaluation& first = *evaluations[0];
-    if (!evaluation->directions.empty() && first.jets.size() > 1 && evaluation->directions[0] == first.jets[1]) {
-      evaluation->direction_seeds.assign(first.seeds.begin() + 1, first.seeds.end() - 1);
+    // An evaluation that differentiates along an earlier one's gradient hands its direction's adjoint back to that.
+    for (const NetworkEvaluation* other : evaluations) {
+      if (evaluation->directions.empty() || other->jets.size() < 2 || evaluation->directions[0] != other->jets[1])
+        continue;
+      evaluation->direction_seeds.assign(other->seeds.begin() + 1, other->seeds.end() - 1);
     }
   }
   return {seeds, jets};

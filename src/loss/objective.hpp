@@ -22,6 +22,9 @@ class Objective {
     batch_.table.set(ingredients_.inverse_time_step, inverse_time_step);
   }
 
+  void set_splitting(double share) { batch_.table.set(ingredients_.splitting, share); }
+  /// The rows of p and log ν that a fit aims at.
+  const Exprs& targets() const { return ingredients_.targets; }
   /// With `freeze`, the current parameters become the start of a Gauss-Newton step.
   double loss(bool freeze = false);
 
@@ -40,13 +43,16 @@ class Objective {
   ObjectiveOptions options_;
   CollocationBatch batch_;
   KernelRows kernel_;
-  GlobalReductions means_;
+  GlobalReductions means_, weights_, shifts_;
   std::optional<Faces> faces_;
+  std::optional<Walls> walls_;
   Ingredients ingredients_;
   Formulation formulation_;
   std::optional<Program> freeze_, sign_directions_, finish_;
-  std::optional<Totals> sums_, squares_;
-  std::optional<UniformPoints> normalisation_points_;
+  std::optional<Totals> sums_, projections_, squares_;
+  /// For each term: the multiple of its free mode that is subtracted, and the sum of the mode's squares.
+  Exprs free_parts_, mode_norms_;
+  std::optional<RandomPoints> normalisation_points_;
   Expr loss_formula_, loss_;
   Index seed_ = 0;
   Index step_ = 0;

@@ -85,26 +85,26 @@ class GroundState {
     eigenvalue_ = std::exp(low);
   }
 
-  /// The outermost nodes at which log ψ² is within the depth of its top.
+  /// The nodes on either side at which log ψ² has fallen by the depth.
   std::pair<double, double> support() const {
-    const Values rising = growth(eigenvalue_, true);
-    Values falling = growth(eigenvalue_, false);
-    falling.resize(nodes_.size(), -ceiling);
-    std::reverse(falling.begin(), falling.end());
     const Index bottom = std::min_element(potential_.begin(), potential_.end()) - potential_.begin();
-    Index first = 0;
-    Index last = length(nodes_) - 1;
-    while (first + 1 < bottom && 2 * (rising[bottom] - rising[first + 1]) > confinement_depth) ++first;
-    while (last - 1 > bottom && 2 * (falling[bottom] - falling[last - 1]) > confinement_depth) --last;
-    return {nodes_[first], nodes_[last]};
+    const auto cells_within = [&](bool forward) {
+      Values gains = growth(eigenvalue_, forward);
+      const Index from = forward ? bottom : length(nodes_) - 1 - bottom;
+      gains.resize(std::max(length(gains), from + 1), 0);
+      Index cells = 0;
+      for (double fall = 0; cells < from && fall < confinement_depth; ++cells) fall += 2 * gains[from - cells];
+      return cells;
+    };
+    return {nodes_[bottom - cells_within(true)], nodes_[bottom + cells_within(false)]};
   }
 
  private:
-  /// log ψ from one end on, for as long as ψ stays positive.
+  /// What log ψ gains on the way to each node from one end, for as long as ψ stays positive.
   Values growth(double lambda, bool forward) const {
     const Index count = length(nodes_);
     const auto at = [&](Index i) { return forward ? i : count - 1 - i; };
-    Values log_psi{0};
+    Values gains{0};
     double flux = 0;  // a ψ'/ψ.
     for (Index i = 0; i + 1 < count; ++i) {
       const double h = std::abs(nodes_[at(i + 1)] - nodes_[at(i)]);
@@ -113,12 +113,12 @@ class GroundState {
       const double ratio = 1 + h * flux / stiffness_;
       if (!(ratio > 0)) break;
       // Over a cell that is long against the decay, ψ grows by exp(h √(U/a)), which the scheme understates.
-      log_psi.push_back(
-          log_psi.back() +
+      gains.push_back(
+
           std::max(std::log(ratio), h * std::sqrt(std::max(0.0, potential_[at(i)] - lambda) / stiffness_)));
       flux /= ratio;
     }
-    return log_psi;
+    return gains;
   }
 
   Values nodes_, potential_;

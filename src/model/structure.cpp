@@ -10,6 +10,7 @@
 
 #include "expression/calculus.hpp"
 #include "expression/tape.hpp"
+#include "model/features.hpp"
 #include "model/probe.hpp"
 #include "support/host_random.hpp"
 
@@ -188,8 +189,7 @@ Structure analyse_structure(const Model& original) {
   structure.interaction = analyse_interaction(model);
   structure.waves = spectrum(model);
   structure.steps.resize(d);
-  structure.relative = model.domain.is_torus() && model.domain.has_equal_axes() && !structure.interaction.present &&
-                       !structure.waves.empty();
+  structure.relative = model.domain.is_regular_torus() && !structure.interaction.present && !structure.waves.empty();
   for (const FourierMode& wave : structure.waves) {
     const FourierMode ring = in_ring_order(wave, d);
     Index total = ring[0].second;
@@ -199,6 +199,12 @@ Structure analyse_structure(const Model& original) {
     }
     structure.relative = structure.relative && total == 0;
   }
+
+  const Features features = find_features(model);
+  Exprs arguments = features.switches;
+  for (const Features::Gate& gate : features.gates) arguments.push_back(gate.argument);
+  structure.has_joint_features =
+      std::any_of(arguments.begin(), arguments.end(), [](Expr g) { return indices_in(g, Symbol::x).size() > 1; });
 
   const Probe probe(model);
   const Expr whole = fingerprint(model);

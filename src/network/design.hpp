@@ -1,5 +1,7 @@
 #pragma once
 
+#include "domain/domain.hpp"
+#include "expression/formulas.hpp"
 #include "problem/settings.hpp"
 #include "support/archive.hpp"
 
@@ -24,17 +26,37 @@ struct SeriesDesign {
   Index waves() const { return length(wave_starts) - 1; }
 };
 
-/// All that is needed to build a network u(x) = hidden layers + series. A stored solution holds it in full.
+/// A linear combination of terms, which are formulas in features, which are formulas in x.
+struct DictionaryDesign {
+  static constexpr Index fixed = 0;
+
+  Formulas features;
+  Formulas terms;
+  /// Terms with one label share a coefficient, which keeps the label as the network grows. That of `fixed` is 1.
+  std::vector<Index> labels;
+
+  /// The label of each coefficient.
+  std::vector<Index> coefficients() const;
+};
+
+struct NetworkFamily;
+
+/// All that is needed to build a network u(x) = hidden layers + dictionary + series, any of which may be absent.
+/// A stored solution holds it in full.
 struct NetworkDesign {
-  Index dimension = 1;
-  double period = 1;
-  /// Otherwise the inputs are the plain coordinates, as in the paper.
-  bool periodic = true;
-  Architecture architecture = Architecture::mlp;
+  Domain domain;
+  /// What the hidden layers read: the domain's features, or the plain coordinates as in the paper.
+  enum class Inputs { features, coordinates } inputs = Inputs::features;
+  const NetworkFamily* family = nullptr;
   Activation activation = Activation::tanh;
   std::vector<Index> layers;
   PatchDesign patches;
   SeriesDesign series;
+  DictionaryDesign dictionary;
+
+  Index dimension() const { return domain.dimension(); }
+  bool reads_features() const { return inputs == Inputs::features; }
+  bool has_patches() const { return patches.slots > 0; }
 
   std::string describe() const;
   /// Saves or restores it. A restored design is checked, so that no index in it is out of range.
@@ -46,7 +68,7 @@ struct Block {
   Index offset = 0;
   Index rows = 0;
   Index columns = 0;
-  enum class Role { weights, bias, output, output_bias, series } role = Role::weights;
+  enum class Role { weights, bias, output, output_bias, dictionary, series } role = Role::weights;
 
   Index size() const { return rows * columns; }
 };

@@ -1,7 +1,6 @@
 #include "network/device_series.hpp"
 
 #include <cmath>
-#include <numbers>
 
 namespace ergomf {
 
@@ -20,20 +19,20 @@ std::vector<double> class_scales(const SeriesDesign& series) {
 
 namespace {
 
-std::vector<double> angular_multiples(const SeriesDesign& series, double period) {
+std::vector<double> angular_multiples(const SeriesDesign& series, const Domain& domain) {
   std::vector<double> multiples(series.multiples.begin(), series.multiples.end());
-  for (double& multiple : multiples) multiple *= 2 * std::numbers::pi / period;
+  for (Index i = 0; i < length(multiples); ++i) multiples[i] *= domain[series.coordinates[i]].wavenumber();
   return multiples;
 }
 
 }  // namespace
 
-DeviceSeries::DeviceSeries(Device& device, const SeriesDesign& series, double period)
+DeviceSeries::DeviceSeries(Device& device, const SeriesDesign& series, const Domain& domain)
     : class_starts_(device, series.class_starts),
       wave_starts_(device, series.wave_starts),
       coordinates_(device, series.coordinates),
       scales_(device, class_scales(series)),
-      multiples_(device, angular_multiples(series, period)),
+      multiples_(device, angular_multiples(series, domain)),
       table_{class_starts_.data(), scales_.data(),    wave_starts_.data(),
              coordinates_.data(),  multiples_.data(), series.classes()} {}
 

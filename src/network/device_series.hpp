@@ -12,7 +12,7 @@ std::vector<double> class_scales(const SeriesDesign& series);
 /// The waves of a series in a device's memory.
 class DeviceSeries {
  public:
-  DeviceSeries(Device& device, const SeriesDesign& series, double period);
+  DeviceSeries(Device& device, const SeriesDesign& series, const Domain& domain);
 
   const SeriesTable& table() const { return table_; }
 

@@ -18,20 +18,23 @@ struct HostTable {
 };
 
 AxisFeatures axis_features(const NetworkDesign& design) {
-  return {(design.periodic ? 2 * std::numbers::pi : 2) / design.period, design.periodic ? 1 : 0};
+  return {(design.reads_features() ? 2 * std::numbers::pi : 2) / design.domain[0].length(),
+          design.reads_features() ? 1 : 0};
 }
 
 /// The same features, as a table.
 template <class T>
 HostTable<T> dense_table(const NetworkDesign& design, bool by_axes) {
-  const Index d = design.dimension;
+  const Index d = design.dimension();
   const Index features = feature_count(design);
   HostTable<T> table{
       std::vector<Index>(d), std::vector<T>(by_axes ? features : d * features), {}, std::vector<T>(features, 1)};
   std::iota(table.coordinates.begin(), table.coordinates.end(), 0);
   for (Index f = 0; f < features; ++f) {
-    table.waves[by_axes ? f : f % d * features + f] = axis_features(design).rate;
-    table.shifts.push_back(!design.periodic ? -1 : f < d ? 0 : std::numbers::pi / 2);
+    const Axis::Feature feature = design.reads_features() ? design.domain[f % d].features()[f / d]
+                                                          : Axis::Feature{axis_features(design).rate, -1};
+    table.waves[by_axes ? f : f % d * features + f] = feature.rate;
+    table.shifts.push_back(feature.shift);
   }
   return table;
 }
@@ -44,13 +47,13 @@ HostTable<T> window_table(const NetworkDesign& design) {
   HostTable<T> table{patches.coordinates,
                      std::vector<T>(patches.slots * features),
                      {},
-                     std::vector<T>(design.dimension * features, 1)};
+                     std::vector<T>(design.dimension() * features, 1)};
   for (Index f = 0; f < features; ++f) {
     table.shifts.push_back(f % 2 == 0 ? 0 : std::numbers::pi / 2);
     for (Index slot = 0; slot < patches.slots; ++slot) {
       const auto multiple = static_cast<double>(patches.waves[f / 2 * patches.slots + slot]);
-      table.waves[slot * features + f] = multiple * 2 * std::numbers::pi / design.period;
-      for (Index patch = 0; patch < design.dimension; ++patch) {
+      table.waves[slot * features + f] = multiple * 2 * std::numbers::pi / design.domain[0].length();
+      for (Index patch = 0; patch < design.dimension(); ++patch) {
         if (multiple != 0 && patches.coordinates[patch * patches.slots + slot] < 0)
           table.presence[patch * features + f] = 0;
       }
@@ -62,14 +65,15 @@ HostTable<T> window_table(const NetworkDesign& design) {
 }  // namespace
 
 Index feature_count(const NetworkDesign& design) {
-  if (design.architecture == Architecture::window) return 2 * length(design.patches.waves) / design.patches.slots;
-  return design.periodic ? 2 * design.dimension : design.dimension;
+  if (design.has_patches()) return 2 * length(design.patches.waves) / design.patches.slots;
+  return design.reads_features() ? 2 * design.dimension() : design.dimension();
 }
 
 template <class T>
 Embedding<T>::Embedding(Device& device, const NetworkDesign& design, Layout& layout)
-    : by_axes_(design.architecture != Architecture::window && design.dimension > widest_dense_table),
-      windowed_(design.architecture == Architecture::window),
+    : by_axes_(!design.has_patches() && design.domain.is_regular_torus() && design.dimension() > widest_dense_table),
+      windowed_(design.has_patches()),
+      regular_(design.domain.is_regular_torus()),
       coordinates_(device),
       patch_class_(device),
       class_starts_(device),
@@ -85,7 +89,7 @@ Embedding<T>::Embedding(Device& device, const NetworkDesign& design, Layout& lay
   waves_.assign(host.waves);
   shifts_.assign(host.shifts);
   presence_.assign(host.presence);
-  const Index d = design.dimension;
+  const Index d = design.dimension();
   table_ = {coordinates_.data(),
             waves_.data(),
             shifts_.data(),
@@ -93,7 +97,7 @@ Embedding<T>::Embedding(Device& device, const NetworkDesign& design, Layout& lay
             windowed_ ? design.patches.slots : d,
             features_.units,
             windowed_ ? d : 1,
-            design.periodic ? 1 : 0};
+            design.reads_features() ? 1 : 0};
   if (!windowed_) return;
 
   const std::vector<Index>& classes = design.patches.classes;
@@ -116,7 +120,7 @@ BiasClasses Embedding<T>::classes() const {
 
 template <class T>
 void Embedding<T>::embed(const Tile<T>& tile, const JetRequest& request) const {
-  if (windowed_ || (request.along_axes() && !by_axes_)) {
+  if (windowed_ || !regular_ || (request.along_axes() && !by_axes_)) {
     return tile.device.for_each({tile.points(), table_.features},
                                 EmbedPatches<T>{table_, request.samples, tile.samples, tile.jet, tile[features_]});
   }

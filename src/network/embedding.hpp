@@ -39,6 +39,7 @@ class Embedding {
 
   bool by_axes_;
   bool windowed_;
+  bool regular_;  ///< All axes have the same features.
   Buffer<Index> coordinates_, patch_class_, class_starts_, class_members_;
   Buffer<T> waves_, shifts_, presence_;
   FeatureTable<T> table_{};

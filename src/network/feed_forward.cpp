@@ -1,7 +1,7 @@
 // h_l = σ(h_{l−1} W_l + b_l).
 #include <algorithm>
 
-#include "network/stages.hpp"
+#include "network/family.hpp"
 
 namespace ergomf {
 namespace {
@@ -72,5 +72,11 @@ std::unique_ptr<Trunk<T>> make_feed_forward(const NetworkDesign& design, Layout&
 
 template std::unique_ptr<Trunk<float>> make_feed_forward(const NetworkDesign&, Layout&);
 template std::unique_ptr<Trunk<double>> make_feed_forward(const NetworkDesign&, Layout&);
+
+extern const NetworkFamily feed_forward_family{
+    .name = "mlp",
+    .in_single = {make_feed_forward<float>, make_linear_head<float>},
+    .in_double = {make_feed_forward<double>, make_linear_head<double>},
+    .first_layers = [](bool slim) { return std::vector<Index>(2, slim ? 6 : 10); }};
 
 }  // namespace ergomf

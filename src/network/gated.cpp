@@ -1,7 +1,9 @@
 // The DGM architecture of Sirignano and Spiliopoulos. With features x and S = σ(x U + b) to start, each layer is
 //
 //   Z, G, R = σ(x U + S W + b),   H = σ(x U + (S ⊙ R) W + b),   S' = (1 − G) ⊙ H + Z ⊙ S.
-#include "network/stages.hpp"
+#include <algorithm>
+
+#include "network/family.hpp"
 
 namespace ergomf {
 namespace {
@@ -95,14 +97,25 @@ class Gated final : public Trunk<T> {
   Slot state_bar_, pre_bar_, inner_bar_, reset_bar_;
 };
 
-}  // namespace
-
 template <class T>
 std::unique_ptr<Trunk<T>> make_gated(const NetworkDesign& design, Layout& layout) {
   return std::make_unique<Gated<T>>(design, layout);
 }
 
-template std::unique_ptr<Trunk<float>> make_gated(const NetworkDesign&, Layout&);
-template std::unique_ptr<Trunk<double>> make_gated(const NetworkDesign&, Layout&);
+std::optional<std::string> objection(const NetworkDesign& design) {
+  if (std::count(design.layers.begin(), design.layers.end(), design.layers[0]) == length(design.layers))
+    return std::nullopt;
+  return "all layers of a dgm network have one width";
+}
+
+}  // namespace
+
+extern const NetworkFamily gated_family{
+    .name = "dgm",
+    .in_single = {make_gated<float>, make_linear_head<float>},
+    .in_double = {make_gated<double>, make_linear_head<double>},
+    .first_layers = [](bool /*slim*/) { return std::vector<Index>{6}; },
+    .objection = objection,
+    .input_readers = [](const NetworkDesign& design) { return 1 + 4 * length(design.layers); }};
 
 }  // namespace ergomf

@@ -87,7 +87,7 @@ template <class T>
 class PooledHead final : public Head<T> {
  public:
   PooledHead(Device& device, const NetworkDesign& design, Layout& layout)
-      : sites_(design.dimension),
+      : sites_(design.dimension()),
         reduce_(layout.add_block(design.layers.back(), units, Block::Role::weights)),
         bias_(layout.add_block(1, units, Block::Role::bias)),
         linear_(layout.add_block(units, 1, Block::Role::output)),
@@ -164,12 +164,17 @@ class PooledHead final : public Head<T> {
 }  // namespace
 
 template <class T>
-std::unique_ptr<Head<T>> make_head(Device& device, const NetworkDesign& design, Layout& layout) {
-  if (design.architecture == Architecture::window) return std::make_unique<PooledHead<T>>(device, design, layout);
+std::unique_ptr<Head<T>> make_linear_head(Device& /*device*/, const NetworkDesign& design, Layout& layout) {
   return std::make_unique<LinearHead<T>>(design, layout);
 }
+template std::unique_ptr<Head<float>> make_linear_head(Device&, const NetworkDesign&, Layout&);
+template std::unique_ptr<Head<double>> make_linear_head(Device&, const NetworkDesign&, Layout&);
 
-template std::unique_ptr<Head<float>> make_head(Device&, const NetworkDesign&, Layout&);
-template std::unique_ptr<Head<double>> make_head(Device&, const NetworkDesign&, Layout&);
+template <class T>
+std::unique_ptr<Head<T>> make_pooled_head(Device& device, const NetworkDesign& design, Layout& layout) {
+  return std::make_unique<PooledHead<T>>(device, design, layout);
+}
+template std::unique_ptr<Head<float>> make_pooled_head(Device&, const NetworkDesign&, Layout&);
+template std::unique_ptr<Head<double>> make_pooled_head(Device&, const NetworkDesign&, Layout&);
 
 }  // namespace ergomf

@@ -3,7 +3,7 @@
 
 #include "kernels/array_kernels.hpp"
 #include "network/branch.hpp"
-#include "network/stages.hpp"
+#include "network/family.hpp"
 
 namespace ergomf {
 namespace {
@@ -11,14 +11,13 @@ namespace {
 template <class T>
 class HiddenBranch final : public Branch {
  public:
-  HiddenBranch(Device& device, const NetworkDesign& design, Layout& layout)
+  HiddenBranch(Device& device, const NetworkDesign& design, const StageMakers<T>& make, Layout& layout)
       : device_(device),
         sine_(design.activation == Activation::sin),
         reverse_(sweeps_in_reverse(design)),
         embedding_(device, design, layout),
-        trunk_(design.architecture == Architecture::dgm ? make_gated<T>(design, layout)
-                                                        : make_feed_forward<T>(design, layout)),
-        head_(make_head<T>(device, design, layout)),
+        trunk_(make.trunk(design, layout)),
+        head_(make.head(device, design, layout)),
         layout_(layout),
         weights_(device),
         transposed_(device) {
@@ -42,7 +41,7 @@ class HiddenBranch final : public Branch {
   }
 
   /// Enough rows to repay reading the weights, and beyond that as many as fit the device's tile.
-  Index tile_samples(const JetRequest& request) const override {
+  Index tile_samples(const JetRequest& request) override {
     constexpr Index least_rows = 256;
     const Index rows = in_reverse(request) ? 2 : local_jet(request).channels() * embedding_.patches();
     const Index fitting = device_.tile_bytes() / (rows * layout_.units() * static_cast<Index>(sizeof(T)));
@@ -198,8 +197,9 @@ class HiddenBranch final : public Branch {
 
 std::unique_ptr<Branch> make_hidden_branch(Device& device, const NetworkDesign& design, Precision precision,
                                            Layout& layout) {
-  if (precision == Precision::float32) return std::make_unique<HiddenBranch<float>>(device, design, layout);
-  return std::make_unique<HiddenBranch<double>>(device, design, layout);
+  if (precision == Precision::float32)
+    return std::make_unique<HiddenBranch<float>>(device, design, design.family->in_single, layout);
+  return std::make_unique<HiddenBranch<double>>(device, design, design.family->in_double, layout);
 }
 
 }  // namespace ergomf

@@ -1,22 +1,27 @@
 #include "network/network.hpp"
 
 #include <algorithm>
+#include <map>
 
-#include "network/embedding.hpp"
+#include "network/family.hpp"
 
 namespace ergomf {
 
 Network::Network(Device& device, NetworkDesign design, Precision precision) : design_(std::move(design)) {
   if (!design_.layers.empty())
     parts_.push_back({make_hidden_branch(device, design_, precision, layout_), {0, layout_.parameters()}});
-  const Index hidden = layout_.parameters();
-  if (design_.series.classes() == 0) return;
-  parts_.push_back({make_series_branch(device, design_, layout_), {hidden, layout_.parameters()}});
+  hidden_parameters_ = layout_.parameters();
+  const auto add = [&](const auto& make) {
+    const Index first = layout_.parameters();
+    parts_.push_back({make(device, design_, layout_), {first, layout_.parameters()}});
+  };
+  if (!design_.dictionary.labels.empty()) add(make_dictionary_branch);
+  if (design_.series.classes() > 0) add(make_series_branch);
 }
 
 std::vector<double> Network::initial_parameters(HostRandom& random, double amplitude, double output_bias) const {
-  const bool has_series = parts_.size() > 1;
-  const auto sites = static_cast<double>(design_.architecture == Architecture::window ? design_.dimension : 1);
+  const bool has_series = hidden_parameters_ < parameter_count() || !design_.dictionary.labels.empty();
+  const auto sites = static_cast<double>(design_.has_patches() ? design_.dimension() : 1);
   std::vector<double> parameters;
   for (const Block& block : layout_.blocks()) {
     const double glorot = std::sqrt(6 / static_cast<double>(block.rows + block.columns));
@@ -25,9 +30,10 @@ std::vector<double> Network::initial_parameters(HostRandom& random, double ampli
       switch (block.role) {
         case Block::Role::weights: parameters.push_back(glorot * unit); break;
         // Without a bias every hidden state would be an odd function of the features.
-        case Block::Role::bias: parameters.push_back(design_.periodic ? 0.7 * unit : 0); break;
+        case Block::Role::bias: parameters.push_back(design_.reads_features() ? 0.7 * unit : 0); break;
         case Block::Role::output: parameters.push_back(has_series ? 0 : glorot * unit / std::sqrt(sites)); break;
         case Block::Role::output_bias: parameters.push_back(output_bias); break;
+        case Block::Role::dictionary:
         case Block::Role::series: parameters.push_back(amplitude * unit); break;
       }
     }
@@ -39,7 +45,8 @@ std::vector<double> Network::extend(const Network& smaller, const double* parame
   std::vector<double> extended = initial_parameters(random, 0, 0);
   for (std::size_t b = 0; b < smaller.layout_.blocks().size(); ++b) {
     const Block& old = smaller.layout_.blocks()[b];
-    const Block& block = layout_.blocks()[b];
+    if (old.role == Block::Role::dictionary) continue;
+    const Block& block = old.role == Block::Role::series ? layout_.blocks().back() : layout_.blocks()[b];
     // New units (columns) read every input. Old ones ignore the new inputs (rows).
     for (Index row = 0; row < block.rows; ++row) {
       for (Index column = 0; column < old.columns; ++column) {
@@ -48,6 +55,11 @@ std::vector<double> Network::extend(const Network& smaller, const double* parame
       }
     }
   }
+  std::map<Index, double> by_label;
+  for (const Index label : smaller.design_.dictionary.coefficients())
+    by_label.emplace(label, parameters[smaller.hidden_parameters_ + length(by_label)]);
+  Index place = hidden_parameters_;
+  for (const Index label : design_.dictionary.coefficients()) extended[place++] = by_label[label];
   return extended;
 }
 
@@ -83,28 +95,29 @@ void Network::collect_gradient(double* gradient) {
 
 double Network::flops(JetLayout jet, bool along_axes) const {
   if (design_.layers.empty()) return 0;
-  const bool windowed = design_.architecture == Architecture::window;
+  const bool windowed = design_.has_patches();
   if (windowed && along_axes) jet.directions = design_.patches.slots;
   // The gradients of a dense network's features are sparse, and cost as one channel.
   const Index input_channels = along_axes && !windowed ? 2 + jet.second : jet.channels();
-  const Index readers = design_.architecture == Architecture::dgm ? 1 + 4 * length(design_.layers) : 1;
+  const Index readers = design_.family->input_readers(design_);
   const Index input_weights = readers * feature_count(design_) * design_.layers[0];
   Index weights = 0;
   for (const Block& block : layout_.blocks()) {
     if (block.role == Block::Role::weights || block.role == Block::Role::output) weights += block.size();
   }
   const Index products = input_weights * input_channels + (weights - input_weights) * jet.channels();
-  return 2 * static_cast<double>(products * (windowed ? design_.dimension : 1));
+  return 2 * static_cast<double>(products * (windowed ? design_.dimension() : 1));
 }
 
 double Network::cost() const {
-  return flops({design_.dimension, 1}, true) / 30 + workspace_bytes(design_.dimension) / 24 +
-         4 * static_cast<double>(design_.series.waves());
+  return flops({design_.dimension(), 1}, true) / 30 + workspace_bytes(design_.dimension()) / 24 +
+         4 * static_cast<double>(design_.series.waves()) +
+         static_cast<double>(design_.dictionary.terms.operations() + design_.dictionary.features.operations());
 }
 
 double Network::workspace_bytes(Index directions) const {
-  const bool windowed = design_.architecture == Architecture::window;
-  const Index rows = windowed ? (design_.patches.slots + 2) * design_.dimension : directions + 2;
+  const bool windowed = design_.has_patches();
+  const Index rows = windowed ? (design_.patches.slots + 2) * design_.dimension() : directions + 2;
   return 8 * static_cast<double>(rows) * static_cast<double>(layout_.units());
 }
 

@@ -5,7 +5,7 @@
 
 namespace ergomf {
 
-/// A function u on the torus. Its jets go forward, and their adjoints go back to the parameters.
+/// A function u on the domain. Its jets go forward, and their adjoints go back to the parameters.
 /// Building one takes little memory: buffers come with the first use.
 class Network {
  public:
@@ -13,6 +13,8 @@ class Network {
 
   const NetworkDesign& design() const { return design_; }
   Index parameter_count() const { return layout_.parameters(); }
+  /// They come first. u is linear in the rest.
+  Index hidden_parameters() const { return hidden_parameters_; }
 
   /// With a series, u starts flat but for waves of the given amplitude. Without one, all weights are Glorot's.
   std::vector<double> initial_parameters(HostRandom& random, double amplitude, double output_bias) const;
@@ -46,6 +48,7 @@ class Network {
   NetworkDesign design_;
   Layout layout_;
   std::vector<Part> parts_;
+  Index hidden_parameters_ = 0;
 };
 
 }  // namespace ergomf

@@ -4,6 +4,7 @@
 #include "device/buffer.hpp"
 #include "kernels/array_kernels.hpp"
 #include "network/branch.hpp"
+#include "network/coefficient_gradient.hpp"
 #include "network/device_series.hpp"
 
 namespace ergomf {
@@ -13,11 +14,11 @@ class SeriesBranch final : public Branch {
  public:
   SeriesBranch(Device& device, const NetworkDesign& design, Layout& layout)
       : device_(device),
-        alone_(design.layers.empty()),
+        alone_(design.layers.empty() && design.dictionary.labels.empty()),
         count_(layout.add_block(design.series.classes(), 2, Block::Role::series).size()),
-        waves_(device, design.series, design.period),
+        waves_(device, design.series, design.domain),
         coefficients_(device, count_),
-        gradients_(device, 2 * count_ * device.lanes()),
+        gradients_(device, count_),
         table_(waves_.table()) {
     for (Index lane = 0; lane < device.lanes(); ++lane) per_sample_.emplace_back(device);
   }
@@ -26,7 +27,7 @@ class SeriesBranch final : public Branch {
     device_.for_each({1, count_}, Copy<double, double>{coefficients_.data(), parameters});
   }
 
-  Index tile_samples(const JetRequest& /*request*/) const override { return device_.lockstep(); }
+  Index tile_samples(const JetRequest& /*request*/) override { return device_.lockstep(); }
 
   void forward(const JetRequest& request, Range columns, Index /*lane*/) override {
     const JetRequest part = request.from_column(columns.begin);
@@ -45,33 +46,18 @@ class SeriesBranch final : public Branch {
       device_.for_each(
           {1, n}, SeriesDirectionAdjoint{table_, coefficients_.data(), part.samples, part.seeds, part.direction_seeds});
     }
-    if (jacobian != nullptr) {
-      device_.for_each({n, jacobian->parameters.size()},
-                       Transpose<double>{jacobian->rows + columns.begin * jacobian->stride,
-                                         each + jacobian->parameters.begin * n, jacobian->stride, n, 1});
-      return;
-    }
-    double* total = gradient_of(lane);
-    device_.reduce_rows(Reduction::sum, {count_, n}, each, n, total + count_);
-    device_.for_each({1, count_}, Copy<double, double>{total, total + count_, 0, 0, 1, 1});
+    gradients_.add(columns, lane, jacobian, each, n);
   }
 
-  void collect_gradient(double* gradient) override {
-    for (Index lane = 0; lane < device_.lanes(); ++lane) {
-      device_.for_each({1, count_}, Copy<double, double>{gradient, gradient_of(lane), 0, 0, 1, lane == 0 ? 0 : 1});
-      device_.for_each({1, count_}, Fill<double>{gradient_of(lane), 0});
-    }
-  }
+  void collect_gradient(double* gradient) override { gradients_.collect(gradient); }
 
  private:
-  /// The lane's running sum, and after it room for one tile's.
-  double* gradient_of(Index lane) const { return gradients_.data() + 2 * count_ * lane; }
-
   Device& device_;
   bool alone_;
   Index count_;
   DeviceSeries waves_;
-  Buffer<double> coefficients_, gradients_;
+  Buffer<double> coefficients_;
+  CoefficientGradient gradients_;
   std::vector<Buffer<double>> per_sample_;
   SeriesTable table_;
 };

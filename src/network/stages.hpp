@@ -21,9 +21,6 @@ class Trunk {
 template <class T>
 std::unique_ptr<Trunk<T>> make_feed_forward(const NetworkDesign& design, Layout& layout);
 
-template <class T>
-std::unique_ptr<Trunk<T>> make_gated(const NetworkDesign& design, Layout& layout);
-
 /// From the last hidden state to the rows of the request.
 template <class T>
 class Head {
@@ -34,7 +31,11 @@ class Head {
   virtual void backward(const Tile<T>& tile, Slot state, Slot state_bar, const JetRequest& request) const = 0;
 };
 
+/// u = h·w + b.
 template <class T>
-std::unique_ptr<Head<T>> make_head(Device& device, const NetworkDesign& design, Layout& layout);
+std::unique_ptr<Head<T>> make_linear_head(Device& device, const NetworkDesign& design, Layout& layout);
+/// One u from the states of all patches.
+template <class T>
+std::unique_ptr<Head<T>> make_pooled_head(Device& device, const NetworkDesign& design, Layout& layout);
 
 }  // namespace ergomf

@@ -47,7 +47,7 @@ class DampedMatrix {
 std::vector<double> damping_weights(const Ansatz& ansatz) {
   std::vector<double> weights(ansatz.parameter_count(), 1);
   for (Index which = 0; which < ansatz.network_count(); ++which) {
-    const Index coefficients = 2 * ansatz.network(which).design().series.classes();
+    const Index coefficients = ansatz.network(which).parameter_count() - ansatz.network(which).hidden_parameters();
     std::fill_n(weights.begin() + ansatz.parameters_of(which).end - coefficients, coefficients, 1e-4);
   }
   return weights;

@@ -7,6 +7,36 @@
 namespace ergomf {
 namespace {
 
+// A series costs a sine and a cosine for each mode at each point, whatever the number of classes.
+constexpr Index most_modes = 40'000;
+constexpr Index most_exchangeable_modes = 12'000;
+constexpr Index most_modes_per_site = 100;
+/// Where the crowd joins all coordinates, modes on any two are worth having, as long as there are this few classes.
+constexpr Index most_pair_classes = 144;
+/// Symmetry is worth using once the d! orderings of the axes make the series several times shorter.
+constexpr double least_gain_from_ties = 8;
+
+/// The model's own modes have a strength of 1. The longest wave along each axis comes right after them.
+constexpr double unit_strength = 0.9;
+/// Modes at right angles meet only through the crowd, and no product is as strong as its factors.
+constexpr double least_coupling = 0.3;
+constexpr double most_inheritance = 0.5;
+/// Sites this far from one of another class have like neighbours.
+constexpr Index reach_of_an_end = 16;
+
+bool has_few_axes(const Structure& structure) {
+  return std::tgamma(static_cast<double>(structure.dimension) + 1) < least_gain_from_ties;
+}
+
+bool ties_pay(const Structure& structure) { return structure.has_symmetric_solution() && !has_few_axes(structure); }
+
+bool joins_distant_modes(const Structure& structure) {
+  const Index pairs = structure.dimension * (structure.dimension - 1);
+  if (has_few_axes(structure)) return true;
+  return structure.interaction.mixes_coordinates &&
+         pairs <= (structure.exchangeable && ties_pay(structure) ? most_exchangeable_modes : most_pair_classes);
+}
+
 /// Adds every way to give the remaining multiples, which are sorted, to distinct coordinates.
 void place(const std::vector<Index>& multiples, Index dimension, FourierMode& placed, std::set<FourierMode>& all) {
   const std::size_t next = placed.size();
@@ -44,16 +74,17 @@ double placements(const std::vector<Index>& multiples, Index dimension) {
 
 ModeRanking::ModeRanking(const Structure& structure)
     : structure_(structure),
-      tied_(structure.dimension > 3),
-      joins_distant_waves_(!tied_ || (structure.interaction.mixes_coordinates &&
-                                      structure.dimension <= (structure.exchangeable ? 105 : 12))),
+      tied_(ties_pay(structure)),
+      joins_distant_waves_(joins_distant_modes(structure)),
       class_sizes_(structure.class_count, 0),
       at_site_(structure.dimension) {
   for (const Index kind : structure.site_class) ++class_sizes_[kind];
   for (const FourierMode& wave : structure.waves) offer(wave, 1);
   own_classes_ = length(candidates_);
-  for (Index j = 0; j < structure.dimension && !structure.relative; ++j) offer({{j, 1}}, 0.9);
+  for (Index j = 0; j < structure.dimension && !structure.relative; ++j) offer({{j, 1}}, unit_strength);
 }
+
+bool ModeRanking::has_all_products() const { return has_few_axes(structure_); }
 
 ModeRanking::Key ModeRanking::key_of(const FourierMode& wave) const {
   if (tied_ && structure_.exchangeable) return std::max(sorted_multiples(wave, 1), sorted_multiples(wave, -1));
@@ -91,6 +122,9 @@ std::vector<FourierMode> ModeRanking::members_of(const FourierMode& wave, Index 
 
 void ModeRanking::offer(const FourierMode& wave, double strength) {
   if (wave.empty()) return;
+  // Strengths fall geometrically. Before they underflow, length alone takes over the order.
+  constexpr double weakest = 1e-200;
+  strength = std::max(strength, weakest / static_cast<double>(dot(wave, wave)));
   Candidate& candidate = candidates_[key_of(wave)];
   if (strength <= candidate.strength) return;
   candidate.wave = wave;
@@ -116,10 +150,11 @@ void ModeRanking::offer_products(const FourierMode& wave, double strength) {
   }
   for (const auto& [kind, member] : partners) {
     const FourierMode& other = classes_[kind].members[member];
-    const double coupling = 0.3 + static_cast<double>(std::abs(dot(wave, other)));
+    const double coupling = least_coupling + static_cast<double>(std::abs(dot(wave, other)));
     for (const Index sign : {1, -1}) {
       const FourierMode sum = combine(wave, other, sign);
-      offer(sum, strength * classes_[kind].strength * std::min(0.5, coupling / static_cast<double>(dot(sum, sum))));
+      offer(sum, strength * classes_[kind].strength *
+                     std::min(most_inheritance, coupling / static_cast<double>(dot(sum, sum))));
     }
   }
 }
@@ -131,8 +166,9 @@ bool ModeRanking::take_next() {
   }
   if (best == nullptr) return false;
   best->taken = true;
-  const Index room =
-      std::max<Index>(structure_.exchangeable ? 12'000 : 40'000, 100 * structure_.dimension) - wave_count_;
+  const Index room = std::max<Index>(structure_.exchangeable ? most_exchangeable_modes : most_modes,
+                                     most_modes_per_site * structure_.dimension) -
+                     wave_count_;
   std::vector<FourierMode> members = members_of(best->wave, room);
   if (members.empty()) return true;
   wave_count_ += length(members);
@@ -143,7 +179,7 @@ bool ModeRanking::take_next() {
   // Members have like neighbours, except for those nearest to a site of another class.
   const Index count = length(added.members);
   for (Index member = 0; member < count; ++member) {
-    const bool near_an_end = structure_.class_count > 1 && std::min(member, count - 1 - member) < 16;
+    const bool near_an_end = structure_.class_count > 1 && std::min(member, count - 1 - member) < reach_of_an_end;
     if (member == 0 || near_an_end) offer_products(added.members[member], added.strength);
   }
   return true;

@@ -17,6 +17,8 @@ class ModeRanking {
 
   /// The number of classes among the model's own waves.
   Index own_classes() const { return own_classes_; }
+  /// Whether the axes are so few that the series takes products along all of them, untied.
+  bool has_all_products() const;
   /// The first classes, or all if there are fewer. A longer series starts with a shorter one.
   SeriesDesign series(Index classes);
 

@@ -4,8 +4,7 @@
 #include <cmath>
 
 #include "device/cpu/cpu_device.hpp"
-#include "expression/calculus.hpp"
-#include "planning/patches.hpp"
+#include "network/family.hpp"
 #include "sampling/lattice.hpp"
 #include "support/error.hpp"
 #include "support/limits.hpp"
@@ -25,182 +24,241 @@ std::vector<Index> widened(std::vector<Index> layers, Index level, bool beside_s
   return layers;
 }
 
+/// Gauss-Newton fits the noise of a batch with fewer.
+constexpr Index points_per_parameter = 3;
+
 }  // namespace
 
 Plan::Plan(const Problem& problem)
-    : problem_(problem), structure_(analyse_structure(problem.model)), settings_(problem.settings), waves_(structure_) {
-  if (!problem.model.domain.is_torus() || !problem.model.domain.has_equal_axes() ||
-      !problem.model.dynamics.has_uniform_diffusion() || !problem.model.dynamics.is_isotropic()) {
-    problem.document.reject("problem.domain",
-                            "this solver needs a torus with one period, one sigma and a Hamiltonian in q");
-  }
+    : problem_(problem),
+      model_(problem.model.copy()),
+      structure_(analyse_structure(model_)),
+      settings_(problem.settings),
+      modes_(structure_) {
+  survey();
   choose_method();
   choose_network();
+  choose_optimizer();
   choose_effort();
   check_combinations();
-  kernel_ = separate_kernel(problem.model);
+  kernel_ = separate_kernel(model_);
+}
+
+void Plan::survey() {
+  if (model_.domain.has(Axis::Kind::space)) model_.domain = gaussian_.emplace(model_).covering(model_.domain);
+  scales_ = measure_scales(model_);
+  model_operations_ = length(model_.graph().reachable(model_.fields()));
+  // Sums of sines and powers have no thin features, and one solution needs no places to search from.
+  const Features features = find_features(model_.copy());
+  if (features.gates.empty() && features.switches.empty() && !may_have_several_solutions()) return;
+  landmarks_ = find_landmarks(model_);
+  if (structure_.has_joint_features && !gaussian_) well_ = find_hidden_well(model_, landmarks_, full_batch);
 }
 
 void Plan::choose_method() {
+  // The natural gradient has a residual for each axis, so past this many its Jacobian outweighs its fewer steps.
+  constexpr Index most_residuals_per_point = 17;
+  constexpr Index usual_directions = 4;
   Settings& s = settings_;
   const Interaction& interaction = structure_.interaction;
   fall_back(s.form, Form::constrained);
   fall_back(s.laplacian, Laplacian::exact);
   const bool needs_descent = s.form == Form::penalty || s.laplacian == Laplacian::stochastic;
-  if (needs_descent || s.learning_rate || (s.method == Method::direct && model().dimension > 16)) {
+  if (needs_descent || s.learning_rate ||
+      (s.method == Method::direct && 1 + model_.dimension > most_residuals_per_point)) {
     fall_back(s.optimizer, OptimizerKind::adam);
   }
   // Descent on the residual would stop at a saddle of the cost.
-
   const bool descends_cost = s.optimizer && is_first_order() && may_have_saddles() && !interaction.direct_obstacle;
   fall_back(s.method, !needs_descent && (s.normalisation_batch || descends_cost) ? Method::direct : Method::dgm);
-  if (s.laplacian == Laplacian::stochastic) fall_back(s.directions, 4);
+  if (s.laplacian == Laplacian::stochastic) fall_back(s.directions, usual_directions);
   fall_back(s.switch_sampler, !s.sampler && s.form == Form::constrained && !s.normalisation_batch);
-  // Lattices make means exact. But from d = 3 on, some waves of a series look alike on a lattice of a batch's size.
+  // Lattices make means exact. But unless they resolve the domain, some modes of a series look alike on them.
   const bool takes_means = interaction.needs_population || s.method == Method::direct || s.form == Form::penalty;
-  fall_back(s.sampler, takes_means || model().dimension <= 2 ? SamplerKind::lattice : SamplerKind::uniform);
+  const bool has_rule = coverage() >= (model_.domain.is_torus() ? Coverage::fine : Coverage::coarse);
+  fall_back(s.sampler, takes_means || has_rule ? SamplerKind::lattice : SamplerKind::uniform);
   fall_back(s.seed, 0);
   fall_back(s.tf32, false);
 }
 
-void Plan::choose_network() {
-  Settings& s = settings_;
-  const Index d = model().dimension;
-  const bool dense = d <= 4 || !suits_window(structure_) || s.form == Form::penalty || s.directions;
-  const bool users_own = s.layers || s.form == Form::penalty;
-  fall_back(s.architecture, dense && !s.window ? Architecture::mlp : Architecture::window);
-  fall_back(s.activation, Activation::tanh);
-  if (s.architecture == Architecture::window) {
-    fall_back(s.window, natural_window(structure_));
-    fall_back(s.layers, std::vector<Index>{8});
-  }
-  if (s.form == Form::penalty) fall_back(s.layers, std::vector<Index>{20, 20, 20});
-  fall_back(s.layers,
-            s.architecture == Architecture::dgm ? std::vector<Index>{6} : std::vector<Index>(2, d <= 2 ? 6 : 10));
-  if (s.form == Form::penalty || !model().dynamics.has_gibbs_form()) fall_back(s.density_layers, *s.layers);
-  Index classes = d == 1 ? 16 : d <= 3 ? 60 : 8 + 3 * structure_.class_count;
-  // First-order steps do not grow the networks. A longer series is cheap in low dimension, and dear in high.
-  if (s.optimizer && is_first_order() && d <= 2) classes *= 2;
-  if (s.directions && d > 3) classes = 0;
-  fall_back(s.waves, users_own ? 0 : std::min<Index>(std::max(classes, waves_.own_classes()), 800));
+const NetworkFamily& Plan::family() const { return *find_family(*settings_.architecture); }
 
-  const Index parameters = parameters_at(0);
-  if (parameters > limits::parameters) {
-    problem_.document.reject("network.layers",
-                             fmt::format("{} parameters are above the limit of {}", parameters, limits::parameters));
+void Plan::choose_network() {
+  const std::vector<Index> layers_of_the_paper{20, 20, 20};
+  constexpr Index most_first_classes = 800;
+  Settings& s = settings_;
+  const bool penalty = s.form == Form::penalty;
+  const bool users_own = (s.layers && !s.layers->empty()) || penalty;
+  const bool descends = s.optimizer && is_first_order();
+  const bool torus = model_.domain.is_torus();
+  fall_back(s.dictionary, !torus || !(users_own || descends));
+
+  // On a line splines resolve anything, and about a hidden well nothing is sampled that could hold other functions
+  // down.
+  const bool dictionary_suffices =
+      *s.dictionary && (!torus || coverage() == Coverage::line || (well_ && coverage() < Coverage::fine));
+  if (dictionary_suffices && !s.architecture && !s.activation && !s.window) fall_back(s.layers, std::vector<Index>{});
+
+  if (const std::optional<Index> named = problem_.document.choice("network.architecture", family_names()))
+    s.architecture = family_names()[*named];
+  const bool by_sites = coverage() == Coverage::sparse && model_.domain.is_regular_torus() && !penalty &&
+                        !s.directions && structure_.has_symmetric_solution();
+  for (const NetworkFamily* each : network_families()) {
+    if (each->suits != nullptr && (s.window || (by_sites && each->suits(structure_))))
+      fall_back(s.architecture, each->name);
   }
-  const bool large = parameters > 20'000;
+  fall_back(s.architecture, network_families()[0]->name);
+  fall_back(s.activation, Activation::tanh);
+  if (family().natural_slots != nullptr) fall_back(s.window, family().natural_slots(structure_));
+  fall_back(s.layers, penalty ? layers_of_the_paper : family().first_layers(coverage() >= Coverage::fine));
+  if (penalty || !model_.dynamics.has_gibbs_form()) fall_back(s.density_layers, *s.layers);
+
+  // The first series has a few harmonics: of each axis and their products, or else of each class of site.
+  constexpr Index classes_on_a_line = 16;
+  constexpr Index classes_on_a_grid = 60;
+  constexpr Index harmonics = 3;
+  constexpr Index spare_classes = 8;
+  const Index sites = structure_.has_symmetric_solution() ? structure_.class_count : model_.dimension;
+  Index classes = coverage() == Coverage::line ? classes_on_a_line
+                  : modes_.has_all_products()  ? classes_on_a_grid
+                                               : spare_classes + harmonics * sites;
+  // First-order steps do not grow the networks. A longer series is cheap where it resolves the domain.
+  if (descends && coverage() >= Coverage::fine) classes *= 2;
+  if (s.directions && !modes_.has_all_products()) classes = 0;
+  fall_back(s.waves, users_own || dictionary_suffices
+                         ? 0
+                         : std::min(std::max(classes, modes_.own_classes()), most_first_classes));
+  fall_back(s.grow, !users_own && !descends);
+
+  CpuDevice device(Ranks(), 1);
+  first_parameters_ = Ansatz(device, design(0), Precision::float64).parameter_count();
+  if (first_parameters_ > limits::parameters) {
+    problem_.document.reject("network.layers", fmt::format("{} parameters are above the limit of {}", first_parameters_,
+                                                           limits::parameters));
+  }
+}
+
+void Plan::choose_optimizer() {
+  // A normal matrix of this size takes 3 GB, and a minute to factorise.
+  constexpr Index most_gauss_newton_parameters = 20'000;
+  // Wide networks need shorter steps, and SGD, whose steps are not scaled, shorter still.
+  constexpr double adam_rate = 5e-3;
+  constexpr double wide_adam_rate = 1e-3;
+  constexpr double sgd_rate = 1e-4;
+  Settings& s = settings_;
+  const bool large = first_parameters_ > most_gauss_newton_parameters;
   fall_back(s.optimizer, large ? OptimizerKind::adam : OptimizerKind::gauss_newton);
   fall_back(s.precision, large && is_first_order() ? Precision::float32 : Precision::float64);
-  fall_back(s.grow, !users_own && !is_first_order());
   if (!is_first_order()) return;
+  if (!problem_.settings.grow) s.grow = false;
   fall_back(s.lower_rate, !s.learning_rate && !s.steps);
-  const double rate = s.optimizer == OptimizerKind::sgd ? 1e-4 : large ? 1e-3 : 5e-3;
-  fall_back(s.learning_rate, Schedule{{0, rate}});
+  fall_back(s.learning_rate, Schedule{{0, s.optimizer == OptimizerKind::sgd ? sgd_rate
+                                          : large                           ? wide_adam_rate
+                                                                            : adam_rate}});
 }
 
 void Plan::choose_effort() {
   Settings& s = settings_;
-  const Index d = model().dimension;
-  const Interaction& interaction = structure_.interaction;
+  const bool fine = coverage() >= Coverage::fine;
+
+  // Means over ν need more points than residuals do, unless a lattice resolves the domain.
+  constexpr Index descent_batch = 1021;
+  constexpr Index least_batch = 256;
+  const Index least = least_batch * (fine ? 1 : structure_.interaction.needs_population ? 8 : 2);
   fall_back(s.grow_batch, !s.batch && !is_first_order());
-  const Index parameters = parameters_at(0);
-  const Index least = is_first_order() ? 1021 : d > 2 && interaction.needs_population ? 2048 : d > 2 ? 512 : 256;
-  fall_back(s.batch, is_first_order() ? least : next_prime(std::clamp<Index>(3 * parameters, least, 8192)));
-  const bool searches = may_have_saddles() && !is_first_order();
-  fall_back(s.starts, !searches ? 0 : s.steps ? 1 : 3);
+  fall_back(s.batch, is_first_order()
+                         ? descent_batch
+                         : next_prime(std::clamp(points_per_parameter * first_parameters_, least, full_batch)));
 
+  constexpr Index random_starts = 3;
+  const bool searches = !is_first_order() && (s.steps ? may_have_saddles() : may_have_several_solutions());
+  fall_back(s.starts, !searches ? 0 : s.steps ? 1 : random_starts);
+
+  // Sampling gives three digits at a fair price. Grids give more, and Gauss-Newton converges fast enough on them that
+  // further digits of the fields are cheap. A user's tolerance forgoes those.
+  constexpr double sampled_tolerance = 1e-3;
+  constexpr double coarse_tolerance = 1e-5;
+  constexpr double fine_tolerance = 1e-6;
+  constexpr double loosest_residual = 1e-2;
   const bool precise = !is_first_order() && s.precision == Precision::float64 && s.sampler != SamplerKind::langevin;
-  // Waves and Gauss-Newton converge fast enough that further digits are cheap. A user's tolerance forgoes them.
-  const double settled = !precise ? 1e-3 : d <= 2 ? 1e-7 : 2e-5;
-  fall_back(s.residual_tolerance, s.tolerance ? std::min(1e-2, std::max(settled, *s.tolerance)) : settled);
-  fall_back(s.tolerance, !precise || d > 4 ? 1e-3 : d > 2 ? 1e-5 : 1e-6);
-  fall_back(s.estimate_seconds, s.steps ? 2 : d <= 100 ? 80 : 300);
-  fall_back(s.log_every, is_first_order() ? 100 : 1);
-  fall_back(s.checkpoint_seconds, 300);
-}
+  const double settled = !precise ? sampled_tolerance : fine ? fine_tolerance / 10 : 2 * coarse_tolerance;
+  fall_back(s.residual_tolerance, s.tolerance ? std::min(loosest_residual, std::max(settled, *s.tolerance)) : settled);
+  const bool gridded = coverage() >= (gaussian_ || well_ ? Coverage::fine : Coverage::coarse);
+  fall_back(s.tolerance, !precise || !gridded ? sampled_tolerance : fine ? fine_tolerance : coarse_tolerance);
 
-void Plan::check_combinations() const {
-  const Settings& s = settings_;
-  const auto forbid = [&](bool clash, const char* key, const std::string& cause) {
-    if (clash) problem_.document.reject(key, cause);
-  };
-  const bool direct = s.method == Method::direct;
-  const bool penalty = s.form == Form::penalty;
-  const bool stochastic = s.laplacian == Laplacian::stochastic;
-  if (const std::optional<std::string>& obstacle = structure_.interaction.direct_obstacle) {
-    forbid(direct, "solver.method", "Algorithm 1 does not apply: " + *obstacle + "; use \"dgm\"");
-  }
-  forbid(direct && penalty, "solver.form", "the penalty form belongs to method = \"dgm\"");
-  forbid(!direct && s.normalisation_batch, "solver.normalisation_batch", "it belongs to method = \"direct\"");
-  forbid(direct && stochastic, "solver.laplacian", "Algorithm 1 has no Laplacian");
-  forbid(!stochastic && s.directions, "solver.directions", "it needs laplacian = \"stochastic\"");
-  forbid((penalty || stochastic) && !is_first_order(), "solver.optimizer",
-         "the penalty form and the stochastic Laplacian need \"adam\" or \"sgd\"");
-  forbid(s.learning_rate && !is_first_order(), "solver.learning_rate", "Gauss-Newton has no learning rate");
-  const Model copy = model().copy();
-  forbid(stochastic && uses(derivative(copy.dynamics.kinetic, copy.q()), Symbol::q), "solver.laplacian",
-         "the stochastic Laplacian needs a Hamiltonian that is linear in q");
-  const bool chains = s.sampler == SamplerKind::langevin || *s.switch_sampler;
-  forbid(chains && (penalty || s.normalisation_batch), "solver.sampler",
-         "the penalty form and a separate normalisation batch need uniform or lattice points");
-  forbid(penalty && s.architecture == Architecture::window, "network.architecture",
-         "a window network is periodic by construction, so it has no penalty form");
-  forbid(penalty && *s.waves > 0, "network.waves", "the penalty form has no series");
-  forbid(s.window && s.architecture != Architecture::window, "network.window", "it needs architecture = \"window\"");
-  forbid(s.density_layers && !penalty && model().dynamics.has_gibbs_form(), "network.density_layers",
-         "this model has the Gibbs form, in which one network gives both p and the density");
-  for (const auto& [key, layers] :
-       {std::pair{"network.layers", s.layers}, {"network.density_layers", s.density_layers}}) {
-    const bool uneven =
-        layers && std::adjacent_find(layers->begin(), layers->end(), std::not_equal_to()) != layers->end();
-    forbid(uneven && s.architecture == Architecture::dgm, key, "all layers of a dgm network have one width");
-  }
+  // An estimate ends as soon as it is good enough, so its budget only bounds the hopeless ones.
+  constexpr double brief_estimate = 2;
+  constexpr double full_estimate = 300;
+  constexpr double checkpoint_interval = 300;
+  constexpr Index descent_steps_per_row = 100;
+  fall_back(s.estimate_seconds, s.steps ? brief_estimate : full_estimate);
+  fall_back(s.log_every, is_first_order() ? descent_steps_per_row : 1);
+  fall_back(s.checkpoint_seconds, checkpoint_interval);
 }
 
 AnsatzDesign Plan::design(Index level) const {
   const Settings& s = settings_;
-  NetworkDesign network{model().dimension, model().domain[0].length(), s.form == Form::constrained, *s.architecture,
-                        *s.activation};
-  network.series = waves_.series(*s.waves << level);
-  const bool series = network.series.classes() > 0;
-  if (s.architecture == Architecture::window) {
-    const bool local = natural_window(structure_) > 1;
-    network.patches = design_patches(structure_, *s.window + (!local ? 0 : series ? level / 2 : level));
+  const bool penalty = s.form == Form::penalty;
+  NetworkDesign network{model_.domain, penalty ? NetworkDesign::Inputs::coordinates : NetworkDesign::Inputs::features,
+                        &family(), *s.activation};
+  network.series = series(level);
+  const bool has_series = network.series.classes() > 0;
+  if (family().design_patches != nullptr) {
+    const bool local = family().natural_slots(structure_) > 1;
+    network.patches = family().design_patches(structure_, *s.window + (!local ? 0 : has_series ? level / 2 : level));
   }
-  AnsatzDesign design;
-  if (s.form == Form::penalty) design.output = s.penalty.output;
+  AnsatzDesign design{
+      {}, *s.form, penalty ? s.penalty.output : DensityOutput::exp, penalty ? 1 : model_.dynamics.value_scale()};
   for (const auto& layers : {s.layers, s.density_layers}) {
     if (!layers) continue;
-    network.layers = widened(*layers, level, series);
+    network.layers = widened(*layers, level, has_series);
     design.networks.push_back(network);
   }
   return design;
 }
 
-SeriesDesign Plan::control_waves() const {
-  // Where sites differ, the products of the model's own waves fall into many more classes.
-  const Index own = waves_.own_classes();
-  return waves_.series(std::clamp<Index>(3 * own, 32, 64) + std::clamp<Index>(8 * (own - 12), 0, 176));
-}
-
-Index Plan::parameters_at(Index level) const {
-  CpuDevice device(Ranks(), 1);
-  return Ansatz(device, design(level), Precision::float64).parameter_count();
+SeriesDesign Plan::control_modes() const {
+  // A few harmonics of the model's own modes; and many more classes where sites differ. The fit is quadratic in them.
+  constexpr Index harmonics = 3;
+  constexpr Index least_classes = 32;
+  constexpr Index usual_classes = 64;
+  constexpr Index most_classes = 240;
+  constexpr Index classes_of_equal_sites = 12;
+  constexpr Index products_per_class = 8;
+  if (!model_.domain.is_torus()) return {};
+  const Index own = modes_.own_classes();
+  return modes_.series(
+      std::clamp(harmonics * own, least_classes, usual_classes) +
+      std::clamp<Index>(products_per_class * (own - classes_of_equal_sites), 0, most_classes - usual_classes));
 }
 
 Index Plan::batch_for(Index parameters) const {
   if (!*settings_.grow_batch) return *settings_.batch;
-  return std::max(*settings_.batch, next_prime(std::min<Index>(3 * parameters, 8192)));
+  return std::max(*settings_.batch, next_prime(std::min(points_per_parameter * parameters, full_batch)));
+}
+
+double Plan::point_seconds(const Ansatz& ansatz) const {
+  // In nanoseconds: a point's own upkeep, that of each coordinate, and that of a coordinate in a term of the kernel.
+  constexpr double per_point = 100;
+  constexpr double per_axis = 50;
+  constexpr double per_kernel_axis = 20;
+  constexpr double products_per_nanosecond = 8;
+  const auto rank = static_cast<double>(kernel_.rank);
+  return 1e-9 * (ansatz.cost() + per_point + static_cast<double>(model_operations_) +
+                 static_cast<double>(model_.dimension) * (per_axis + per_kernel_axis * rank) +
+                 rank * rank / products_per_nanosecond);
 }
 
 ObjectiveOptions Plan::objective_options() const {
+  Weighting weighting;
+  weighting.follows_solution = !is_first_order();
   return {*settings_.method,
           structure_.interaction,
           settings_.penalty,
           settings_.normalisation_batch.value_or(0),
           settings_.directions.value_or(0),
-          !is_first_order()};
+          !is_first_order(),
+          weighting};
 }
 
 Document Plan::resolved() const {

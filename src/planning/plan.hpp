@@ -1,12 +1,15 @@
 #pragma once
 
-#include <algorithm>
+#include <optional>
 #include <string>
-#include <vector>
 
 #include "ansatz/ansatz.hpp"
 #include "equations/separable_kernel.hpp"
 #include "loss/formulation.hpp"
+#include "model/scales.hpp"
+#include "model/well.hpp"
+#include "planning/coverage.hpp"
+#include "planning/gaussian_start.hpp"
 #include "planning/mode_ranking.hpp"
 #include "problem/problem.hpp"
 
@@ -21,37 +24,66 @@ class Plan {
   Plan& operator=(const Plan&) = delete;
 
   const Problem& problem() const { return problem_; }
-  const Model& model() const { return problem_.model; }
-  const Structure& structure() const { return structure_; }
-  const SeparableKernel& kernel() const { return kernel_; }
+  const Model& model() const { return model_; }
   /// Every setting that applies has a value.
   const Settings& settings() const { return settings_; }
-  bool is_first_order() const { return settings_.optimizer != OptimizerKind::gauss_newton; }
-  /// Whether the equations may have solutions that do not minimise the cost, such as the flat density.
-  bool may_have_saddles() const { return model().kind == Kind::control && structure_.interaction.feedback > 0; }
-  ObjectiveOptions objective_options() const;
 
-  /// The networks after they have grown `level` times.
+  // What was found out about the model.
+  const Structure& structure() const { return structure_; }
+  const Scales& scales() const { return scales_; }
+  Coverage coverage() const { return coverage_of(model_.dimension); }
+  const SeparableKernel& kernel() const { return kernel_; }
+  const Landmarks& landmarks() const { return landmarks_; }
+  /// One that uniform points would miss, and in which the crowd is better off than anywhere that they see.
+  const std::optional<Well>& well() const { return well_; }
+  /// Where the domain has `space` axes.
+  const std::optional<GaussianStart>& gaussian() const { return gaussian_; }
+
+  bool is_first_order() const { return settings_.optimizer != OptimizerKind::gauss_newton; }
+  bool may_have_several_solutions() const { return structure_.interaction.feedback > 0; }
+  /// Whether some of those do not minimise a planner's cost, as the flat density may not.
+  bool may_have_saddles() const { return model_.kind == Kind::control && may_have_several_solutions(); }
+
+  ObjectiveOptions objective_options() const;
+  /// The layers and the series after they have grown `level` times. A Dictionary adds the rest.
   AnsatzDesign design(Index level) const;
-  /// The waves whose Stein terms serve integration as control variates.
-  SeriesDesign control_waves() const;
+  SeriesDesign series(Index level) const { return modes_.series(*settings_.waves << level); }
+  /// The modes whose Stein terms serve thermodynamic integration as control variates.
+  SeriesDesign control_modes() const;
   Index batch_for(Index parameters) const;
+
+  /// The error in λ that the tolerance allows. In small units, the model's own energy stands in for 1.
+  double allowed_error(double lambda) const { return *settings_.tolerance * size_of(lambda); }
+  double size_of(double lambda) const { return std::max(std::min(1.0, scales_.energy), std::abs(lambda)); }
+  /// The time in seconds of one point of an estimate on a nominal core. Work is rationed by it and not by the clock, so
+  /// that a result does not depend on the machine.
+  double point_seconds(const Ansatz& ansatz) const;
+
   /// The problem with every choice written out. Solving it repeats the run.
   Document resolved() const;
   std::string describe() const;
 
  private:
+  void survey();
   void choose_method();
-  void check_combinations() const;
   void choose_network();
+  void choose_optimizer();
   void choose_effort();
-  Index parameters_at(Index level) const;
+  void check_combinations() const;
+  const NetworkFamily& family() const;
 
   const Problem& problem_;
+  Model model_;
   Structure structure_;
-  SeparableKernel kernel_;
   Settings settings_;
-  mutable ModeRanking waves_;  ///< It lists more waves on demand.
+  mutable ModeRanking modes_;  ///< It lists more modes on demand.
+  Scales scales_;
+  SeparableKernel kernel_;
+  Landmarks landmarks_;
+  std::optional<Well> well_;
+  std::optional<GaussianStart> gaussian_;
+  Index model_operations_ = 0;
+  Index first_parameters_ = 0;
 };
 
 }  // namespace ergomf

@@ -16,7 +16,7 @@ Names names(OptimizerKind /*tag*/) { return {"gauss-newton", "adam", "sgd"}; }
 Names names(SamplerKind /*tag*/) { return {"uniform", "lattice", "langevin"}; }
 Names names(Precision /*tag*/) { return {"double", "single"}; }
 Names names(Laplacian /*tag*/) { return {"exact", "stochastic"}; }
-Names names(Architecture /*tag*/) { return {"mlp", "dgm", "window"}; }
+
 Names names(Activation /*tag*/) { return {"tanh", "sin"}; }
 Names names(DensityOutput /*tag*/) { return {"exp", "softplus", "identity"}; }
 Names names(PenaltyLoss /*tag*/) { return {"norms", "squares"}; }
@@ -55,6 +55,7 @@ void visit_settings(Settings& s, const Visit& visit) {
   visit("network.activation", s.activation);
   visit("network.window", s.window, 1, 32);
   visit("network.waves", s.waves, 0, 100'000);
+  visit("network.dictionary", s.dictionary);
   visit("network.grow", s.grow);
 }
 
@@ -73,6 +74,9 @@ struct Reader {
   const Document& document;
 
   void operator()(const char* key, std::optional<bool>& value) const { value = document.flag(key); }
+  void operator()(const char* key, std::optional<std::string>& value) const {
+    if (document.unless_auto(key) != nullptr) value = document.text(key);
+  }
   void operator()(const char* key, std::optional<double>& value) const { value = document.positive(key); }
   void operator()(const char* key, std::optional<Index>& value, Index least, Index most) const {
     value = document.integer(key, least, most);
@@ -97,7 +101,7 @@ struct Reader {
     const Value* value = document.unless_auto(key);
     if (value == nullptr) return;
     const auto* list = value->as<Value::List>();
-    if (list == nullptr || list->empty()) document.reject(key, "expected a list of widths, as in [20, 20, 20]");
+    if (list == nullptr) document.reject(key, "expected a list of widths, as in [20, 20, 20]");
     if (length(*list) > limits::layers)
       document.reject(key, fmt::format("more than the limit of {} layers", limits::layers));
     widths.emplace();
@@ -123,7 +127,7 @@ struct Reader {
 
 template <class T>
 Value to_value(const T& item) {
-  if constexpr (std::is_same_v<T, bool>) {
+  if constexpr (std::is_same_v<T, bool> || std::is_same_v<T, std::string>) {
     return {item};
   } else if constexpr (std::is_arithmetic_v<T>) {
     return {static_cast<double>(item)};
@@ -150,7 +154,7 @@ template const Names& choice_names<Method>();
 template const Names& choice_names<OptimizerKind>();
 template const Names& choice_names<SamplerKind>();
 template const Names& choice_names<Precision>();
-template const Names& choice_names<Architecture>();
+
 template const Names& choice_names<Activation>();
 template const Names& choice_names<DensityOutput>();
 

@@ -15,7 +15,7 @@ enum class OptimizerKind { gauss_newton, adam, sgd };
 enum class SamplerKind { uniform, lattice, langevin };
 enum class Precision { float64, float32 };
 enum class Laplacian { exact, stochastic };
-enum class Architecture { mlp, dgm, window };
+
 enum class Activation { tanh, sin };
 enum class DensityOutput { exp, softplus, identity };
 enum class PenaltyLoss { norms, squares };
@@ -68,12 +68,13 @@ struct Settings {
   std::optional<double> checkpoint_seconds;
   std::optional<bool> tf32;
 
-  std::optional<Architecture> architecture;
+  std::optional<std::string> architecture;  ///< The plan checks it against the families.
   std::optional<std::vector<Index>> layers;
   std::optional<std::vector<Index>> density_layers;
   std::optional<Activation> activation;
   std::optional<Index> window;
   std::optional<Index> waves;
+  std::optional<bool> dictionary;
   std::optional<bool> grow;
 
   Penalty penalty;

@@ -52,7 +52,8 @@ void TimeLimit::consult(double reserve, Requests& requests) {
   requests.seconds_left = std::min(requests.seconds_left, left);
   if (growth_of_a_piece * longest_piece_ + reserve + std::min(share_for_estimate * *max_seconds_, most_for_estimate) >
       left) {
-    requests.stop = fmt::format("the time limit of {:g} s is near", *max_seconds_);
+    requests.out_of_time = true;
+requests.stop = fmt::format("the time limit of {:g} s is near", *max_seconds_);
   }
 }
 

@@ -2,10 +2,18 @@
 
 #include <numbers>
 
+#include "expression/calculus.hpp"
 #include "kernels/array_kernels.hpp"
+#include "sampling/points.hpp"
 
 namespace ergomf {
 namespace {
+
+constexpr double best_acceptance = 0.574;  // Roberts and Rosenthal.
+constexpr double tuning_gain = 0.7;
+// As shares of an axis.
+constexpr double first_step = 0.1;
+constexpr double longest_step = 1.0 / 3;
 
 Exprs flattened(const Field& field) {
   Exprs all{field.value, field.second};
@@ -24,21 +32,11 @@ Exprs normals_from(const Exprs& uniforms, Index count) {
   return normals;
 }
 
-std::vector<double> gather_rows(const BatchTable& table, const Exprs& rows, Index count) {
-  const Ranks& ranks = table.device().ranks();
-  const Index columns = ranks.shard_size(count);
-  const std::vector<double> own = table.download(rows, columns);
-  std::vector<double> all(length(rows) * count, 0);
-  for (Index i = 0; i < length(own); ++i) all[i / columns * count + ranks.global_index(i % columns)] = own[i];
-  ranks.all_reduce(all);
-  return all;
-}
-
 Chains::Chains(const Model& model, Ansatz& ansatz, bool laplacian)
     : batch_(model, ansatz), evaluation_(batch_.add_density_evaluation({model.dimension, laplacian ? 1 : 0})) {
   BatchTable& table = batch_.table;
   const Index d = model.dimension;
-  const double period = model.domain[0].length();
+
   position_ = table.add_rows(d);
   increments_ = table.add_rows(d);
   uniforms_ = table.add_rows(round_up(d, 2) + 1);
@@ -49,21 +47,34 @@ Chains::Chains(const Model& model, Ansatz& ansatz, bool laplacian)
   const Field proposed = batch_.log_density(evaluation_);
   const Expr h = exp(log_step_);
 
-  // x' = x + h β ∇w(x) + √(2h) ξ.
+  const Formulas& reference = ansatz.design().reference_density;
+  const Expr w0 = reference.size() == 0 ? batch_.graph().constant(0) : reference.build(batch_.graph(), position_)[0];
+  const Exprs w0_slopes = gradient(w0, position_);
+  const Expr proposed_w0 = substitute(w0, paired(position_, table.x()));
+  const Exprs proposed_w0_slopes = gradient(proposed_w0, table.x());
+  excess_ = {state_.value - w0, {}, laplacian ? state_.second - divergence(w0_slopes, position_) : state_.second};
+
+  // x' = x + h F(x) + √(2h) ξ, on the domain unfolded at its walls.
   std::vector<Assignment> proposal;
   Exprs balance;
   const Exprs noise = normals_from(uniforms_, d);
   for (Index j = 0; j < d; ++j) {
-    const Expr increment = h * beta_ * state_.slopes[j] + sqrt(2 * h) * noise[j];
-    const Expr moved = position_[j] + increment;
+    const Axis& axis = model.domain[j];
+    const Expr own_step = std::pow(lengths_.emplace_back(axis.length() / model.domain[0].length()), 2) * h;
+    excess_.slopes.push_back(state_.slopes[j] - w0_slopes[j]);
+    force_.push_back(beta_ * excess_.slopes[j] + w0_slopes[j]);
+    const Expr increment = own_step * force_[j] + sqrt(2 * own_step) * noise[j];
     proposal.push_back({increments_[j], increment});
-    proposal.push_back({table.x()[j], moved - period * floor(moved / period)});
-    const Expr forth = square(increments_[j] - h * beta_ * state_.slopes[j]);
-    balance.push_back(forth - square(increments_[j] + h * beta_ * proposed.slopes[j]));
+    proposal.push_back({table.x()[j], axis.project(position_[j] + increment)});
+    const Expr force_back = axis.orientation(position_[j] + increments_[j]) *
+                            (beta_ * (proposed.slopes[j] - proposed_w0_slopes[j]) + proposed_w0_slopes[j]);
+    balance.push_back((square(increments_[j] - own_step * force_[j]) - square(increments_[j] + own_step * force_back)) /
+                      std::pow(lengths_[j], 2));
   }
   propose_.emplace(table, proposal);
 
-  const Expr log_ratio = beta_ * (proposed.value - state_.value) + batch_.graph().sum(balance) / (4 * h);
+  const Expr log_ratio = beta_ * (proposed.value - state_.value) + (1 - beta_) * (proposed_w0 - w0) +
+                         batch_.graph().sum(balance) / (4 * h);
   accepted_.emplace(table, Exprs{is_positive(log_ratio - log(uniforms_.back()))});
   Exprs held = flattened(state_);
   Exprs offered = flattened(proposed);
@@ -72,8 +83,8 @@ Chains::Chains(const Model& model, Ansatz& ansatz, bool laplacian)
   adopt_.emplace(table, assigning(held, offered));
   for (Index i = 0; i < length(held); ++i) offered[i] = choose(accepted_->rows()[0], offered[i], held[i]);
   decide_.emplace(table, assigning(held, offered));
-  const Expr tuned = log_step_ + 0.7 * ((*accepted_)[0] / batch_.count - 0.574);
-  tune_.emplace(table, assigning({log_step_}, {min(tuned, 2 * std::log(period / 3))}));
+  const Expr tuned = log_step_ + tuning_gain * ((*accepted_)[0] / batch_.count - best_acceptance);
+  tune_.emplace(table, assigning({log_step_}, {min(tuned, 2 * std::log(longest_step * model.domain[0].length()))}));
 
   revisit_.emplace(table, assigning(table.x(), position_));
   const Expr change = proposed.value - state_.value;
@@ -84,12 +95,12 @@ Chains::Chains(const Model& model, Ansatz& ansatz, bool laplacian)
 }
 
 void Chains::start(Index count, RandomKey key) {
-  const double period = batch_.model.domain[0].length();
+  const Domain& domain = batch_.model.domain;
   batch_.allocate(count);
   key_ = key;
   set_beta(1);
-  batch_.table.set(log_step_, std::log(0.01 * period * period / std::cbrt(static_cast<double>(length(position_)))));
-  draw_uniform(batch_.table, batch_.table.x(), count, key_, period);
+  set_step(std::pow(first_step * domain[0].length(), 2) / std::cbrt(static_cast<double>(length(position_))));
+  RandomPoints(batch_.device(), domain, count, false).draw(batch_.table, batch_.table.x(), key_);
   batch_.forward(evaluation_);
   adopt_->run(batch_.columns());
 }
@@ -105,6 +116,11 @@ void Chains::move(bool tune) {
   if (!tune) return;
   accepted_->reduce(columns);
   tune_->run_once();
+}
+
+double Chains::acceptance() const {
+  accepted_->reduce(batch_.columns());
+  return batch_.table.get((*accepted_)[0]) / static_cast<double>(batch_.global_count());
 }
 
 void Chains::retarget() {
@@ -128,14 +144,13 @@ void Chains::copy_to(CollocationBatch& other) const {
                            Copy<double, double>{other.table[other.log_proposal], table[batch_.log_proposal]});
 }
 
-void Chains::place(const std::vector<double>& positions) {
+void Chains::place(const std::vector<double>& points) {
   const Ranks& ranks = batch_.device().ranks();
   const Index d = length(position_);
-  const Index given = length(positions) / d;
+  const Index given = length(points) / d;
   const Index columns = batch_.columns();
   std::vector<double> own(d * columns);
-  for (Index i = 0; i < length(own); ++i)
-    own[i] = positions[i / columns * given + ranks.global_index(i % columns) % given];
+  for (Index i = 0; i < length(own); ++i) own[i] = points[ranks.global_index(i % columns) % given * d + i / columns];
   batch_.table.upload(batch_.table.x(), own);
   batch_.forward(evaluation_);
   adopt_->run(columns);
@@ -143,14 +158,14 @@ void Chains::place(const std::vector<double>& positions) {
 
 void Chains::start_from(Chains& other, Index count, RandomKey key) {
   start(count, key);
-  place(gather_rows(other.batch_.table, other.position_, other.batch_.global_count()));
+  place(other.points());
   batch_.table.set(log_step_, other.batch_.table.get(other.log_step_));
   batch_.table.set(log_z_, other.batch_.table.get(other.log_z_));
 }
 
 void Chains::exchange(const Exchange& with) {
   BatchTable& table = batch_.table;
-  std::vector<double> positions = gather_rows(table, position_, batch_.global_count());
+  std::vector<double> positions = batch_.gather(position_);
   with("chains/positions", positions, length(positions));
   with("chains/moves", key_.step);
   for (const auto& [name, scalar] : {std::pair{"chains/log_step", log_step_}, {"chains/log_z", log_z_}}) {
@@ -158,7 +173,11 @@ void Chains::exchange(const Exchange& with) {
     with(name, value);
     table.set(scalar, value);
   }
-  if (with.restores()) place(positions);
+  if (!with.restores()) return;
+  std::vector<double> points(positions.size());
+  for (Index i = 0; i < length(points); ++i)
+    points[i] = positions[i % length(position_) * batch_.global_count() + i / length(position_)];
+  place(points);
 }
 
 }  // namespace ergomf

@@ -1,5 +1,6 @@
 #pragma once
 
+#include <cmath>
 #include <optional>
 
 #include "ansatz/collocation_batch.hpp"
@@ -10,10 +11,8 @@ namespace ergomf {
 /// Standard normal numbers from pairs of uniform ones, by Box and Muller.
 Exprs normals_from(const Exprs& uniforms, Index count);
 
-/// Every rank's columns of some rows, in global order, as a host array of rows × count.
-std::vector<double> gather_rows(const BatchTable& table, const Exprs& rows, Index count);
-
-/// Metropolis-adjusted Langevin chains for the density ∝ exp(β w), where w is the ansatz's log ν. One is a column.
+/// Metropolis-adjusted Langevin chains for the density ∝ exp(β w + (1 − β) w0), where w is the ansatz's log ν and
+/// w0 that of its reference density, which is uniform unless the domain is unbounded. One chain is a column.
 class Chains {
  public:
   /// With `laplacian`, the state also holds Δw. Add any rows of your own, then call `start`.
@@ -21,12 +20,23 @@ class Chains {
 
   CollocationBatch& batch() { return batch_; }
   const Exprs& position() const { return position_; }
-  /// w at the position.
+  /// At the position: w, w − w0, and the gradient of the logarithm of the chains' density.
   const Field& state() const { return state_; }
+  const Field& excess() const { return excess_; }
+  const Exprs& force() const { return force_; }
   Expr beta() const { return beta_; }
 
   /// From uniform points, with β = 1.
   void start(Index count, RandomKey key);
+  /// Moves the chains to the given points, over and over.
+  void place(const std::vector<double>& points);
+  std::vector<double> points() const { return batch_.gather_points(position_); }
+  /// A move along axis j stands for a time step·lengths[j]²/κ of the diffusion.
+  double step() const { return std::exp(batch_.table.get(log_step_)); }
+  void set_step(double step) { batch_.table.set(log_step_, std::log(step)); }
+  const std::vector<double>& lengths() const { return lengths_; }
+  /// The share of the chains that the last move moved.
+  double acceptance() const;
   void set_beta(double beta) { batch_.table.set(beta_, beta); }
   /// With `tune`, the step size moves towards the best acceptance rate, 0.574. Only untuned moves are exact.
   void move(bool tune);
@@ -41,12 +51,12 @@ class Chains {
   void exchange(const Exchange& with);
 
  private:
-  void place(const std::vector<double>& positions);
-
   CollocationBatch batch_;
   const NetworkEvaluation& evaluation_;
   Exprs position_, increments_, uniforms_;
-  Field state_;
+  Field state_, excess_;
+  Exprs force_;
+  std::vector<double> lengths_;  ///< Of the axes, over that of the first.
   Expr beta_, log_step_, log_z_;
   std::optional<Program> propose_, decide_, revisit_, adopt_, tune_, track_, emit_;
   std::optional<Totals> accepted_, largest_change_, changes_;

@@ -16,7 +16,10 @@ enum class Stream : Index {
   estimate,
   estimate_chains,
   training_annealing,
-  verification
+  verification,
+  proposal,
+  relaxation,
+  adjoint
 };
 
 inline RandomKey random_key(Index seed, Stream stream, Index step) { return {seed, static_cast<Index>(stream), step}; }

@@ -30,7 +30,7 @@ std::vector<double> log_densities(const Model& model, Ansatz& ansatz, RandomKey 
   constexpr Index count = 64;
   Chains chains(model, ansatz, false);
   chains.start(count, key);
-  return gather_rows(chains.batch().table, {chains.state().value}, count);
+  return chains.batch().gather({chains.state().value});
 }
 
 }  // namespace
@@ -41,7 +41,7 @@ std::unique_ptr<Ansatz> make_surrogate(const Model& model, Ansatz& full, RandomK
   std::vector<double> parameters;
   for (Index which = 0; which < full.network_count(); ++which) {
     NetworkDesign& network = design.networks[which];
-    if (network.series.classes() == 0) return nullptr;
+    if (network.series.classes() == 0 || !network.dictionary.labels.empty()) return nullptr;
     const double* coefficients = &all[full.parameters_of(which).end - 2 * network.series.classes()];
     network.layers.clear();
     shorten(network.series, coefficients);

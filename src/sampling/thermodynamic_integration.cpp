@@ -7,24 +7,28 @@
 namespace ergomf {
 namespace {
 
+constexpr Index rounds_to_gather = 6;
+
 /// The part of an estimate that its noise cannot explain.
 double excess(const Estimate& estimate) { return worst(std::abs(estimate.value) - 3 * estimate.error, 0); }
 
 }  // namespace
 
 ThermodynamicIntegration::ThermodynamicIntegration(const Model& model, Ansatz& ansatz, const SeriesDesign& waves)
-    : chains_(model, ansatz, true), waves_(ansatz.device(), waves, model.domain[0].length()) {
+    : chains_(model, ansatz, true), waves_(ansatz.device(), waves, model.domain) {
   CollocationBatch& batch = chains_.batch();
   Graph& graph = batch.graph();
-  const Field& w = chains_.state();
-  // Δu + β ∇w·∇u is the jet of u times the seeds (0, β ∇w, 1).
+  const Field& w = chains_.excess();
+  // Δu + F·∇u is the jet of u times the seeds (0, F, 1). For u = w its mean is 0 only without walls.
   Exprs values{graph.constant(0)};
-  for (const Expr slope : w.slopes) values.push_back(chains_.beta() * slope);
+  append(values, chains_.force());
   values.push_back(graph.constant(1));
   seeds_ = batch.table.add_rows(length(values));
   values_ = batch.table.add_rows(2 * waves.classes() + 2);
   std::vector<Assignment> assignments = assigning(seeds_, values);
-  assignments.push_back({values_[2 * waves.classes()], w.second + chains_.beta() * graph.dot(w.slopes, w.slopes)});
+  assignments.push_back({values_[2 * waves.classes()], model.domain.has(Axis::Kind::box)
+                                                           ? graph.constant(0)
+                                                           : w.second + graph.dot(chains_.force(), w.slopes)});
   assignments.push_back({values_.back(), w.value});
   prepare_.emplace(batch.table, assignments);
 }
@@ -58,7 +62,11 @@ Estimate ThermodynamicIntegration::run(const Effort& effort, RandomKey key, Func
     }
   };
   chains_.start(effort.chains, key);
-  std::vector<double> integrals(effort.chains, chains_.batch().model.domain.log_volume());
+  const Domain& domain = chains_.batch().model.domain;
+  const bool unbounded = domain.has(Axis::Kind::space);
+  // Uniform points are a sample of the reference density only where that is uniform.
+  for (Index round = 0; unbounded && round < rounds_to_gather; ++round) settle(0);
+  std::vector<double> integrals(effort.chains, unbounded ? 0 : domain.log_volume());
   std::vector<double> corrections(effort.chains, 0);
   std::vector<double> highest_mode(effort.chains, 0);
   const auto degree = static_cast<int>(effort.nodes - 1);

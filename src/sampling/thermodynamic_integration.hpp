@@ -6,7 +6,7 @@
 
 namespace ergomf {
 
-/// log Z = log ∫ exp(w) by thermodynamic integration:  log Z = log volume + ∫₀¹ E_β[w] dβ.
+/// log Z = log ∫ exp(w) by thermodynamic integration:  log Z = log Z0 + ∫₀¹ E_β[w − w0] dβ.
 /// The chains pass through the Gauss-Legendre nodes in β, and each chain gives one independent estimate.
 /// For any u, Δu + β ∇w·∇u has mean 0 under exp(β w). Such terms are regressed out of w, for u = w and for the sine
 /// and cosine of each class of the given waves.

@@ -27,8 +27,10 @@ double flops_per_step(const Plan& plan, TrainingStage& stage) {
 StepTiming time_steps(const Plan& plan, Device& device, double seconds) {
   const Ranks& ranks = device.ranks();
   Observer silent;
-  Trainer trainer(plan, device, silent);
-  trainer.begin();
+  Journal journal;
+const Start start;
+Trainer trainer(plan, device, silent, journal, start);
+trainer.begin(start);
   TrainingStage& stage = trainer.stage();
   StepTiming timing{plan.describe() + "; " + stage.ansatz().design().describe(), device.description(), ranks.size(),
                     stage.ansatz().parameter_count(), stage.batch()};
@@ -37,7 +39,7 @@ StepTiming time_steps(const Plan& plan, Device& device, double seconds) {
     stage.draw(step);
     device.synchronize();
     timing.sampling += watch.seconds();
-    stage.step(trainer.coach().learning_rate(step), 1);
+    stage.step(trainer.learning_rate(), 1);
     device.synchronize();
     return ranks.reduced(watch.seconds(), Reduction::max);
   };
@@ -102,17 +104,18 @@ std::string StepTiming::to_json() const {
 }
 
 Archive first_step(const Plan& plan, Device& device) {
-  Ansatz ansatz(device, plan.design(0), *plan.settings().precision);
+  Ansatz ansatz(device, Discretisation(plan).design(), *plan.settings().precision);
   ObjectiveOptions options = plan.objective_options();
   options.least_squares = false;
+options.weighting = {};
   Objective objective(plan.model(), ansatz, plan.kernel(), options);
   Gradient differentiate(objective);
   HostRandom random(*plan.settings().seed);
   ansatz.assign(ansatz.initial_parameters(random, 0.1));
   const Index batch_size = *plan.settings().batch;
   objective.allocate(batch_size, false);
-  const BatchTable& table = objective.batch().table;
-  draw_uniform(table, table.x(), batch_size, random_key(0, Stream::training, 0), plan.model().domain[0].length());
+  CollocationBatch& batch = objective.batch();
+RandomPoints(device, plan.model().domain, batch_size, false).draw(batch, random_key(0, Stream::training, 0));
   objective.prepare(0, 0);
   const Buffer<double> gradient(device, ansatz.parameter_count());
   differentiate.compute(gradient.data());
@@ -120,9 +123,9 @@ Archive first_step(const Plan& plan, Device& device) {
   Archive archive;
   archive.texts = {{"kind", "step"}, {"problem", plan.resolved().to_toml()}};
   archive.put("parameters", ansatz.parameters_on_host());
-  archive.put("points", gather_rows(table, table.x(), batch_size), {plan.model().dimension, batch_size});
+  archive.put("points", batch.gather(batch.table.x()), {plan.model().dimension, batch_size});
   if (const Faces* faces = objective.faces())
-    archive.put("face_axes", gather_rows(table, faces->on_axis(), batch_size), {plan.model().dimension, batch_size});
+    archive.put("face_axes", batch.gather(faces->on_axis()), {plan.model().dimension, batch_size});
   archive.put("gradient", gradient.to_host());
   archive.put("loss", objective.loss());
   return archive;

@@ -132,6 +132,11 @@ class Examples {
     k = {any(), 41, any(), any(), any(), 101, 2};
     return {rows, units};
   }
+  Shape fill(MapAxes& k) {
+    k = {any(), 41, any(), bench_.array<double>({0, 1, 3, -2, 0, 1}), bench_.array<double>({0, 0.3, 1, 0, 0.6, 1}),
+         2,     2};
+    return {1, 37};
+  }
   Shape fill(NumberColumns& k) {
     k = {{any(), 41, 1, 1, 3}};
     return {1, units};

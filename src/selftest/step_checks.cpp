@@ -31,12 +31,13 @@ std::vector<double> move_chains(const Plan& plan, Ansatz& ansatz) {
   Chains chains(plan.model(), ansatz, false);
   chains.start(*plan.settings().batch, random_key(0, Stream::training_chains, 0));
   for (int move = 0; move < 5; ++move) chains.move(true);
-  return gather_rows(chains.batch().table, chains.position(), *plan.settings().batch);
+  return chains.points();
 }
 
 /// The change in the parameters. For SGD that is the gradient, times the rate.
 std::vector<double> take_step(const Plan& plan, Device& device) {
-  TrainingStage stage(plan, device, plan.design(0));
+  Discretisation discretisation(plan);
+TrainingStage stage(plan, discretisation, device, discretisation.design());
   HostRandom random(1);
   std::vector<double> change = stage.ansatz().initial_parameters(random, 0.1);
   stage.start(change);
@@ -61,7 +62,9 @@ std::vector<Comparison> compare_steps(Device& device, bool brief) {
       {"gradient of Algorithm 2, dgm, two networks", {sgd, "network.architecture=dgm", "problem.drift=1"}},
       {"gradient of Algorithm 2, penalty form", {sgd, "solver.form=penalty", "solver.sampler=uniform"}},
       {"gradient of Algorithm 2, stochastic Laplacian", {sgd, "solver.laplacian=stochastic"}},
-      {"moves of Langevin chains", {"solver.sampler=langevin"}},
+      {"gradient of Algorithm 2, walls, uneven noise", {sgd, dgm, "problem.domain=box", "problem.sigma=1 + x[i]/i"}},
+{"gradient of Algorithm 2, series, uneven noise", {sgd, dgm, "network.waves=4", "problem.sigma=1 + i/d"}},
+{"moves of Langevin chains", {"solver.sampler=langevin"}},
       {"Gauss-Newton step, parameter space", {"solver.batch=307", "problem.hamiltonian=-q/2 - q^2/9"}, 1e-7},
       {"natural gradient step of Algorithm 1", {"solver.method=direct"}, 1e-7}};
   if (brief) variants.resize(3);

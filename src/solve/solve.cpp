@@ -2,54 +2,127 @@
 
 #include <cmath>
 
-#include "estimation/error_model.hpp"
 #include "estimation/estimator.hpp"
-#include "support/error.hpp"
-#include "training/trainer.hpp"
+#include "solve/search.hpp"
+#include "solve/starts.hpp"
+#include "solve/verdict.hpp"
 
 namespace ergomf {
 namespace {
 
-struct Interruption {
-  std::string reason;
-  double seconds_left;
-};
-
-/// A run from its first or resumed step to its files.
+/// A run from its first or resumed step to its outcome: a solve from each start, and then the best one to the tolerance.
 class Run {
  public:
-  Run(const Plan& plan, Trainer& trainer, const SolveOptions& options, Observer& observer)
-      : plan_(plan),
-        trainer_(trainer),
-        device_(trainer.stage().ansatz().device()),
-        observer_(observer),
-        watch_(options.since_start),
-        earlier_seconds_(options.checkpoint ? options.checkpoint->number("seconds") : 0) {}
+  Run(const Plan& plan, Device& device, const SolveOptions& options)
+      : plan_(plan), device_(device), options_(options), observers_(options.observers, device.ranks()),
+        starts_(plan_starts(plan, options.initial)), search_(plan.size_of(0)) {
+    options.checkpoint ? restore(*options.checkpoint) : void(trainer_.emplace(plan, device, observers_, journal_, starts_[0]));
+  }
 
   Outcome run() {
-    result_.warnings = plan_.problem().warnings;
+    announce();
+    if (!options_.checkpoint) trainer_->begin(starts_[0]);
     try {
-      train_and_judge();
-    } catch (const Interruption& interruption) {
+      while (is_searching()) follow_start();
+      do {
+        train();
+        save_checkpoint();
+        observers_.on_note(fmt::format("estimating on fresh points after {} steps", journal_.steps));
+        estimates_ = estimate_now(is_sound() ? *plan_.settings().estimate_seconds : glance_seconds);
+      } while (!interruption_ && !judge());
+    } catch (const Interruption& stop) {
+      interruption_ = stop;
       save_checkpoint();
-      conclude(Status::interrupted, interruption.reason + "; add --resume to go on");
-      estimates_ = estimate(plan_, ansatz(), std::min(30.0, interruption.seconds_left) / 3 / point_seconds(), [] {});
+      if (is_searching() && search_.best() != nullptr) resume(search_.best()->state);
+      trainer_->return_to_best();
+      estimates_ = estimate_now(*plan_.settings().estimate_seconds);
     }
-    fill_result();
-    result_.solutions = {{result_.lambda, result_.lambda_error, result_.cost}};
-    return {result_, {solution()}, trainer_.history()};
+    if (interruption_) judge_interrupted();
+    return outcome();
   }
 
  private:
-  Ansatz& ansatz() { return trainer_.stage().ansatz(); }
-  double point_seconds() { return nominal_point_seconds(plan_, ansatz()); }
+  /// Nominal seconds for an estimate that only has to rank a start, or to describe a failure.
+  static constexpr double glance_seconds = 0.5;
 
-  /// The smallest estimate takes about this many points.
+  bool is_searching() const { return !search_is_over_ && starts_.size() > 1 && search_.starts_done() < length(starts_); }
+  bool is_sound() const { return trainer_->state() != Trainer::State::diverged && trainer_->state() != Trainer::State::escaping; }
+  double seconds() const { return earlier_seconds_ + options_.since_start.seconds(); }
+  void resume(const Archive& state) { trainer_.emplace(plan_, device_, observers_, journal_, state); }
+
+  void restore(const Archive& checkpoint) {
+    earlier_seconds_ = checkpoint.number("seconds");
+    journal_.exchange(Exchange::restoring(checkpoint));
+    resume(checkpoint);
+    // Format 1 kept only the cheapest of its starts. Its search is made again, unless it was over.
+const bool listed = checkpoint.arrays.contains("search/over");
+if (listed) search_.restore(checkpoint);
+search_is_over_ = listed ? checkpoint.integer("search/over") != 0 : checkpoint.integer("trainer/starts_done") >= *plan_.settings().starts;
+  }
+
+  void save_checkpoint() {
+    Archive checkpoint;
+    checkpoint.texts = {{"kind", "checkpoint"}, {"problem", plan_.resolved().to_toml()}};
+    checkpoint.put("seconds", seconds());
+    journal_.exchange(Exchange::saving(checkpoint));
+    trainer_->save(checkpoint);
+    search_.save(checkpoint);
+checkpoint.put("search/over", is_searching() ? 0 : 1);
+    observers_.on_checkpoint(checkpoint, history());
+  }
+
+  void announce() {
+    TrainingStage& stage = trainer_->stage();
+    observers_.on_start(plan_);
+    for (const std::string& warning : plan_.problem().warnings) observers_.on_note("warning: " + warning);
+    if (options_.checkpoint) observers_.on_note(fmt::format("resuming from step {}", journal_.steps));
+    if (plan_.model().dimension > 1) observers_.on_note("structure  " + plan_.structure().describe());
+    observers_.on_note("plan       " + plan_.describe());
+    observers_.on_note(fmt::format("networks   {}: {} parameters, {} points a step", stage.ansatz().design().describe(), stage.ansatz().parameter_count(), stage.batch()));
+    observers_.on_note(fmt::format("running on {} x {}, about {:.0f} MB each", device_.ranks().size(), device_.description(), std::ceil(stage.memory_bytes() / 1e6)));
+  }
+
   void poll(bool may_checkpoint) {
-    Requests orders;
-    observer_.consult(1500 * point_seconds(), orders);
-    if (orders.stop) throw Interruption{*orders.stop, orders.seconds_left};
-    if (orders.checkpoint && may_checkpoint) save_checkpoint();
+    constexpr double points_of_the_least_estimate = 3000;
+    Requests requests;
+    observers_.consult(points_of_the_least_estimate * plan_.point_seconds(trainer_->stage().ansatz()), requests);
+    if (requests.stop) throw Interruption{*requests.stop, std::min(requests.seconds_left, seconds_after_a_stop), requests.out_of_time};
+    if (requests.checkpoint && may_checkpoint) save_checkpoint();
+  }
+
+  void train() {
+    while (trainer_->state() == Trainer::State::training) {
+      poll(true);
+      trainer_->advance();
+      for (const std::string& note : device_.take_notes()) observers_.on_note(note);
+    }
+  }
+
+  Estimates estimate_now(double most_seconds) {
+    Estimates found = estimate(trainer_->stage().subject(), most_seconds, [&] { poll(false); }, interruption_);
+    if (trainer_->solves_the_model()) return found;
+    // It solves the model with more noise, and the noise may move λ by as much as the costs differ.
+    const Dynamics& noisy = trainer_->stage().model().dynamics;
+    found.other_error += (1 - plan_.model().dynamics.typical_diffusion / noisy.typical_diffusion) * plan_.scales().energy;
+    return found;
+  }
+
+  /// Trains the present start to its end, and sets up what comes next.
+  void follow_start() {
+    train();
+    const Estimates found = estimate_now(glance_seconds);
+    if (interruption_) throw Interruption(*interruption_);
+    const Index number = search_.starts_done() + 1;
+    observers_.on_note(fmt::format("start {} of {}, from {}, ends at cost {:.8g} +- {:.1e}", number, starts_.size(), starts_[number - 1].name, found.mean.cost, found.lambda_error()));
+    Search::Candidate candidate{{found.mean.lambda, found.lambda_error(), found.mean.cost}, trainer_->relative(found.mean.residual()), {}, solution(found)};
+    trainer_->save(candidate.state);
+    is_sound() ? search_.add(std::move(candidate)) : search_.skip_start();
+
+    const bool from_best = number + 1 >= length(starts_);
+    if (from_best && search_.best() != nullptr) resume(search_.best()->state);
+    if (from_best) return trainer_->begin_again(is_searching() ? starts_.back() : Start{});
+    trainer_.emplace(plan_, device_, observers_, journal_, starts_[number]);
+    trainer_->begin(starts_[number]);
   }
 
   void conclude(Status status, std::string reason = "") {
@@ -57,163 +130,97 @@ class Run {
     result_.reason = std::move(reason);
   }
 
-  void train_and_judge() {
-    do {
-      while (trainer_.state() == Trainer::State::training) {
-        poll(true);
-        trainer_.advance();
-        for (const std::string& note : device_.take_notes()) observer_.on_note(note);
-      }
-      save_checkpoint();
-      const bool diverged = trainer_.state() == Trainer::State::diverged;
-      observer_.on_note(fmt::format("estimating on fresh points after {} steps", trainer_.steps()));
-      const double seconds = diverged ? 0.1 : *plan_.settings().estimate_seconds;
-      estimates_ = estimate(plan_, ansatz(), seconds / point_seconds(), [&] { poll(false); });
-    } while (!judge());
-  }
+  bool meets_tolerance() const { return estimates_.lambda_error() <= plan_.allowed_error(estimates_.mean.lambda); }
 
   /// False if training goes on.
   bool judge() {
+    constexpr double share_worth_training = 0.4;  // Of the error, that is the networks'.
     const double error = estimates_.lambda_error();
-    const double allowed = allowed_error(plan_, estimates_.mean.lambda);
-    const bool by_network = estimates_.network_error > 0.4 * error;
-    if (trainer_.state() == Trainer::State::diverged || !std::isfinite(estimates_.mean.lambda + error)) {
-      conclude(Status::failed,
-               "steps keep turning non-finite; the last good state is saved. Lower the learning rate, or look for "
-               "densities at which the coupling or the Hamiltonian is not finite");
+    if (trainer_->state() == Trainer::State::escaping) {
+      conclude(Status::failed, "the density spreads as far as it is let, so the model seems to have no stationary density. Add a potential that grows, or use a box");
+    } else if (!is_sound() || !std::isfinite(estimates_.mean.lambda + error)) {
+      conclude(Status::failed, fmt::format("steps keep turning non-finite; the last good state is saved. {} for densities or gradients at which the coupling or the Hamiltonian is not finite", plan_.is_first_order() ? "Lower the learning rate, or look" : "Look"));
     } else if (plan_.settings().steps) {
       conclude(Status::completed);
-    } else if (error <= allowed) {
+    } else if (meets_tolerance()) {
       conclude(Status::converged);
-    } else if (by_network && trainer_.train_further(error / allowed)) {
-      observer_.on_note(fmt::format("the error of {:.1e} is above {:.1e}; training goes on", error, allowed));
+    } else if (estimates_.network_error() > share_worth_training * error && trainer_->train_further(estimates_)) {
+      observers_.on_note(fmt::format("the error of {:.1e} is above {:.1e}; training goes on", error, plan_.allowed_error(estimates_.mean.lambda)));
       return false;
     } else {
-      conclude(Status::stalled,
-               fmt::format("the error of {:.1e} stays above {:.1e}. {}", error, allowed, likely_cause(by_network)));
+      conclude(Status::stalled, explain_stall(plan_, trainer_->state(), estimates_));
     }
     return true;
   }
 
-  const char* likely_cause(bool by_network) const {
-    if (!by_network) return "Most of it is from sampling: raise solver.estimate_seconds";
-    if (estimates_.mean.kernel_tail > 0.3 * estimates_.network_error)
-      return "The kernel is too rough for its expansion";
-    if (plan_.is_first_order()) return "First-order steps are too noisy: try a larger batch, or Gauss-Newton";
-    if (!*plan_.settings().grow) return "The networks are too small: widen network.layers, or leave them to auto";
-    return "The largest networks cannot fit the solution: the data may be rough, the noise small or the coordinates "
-           "strongly coupled";
+  /// A run that was only gaining further digits when time ran out has converged.
+  void judge_interrupted() {
+    const bool done = interruption_->out_of_time && !is_searching() && !plan_.settings().steps && meets_tolerance() && trainer_->fields_suffice(estimates_.mean.residual());
+    done ? conclude(Status::converged) : conclude(Status::interrupted, interruption_->reason + "; add --resume to go on");
   }
 
-  void save_checkpoint() {
-    Archive checkpoint;
-    checkpoint.texts = {{"kind", "checkpoint"}, {"problem", plan_.resolved().to_toml()}};
-    checkpoint.put("seconds", earlier_seconds_ + watch_.seconds());
-    trainer_.save(checkpoint);
-    observer_.on_checkpoint(checkpoint, trainer_.history());
+  Table history() {
+    const ResidualEvaluator& evaluator = trainer_->stage().evaluator();
+    return journal_.history.table(evaluator.knows_p(), evaluator.knows_nu());
   }
 
-  Archive solution() {
-    Archive solution;
-    solution.texts = {{"kind", "networks"}, {"problem", plan_.resolved().to_toml()}};
-    AnsatzDesign(ansatz().design()).exchange(Exchange::saving(solution), plan_.model());
-    solution.put("parameters", ansatz().parameters_on_host());
-    solution.put("log_z", estimates_.mean.log_z);
-    solution.put("p_mean", estimates_.mean.p_mean);
-    return solution;
+  Archive solution(const Estimates& estimates) {
+    TrainingStage& stage = trainer_->stage();
+    Archive stored;
+    stored.texts = {{"kind", "networks"}, {"problem", plan_.resolved().to_toml()}};
+    AnsatzDesign(stage.ansatz().design()).exchange(Exchange::saving(stored), stage.model());
+stored.put("noise_factor", stage.model().dynamics.typical_diffusion / plan_.model().dynamics.typical_diffusion);
+    Domain(stage.model().domain).exchange(Exchange::saving(stored));
+    stored.put("parameters", stage.ansatz().parameters_on_host());
+    stored.put("log_z", estimates.mean.log_z);
+    stored.put("p_mean", estimates.mean.p_mean);
+    stored.put("moments", estimates.moments);
+    return stored;
   }
 
-  void add_warnings() {
-    const Settings& settings = plan_.settings();
-    const bool uniform = !trainer_.stage().is_on_chains() && !*settings.switch_sampler;
-    if (uniform && estimates_.uniform_share < least_uniform_share) {
-      result_.warnings.push_back(
-          fmt::format("the density is concentrated: the effective share of uniform points is {:.1g} or less, so means "
-                      "over them fail; "
-                      "leave solver.sampler to auto",
-                      estimates_.uniform_share));
+  Outcome outcome() {
+    result_.warnings = plan_.problem().warnings;
+    describe_outcome(plan_, *trainer_, journal_, estimates_, result_);
+    result_.seconds = seconds();
+    const ListedSolution answer{result_.lambda, result_.lambda_error, result_.cost};
+    Outcome found{result_, {solution(estimates_)}, history()};
+    RunResult& result = found.result;
+    result.solutions = {answer};
+    for (const Search::Candidate* other : search_.others(answer)) {
+      result.solutions.push_back(other->figures);
+      found.solutions.push_back(other->solution);
+      if (!(other->figures.cost < answer.cost) || result.status != Status::converged) continue;
+      result.status = Status::stalled;
+      result.reason = "the cheapest start did not stay the cheapest as it was refined; `solutions` lists a cheaper one";
+      result.lambda_error = std::max(result.lambda_error, std::abs(other->figures.lambda - answer.lambda));
     }
-    if (plan_.may_have_saddles() && settings.method == Method::dgm && plan_.is_first_order()) {
-      result_.warnings.emplace_back(
-          "first-order steps on the residual may end at a saddle of this planner's cost; Gauss-Newton looks for the "
-          "least cost");
+    if (result.solutions.size() > 1) result.warnings.push_back(fmt::format("the search found {} solutions; the answer is the cheapest", result.solutions.size()));
+    if (starts_.size() == 1 && plan_.may_have_several_solutions() && !options_.initial && !plan_.may_have_saddles()) {
+      result.warnings.emplace_back("this game may have other equilibria, and with these settings there was no search");
     }
-    if (!plan_.kernel().complete) {
-      result_.warnings.push_back(
-          fmt::format("the kernel was cut off after {} terms; lambda_error allows for that", plan_.kernel().rank));
-    }
+    return found;
   }
 
-  void fill_result() {
-    add_warnings();
-    const BatchStatistics& mean = estimates_.mean;
-    const Trainer::Costs& costs = trainer_.step_costs();
-    const auto steps = static_cast<double>(std::max<Index>(1, trainer_.steps()));
-    const Ranks& ranks = device_.ranks();
-    result_.command = "solve";
-    result_.lambda = mean.lambda;
-    result_.lambda_error = estimates_.lambda_error();
-    result_.cost = mean.cost;
-    result_.steps = trainer_.steps();
-    result_.seconds = earlier_seconds_ + watch_.seconds();
-    result_.seconds_per_step = costs.seconds / steps;
-    result_.ranks = ranks.size();
-    result_.device = device_.kind();
-    result_.choices = {{"plan", plan_.describe()},
-                       {"networks", ansatz().design().describe()},
-                       {"estimate", estimates_.method},
-                       {"processor", device_.description()}};
-    result_.figures = {{"sampling_error", estimates_.sampling_error},
-                       {"normaliser_error", estimates_.normaliser_error},
-                       {"network_error", estimates_.network_error},
-                       {"cost_sampling_error", estimates_.cost_error},
-                       {"log_z_error", estimates_.log_z_error},
-                       {"estimate_points", estimates_.points},
-                       {"hjb_residual", mean.hjb_residual},
-                       {"poisson_residual", mean.fokker_planck_residual},
-                       {"relative_residual", trainer_.coach().relative(mean.residual())},
-                       {"parameters", ansatz().parameter_count()},
-                       {"batch", trainer_.stage().batch()},
-                       {"compute_seconds_per_step", (costs.seconds - costs.communication_seconds) / steps},
-                       {"communication_seconds_per_step", costs.communication_seconds / steps},
-                       {"bytes_per_step", costs.bytes / steps},
-                       {"messages_per_step", costs.messages / steps},
-                       {"peak_memory_bytes", ranks.reduced(peak_memory(), Reduction::max)}};
-    if (trainer_.stage().evaluator().knows_p()) result_.figures["p_error"] = mean.p_error;
-    if (trainer_.stage().evaluator().knows_nu()) result_.figures["nu_error"] = mean.nu_error;
-    if (const auto exact = read_exact(plan_.problem().document, plan_.model().copy()).lambda) {
-      result_.figures["true_lambda_error"] = std::abs(mean.lambda - *exact);
-    }
-  }
+  static constexpr double seconds_after_a_stop = 30;
+  
 
   const Plan& plan_;
-  Trainer& trainer_;
   Device& device_;
-  Observer& observer_;
-  Stopwatch watch_;
+  const SolveOptions& options_;
+  Observers observers_;
+  Journal journal_;
+  std::vector<Start> starts_;
+  Search search_;
+bool search_is_over_ = false;
+  std::optional<Trainer> trainer_;
   double earlier_seconds_ = 0;
+  std::optional<Interruption> interruption_;
   Estimates estimates_;
   RunResult result_;
 };
 
 }  // namespace
 
-Outcome solve(const Plan& plan, Device& device, const SolveOptions& options) {
-  Observers observers(options.observers, device.ranks());
-  Trainer trainer(plan, device, observers);
-  if (options.checkpoint) trainer.restore(*options.checkpoint);
-  observers.on_start(plan);
-  for (const std::string& warning : plan.problem().warnings) observers.on_note("warning: " + warning);
-  if (options.checkpoint) observers.on_note(fmt::format("resuming from step {}", trainer.steps()));
-  TrainingStage& stage = trainer.stage();
-  if (plan.model().dimension > 1) observers.on_note("structure  " + plan.structure().describe());
-  observers.on_note("plan       " + plan.describe());
-  observers.on_note(fmt::format("networks   {}: {} parameters, {} points a step", stage.ansatz().design().describe(),
-                                stage.ansatz().parameter_count(), stage.batch()));
-  observers.on_note(fmt::format("running on {} x {}, about {:.0f} MB each", device.ranks().size(), device.description(),
-                                std::ceil(stage.memory_bytes() / 1e6)));
-  if (!options.checkpoint) trainer.begin();
-  return Run(plan, trainer, options, observers).run();
-}
+Outcome solve(const Plan& plan, Device& device, const SolveOptions& options) { return Run(plan, device, options).run(); }
 
 }  // namespace ergomf

@@ -44,6 +44,27 @@ const std::string& Archive::text(const std::string& name) const {
   return found->second;
 }
 
+void Archive::put(const std::string& prefix, const Archive& part) {
+  for (const auto& [name, array] : part.arrays) arrays[prefix + name] = array;
+  for (const auto& [name, text] : part.texts) texts[prefix + name] = text;
+}
+
+Archive Archive::part(const std::string& prefix) const {
+  Archive found{source, {}, {}};
+  for (const auto& [name, array] : arrays) {
+    if (name.starts_with(prefix)) found.arrays[name.substr(prefix.size())] = array;
+  }
+  for (const auto& [name, text] : texts) {
+    if (name.starts_with(prefix)) found.texts[name.substr(prefix.size())] = text;
+  }
+  return found;
+}
+
+void Exchange::operator()(const std::string& name, std::string& text) const {
+  if (restores()) text = source_.text(name);
+  if (!restores()) target_->texts[name] = text;
+}
+
 void Exchange::operator()(const std::string& name, double& value) const {
   if (restores()) value = source_.number(name);
   if (!restores()) target_->put(name, value);

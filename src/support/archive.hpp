@@ -29,6 +29,10 @@ struct Archive {
   double number(const std::string& name) const;
   Index integer(const std::string& name) const;
   const std::string& text(const std::string& name) const;
+
+  /// Copies another archive in, or out again, with a prefix before each name.
+  void put(const std::string& prefix, const Archive& part);
+  Archive part(const std::string& prefix) const;
 };
 
 /// Moves a value into or out of an archive, so that one list of members serves both to save and to restore.
@@ -38,9 +42,14 @@ class Exchange {
   static Exchange restoring(const Archive& archive) { return {nullptr, archive}; }
 
   bool restores() const { return target_ == nullptr; }
+  /// Whether the entry is missing from what is restored, as those of later formats are from earlier files.
+  bool lacks(const std::string& name) const {
+    return restores() && !source_.arrays.contains(name) && !source_.texts.contains(name);
+  }
   void operator()(const std::string& name, double& value) const;
   void operator()(const std::string& name, Index& value) const;
   void operator()(const std::string& name, bool& value) const;
+  void operator()(const std::string& name, std::string& text) const;
   void operator()(const std::string& name, std::vector<double>& values, Index size = -1) const;
   void operator()(const std::string& name, std::vector<Index>& values) const;
 

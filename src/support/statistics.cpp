@@ -37,6 +37,41 @@ Estimate mean_of_series(std::span<const double> values) {
   return {mean, worst(independent.error, std::sqrt(std::max(total, 0.0) / static_cast<double>(values.size())))};
 }
 
+ChainStatistics analyse_chains(std::span<const double> values, Index chains) {
+const Index moves = length(values) / chains;
+const double mean = mean_of(values).value;
+// Each chain's mean of the products at one lag.
+const auto covariances = [&](Index lag) {
+std::vector<double> each(chains, 0);
+for (Index i = lag * chains; i < length(values); ++i) each[i % chains] += (values[i] - mean) * (values[i - lag * chains] - mean) / static_cast<double>(moves - lag);
+return each;
+};
+const double variance = mean_of(covariances(0)).value;
+if (!(variance > 0)) return {{variance, variance}, 0, 1, 1};
+
+// Lags are summed until the autocovariance is lost in its noise.
+std::vector<double> integrals = covariances(0);
+for (double& integral : integrals) integral /= 2;
+ChainStatistics result;
+for (Index lag = 1; lag <= moves / 2; ++lag) {
+const std::vector<double> each = covariances(lag);
+const Estimate covariance = mean_of(each);
+if (covariance.value <= 0) break;
+for (Index chain = 0; chain < chains; ++chain) integrals[chain] += each[chain];
+constexpr double beyond_doubt = 3;  // Standard errors.
+if (lag == moves / 2) result.stuck_variance = std::max(0.0, covariance.value - beyond_doubt * covariance.error);
+}
+result.autocovariance_integral = mean_of(integrals);
+result.autocorrelation_time = 2 * result.autocovariance_integral.value / variance;
+
+const Index half = moves / 2;
+std::vector<double> half_means(2 * chains, 0);
+for (Index i = 0; i < 2 * half * chains; ++i) half_means[i / (half * chains) * chains + i % chains] += values[i] / static_cast<double>(half);
+const double between = std::pow(mean_of(half_means).error, 2) * static_cast<double>(2 * chains);
+result.split_r_hat = std::sqrt(variance / std::max(variance - between, variance / static_cast<double>(values.size())));
+return result;
+}
+
 std::pair<double, double> legendre(int n, double x) {
   double value = 1;
   double previous = 0;

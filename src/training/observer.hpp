@@ -24,7 +24,9 @@ struct StepReport {
 /// What observers ask of a run.
 struct Requests {
   std::optional<std::string> stop;  ///< The reason.
-  bool checkpoint = false;
+  /// Whether that is a time limit. A run that is good enough by then has converged.
+bool out_of_time = false;
+bool checkpoint = false;
   /// The time that is left for the final estimate and the files.
   double seconds_left = INFINITY;
 };

@@ -1,26 +1,58 @@
+// The life of a solve: its start, its steps, and its saved state. trainer_review.cpp has its decisions.
 #include "training/trainer.hpp"
 
+#include <algorithm>
 #include <cmath>
+#include <utility>
 
-#include "estimation/error_model.hpp"
-#include "estimation/estimator.hpp"
+#include "estimation/forecast.hpp"
 #include "support/error.hpp"
-#include "support/stopwatch.hpp"
 
 namespace ergomf {
 namespace {
 
-/// Growth ends here. A Gauss-Newton step then takes seconds and half a gigabyte.
-constexpr Index most_grown_parameters = 3300;
+/// A model that the first guess solves has no scale of its own. That of diffusion stands in, over the width of ν, and
+/// that of what may draw the crowd together.
+double least_reference_residual(const Plan& plan) {
+  constexpr double share_when_flat = 1e-4;
+  constexpr double squared_widths_per_interval = 30;
+  const Model& model = plan.model();
+  return model.dynamics.value_scale() * model.diffusion_gap() *
+             (plan.gaussian() ? squared_widths_per_interval : share_when_flat) +
+         std::min(plan.structure().interaction.feedback, plan.scales().energy);
+}
+
+/// Enough to rank solutions, and to list their λ to four digits where a grid resolves them.
+double provisional_target(const Plan& plan) {
+  return std::max(*plan.settings().residual_tolerance, plan.coverage() >= Coverage::fine ? 1e-4 : 1e-3);
+}
 
 }  // namespace
 
-Trainer::Trainer(const Plan& plan, Device& device, Observer& observer)
+Trainer::Trainer(const Plan& plan, Device& device, Observer& observer, Journal& journal,
+                 const std::optional<InitialGuess>& guess)
     : plan_(plan),
+      settings_(plan.settings()),
       device_(device),
       observer_(observer),
-      coach_(plan),
-      stage_(std::make_unique<TrainingStage>(plan, device, plan.design(0))) {
+      journal_(journal),
+      discretisation_(plan, guess),
+      progress_(ProgressMonitor::Pace::descent),
+      stopping_(*settings_.residual_tolerance, least_reference_residual(plan)),
+      sampler_{*settings_.switch_sampler && (plan.coverage() == Coverage::sparse ||
+                                             ((plan.well() || plan.gaussian()) && plan.coverage() < Coverage::fine)),
+               plan.structure().interaction.needs_population || settings_.method == Method::direct},
+      flow_(plan.structure().interaction.feedback +
+                (plan.may_have_several_solutions() ? plan.structure().interaction.response / 4 : 0),
+            plan.model().dimension) {}
+
+Trainer::Trainer(const Plan& plan, Device& device, Observer& observer, Journal& journal, const Start& start)
+    : Trainer(plan, device, observer, journal, start.guess) {
+  const bool follows_noise =
+      !start.guess && !start.flows && *settings_.grow && !settings_.steps && !plan.is_first_order() && !plan.gaussian();
+  if (follows_noise && plan.scales().has_small_noise())
+    discretisation_.set_noise_factor(plan.scales().peclet / Scales::mild_peclet);
+  stage_ = std::make_unique<TrainingStage>(plan, discretisation_, device, discretisation_.design());
   device.ranks().on_each([&] {
     if (stage_->memory_bytes() <= device.memory_bytes()) return;
     const Index parameters = stage_->ansatz().parameter_count();
@@ -32,196 +64,161 @@ Trainer::Trainer(const Plan& plan, Device& device, Observer& observer)
   });
 }
 
+Trainer::Trainer(const Plan& plan, Device& device, Observer& observer, Journal& journal, const Archive& saved)
+    : Trainer(plan, device, observer, journal, std::optional<InitialGuess>()) {
+  const Exchange with = Exchange::restoring(saved);
+  discretisation_.exchange(with);
+  AnsatzDesign design;
+  design.exchange(with, discretisation_.model());
+  stage_ = std::make_unique<TrainingStage>(plan, discretisation_, device, std::move(design));
+  stage_->start(saved.array("parameters", stage_->ansatz().parameter_count()));
+  stage_->exchange(with);
+  progress_.begin_stage(pace());
+  exchange(with);
+}
+
 HostRandom Trainer::random_for(Index purpose) const {
-  return HostRandom(static_cast<std::uint64_t>(*plan_.settings().seed) * 1024 + purpose);
+  constexpr std::uint64_t purposes = 1024;
+  return HostRandom(static_cast<std::uint64_t>(*settings_.seed) * purposes + purpose);
 }
 
-void Trainer::begin() {
-  const Ansatz& ansatz = stage_->ansatz();
-  stage_->start(std::vector<double>(ansatz.parameter_count(), 0));
+ProgressMonitor::Pace Trainer::pace() const {
+  using Pace = ProgressMonitor::Pace;
+  return plan_.is_first_order()                        ? Pace::descent
+         : stage_->source() == PointSource::quadrature ? Pace::newton
+                                                       : Pace::gauss_newton;
+}
+
+void Trainer::begin_stage() {
+  best_parameters_ = stage_->ansatz().parameters_on_host();
+  progress_.begin_stage(pace());
+  stage_steps_ = 0;
+}
+
+void Trainer::start_flat() {
+  stage_->start(std::vector<double>(stage_->ansatz().parameter_count(), 0));
+  if (plan_.gaussian() && sampler_.may_switch) stage_->adapt_points(journal_.steps);
   stage_->draw(0);
-  coach_.set_flat_residual(stage_->measure().residual());
-  begin_start();
+  stopping_.set_flat_residual(stage_->measure().residual());
 }
 
-void Trainer::begin_start() {
-  const bool searching = *plan_.settings().starts > 0;
-  HostRandom random = random_for(starts_done_);
-  const std::vector<double> parameters = stage_->ansatz().initial_parameters(random, searching                  ? 0.3
-                                                                                     : plan_.may_have_saddles() ? 0.003
-                                                                                                                : 0);
-  const bool on_chains = plan_.settings().sampler == SamplerKind::langevin;
-  if (starts_done_ > 0) {
-    replace_learner(std::make_unique<TrainingStage>(plan_, device_, plan_.design(0)), parameters, on_chains);
-  } else {
-    stage_->set_parameters(parameters);
-    best_parameters_ = parameters;
-    if (on_chains) stage_->move_to_chains(step_);
+void Trainer::begin(const Start& start) {
+  start_flat();
+  HostRandom random = random_for(start.seed);
+  stage_->set_parameters(stage_->ansatz().initial_parameters(random, start.amplitude));
+  if (start.guess) stage_->fit(*start.guess, discretisation_.dictionary().typical_points(2 * stage_->batch()));
+  if (settings_.sampler == SamplerKind::langevin) {
+    stage_->move_to_chains(journal_.steps);
+  } else if (plan_.well() && sampler_.may_switch) {
+    // Uniform points see nothing of the well, so the flat density sets no scale.
+    stage_->adapt_points(journal_.steps);
+    stopping_.set_flat_residual(plan_.well()->kinetic_cost(plan_.model()));
   }
-  if (searching) coach_.begin_start();
+  Start rest = start;
+  rest.amplitude = 0;
+  begin_again(rest);
 }
 
-void Trainer::end_start(double cost) {
-  ++starts_done_;
-  observer_.on_note(fmt::format("start {} of {} ends at cost {:.8g}", starts_done_, *plan_.settings().starts, cost));
-  if (cost < least_cost_ || cheapest_start_.empty()) {
-    least_cost_ = cost;
-    cheapest_start_ = stage_->ansatz().parameters_on_host();
+void Trainer::begin_again(const Start& start) {
+  if (start.amplitude > 0) {
+    HostRandom random = random_for(start.seed);
+    stage_->set_parameters(stage_->ansatz().perturbed_parameters(random, start.amplitude));
   }
-  if (starts_done_ < *plan_.settings().starts) return begin_start();
-  replace_learner(std::make_unique<TrainingStage>(plan_, device_, plan_.design(0)), cheapest_start_,
-                  stage_->is_on_chains());
+  provisional_ = start.provisional;
+  stopping_.set_target(provisional_ ? provisional_target(plan_) : *settings_.residual_tolerance);
+  if (start.flows) flow_.begin();
+  growth_ = {};
+  fully_grown_ = exhausted_ = false;
+  state_ = State::training;
+  begin_stage();
 }
 
-void Trainer::replace_learner(std::unique_ptr<TrainingStage> next, const std::vector<double>& parameters,
-                              bool on_chains) {
-  stage_ = std::move(next);
-  stage_->start(parameters);
-  if (on_chains) stage_->move_to_chains(step_);
-  best_parameters_ = parameters;
-  growth_.reset();
-  coach_.begin_stage();
-}
-
-Coach::Growth Trainer::consider_growth() {
-  if (growth_) return *growth_;
-  if (!*plan_.settings().grow) return {};
-  const Ansatz larger(device_, plan_.design(level_ + 1), Precision::float64);
-  const Index parameters = larger.parameter_count();
-  const auto equations = static_cast<double>(larger.network_count());
-  const double per_point = 8 * equations * nominal_point_seconds(plan_, larger) +
-                           equations * std::pow(static_cast<double>(parameters), 2) / 4e10;
-  const bool possible = parameters <= most_grown_parameters && parameters > stage_->ansatz().parameter_count();
-  return growth_.emplace(Coach::Growth{possible, per_point * static_cast<double>(plan_.batch_for(parameters))});
-}
-
-void Trainer::grow() {
-  auto next = std::make_unique<TrainingStage>(plan_, device_, plan_.design(++level_));
-  HostRandom random = random_for(512 + level_);
-  const std::vector<double> parameters = next->ansatz().extend(stage_->ansatz(), random);
-  observer_.on_note(fmt::format("growing to {}: {} parameters, {} points", next->ansatz().design().describe(),
-                                parameters.size(), next->batch()));
-  const std::unique_ptr<TrainingStage> smaller = std::move(stage_);
-  replace_learner(std::move(next), parameters, false);
-  if (smaller->is_on_chains()) stage_->take_chains_from(*smaller, step_);
+void Trainer::replace_stage(AnsatzDesign design) {
+  constexpr Index first_purpose_of_growth = 512;
+  design.value_scale = stage_->ansatz().design().value_scale;
+  const std::unique_ptr<TrainingStage> before =
+      std::exchange(stage_, std::make_unique<TrainingStage>(plan_, discretisation_, device_, std::move(design)));
+  HostRandom random = random_for(first_purpose_of_growth + discretisation_.level());
+  stage_->start(stage_->ansatz().extend(before->ansatz(), random));
+  stage_->take_points_from(*before, journal_.steps);
+  begin_stage();
 }
 
 void Trainer::return_to_best() {
-  if (coach_.has_relapsed()) stage_->set_parameters(best_parameters_);
+  if (progress_.has_relapsed() && !flow_.is_running()) stage_->set_parameters(best_parameters_);
 }
 
-void Trainer::record(const BatchStatistics& reading) {
-  history_.add(step_, reading, stage_->ansatz().parameter_count(), stage_->batch());
-  observer_.on_step({step_, reading.lambda, reading.cost, reading.residual(), network_error(plan_, reading),
-                     allowed_error(plan_, reading.lambda)});
+double Trainer::learning_rate() const {
+  if (!plan_.is_first_order()) return 0;
+  double rate = (*settings_.learning_rate)[0].second;
+  for (const auto& [from, value] : *settings_.learning_rate) rate = from <= journal_.steps ? value : rate;
+  return rate_factor_ * rate;
 }
 
-bool Trainer::review(const BatchStatistics& reading) {
-  const Optimizer::Health health = stage_->optimizer().health();
-  if (health.failing) {
-    if (!plan_.is_first_order()) stage_->set_parameters(best_parameters_);
-    state_ = State::diverged;
-    return false;
-  }
-  const bool searching = starts_done_ < *plan_.settings().starts && !plan_.settings().steps;
-  const auto growth = [&] { return consider_growth(); };
-  const Coach::Advice advice = coach_.review({reading, health, stage_->is_on_chains(), searching, growth});
-  if (coach_.at_best() && advice != Coach::Advice::go_back) best_parameters_ = stage_->ansatz().parameters_on_host();
-  switch (advice) {
-    case Coach::Advice::step: return true;
-    case Coach::Advice::go_back:
-      stage_->set_parameters(best_parameters_);
-      stage_->optimizer().shorten_steps();
-      break;
-    case Coach::Advice::end_start: end_start(reading.cost); break;
-    case Coach::Advice::move_to_chains:
-      observer_.on_note(fmt::format("switching to Langevin chains: the effective share of uniform points is {:.1g}",
-                                    reading.effective_share));
-      stage_->move_to_chains(step_);
-      coach_.begin_stage();
-      break;
-    case Coach::Advice::grow:
-      return_to_best();
-      grow();
-      break;
-    case Coach::Advice::conclude:
-      if (plan_.settings().steps) return true;
-      return_to_best();
-      state_ = State::concluded;
-  }
-  return false;
-}
-
-void Trainer::timed(FunctionRef<void()> work) {
-  const Device::Traffic before = device_.traffic();
-  const ScopedTimer timer(costs_.seconds);
-  work();
-  costs_.communication_seconds += device_.traffic().seconds - before.seconds;
-  costs_.bytes += device_.traffic().bytes - before.bytes;
-  costs_.messages += device_.traffic().messages - before.messages;
+void Trainer::record(const BatchStatistics& statistics) {
+  journal_.history.add(journal_.steps, statistics, stage_->ansatz().parameter_count(), stage_->batch());
+  observer_.on_step({journal_.steps, statistics.lambda, statistics.cost, statistics.residual(),
+                     forecast_error(plan_, statistics), plan_.allowed_error(statistics.lambda)});
 }
 
 void Trainer::advance() {
-  const Settings& settings = plan_.settings();
-  if (settings.steps && step_ >= *settings.steps) {
+  constexpr Index descent_steps_per_review = 100;
+  const auto timed = [&](FunctionRef<void()> work) { journal_.timed(device_, work); };
+  const Index step = journal_.steps;
+  if (settings_.steps && step >= *settings_.steps) {
     timed([&] { device_.synchronize(); });
     state_ = stage_->optimizer().health().failing ? State::diverged : State::concluded;
     return;
   }
-  timed([&] { stage_->draw(step_); });
-  const bool logged = step_ % *settings.log_every == 0;
-  const bool reviewed = step_ % coach_.review_interval() == 0;
+  timed([&] { stage_->draw(step); });
+  const bool logged = step % *settings_.log_every == 0;
+  const bool reviewed = !plan_.is_first_order() || step % descent_steps_per_review == 0;
   if (logged || reviewed) {
     timed([&] { device_.synchronize(); });
-    const BatchStatistics reading = stage_->measure();
-    if (logged) record(reading);
-    if (reviewed && !review(reading)) return;
+    const BatchStatistics statistics = stage_->measure();
+    if (logged) record(statistics);
+    if (reviewed && !review(statistics)) return;
   }
-  timed([&] { stage_->step(coach_.learning_rate(step_), coach_.inverse_time_step()); });
-  ++step_;
+  timed([&] { stage_->step(learning_rate(), flow_.inverse_time_step(progress_.last()), flow_.strength()); });
+  ++journal_.steps;
+  ++stage_steps_;
 }
 
-bool Trainer::train_further(double excess) {
-  if (!coach_.demand_more(excess)) return false;
+bool Trainer::train_further(const Estimates& estimates) {
+  const double excess = estimates.lambda_error() / plan_.allowed_error(estimates.mean.lambda);
+  if (state_ != State::concluded || exhausted_ || !stopping_.tighten(progress_.best(), excess)) return false;
+  growth_.note_shortfall(estimates.network_error() / forecast_error(plan_, estimates.mean));
   state_ = State::training;
   return true;
 }
 
-Table Trainer::history() const { return history_.table(stage_->evaluator().knows_p(), stage_->evaluator().knows_nu()); }
-
 void Trainer::exchange(const Exchange& with) {
-  const Index count = stage_->ansatz().parameter_count();
-  bool concluded = state_ == State::concluded && !plan_.settings().steps;
+  // With more steps to take, or after a divergence, a resumed run trains on.
+  bool concluded = state_ == State::concluded && !settings_.steps;
   with("trainer/concluded", concluded);
-  if (with.restores() && concluded && !plan_.settings().steps) state_ = State::concluded;
-  with("trainer/step", step_);
-  with("trainer/level", level_);
-  with("trainer/starts_done", starts_done_);
-  with("trainer/least_cost", least_cost_);
-  with("trainer/cheapest_start", cheapest_start_);
-  with("trainer/best_parameters", best_parameters_, count);
-  with("trainer/seconds", costs_.seconds);
-  with("trainer/communication_seconds", costs_.communication_seconds);
-  with("trainer/bytes", costs_.bytes);
-  with("trainer/messages", costs_.messages);
-  if (step_ < 0 || level_ < 0 || level_ > 30) fail("the stored stage of training is inconsistent");
-  coach_.exchange(with);
-  history_.exchange(with);
+  if (with.restores() && concluded && !settings_.steps) state_ = State::concluded;
+  with("trainer/best_parameters", best_parameters_, stage_->ansatz().parameter_count());
+  with("coach/rate_factor", rate_factor_);
+  with("coach/exhausted", exhausted_);
+  progress_.exchange(with);
+  stopping_.exchange(with);
+  growth_.exchange(with);
+  flow_.exchange(with);
+  if (with.lacks("trainer/provisional")) return;  // Format 1.
+  with("trainer/provisional", provisional_);
+  with("trainer/fully_grown", fully_grown_);
+  with("trainer/setbacks", setbacks_);
+  with("trainer/widenings", widenings_);
+  with("trainer/stage_steps", stage_steps_);
+}
+
+void Trainer::save(Archive& archive) {
+  const Exchange with = Exchange::saving(archive);
+  discretisation_.exchange(with);
+  AnsatzDesign(stage_->ansatz().design()).exchange(with, discretisation_.model());
+  archive.put("parameters", stage_->ansatz().parameters_on_host());
   stage_->exchange(with);
-}
-
-void Trainer::save(Archive& checkpoint) {
-  AnsatzDesign(stage_->ansatz().design()).exchange(Exchange::saving(checkpoint), plan_.model());
-  checkpoint.put("parameters", stage_->ansatz().parameters_on_host());
-  exchange(Exchange::saving(checkpoint));
-}
-
-void Trainer::restore(const Archive& checkpoint) {
-  AnsatzDesign design;
-  design.exchange(Exchange::restoring(checkpoint), plan_.model());
-  stage_ = std::make_unique<TrainingStage>(plan_, device_, std::move(design));
-  stage_->start(checkpoint.array("parameters", stage_->ansatz().parameter_count()));
-  exchange(Exchange::restoring(checkpoint));
+  exchange(with);
 }
 
 }  // namespace ergomf

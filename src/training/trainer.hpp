@@ -2,72 +2,97 @@
 
 #include <memory>
 
-#include "training/coach.hpp"
-#include "training/history.hpp"
+#include "training/gradient_flow.hpp"
+#include "training/growth_rule.hpp"
+#include "training/journal.hpp"
 #include "training/observer.hpp"
+#include "training/progress_monitor.hpp"
+#include "training/start.hpp"
+#include "training/stopping_criterion.hpp"
 #include "training/training_stage.hpp"
 
 namespace ergomf {
 
-/// Carries out the coach's advice, one small piece of work at a time. Between two pieces its state can be saved.
+/// One solve: from a start to an equilibrium, one small piece of work at a time. Between two pieces it can be saved.
+/// It sees neither the clock nor [exact], so a resumed run, or one on other ranks, takes the same decisions.
 class Trainer {
  public:
-  /// Throws InputError if the first stage does not fit in memory. Then call `begin` or `restore`.
-  Trainer(const Plan& plan, Device& device, Observer& observer);
+  /// Throws InputError if the first stage does not fit in memory. Then call `begin`.
+  Trainer(const Plan& plan, Device& device, Observer& observer, Journal& journal, const Start& start);
+  /// From what `save` wrote.
+  Trainer(const Plan& plan, Device& device, Observer& observer, Journal& journal, const Archive& saved);
 
-  void begin();
-  void restore(const Archive& checkpoint);
-  void save(Archive& checkpoint);
+  void begin(const Start& start);
+  /// Goes on from where it stands, as if that were the start's guess.
+  void begin_again(const Start& start);
+  void save(Archive& archive);
 
-  enum class State { training, concluded, diverged };
+  enum class State : Index {
+    training,
+    concluded,
+    flat_gradient,  ///< It stopped on solver.gradient_tolerance.
+    diverged,       ///< Steps keep turning non-finite. It holds the best parameters.
+    escaping,       ///< In the whole space, ν spreads as far as it is let.
+  };
   State state() const { return state_; }
   void advance();
-  /// Goes back to training after an estimate that is `excess` times the tolerance, if that may help.
-  bool train_further(double excess);
+  /// Goes back to training after an estimate of the networks' error that is too large, if that may help.
+  bool train_further(const Estimates& estimates);
+  /// Before a stop: returns to the best parameters of the stage.
+  void return_to_best();
 
   TrainingStage& stage() { return *stage_; }
-  const Coach& coach() const { return coach_; }
-  Index steps() const { return step_; }
-  Table history() const;
-
-  /// Summed over all attempts of the run.
-  struct Costs {
-    double seconds = 0;
-    double communication_seconds = 0;
-    double bytes = 0;
-    double messages = 0;
-  };
-  const Costs& step_costs() const { return costs_; }
+  /// Whether it is at the model's own noise, and not on the way down to it.
+  bool solves_the_model() const { return discretisation_.noise_factor() == 1; }
+  double relative(double residual) const { return stopping_.relative(residual); }
+  /// Whether the residual is small enough for the fields, should λ be good enough.
+  bool fields_suffice(double residual) const;
+  double learning_rate() const;
 
  private:
+  Trainer(const Plan& plan, Device& device, Observer& observer, Journal& journal, const std::optional<InitialGuess>& guess);
+
   void exchange(const Exchange& with);
   HostRandom random_for(Index purpose) const;
-  void replace_learner(std::unique_ptr<TrainingStage> next, const std::vector<double>& parameters, bool on_chains);
-  void begin_start();
-  void end_start(double cost);
-  Coach::Growth consider_growth();
-  void grow();
-  void return_to_best();
-  /// False if the advice was to do something other than a step.
-  bool review(const BatchStatistics& reading);
-  void record(const BatchStatistics& reading);
-  void timed(FunctionRef<void()> work);
+  ProgressMonitor::Pace pace() const;
+  void begin_stage();
+  /// With the same functions, or larger ones that hold them.
+  void replace_stage(AnsatzDesign design);
+  void start_flat();
+
+  void record(const BatchStatistics& statistics);
+  /// False if it did something other than let a step be taken.
+  bool review(const BatchStatistics& statistics);
+  void go_back();
+  void adapt_points(double share);
+  bool try_growth(const BatchStatistics& statistics);
+  void lower_noise();
+  bool widen_if_crowded();
+  bool conclude(State state);
 
   const Plan& plan_;
+  const Settings& settings_;
   Device& device_;
   Observer& observer_;
-  Coach coach_;
-  History history_;
+  Journal& journal_;
+  Discretisation discretisation_;
   std::unique_ptr<TrainingStage> stage_;
-  std::optional<Coach::Growth> growth_;
+
+  ProgressMonitor progress_;
+  StoppingCriterion stopping_;
+  GrowthRule growth_;
+  SamplerRule sampler_;
+  GradientFlow flow_;
+
   State state_ = State::training;
-  Index step_ = 0;
-  Index level_ = 0;
-  Index starts_done_ = 0;
-  double least_cost_ = std::numeric_limits<double>::infinity();
-  std::vector<double> cheapest_start_;
   std::vector<double> best_parameters_;
-  Costs costs_;
+  double rate_factor_ = 1;
+  Index setbacks_ = 0;  ///< Non-finite readings since the last finite gain.
+  Index widenings_ = 0;
+  Index stage_steps_ = 0;
+  bool provisional_ = false;
+  bool fully_grown_ = false;
+  bool exhausted_ = false;
 };
 
 }  // namespace ergomf

@@ -1,19 +1,48 @@
 #include "training/training_stage.hpp"
 
+#include <algorithm>
+#include <cmath>
+
 #include "kernels/array_kernels.hpp"
+#include "planning/mode_pursuit.hpp"
 
 namespace ergomf {
+namespace {
 
-TrainingStage::TrainingStage(const Plan& plan, Device& device, AnsatzDesign design)
+/// How much finer along each axis a rule is that judges what was fitted on another.
+constexpr double finer_rule = 1.5;
+
+}  // namespace
+
+TrainingStage::TrainingStage(const Plan& plan, const Discretisation& discretisation, Device& device,
+                             AnsatzDesign design)
     : plan_(plan),
+      model_(discretisation.model().copy()),
       ansatz_(device, std::move(design), *plan.settings().precision),
-      objective_(plan.model(), ansatz_, plan.kernel(), plan.objective_options()),
+      quadrature_(discretisation.quadrature(plan.batch_for(ansatz_.parameter_count() / ansatz_.network_count()),
+                                            ansatz_.design().networks[0].series)),
+      rule_(trains_on_rule() ? std::optional(quadrature_->points(model_.domain)) : std::nullopt),
+      weighting_(discretisation.weighting(rule_.has_value())),
+      objective_(model_, ansatz_, plan.kernel(), objective_options()),
       optimizer_(plan.is_first_order() ? make_descent(objective_, plan.settings().optimizer == OptimizerKind::adam)
                                        : make_gauss_newton(objective_)),
-      evaluator_(plan.model(), plan.problem().document, ansatz_, plan.kernel()),
-      batch_size_(plan.batch_for(ansatz_.parameter_count())) {}
+      evaluator_(model_, plan.problem().document, ansatz_, plan.kernel(), weighting_),
+      batch_size_(rule_ ? rule_->size() : plan.batch_for(ansatz_.parameter_count())) {}
+
+bool TrainingStage::trains_on_rule() const {
+  const Settings& settings = plan_.settings();
+  return quadrature_ && settings.sampler == SamplerKind::lattice && *settings.grow_batch &&
+         !settings.normalisation_batch;
+}
+
+ObjectiveOptions TrainingStage::objective_options() const {
+  ObjectiveOptions options = plan_.objective_options();
+  options.weighting = weighting_;
+  return options;
+}
 
 double TrainingStage::memory_bytes() {
+  constexpr Index rows_of_a_tile = 192;
   const Device& device = ansatz_.device();
   const auto lanes = static_cast<double>(device.lanes());
   const auto shard = [&](Index count) { return static_cast<double>(device.ranks().shard_size(count)); };
@@ -22,37 +51,23 @@ double TrainingStage::memory_bytes() {
       8 * columns * static_cast<double>(objective_.batch().table.row_count() + evaluator_.batch().table.row_count());
   bytes += optimizer_->memory_bytes(batch_size_) + 8 * (4 + lanes) * static_cast<double>(ansatz_.parameter_count());
   for (Index which = 0; which < ansatz_.network_count(); ++which) {
-    bytes += lanes * ansatz_.network(which).workspace_bytes(std::max<Index>(192, plan_.model().dimension));
+    bytes += lanes * ansatz_.network(which).workspace_bytes(std::max<Index>(rows_of_a_tile, plan_.model().dimension));
   }
   return bytes;
 }
 
 void TrainingStage::start(const std::vector<double>& parameters) {
-  const bool lattice = plan_.settings().sampler != SamplerKind::uniform;
   ansatz_.assign(parameters);
-  objective_.allocate(batch_size_, lattice);
-  points_.emplace(ansatz_.device(), plan_.model().dimension, plan_.model().domain[0].length(), batch_size_, lattice);
+  objective_.allocate(batch_size_, plan_.settings().sampler != SamplerKind::uniform);
+  rule_ ? load_rule(objective_.batch()) : use_proposal({});
 }
 
-void TrainingStage::move_to_chains(Index step) {
-  const Index seed = *plan_.settings().seed;
-  const Index moves = ThermodynamicIntegration::settling_moves(plan_.model().dimension);
-  // Only a coupling that is not linear in log ν makes the loss depend on log Z.
-  const bool needs_log_z = plan_.structure().interaction.mixes_coordinates;
-  ThermodynamicIntegration integration(plan_.model(), ansatz_, needs_log_z ? plan_.control_waves() : SeriesDesign{});
-  integration.run({32, 4, moves, needs_log_z ? 2 * moves : 2},
-                  random_key(seed, Stream::training_annealing, step << 16U), [] {});
-  continue_chains(integration.chains(), step, moves);
-}
+void TrainingStage::load_rule(CollocationBatch& batch) const { batch.set_points(rule_->points, rule_->log_density); }
 
-void TrainingStage::take_chains_from(TrainingStage& smaller, Index step) {
-  continue_chains(*smaller.chains_, step, ThermodynamicIntegration::settling_moves(plan_.model().dimension) / 8);
-}
-
-void TrainingStage::continue_chains(Chains& others, Index step, Index moves) {
-  if (!chains_) chains_.emplace(plan_.model(), ansatz_, false);
-  chains_->start_from(others, batch_size_, random_key(*plan_.settings().seed, Stream::training_chains, step << 16U));
-  for (Index move = 0; move < moves; ++move) chains_->move(true);
+void TrainingStage::use_proposal(std::optional<ProductDensity> density) {
+  proposal_ = std::move(density);
+  points_.emplace(ansatz_.device(), model_.domain, batch_size_, plan_.settings().sampler != SamplerKind::uniform,
+                  proposal_);
 }
 
 void TrainingStage::set_parameters(const std::vector<double>& parameters) {
@@ -60,19 +75,94 @@ void TrainingStage::set_parameters(const std::vector<double>& parameters) {
   if (chains_) chains_->retarget();
 }
 
+void TrainingStage::fit(const InitialGuess& guess, std::vector<double> points) {
+  constexpr Index most_steps = 12;
+  constexpr double at_rest = 0.99;
+  constexpr double depth = 30;  // Of log ν. Where a guess is emptier, the equations will say how empty.
+  if (points.empty()) {
+    draw(0);
+    points = objective_.batch().gather_points(objective_.batch().table.x());
+  }
+  // What is not given follows as it would for a Gibbs density.
+  const double scale = model_.dynamics.value_scale();
+  std::vector<double> w = guess.log_nu ? guess.log_nu(points) : guess.p(points);
+  const std::vector<double> tilt =
+      HostFunction({model_.dynamics.drift_potential / model_.dynamics.typical_diffusion}, model_.x())(points);
+  for (Index i = 0; !guess.log_nu && i < length(w); ++i) w[i] = w[i] / scale + tilt[i];
+  const double floor =
+      guess.p || plan_.gaussian() || plan_.well() ? -INFINITY : *std::max_element(w.begin(), w.end()) - depth;
+  for (double& value : w) value = std::max(floor, value);
+  std::vector<double> p = guess.p ? guess.p(points) : w;
+  for (Index i = 0; !guess.p && i < length(p); ++i) p[i] = scale * (w[i] - tilt[i]);
+
+  ObjectiveOptions options;
+  options.purpose = ObjectiveOptions::Purpose::fitting;
+  Objective distance(model_, ansatz_, {}, options);
+  const std::unique_ptr<Optimizer> optimizer = make_gauss_newton(distance);
+  distance.batch().set_points(points);
+  distance.batch().scatter(distance.targets()[0], p);
+  distance.batch().scatter(distance.targets()[1], w);
+  for (Index step = 0; step < most_steps && (step == 0 || optimizer->health().loss_ratio < at_rest); ++step)
+    optimizer->step(0);
+  if (chains_) chains_->retarget();
+}
+
+void TrainingStage::adapt_points(Index step) {
+  // The fit may cost as much as this many batches of values, which is a step or two.
+  constexpr double most_batches = 64;
+  const bool additive = plan_.structure().is_additive();
+  if (ProductProposal::evaluations(model_.dimension, additive) <= most_batches * static_cast<double>(batch_size_)) {
+    // A little wider than ν, so that the fit holds in its tails too, at the cost of about half of the points.
+    const double beta = 1 - 1 / std::sqrt(static_cast<double>(model_.dimension) + 1);
+    ProductProposal fitted =
+        ProductProposal::fit(model_, ansatz_, plan_.landmarks().points, additive, beta,
+                             random_key(*plan_.settings().seed, Stream::proposal, -1 - (step << 16U)));
+    if (SamplerRule::choose(fitted.share) == PointSource::product) return use_proposal(std::move(fitted.density));
+  }
+  move_to_chains(step);
+}
+
+void TrainingStage::move_to_chains(Index step) {
+  constexpr Index chains = 32;
+  constexpr Index nodes = 4;
+  const Index moves = ThermodynamicIntegration::settling_moves(model_.dimension);
+  // Only a coupling that is not linear in log ν makes the loss depend on log Z.
+  const bool needs_log_z = plan_.structure().interaction.mixes_coordinates;
+  ThermodynamicIntegration integration(model_, ansatz_, needs_log_z ? plan_.control_modes() : SeriesDesign{});
+  integration.run({chains, nodes, moves, needs_log_z ? 2 * moves : 2},
+                  random_key(*plan_.settings().seed, Stream::training_annealing, step << 16U), [] {});
+  continue_chains(integration.chains(), step, moves);
+}
+
+void TrainingStage::take_points_from(TrainingStage& other, Index step) {
+  constexpr Index part_of_settling = 8;  // Enough for copies of one chain to part.
+  if (other.chains_)
+    return continue_chains(*other.chains_, step,
+                           ThermodynamicIntegration::settling_moves(model_.dimension) / part_of_settling);
+  if (other.proposal_) adapt_points(step);
+}
+
+void TrainingStage::continue_chains(Chains& others, Index step, Index moves) {
+  if (!chains_) chains_.emplace(model_, ansatz_, false);
+  chains_->start_from(others, batch_size_, random_key(*plan_.settings().seed, Stream::training_chains, step << 16U));
+  for (Index move = 0; move < moves; ++move) chains_->move(true);
+}
+
 void TrainingStage::draw(Index step) {
   CollocationBatch& batch = objective_.batch();
   const Index seed = *plan_.settings().seed;
   if (chains_) {
-    // The log Z that the chains carry along drifts.
-    const Index period = plan_.is_first_order() ? 1000 : 8;
-    if (plan_.structure().interaction.mixes_coordinates && step % period == period - 1) move_to_chains(step);
+    // The log Z that the chains carry along drifts, the faster the longer the steps.
+    const Index steps_between_integrations = plan_.is_first_order() ? 1000 : 8;
+    constexpr Index steps_to_settle = 12;
+    if (plan_.structure().interaction.mixes_coordinates && (step + 1) % steps_between_integrations == 0)
+      move_to_chains(step);
     const Index moves =
-        plan_.is_first_order() ? 1 : ThermodynamicIntegration::settling_moves(plan_.model().dimension) / 12;
+        plan_.is_first_order() ? 1 : ThermodynamicIntegration::settling_moves(model_.dimension) / steps_to_settle;
     for (Index move = 0; move < moves; ++move) chains_->move(true);
     chains_->copy_to(batch);
-  } else {
-    points_->draw(batch.table, batch.table.x(), random_key(seed, Stream::training, step));
+  } else if (!rule_) {
+    points_->draw(batch, random_key(seed, Stream::training, step));
   }
   objective_.prepare(seed, step);
 }
@@ -82,25 +172,73 @@ BatchStatistics TrainingStage::measure() {
   CollocationBatch& to = evaluator_.batch();
   if (to.global_count() != batch_size_) to.allocate(batch_size_);
   // The coordinates are followed by the row of their density.
-  ansatz_.device().for_each({plan_.model().dimension + 1, from.columns()},
+  ansatz_.device().for_each({model_.dimension + 1, from.columns()},
                             Copy<double, double>{to.table[to.table.x()[0]], from.table[from.table.x()[0]],
                                                  to.table.stride(), from.table.stride()});
   return evaluator_.read();
 }
 
-void TrainingStage::step(double learning_rate, double inverse_time_step) {
-  if (!plan_.is_first_order()) objective_.set_inverse_time_step(inverse_time_step);
+void TrainingStage::step(double learning_rate, double inverse_time_step, double splitting) {
+  if (!plan_.is_first_order()) {
+    objective_.set_inverse_time_step(inverse_time_step);
+    objective_.set_splitting(splitting);
+  }
   optimizer_->step(learning_rate);
   if (chains_) chains_->retarget();
 }
 
+std::pair<std::vector<double>, ResidualEvaluator::Pointwise> TrainingStage::inspect() {
+  CollocationBatch& batch = evaluator_.batch();
+  if (rule_) {
+    const PointSet finer = quadrature_->points(model_.domain, finer_rule);
+    batch.set_points(finer.points, finer.log_density);
+    evaluator_.read();
+  } else {
+    measure();
+  }
+  return {batch.gather_points(batch.table.x()), evaluator_.pointwise()};
+}
+
+SeriesDesign TrainingStage::pursue_modes() {
+  const SeriesDesign& series = ansatz_.design().networks[0].series;
+  ModePursuit pursuit(model_.domain, series);
+  evaluator_.batch().set_points(pursuit.grid().points);
+  evaluator_.read();
+  ResidualEvaluator::Pointwise here = evaluator_.pointwise();
+  const double top = *std::max_element(here.log_nu.begin(), here.log_nu.end());
+  for (std::vector<double>* residual : {&here.hjb, &here.fokker_planck}) {
+    for (Index i = 0; weighting_.density_floor && i < length(*residual); ++i)
+      (*residual)[i] *= std::sqrt(*weighting_.density_floor + std::exp(here.log_nu[i] - top));
+    pursuit.observe(*residual);
+  }
+  return pursuit.lengthened(2 * series.classes());
+}
+
+Subject TrainingStage::subject() {
+  const auto fill = [this](CollocationBatch& batch, Index draw) {
+    if (rule_) {
+      const PointSet finer =
+          quadrature_->points(model_.domain, std::pow(finer_rule, 1 / static_cast<double>(model_.dimension)));
+      return batch.set_points(finer.points, finer.log_density);
+    }
+    batch.allocate(batch_size_);
+    chains_ ? chains_->copy_to(batch) : points_->draw(batch, random_key(*plan_.settings().seed, Stream::adjoint, draw));
+  };
+  return {plan_, model_, ansatz_, quadrature_, weighting_, fill, !rule_ && !chains_};
+}
+
 void TrainingStage::exchange(const Exchange& with) {
   optimizer_->exchange(with);
-  bool on_chains = is_on_chains();
+  if (with.restores() ? !with.lacks("proposal/edges") : proposal_.has_value()) {
+    ProductDensity density = proposal_.value_or(ProductDensity());
+    density.exchange(with, model_.dimension);
+    if (with.restores()) use_proposal(std::move(density));
+  }
+  bool on_chains = chains_.has_value();
   with("chains/in_use", on_chains);
   if (!on_chains) return;
   if (with.restores()) {
-    chains_.emplace(plan_.model(), ansatz_, false);
+    chains_.emplace(model_, ansatz_, false);
     chains_->start(batch_size_, random_key(*plan_.settings().seed, Stream::training_chains, 0));
   }
   chains_->exchange(with);

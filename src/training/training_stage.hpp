@@ -3,10 +3,12 @@
 #include <memory>
 #include <optional>
 
-#include "equations/residual_evaluator.hpp"
+#include "estimation/estimates.hpp"
 #include "optimizer/optimizer.hpp"
-#include "planning/plan.hpp"
+#include "planning/discretisation.hpp"
+#include "sampling/product_proposal.hpp"
 #include "sampling/thermodynamic_integration.hpp"
+#include "training/sampler_rule.hpp"
 
 namespace ergomf {
 
@@ -14,8 +16,9 @@ namespace ergomf {
 class TrainingStage {
  public:
   /// It takes little memory before `start`.
-  TrainingStage(const Plan& plan, Device& device, AnsatzDesign design);
+  TrainingStage(const Plan& plan, const Discretisation& discretisation, Device& device, AnsatzDesign design);
 
+  const Model& model() const { return model_; }
   Ansatz& ansatz() { return ansatz_; }
   Objective& objective() { return objective_; }
   Optimizer& optimizer() { return *optimizer_; }
@@ -25,31 +28,57 @@ class TrainingStage {
   double memory_bytes();
 
   void start(const std::vector<double>& parameters);
-  /// From here on the points come from Langevin chains, which are first annealed to the current density.
-  void move_to_chains(Index step);
-  /// Likewise, from the chains of networks that give the same density.
-  void take_chains_from(TrainingStage& smaller, Index step);
-  bool is_on_chains() const { return chains_.has_value(); }
   void set_parameters(const std::vector<double>& parameters);
+  /// Fits the networks to a guess by least squares, on the given points or else on those of a step.
+  void fit(const InitialGuess& guess, std::vector<double> points);
+
+  PointSource source() const {
+    return chains_     ? PointSource::chains
+           : proposal_ ? PointSource::product
+           : rule_     ? PointSource::quadrature
+                       : PointSource::uniform;
+  }
+  /// From here on the points follow ν: by the product of its marginals if that is near enough, and else by chains.
+  void adapt_points(Index step);
+  /// From here on they come from Langevin chains, which are first annealed to the current density.
+  void move_to_chains(Index step);
+  /// As those of another stage with about the same density do.
+  void take_points_from(TrainingStage& other, Index step);
 
   void draw(Index step);
   /// On the points that were drawn, which no step has seen yet.
   BatchStatistics measure();
-  void step(double learning_rate, double inverse_time_step);
+  void step(double learning_rate, double inverse_time_step, double splitting = 0);
 
-  /// Saves or restores the optimiser and the chains, after `start`.
+  /// Points like those of a step, but finer where a rule gives them, and what the equations say there.
+  std::pair<std::vector<double>, ResidualEvaluator::Pointwise> inspect();
+  /// The series with twice as many modes, chosen by the residuals. Only where a grid resolves a torus of two
+  /// dimensions.
+  SeriesDesign pursue_modes();
+  Subject subject();
+
+  /// Saves or restores the optimiser and the points, after `start`.
   void exchange(const Exchange& with);
 
  private:
+  bool trains_on_rule() const;
+  ObjectiveOptions objective_options() const;
+  void use_proposal(std::optional<ProductDensity> density);
   void continue_chains(Chains& others, Index step, Index moves);
+  void load_rule(CollocationBatch& batch) const;
 
   const Plan& plan_;
+  Model model_;
   Ansatz ansatz_;
+  std::optional<Quadrature> quadrature_;
+  std::optional<PointSet> rule_;  ///< Its points, if training takes them.
+  Weighting weighting_;
   Objective objective_;
   std::unique_ptr<Optimizer> optimizer_;
   ResidualEvaluator evaluator_;
   Index batch_size_;
-  std::optional<UniformPoints> points_;
+  std::optional<ProductDensity> proposal_;
+  std::optional<RandomPoints> points_;
   std::optional<Chains> chains_;
 };
 

@@ -1,12 +1,16 @@
-#include "planning/patches.hpp"
-
+// One small feed-forward network on each site and its neighbours along the model's interactions, pooled.
 #include <algorithm>
 #include <map>
+
+#include "network/family.hpp"
 
 namespace ergomf {
 namespace {
 
+/// With more distinct steps, a patch is about as dear as the whole state.
 constexpr Index most_steps = 6;
+/// Of the modes that end at one slot. The layers can form the rest.
+constexpr Index most_modes_per_slot = 8;
 
 /// A slot is reached from an earlier one by a step round the ring.
 struct Link {
@@ -70,14 +74,12 @@ std::vector<Index> feature_waves(const Structure& structure, const std::vector<L
   std::vector<Index> table;
   for (const std::set<FourierMode>& waves : by_last_slot) {
     Index taken = 0;
-    for (auto wave = waves.begin(); wave != waves.end() && taken < 8; ++wave, ++taken) {
+    for (auto wave = waves.begin(); wave != waves.end() && taken < most_modes_per_slot; ++wave, ++taken) {
       for (Index slot = 0; slot < length(links); ++slot) table.push_back(dot(*wave, {{slot, 1}}));
     }
   }
   return table;
 }
-
-}  // namespace
 
 bool suits_window(const Structure& structure) {
   return structure.exchangeable || length(structure.all_steps()) <= most_steps;
@@ -105,5 +107,22 @@ PatchDesign design_patches(const Structure& structure, Index slots) {
   }
   return design;
 }
+
+std::optional<std::string> objection(const NetworkDesign& design) {
+  if (!design.reads_features()) return "a window network is periodic by construction, so it has no penalty form";
+  if (!design.domain.is_regular_torus()) return "a window network needs a torus with one period";
+  return std::nullopt;
+}
+
+}  // namespace
+
+extern const NetworkFamily window_family{.name = "window",
+                                         .in_single = {make_feed_forward<float>, make_pooled_head<float>},
+                                         .in_double = {make_feed_forward<double>, make_pooled_head<double>},
+                                         .first_layers = [](bool /*slim*/) { return std::vector<Index>{8}; },
+                                         .objection = objection,
+                                         .suits = suits_window,
+                                         .natural_slots = natural_window,
+                                         .design_patches = design_patches};
 
 }  // namespace ergomf

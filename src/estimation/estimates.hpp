@@ -1,0 +1,62 @@
+#pragma once
+
+#include <functional>
+#include <optional>
+#include <string>
+
+#include "equations/residual_evaluator.hpp"
+#include "planning/plan.hpp"
+#include "sampling/quadrature.hpp"
+#include "support/statistics.hpp"
+
+namespace ergomf {
+
+/// A solution to be judged, and how training drew its points.
+struct Subject {
+  const Plan& plan;
+  const Model& model;
+  Ansatz& ansatz;
+  /// A rule that resolves it, if there is one.
+  std::optional<Quadrature> quadrature;
+
+  Weighting weighting;
+  /// Fills a batch with points like those of training, on which no step was taken.
+  std::function<void(CollocationBatch& batch, Index draw)> draw;
+  /// Whether each draw gives other points.
+  bool draws_differ = false;
+};
+
+/// What points that training never saw say of a solution. docs/error-bar.md has the methods.
+struct Estimates {
+  BatchStatistics mean;
+  std::vector<double> moments;
+  double sampling_error = 0;    ///< Of λ, from the points.
+  double normaliser_error = 0;  ///< Of λ, from log Z.
+  double cost_error = 0;
+  double log_z_error = 0;
+  double points = 0;
+  std::string method;
+  /// The effective share of uniform points.
+  double uniform_share = 0;
+
+  // What the residuals do to λ.
+  double first_order_error = 0;
+  double second_order_error = 0;
+  double unseen_error = 0;  ///< From wells and thin features that the points miss.
+  double other_error = 0;   ///< From the kernel's tail, the faces of the penalty form, and rounding.
+  double correction = 0;    ///< What was added to λ for them.
+  std::optional<ChainStatistics> chains;
+
+  double network_error() const { return first_order_error + second_order_error + unseen_error + other_error; }
+  double lambda_error() const { return std::hypot(sampling_error, normaliser_error) + network_error(); }
+};
+
+/// Thrown by a poll, to end a piece of work early.
+struct Interruption {
+  std::string reason;
+  double seconds_left;
+bool out_of_time = false;
+};
+using Poll = FunctionRef<void()>;
+
+}  // namespace ergomf

@@ -1,0 +1,80 @@
+#pragma once
+
+#include <optional>
+
+#include "estimation/estimates.hpp"
+#include "sampling/product_proposal.hpp"
+#include "sampling/thermodynamic_integration.hpp"
+
+namespace ergomf {
+
+/// The means over ν that give λ and the cost, with their errors: by a rule of quadrature, by shifted lattices that may
+/// be bent to ν, or by thermodynamic integration and Langevin chains.
+class MeanEstimator {
+ public:
+  explicit MeanEstimator(const Subject& subject);
+
+  /// It spends points until the error is well within the tolerance, or about `most_points` are used. After `poll` has
+  /// thrown, the result so far stands, and a second run keeps any log Z that the first one found.
+  void run(double most_points, Poll poll);
+  bool has_result() const { return has_result_; }
+  const Estimates& result() const { return result_; }
+
+  /// It has read the solution.
+  ResidualEvaluator& evaluator() { return evaluator_; }
+  /// Points of ν.
+  std::vector<double> sample(Index count) const { return resample(sample_, sample_log_weights_, count); }
+
+ private:
+  using Readings = std::vector<BatchStatistics>;
+
+  RandomKey key(Stream stream) { return random_key(*plan_.settings().seed, stream, draws_++ << 32U); }
+  double points_left() const { return most_points_ - result_.points; }
+  double aim() const;
+  void summarise(const Readings& readings, Estimate (*mean)(std::span<const double>));
+  void keep_sample();
+
+  void by_quadrature(Poll poll);
+  Readings read_lattices(Index count, Index shifts, Poll poll);
+  bool by_lattices(Index count, bool may_give_up, Poll poll);
+  double mean_of_p(Poll poll);
+
+  // In means_by_chains.cpp.
+  void by_chains(Poll poll);
+  void find_normaliser(ThermodynamicIntegration& integration, Poll poll);
+  BatchStatistics read_chains(const Chains& chains);
+
+  /// log Z, |∂λ/∂ log Z|, and chains that have settled.
+  struct Normaliser {
+    Estimate log_z;
+    double effect;
+    std::vector<double> points;
+    double step;
+  };
+
+  /// A standard error from a few values is itself uncertain.
+  static constexpr double caution = 1.25;
+
+  const Subject& subject_;
+  const Plan& plan_;
+  const Model& model_;
+  ResidualEvaluator evaluator_;
+  double point_seconds_;
+  double most_points_ = 0;
+  Estimates result_;
+  bool has_result_ = false;
+  Index draws_ = 0;
+  std::optional<ProductDensity> proposal_;
+  std::optional<Normaliser> normaliser_;
+  std::optional<double> p_mean_;
+  /// Of one move of one chain, in points of the whole networks.
+  double move_price_ = 1;
+  std::vector<double> sample_, sample_log_weights_;
+};
+
+/// The value, rounded down into a range.
+inline Index whole(double value, Index least, Index most) {
+  return value > static_cast<double>(least) ? static_cast<Index>(std::min(value, static_cast<double>(most))) : least;
+}
+
+}  // namespace ergomf

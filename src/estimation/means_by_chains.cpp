@@ -1,0 +1,126 @@
+// The means where ν is too concentrated for importance sampling.
+#include <algorithm>
+#include <cmath>
+
+#include "estimation/means.hpp"
+#include "sampling/surrogate.hpp"
+
+namespace ergomf {
+
+BatchStatistics MeanEstimator::read_chains(const Chains& chains) {
+  chains.copy_to(evaluator_.batch());
+  return evaluator_.read();
+}
+
+/// Integrates again, with more effort, until the error is within the aim. Only the last run counts, so the choice to stop
+/// cannot bias it by much.
+void MeanEstimator::find_normaliser(ThermodynamicIntegration& integration, Poll poll) {
+  constexpr Index least_chains = 32;
+  constexpr Index most_chains = 256;
+  constexpr Index first_nodes = 8;
+  constexpr Index most_nodes = 16;
+  constexpr double most_growth = 64;
+  // Where λ does not depend on log Z, the density that `eval` prints still does. It gets less of the budget then.
+  constexpr double least_effect = 0.3;
+  constexpr double budget_for_lambda = 0.7;
+  constexpr double budget_for_density = 0.2;
+  // Once the error is half the tolerance, a long run for the rest of the margin is not worth its time.
+  constexpr double long_seconds = 10;
+  constexpr double half_the_tolerance = 1.75;
+  constexpr double margin = 1.3;
+
+  const Index moves = ThermodynamicIntegration::settling_moves(model_.dimension);
+  ThermodynamicIntegration::Effort effort{least_chains, first_nodes, moves / 2, moves};
+  effort.recorded = whole(points_left() / 2 / (move_price_ * effort.evaluations()) * static_cast<double>(moves), 2, moves);
+  effort.settling = 1 + effort.recorded / 2;
+  for (;;) {
+    const double price = move_price_ * effort.evaluations();
+    result_.points += price;
+    const Estimate log_z = integration.run(effort, key(Stream::estimate_chains), poll);
+    Chains& chains = integration.chains();
+    evaluator_.batch().allocate(effort.chains);
+    const double shift = std::clamp(log_z.error, 1e-6, 10.0);
+    chains.set_log_normaliser(log_z.value - shift);
+    const double moved = read_chains(chains).lambda;
+    chains.set_log_normaliser(log_z.value);
+    const BatchStatistics rough = read_chains(chains);
+    const double effect = std::abs(moved - rough.lambda) / shift;
+    normaliser_ = {log_z, effect, chains.points(), chains.step()};
+    has_result_ = false;
+    result_.mean = rough;
+
+    const double excess = caution * log_z.error * std::max(effect, least_effect * plan_.size_of(0)) / aim();
+    const double room = (effect > 0 ? budget_for_lambda : budget_for_density) * points_left() / price;
+    const double factor = std::min({room, most_growth, std::max(2.0, margin * excess * excess)});
+    const bool dear = factor * price * point_seconds_ > long_seconds;
+    if (!(excess > (dear ? half_the_tolerance : 1)) || factor < 2 || (dear && effect == 0)) return;
+    const double points = factor * effort.evaluations();
+    effort.nodes = std::min(effort.nodes + 2, most_nodes);
+    effort.settling += moves / 2;
+    effort.chains = round_up(whole(std::cbrt(factor) * static_cast<double>(effort.chains), least_chains, most_chains), least_chains / 2);
+    effort.recorded = whole(points / static_cast<double>(effort.chains * effort.nodes) - static_cast<double>(effort.settling), moves, Index{1} << 24);
+  }
+}
+
+void MeanEstimator::by_chains(Poll poll) {
+  constexpr double control_variate_seconds = 3e-6;  // Of one move.
+  constexpr Index least_chains = 16;
+  constexpr Index usual_chains = 64;
+  constexpr Index chains_for_a_crowd = 4096;  // Each is part of the population that it meets, which biases it.
+  constexpr Index first_readings = 64;
+  constexpr Index readings_per_settling = 8;
+
+  const std::unique_ptr<Ansatz> surrogate = make_surrogate(model_, subject_.ansatz, key(Stream::estimate));
+  Ansatz& sampled = surrogate ? *surrogate : subject_.ansatz;
+  if (surrogate) move_price_ = std::min(1.0, (plan_.point_seconds(sampled) + control_variate_seconds) / point_seconds_);
+  if (!plan_.gaussian() && !p_mean_) p_mean_ = mean_of_p(poll);
+  if (!normaliser_) {
+    ThermodynamicIntegration integration(model_, sampled, plan_.control_modes());
+    find_normaliser(integration, poll);
+  }
+
+  const Interaction& interaction = plan_.structure().interaction;
+  const Index moves = ThermodynamicIntegration::settling_moves(model_.dimension);
+  const Index count = whole(points_left() / static_cast<double>(8 * moves), least_chains, interaction.needs_population ? chains_for_a_crowd : usual_chains);
+  Chains chains(model_, sampled, false);
+  chains.start(count, key(Stream::estimate_chains));
+  chains.place(normaliser_->points);
+  chains.set_step(normaliser_->step);
+  chains.set_log_normaliser(normaliser_->log_z.value);
+  evaluator_.batch().allocate(count);
+  const auto advance = [&](Index times) {
+    for (Index move = 0; move < times; ++move, result_.points += static_cast<double>(count)) {
+      poll();
+      chains.move(false);
+    }
+  };
+  advance(whole(points_left() / static_cast<double>(4 * count), 2, 2 * moves));
+
+  const Index thinning = std::max<Index>(2, moves / readings_per_settling);
+  const auto affordable = [&] { return points_left() / static_cast<double>(count * thinning); };
+  Readings readings;
+  std::vector<double> residuals;
+  for (Index wanted = whole(affordable(), 4, first_readings);; wanted *= 2) {
+    while (length(readings) < wanted) {
+      advance(thinning);
+      readings.push_back(read_chains(chains));
+      if (length(readings) > first_readings) continue;
+      const std::vector<double> here = evaluator_.pointwise().hjb;
+      residuals.insert(residuals.end(), here.begin(), here.end());
+    }
+    summarise(readings, mean_of_series);
+    const bool enough = !(std::max(result_.sampling_error, result_.cost_error) > aim() / 2);
+    result_.method = "thermodynamic integration and Langevin chains";
+    result_.sampling_error += 3 * interaction.response / static_cast<double>(count);
+    result_.log_z_error = caution * normaliser_->log_z.error;
+    result_.normaliser_error = normaliser_->effect * result_.log_z_error;
+    result_.cost_error = std::hypot(result_.cost_error, result_.normaliser_error);
+    result_.chains = analyse_chains(residuals, count);
+    result_.chains->autocorrelation_time *= static_cast<double>(thinning);
+    has_result_ = true;
+    keep_sample();
+    if (enough || affordable() < static_cast<double>(wanted)) return;
+  }
+}
+
+}  // namespace ergomf

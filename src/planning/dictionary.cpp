@@ -1,0 +1,247 @@
+// Which splines a model gets. dictionary_terms.cpp writes the terms out.
+#include "planning/dictionary.hpp"
+
+#include <algorithm>
+#include <cmath>
+#include <map>
+#include <set>
+
+#include "expression/calculus.hpp"
+#include "model/probe.hpp"
+
+namespace ergomf {
+namespace {
+
+using Values = std::vector<double>;
+
+/// Each feature costs a few dozen operations a basis function, so their number follows that of the coordinates.
+constexpr Index features_per_axis = 3;
+constexpr Index spare_features = 8;
+constexpr Index sample_size = 2048;
+
+/// The fields along one axis through a point, as a function of one variable.
+HostFunction along_line(const Model& model, Exprs fields, Index axis, std::span<const double> through) {
+  Graph& graph = model.graph();
+  const Probe probe(model);
+  const Values state = probe.state(0);
+  Substitution fixed;
+  for (Index k = 0; k < length(state); ++k) {
+    if (k != axis)
+      fixed.emplace_back(probe.variables()[k], graph.constant(k < model.dimension ? through[k] : state[k]));
+  }
+  for (Expr& field : fields) field = substitute(model.in_log_density(field), fixed);
+  return {fields, {model.x()[axis]}};
+}
+
+/// Without the few most extreme values at either end, beyond which no later sample could fit a function.
+std::pair<double, double> sampled_range(Values values) {
+  constexpr Index dropped = 4;
+  std::erase_if(values, [](double value) { return !std::isfinite(value); });
+  if (length(values) <= 2 * dropped) return {0, 0};
+  std::sort(values.begin(), values.end());
+  return {values[dropped], values[length(values) - 1 - dropped]};
+}
+
+/// Centred, of length 1, and with its first entry positive: the same for features that differ by a linear map.
+Values signature(Values values) {
+  const double first = values[0];
+  double squares = 0;
+  for (double& value : values) squares += std::pow(value -= first, 2);
+  const double factor = std::copysign(1 / std::sqrt(squares), values[1]);
+  for (double& value : values) value *= factor;
+  return values;
+}
+
+}  // namespace
+
+Dictionary::Dictionary(const Plan& plan, const Model& model, const std::optional<InitialGuess>& guess)
+    : plan_(plan), model_(model.copy()), polynomial_domain_(model.domain) {
+  if (plan.gaussian()) gaussian_ = plan.gaussian()->stretched(plan.model().domain, model.domain);
+  if (!*plan.settings().dictionary) return;
+  if (gaussian_ && plan.coverage() < Coverage::fine) {
+    const Values points = typical_points(sample_size);
+    std::vector<Axis> axes = model.domain.axes();
+    for (Index j = 0; j < model.dimension; ++j) {
+      if (axes[j].kind != Axis::Kind::space) continue;
+      const Values along = HostFunction({model_.x()[j]}, model_.x())(points);
+      const auto [lower, upper] = sampled_range(along);
+      axes[j] = {Axis::Kind::space, lower, upper};
+    }
+    polynomial_domain_ = Domain(axes);
+  }
+  const Features features = find_features(model_);
+  if (!is_local()) add_axis_splines(features, guess);
+  if (plan.coverage() < Coverage::line) add_feature_splines(features);
+}
+
+Values Dictionary::typical_points(Index count) const {
+  constexpr double widening = 2;  // A bound state has longer tails than the Gaussian that fits its core.
+  HostRandom random(10);
+  if (plan_.coverage() >= Coverage::fine) return {};
+  if (is_local())
+    return Well{plan_.well()->centre, widening * plan_.well()->width}.sample(model_.domain, count / 2, random);
+  return gaussian_ ? gaussian_->sample(model_.domain, count / 2, random) : Values{};
+}
+
+void Dictionary::add_axis_splines(const Features& features, const std::optional<InitialGuess>& guess) {
+  const bool alone = plan_.coverage() == Coverage::line;
+  const bool fine = plan_.coverage() >= Coverage::fine;
+  // Alone, the splines carry all the digits. Beside a series they only take what that cannot.
+  const Index scan = alone ? 1 << 17 : 1 << 13;
+  const double tolerance = alone ? 1e-4 : 1e-3;
+  const Index most_cells = alone ? 160 : 24;
+  constexpr Index least_cells = 8;      // Enough for a search to find clusters that the data do not suggest.
+  constexpr double smooth_cell = 0.05;  // Data that need none shorter are left to the series.
+  constexpr Index most_lines = 6;
+  const Index d = model_.dimension;
+
+  std::map<Index, Exprs> switches;
+  for (Index j = 0; fine && j < d; ++j) switches[j];
+  for (const Features::Gate& gate : features.gates) {
+    if (const std::vector<Index> axes = indices_in(gate.argument, Symbol::x); axes.size() == 1) switches[axes[0]];
+  }
+  for (const Expr g : features.switches) {
+    if (const std::vector<Index> axes = indices_in(g, Symbol::x); axes.size() == 1) switches[axes[0]].push_back(g);
+  }
+  const Probe probe(model_);
+  Exprs data = model_.fields();
+  for (Expr& field : data) field = model_.in_log_density(field);
+  const bool seamless = probe.is_periodic(data);
+  for (Index j = 0; !seamless && j < d; ++j) switches[j];
+  data = model_.fields();
+  std::erase_if(data, [](Expr field) { return !uses(field, Symbol::x); });
+  std::erase(data, model_.kernel);
+
+  const Structure& structure = plan_.structure();
+  const bool tied = structure.has_symmetric_solution() && plan_.coverage() == Coverage::sparse;
+  const Values& marks = plan_.landmarks().points;
+  std::set<Index> classes_done;
+  for (const auto& [j, roots] : switches) {
+    if (tied && !classes_done.insert(structure.site_class[j]).second) continue;
+    const Axis& axis = polynomial_domain_[j];
+    Spline spline(axis.lower, axis.upper);
+    for (const Expr g : roots) spline.split_at_roots(along_line(model_, {g}, j, probe.state(0)), scan);
+    const bool broken = spline.cells() > 1 || !roots.empty() || (!seamless && axis.is_periodic());
+    Values marks_along;
+    for (Index i = j; i < length(marks); i += d) marks_along.push_back(marks[i]);
+    Values lines = probe.state(0);
+    lines.resize(d);
+    if (fine && !alone)
+      lines.insert(lines.end(), marks.begin(), marks.begin() + std::min(length(marks), most_lines * d));
+    // A kink across the axes moves from line to line, so no knot could follow it.
+    const bool follows =
+        alone || roots.size() == features.switches.size() || !structure.has_joint_features || features.switches.empty();
+    for (Index first = 0; follows && !data.empty() && first < length(lines); first += d) {
+      spline.resolve(along_line(model_, data, j, std::span(lines).subspan(first, d)), scan, marks_along, tolerance,
+                     most_cells);
+    }
+    for (const InitialGuess::Field* field : {guess ? &guess->p : nullptr, guess ? &guess->log_nu : nullptr}) {
+      constexpr Index most_cells_for_guess = 32;
+      if (alone && field != nullptr && *field)
+        spline.resolve(*field, scan / 64, {}, tolerance, spline.cells() + most_cells_for_guess);
+    }
+    const Values& knots = spline.knots();
+    const bool rough = std::adjacent_find(knots.begin(), knots.end(), [&](double a, double b) {
+                         return b - a < smooth_cell * axis.length();
+                       }) != knots.end();
+    if (!alone && !broken && !rough) continue;
+    for (Index cell = 0; alone && cell < spline.cells();) {
+      spline.knots()[cell + 1] - spline.knots()[cell] > 1.01 * axis.length() / least_cells ? spline.halve(cell)
+                                                                                           : void(++cell);
+    }
+    Exprs coordinates;
+    for (Index i = 0; i < d; ++i) {
+      if (i == j || (tied && structure.site_class[i] == structure.site_class[j])) coordinates.push_back(model_.x()[i]);
+    }
+    splines_.push_back({coordinates, spline, j});
+  }
+}
+
+bool Dictionary::respects_boundary(Expr feature) const {
+  const std::vector<Index> axes = indices_in(feature, Symbol::x);
+  const auto is_walled = [&](Index j) { return model_.domain[j].kind == Axis::Kind::box; };
+  // A density in a well does not reach the walls.
+  return (is_local() || std::none_of(axes.begin(), axes.end(), is_walled)) && Probe(model_).is_periodic({feature});
+}
+
+void Dictionary::add_feature_splines(const Features& features) {
+  const Index d = model_.dimension;
+  Values points = typical_points(sample_size);
+  if (points.empty()) {
+    points = HostRandom(11).uniforms(sample_size * d, 0, 1);
+    model_.domain.from_unit(points);
+  }
+  const auto joint = [](Expr g) { return indices_in(g, Symbol::x).size() > 1; };
+  for (const Features::Gate& gate : features.gates) {
+    if (joint(gate.argument)) add_feature_spline(gate.argument, points, gate.function);
+  }
+  for (const Expr g : features.switches) {
+    if (length(switches_) < features_per_axis * d && joint(g) && respects_boundary(abs(g))) switches_.push_back(g);
+    if (is_local() && joint(g)) add_feature_spline(g, points, Op::abs);
+  }
+  for (Index k = 0; gaussian_ && !gaussian_->is_exact() && k < length(features.ridges); ++k)
+    add_feature_spline(features.ridges[k], points, {});
+  if (!is_local()) return;
+  // A well need not be as round as its gate.
+  Exprs bowls;
+  for (Index j = 0; j < d; ++j)
+    bowls.push_back(cos(model_.domain[j].wavenumber() * (model_.x()[j] - plan_.well()->centre[j])));
+  add_feature_spline(model_.graph().sum(bowls), points, {});
+}
+
+void Dictionary::add_feature_spline(Expr feature, const Values& points, std::optional<Op> gate) {
+  constexpr Index signature_size = 16;
+  constexpr double same = 1e-8;
+  if (length(signatures_) >= spare_features + features_per_axis * model_.dimension || !respects_boundary(feature))
+    return;
+  const HostFunction function({feature}, model_.x());
+  const Values values = function(points);
+  const Values own = signature({values.begin(), values.begin() + signature_size});
+  const auto is_same = [&](const Values& other) {
+    return std::equal(own.begin(), own.end(), other.begin(), [](double a, double b) { return std::abs(a - b) < same; });
+  };
+  if (!std::isfinite(own[1]) || std::any_of(signatures_.begin(), signatures_.end(), is_same)) return;
+  signatures_.push_back(own);
+
+  auto [lower, upper] = sampled_range(values);
+  const Values marks = function(plan_.landmarks().points);
+  const bool resolved = plan_.coverage() >= Coverage::fine;
+  for (Index k = 0; k < (resolved ? length(marks) : is_local() ? 1 : 0); ++k) {
+    lower = std::min(lower, marks[k]);
+    upper = std::max(upper, marks[k]);
+  }
+  if (!(lower < upper) || !std::isfinite(upper - lower)) return;
+  Spline spline(lower, upper);
+  if (gate == Op::abs) spline.split(0);
+  if (gate && gate != Op::abs) {
+    constexpr double tolerance = 1e-3;
+    constexpr Index scan = 1024;
+    const Index most_cells = resolved ? 24 : 3;  // Samples leave short cells empty.
+    const Expr g = model_.m();
+    const Expr response = gate == Op::divide  ? 1 / g
+                          : gate == Op::power ? sqrt(abs(g))
+                                              : model_.graph().apply(*gate, g);
+    spline.resolve(HostFunction({response}, {g}), scan,
+                   Values{lower + (upper - lower) * 1e-9, upper - (upper - lower) * 1e-9}, tolerance, most_cells);
+  }
+  splines_.push_back({{feature}, spline, {}});
+}
+
+void Dictionary::refine(std::span<const double> points, std::span<const double> errors) {
+  // Random points must outnumber a cell's new coefficients well. A rule of quadrature follows the cells.
+  constexpr Index samples_per_coefficient = 16;
+  for (TiedSpline& tied : splines_) {
+    const Values places = HostFunction(tied.features, model_.x())(points);
+    Values repeated;
+    for (const double error : errors) repeated.insert(repeated.end(), tied.features.size(), error);
+    tied.spline.refine(places, repeated,
+                       plan_.coverage() == Coverage::line ? 0 : samples_per_coefficient * Spline::order);
+  }
+}
+
+void Dictionary::exchange(const Exchange& with) {
+  for (Index k = 0; k < length(splines_); ++k)
+    splines_[k].spline.exchange(with, fmt::format("dictionary/splits/{}", k));
+}
+
+}  // namespace ergomf

@@ -1,0 +1,47 @@
+#pragma once
+
+#include <memory>
+#include <optional>
+
+#include "planning/dictionary.hpp"
+
+namespace ergomf {
+
+/// All that a solve adapts as it goes: the networks' size and basis, the noise on its way down, and the intervals of
+/// the whole space.
+class Discretisation {
+ public:
+  explicit Discretisation(const Plan& plan, const std::optional<InitialGuess>& guess = {});
+
+  /// The plan's, with the present noise and intervals.
+  const Model& model() const { return model_; }
+  Index level() const { return level_; }
+  double noise_factor() const { return noise_factor_; }
+  const Dictionary& dictionary() const { return *dictionary_; }
+
+  AnsatzDesign design();
+  /// A rule for a batch of about so many points, where one does better than lattices.
+  std::optional<Quadrature> quadrature(Index points, const SeriesDesign& series) const {
+    return dictionary_->quadrature(level_, points, series);
+  }
+  /// How residuals count, on the points of that rule or on others.
+  Weighting weighting(bool by_quadrature) const;
+
+  /// The next level, and finer splines where the points' errors are largest.
+  void grow(std::span<const double> points, std::span<const double> errors);
+  /// κ becomes this multiple of the model's.
+  void set_noise_factor(double factor);
+  /// The basis starts afresh on it.
+  void set_domain(const Domain& domain);
+
+  void exchange(const Exchange& with);
+
+ private:
+  const Plan& plan_;
+  Model model_;
+  std::unique_ptr<Dictionary> dictionary_;
+  Index level_ = 0;
+  double noise_factor_ = 1;
+};
+
+}  // namespace ergomf

@@ -1,0 +1,40 @@
+#pragma once
+
+#include <vector>
+
+#include "device/cpu/dense_matrix.hpp"
+#include "model/model.hpp"
+#include "support/host_random.hpp"
+
+namespace ergomf {
+
+/// Along the `space` axes, the solution of the linear-quadratic model that fits the given one best under that
+/// solution's own density. With ξ = x − mean:  p = h·ξ − ξᵀPξ/2,  and ν is Gaussian.
+class GaussianStart {
+ public:
+  explicit GaussianStart(const Model& original);
+
+  /// Whether the model is linear-quadratic once the crowd is frozen.
+  bool is_exact() const { return exact_; }
+  /// The domain, with each `space` axis widened to hold this density too.
+  Domain covering(const Domain& domain) const;
+  /// The same with the density stretched to fill wider intervals.
+  GaussianStart stretched(const Domain& from, const Domain& to) const;
+
+  Expr value(const Exprs& x) const;
+  /// With mass 1 on the domain.
+  Expr log_density(const Exprs& x, const Domain& domain) const;
+  /// One point after another, uniform along the other axes.
+  std::vector<double> sample(const Domain& domain, Index pairs, HostRandom& random) const;
+
+ private:
+  /// One round of the fit. Returns how far the covariance moved, relative to its size.
+  double improve(const Model& model, double share);
+  Expr quadratic(const Exprs& x, const DenseMatrix& form) const;
+
+  std::vector<Index> axes_;
+  DenseMatrix mean_, covariance_, slope_, curvature_;
+  bool exact_ = false;
+};
+
+}  // namespace ergomf

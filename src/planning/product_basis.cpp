@@ -1,0 +1,119 @@
+#include "planning/product_basis.hpp"
+
+#include <algorithm>
+#include <cmath>
+#include <set>
+#include <utility>
+
+namespace ergomf {
+namespace {
+
+/// As a degree of polynomials, which need about 5 to follow one whole wave where sines need 2.
+double roughness(const Axis& axis, Index order) {
+  constexpr double degrees_per_wave = 2.5;
+  const Index wave = (order + 1) / 2;
+  return axis.is_periodic() ? degrees_per_wave * static_cast<double>(wave) : static_cast<double>(order);
+}
+
+Expr chebyshev(Expr t, Index degree) {
+  Expr before = t;
+  Expr now = t.graph->constant(1);
+  for (Index n = 0; n < degree; ++n) before = std::exchange(now, (2 * t) * now - before);
+  return now;
+}
+
+/// Adds every way to give orders to the axes from `first` on, within the squared roughness that is left.
+void add_all(const Domain& domain, Index first, double room, FourierMode& orders, std::vector<BasisProduct>& products) {
+  for (Index j = first; j < domain.dimension(); ++j) {
+    for (Index order = 1; std::pow(roughness(domain[j], order), 2) <= room; ++order) {
+      orders.emplace_back(j, order);
+      BasisProduct& product = products.emplace_back(BasisProduct{orders, {}});
+      for (const auto& [axis, degree] : orders) product.key.insert(product.key.end(), {axis, degree});
+      add_all(domain, j + 1, room - std::pow(roughness(domain[j], order), 2), orders, products);
+      orders.pop_back();
+    }
+  }
+}
+
+std::set<std::pair<Index, Index>> interacting_pairs(const Domain& domain, const Structure& structure) {
+  // A linear-quadratic solution joins all pairs, whichever the model joins. They are taken while they are few.
+  constexpr Index most_pairs = 512;
+  const Index d = domain.dimension();
+  const bool all =
+      (domain.has(Axis::Kind::space) || structure.interaction.mixes_coordinates) && d * (d - 1) / 2 <= most_pairs;
+  std::set<std::pair<Index, Index>> pairs;
+  for (Index i = 0; all && i < d * d; ++i) {
+    if (i / d < i % d) pairs.emplace(i / d, i % d);
+  }
+  for (const FourierMode& mode : structure.waves) {
+    for (Index k = 1; k < length(mode); ++k) pairs.emplace(mode[k - 1].first, mode[k].first);
+  }
+  return pairs;
+}
+
+std::vector<BasisProduct> sparse_products(const Domain& domain, const Structure& structure, double radius) {
+  constexpr double pair_penalty = 2;  // There are many more pairs than axes, and each matters less.
+  const Index d = domain.dimension();
+  const bool tied = structure.has_symmetric_solution();
+  const auto site = [&](Index j) { return tied ? structure.site_class[j] : j; };
+  std::vector<BasisProduct> products;
+  for (Index j = 0; j < d; ++j) {
+    for (Index n = 1; roughness(domain[j], n) <= radius; ++n) products.push_back({{{j, n}}, {site(j), n}});
+  }
+  for (auto [i, j] : interacting_pairs(domain, structure)) {
+    if (tied && 2 * (j - i) > d) std::swap(i, j);
+    for (Index m = 1; pair_penalty * roughness(domain[i], m) < radius; ++m) {
+      for (Index n = 1; pair_penalty * (roughness(domain[i], m) + roughness(domain[j], n)) <= radius; ++n) {
+        // Where ν alone is sampled, higher products would be free to turn up in the corners that it does not reach.
+        if (domain.has(Axis::Kind::space) && m + n > 2) continue;
+        const bool alike = tied && (structure.exchangeable || (2 * wrap(j - i, d) == d && site(i) == site(j)));
+        products.push_back({{{i, m}, {j, n}},
+                            {site(i), alike ? std::min(m, n) : m, site(j), alike ? std::max(m, n) : n,
+                             tied && structure.exchangeable ? 0 : wrap(j - i, d)}});
+      }
+    }
+  }
+  return products;
+}
+
+}  // namespace
+
+Expr axis_function(const Axis& axis, Expr x, Index order, bool flat_walls) {
+  // Each is scaled so that it moves the Laplacian about as much as the others.
+  if (axis.is_periodic()) {
+    const Index wave = (order + 1) / 2;
+    const auto k = static_cast<double>(wave);
+    return (order % 2 == 1 ? cos(k * axis.wavenumber() * x) : sin(k * axis.wavenumber() * x)) / (k * k);
+  }
+  const auto n = static_cast<double>(order);
+  const Expr t = (x - axis.middle()) * (2 / axis.length());
+  if (axis.kind == Axis::Kind::box && flat_walls)
+    return chebyshev(t, order) / (n * n) - chebyshev(t, order + 2) / ((n + 2) * (n + 2));
+  if (axis.kind == Axis::Kind::box || order <= 2) return chebyshev(t, order) / (n * n);
+  return chebyshev(min(max(t, -1), 1), order) / (n * n) + (max(t, 1) - 1) +
+         (order % 2 == 1 ? 1 : -1) * (min(t, -1) + 1);
+}
+
+std::vector<BasisProduct> smoothest_products(const Domain& domain, const Structure& structure, bool all_axes,
+                                             Index count) {
+  constexpr double largest_radius = 256;
+  for (double radius = 1;; ++radius) {
+    std::vector<BasisProduct> products;
+    FourierMode orders;
+    all_axes ? add_all(domain, 0, radius * radius, orders, products)
+             : void(products = sparse_products(domain, structure, radius));
+    std::set<std::vector<Index>> keys;
+    for (const BasisProduct& product : products) keys.insert(product.key);
+    if (length(keys) < count && radius < largest_radius) continue;
+    const auto size = [&](const BasisProduct& product) {
+      double sum = 0;
+      for (const auto& [axis, order] : product.orders) sum += std::pow(roughness(domain[axis], order), 2);
+      return sum;
+    };
+    std::stable_sort(products.begin(), products.end(),
+                     [&](const BasisProduct& a, const BasisProduct& b) { return size(a) < size(b); });
+    return products;
+  }
+}
+
+}  // namespace ergomf

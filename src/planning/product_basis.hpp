@@ -1,0 +1,27 @@
+#pragma once
+
+#include <vector>
+
+#include "domain/domain.hpp"
+#include "model/structure.hpp"
+
+namespace ergomf {
+
+/// Smooth functions of one coordinate, of ever higher order from 1 on: cosines and sines in turn round a torus, and
+/// Chebyshev's polynomials elsewhere. With `flat_walls` these are recombined so that their slope is 0 at walls.
+/// Beyond the interval of a `space` axis, those above the quadratic go on in straight lines.
+Expr axis_function(const Axis& axis, Expr x, Index order, bool flat_walls);
+
+/// A product of such functions.
+struct BasisProduct {
+  FourierMode orders;  ///< (coordinate, order).
+  /// Products that the model's symmetry ties have the same key.
+  std::vector<Index> key;
+};
+
+/// The smoothest products, until they have about `count` distinct keys. Without `all_axes` they have one coordinate, or
+/// two that interact.
+std::vector<BasisProduct> smoothest_products(const Domain& domain, const Structure& structure, bool all_axes,
+                                             Index count);
+
+}  // namespace ergomf

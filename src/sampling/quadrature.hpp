@@ -1,0 +1,29 @@
+#pragma once
+
+#include <vector>
+
+#include "domain/domain.hpp"
+
+namespace ergomf {
+
+/// Points with the logarithm of the density that they stand for: a point's weight is 1 / (count · density).
+struct PointSet {
+  std::vector<double> points;  ///< One after another.
+  std::vector<double> log_density;
+
+  Index size() const { return length(log_density); }
+};
+
+/// A product of rules along the axes: Gauss-Legendre on each cell, or equal steps round a circle without knots.
+struct Quadrature {
+  /// For each axis, the ends of its cells; empty for none.
+  std::vector<std::vector<double>> knots;
+  /// The least number of nodes along each axis, and in each cell.
+  std::vector<Index> nodes_per_axis;
+  Index nodes_per_cell = 1;
+
+  /// With `factor` times as many nodes along each axis.
+  PointSet points(const Domain& domain, double factor = 1) const;
+};
+
+}  // namespace ergomf

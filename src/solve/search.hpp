@@ -1,0 +1,45 @@
+#pragma once
+
+#include <vector>
+
+#include "solve/run_result.hpp"
+#include "support/archive.hpp"
+
+namespace ergomf {
+
+/// Keeps what the starts of a search have found, and tells solutions apart.
+class Search {
+ public:
+  struct Candidate {
+    ListedSolution figures;
+    double relative_residual = 0;
+    /// What the trainer saved, and the solution as it would be stored.
+    Archive state, solution;
+  };
+
+  /// `unit` is the size below which λ and the cost count absolutely.
+  explicit Search(double unit) : unit_(unit) {}
+
+  /// The starts that have ended.
+  Index starts_done() const { return starts_done_; }
+  /// Of two that are the same solution, or images of it under a symmetry, the more accurate is kept.
+  void add(Candidate candidate);
+  void skip_start() { ++starts_done_; }
+
+  /// The cheapest of those that solve the equations, or else the one that comes nearest. Null if there is none.
+  const Candidate* best() const;
+  /// Those that solve the equations and are not the answer, cheapest first.
+  std::vector<const Candidate*> others(const ListedSolution& answer) const;
+
+  void save(Archive& archive) const;
+  void restore(const Archive& archive);
+
+ private:
+  bool is_same(const ListedSolution& a, const ListedSolution& b) const;
+
+  double unit_;
+  Index starts_done_ = 0;
+  std::vector<Candidate> candidates_;  ///< Cheapest first.
+};
+
+}  // namespace ergomf

@@ -1,0 +1,79 @@
+#include "solve/starts.hpp"
+
+#include <cmath>
+
+#include "expression/calculus.hpp"
+#include "model/probe.hpp"
+
+namespace ergomf {
+namespace {
+
+constexpr double wave_amplitude = 0.3;
+/// Enough for first-order steps to leave a saddle, and too little to slow them.
+constexpr double nudge = 0.003;
+
+bool is_degenerate_at_rest(const Model& original) {
+  constexpr double far_off = 100;
+  if (original.dynamics.gain) return false;
+  const Model model = original.copy();
+  const Exprs y = model.costate();
+  const Expr curvature = model.in_log_density(divergence(model.dynamics.control(), y));
+  const double at_rest =
+      Probe(model).magnitude(substitute(curvature, paired(y, Exprs(y.size(), model.graph().constant(0)))));
+  return !(std::abs(std::log(at_rest / static_cast<double>(y.size()) / model.dynamics.mobility)) < std::log(far_off));
+}
+
+/// log ν = concentration · Σ cos of the longest wave about the centre: von Mises's density, on a torus.
+Start gathered(const Domain& domain, std::vector<double> centre, double concentration) {
+  const auto log_nu = [domain, centre = std::move(centre), concentration](std::span<const double> points) {
+    const Index d = domain.dimension();
+    std::vector<double> values(length(points) / d, 0);
+    for (Index i = 0; i < length(points); ++i) {
+      const Axis& axis = domain[i % d];
+      const double phase = axis.wavenumber() * (points[i] - centre[i % d]);
+      // An interval of the whole space is many widths of ν long, and there the tails must fall too.
+      constexpr double squared_widths = 16;
+      values[i / d] +=
+          concentration * (axis.kind == Axis::Kind::space ? -squared_widths * phase * phase / 2 : std::cos(phase));
+    }
+    return values;
+  };
+  return {fmt::format("a crowd of concentration {:g}", concentration), InitialGuess{{}, log_nu}, 0, 0, true};
+}
+
+}  // namespace
+
+std::vector<Start> plan_starts(const Plan& plan, const std::optional<InitialGuess>& given) {
+  const Settings& settings = plan.settings();
+  const Domain& domain = plan.model().domain;
+  if (given) return {{"[initial]", given}};
+  const std::optional<Well>& well = plan.well();
+  Start first = well ? Start{"a narrow well", well->guess(domain)} : Start{};
+  // A K such as |y|^a has no curvature at y = 0, or an infinite one, and Newton's method cannot leave that point.
+  if (!well && is_degenerate_at_rest(plan.model())) first.amplitude = wave_amplitude / 3;
+  if (*settings.starts == 0 && plan.may_have_saddles() && !well) return {{"small random waves", {}, nudge}};
+  if (*settings.starts == 0 || (well && plan.coverage() < Coverage::fine)) return {first};
+  if (settings.steps) return {{"random waves", {}, wave_amplitude, 0, true}};
+
+  std::vector<Start> starts{first};
+  for (Index seed = 1; seed <= *settings.starts; ++seed)
+    starts.push_back({"random waves", {}, wave_amplitude, seed, true});
+  // Each is half as wide as the one before. The narrowest needs a basis that can refine locally.
+  constexpr double least_concentration = 1.5;
+  constexpr Index most_places = 3;
+  const Index d = domain.dimension();
+  const Landmarks& marks = plan.landmarks();
+  const Index widths = plan.coverage() == Coverage::line ? 4 : 2;
+  for (Index place = 0; place < std::min(marks.minima, plan.model().potential.constant() ? 1 : most_places); ++place) {
+    for (Index width = 0; width < widths; ++width) {
+      if (place > 0 && width != 1) continue;
+      starts.push_back(gathered(domain, {marks.points.begin() + place * d, marks.points.begin() + (place + 1) * d},
+                                least_concentration * std::pow(4, width)));
+    }
+  }
+  starts.push_back({"the cheapest so far, perturbed", {}, wave_amplitude / 3, *settings.starts + 1, true});
+  for (Start& start : starts) start.provisional = true;
+  return starts;
+}
+
+}  // namespace ergomf

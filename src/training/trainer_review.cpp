@@ -1,0 +1,197 @@
+// What a solve does after each reading of the residual.
+#include <algorithm>
+#include <cmath>
+
+#include "estimation/forecast.hpp"
+#include "training/trainer.hpp"
+
+namespace ergomf {
+
+bool Trainer::fields_suffice(double residual) const {
+  // The error in λ is of second order in that of the fields.
+  return relative(residual) <= std::sqrt(*settings_.tolerance);
+}
+
+bool Trainer::review(const BatchStatistics& statistics) {
+  // Newton's method needs a few dozen steps. A stage that takes this many is going round in circles.
+  constexpr Index most_stage_steps = 300;
+  // On the way down to the model's noise, a solution only has to be a good start for the next.
+  constexpr double good_start = 1e-2;
+  constexpr double fair_start = 5e-2;
+  constexpr double rate_cut = 0.3;
+  constexpr double least_rate_factor = 2e-3;
+
+  const Optimizer::Health health = stage_->optimizer().health();
+  if (health.failing) {
+    if (!plan_.is_first_order()) stage_->set_parameters(best_parameters_);
+    state_ = State::diverged;
+    return false;
+  }
+  const double residual = statistics.residual();
+  progress_.observe(residual);
+  if (progress_.has_jumped() || (!plan_.is_first_order() && !std::isfinite(residual))) {
+    go_back();
+    return false;
+  }
+  if (progress_.is_at_best()) best_parameters_ = stage_->ansatz().parameters_on_host();
+  if (sampler_.should_adapt(stage_->source(), statistics.effective_share, false) &&
+      !(progress_.is_first() && stage_->source() == PointSource::product)) {
+    adapt_points(statistics.effective_share);
+    return true;
+  }
+  flow_.advance();
+  if (flow_.is_running()) {
+    progress_.begin_stage(pace());
+    return true;
+  }
+
+  if (!progress_.is_first() && health.gradient_norm <= settings_.gradient_tolerance.value_or(-1))
+    return conclude(State::flat_gradient);
+  const double excess = forecast_error(plan_, statistics) / plan_.allowed_error(statistics.lambda);
+  const bool settled = solves_the_model() ? stopping_.is_met(residual) : relative(residual) <= good_start;
+  const bool patient = fully_grown_ && !provisional_ && !growth_.is_within_tolerance(excess);
+  const bool plateau = progress_.has_plateaued(health.loss_ratio, patient) ||
+                       (!plan_.is_first_order() && stage_steps_ > most_stage_steps);
+  if (!settled && !plateau) return true;
+
+  if (!settled && stage_->source() == PointSource::uniform &&
+      sampler_.should_adapt(stage_->source(), statistics.effective_share, true)) {
+    adapt_points(statistics.effective_share);
+    return true;
+  }
+  if (widen_if_crowded()) return false;
+  if (!settled && settings_.lower_rate.value_or(false) && rate_factor_ > least_rate_factor) {
+    rate_factor_ *= rate_cut;
+    progress_.forgive();
+    return true;
+  }
+  if (!settled && (solves_the_model() || relative(progress_.best()) > fair_start)) {
+    const bool had_hope = !fully_grown_;
+    if (try_growth(statistics)) return false;
+    if (had_hope && fully_grown_ && solves_the_model() && !provisional_ && !growth_.is_within_tolerance(excess))
+      return true;
+  }
+  if (solves_the_model()) {
+    exhausted_ = !settled && fully_grown_;
+    return conclude(State::concluded);
+  }
+  lower_noise();
+  return false;
+}
+
+bool Trainer::conclude(State state) {
+  if (settings_.steps) return true;
+  return_to_best();
+  state_ = state;
+  return false;
+}
+
+void Trainer::go_back() {
+  constexpr Index most_setbacks = 12;
+  stage_->set_parameters(best_parameters_);
+  stage_->optimizer().shorten_steps();
+  if (!std::isfinite(progress_.last()) && ++setbacks_ > most_setbacks) state_ = State::diverged;
+  progress_.forget_best();
+}
+
+void Trainer::adapt_points(double share) {
+  const PointSource before = stage_->source();
+  stage_->adapt_points(journal_.steps);
+  stage_->draw(journal_.steps);
+  if (stage_->source() == before) return;
+  observer_.on_note(
+      fmt::format("switching to {}: the effective share of the points was {:.1g}",
+                  stage_->source() == PointSource::chains ? "Langevin chains" : "points from the marginals", share));
+  progress_.begin_stage(pace());
+}
+
+bool Trainer::try_growth(const BatchStatistics& statistics) {
+  // Beyond this, a Gauss-Newton step takes many seconds and over half a gigabyte.
+  constexpr Index most_parameters = 3300;
+  // A start of a search is not worth more.
+  constexpr double provisional_step_seconds = 0.3;
+  // The Jacobian costs this many points' residuals, and the normal matrix is formed at this many products a second.
+  constexpr double points_per_jacobian = 8;
+  constexpr double products_per_second = 4e10;
+
+  fully_grown_ = fully_grown_ || !*settings_.grow;
+  if (fully_grown_) return false;
+  return_to_best();
+  Archive before;
+  discretisation_.exchange(Exchange::saving(before));
+  std::pair<std::vector<double>, ResidualEvaluator::Pointwise> errors;
+  if (discretisation_.dictionary().has_splines()) errors = stage_->inspect();
+  discretisation_.grow(errors.first, errors.second.loss);
+  AnsatzDesign design = discretisation_.design();
+  if (plan_.coverage() == Coverage::fine && *settings_.waves > 0 &&
+      length(design.networks) * 2 * design.networks[0].series.classes() <= most_parameters) {
+    const SeriesDesign series = stage_->pursue_modes();
+    for (NetworkDesign& network : design.networks) network.series = series;
+  }
+
+  const Ansatz larger(device_, design, Precision::float64);
+  const Index parameters = larger.parameter_count();
+  const auto equations = static_cast<double>(larger.network_count());
+  const double step_seconds = equations * static_cast<double>(plan_.batch_for(parameters)) *
+                              (points_per_jacobian * plan_.point_seconds(larger) +
+                               std::pow(static_cast<double>(parameters), 2) / products_per_second);
+  const bool on_a_grid = plan_.coverage() >= Coverage::coarse && !sampler_.may_switch;
+  fully_grown_ = parameters > most_parameters || parameters <= stage_->ansatz().parameter_count();
+  const GrowthRule::Situation now{progress_.best(),
+                                  relative(progress_.best()),
+                                  forecast_error(plan_, statistics) / plan_.allowed_error(statistics.lambda),
+                                  solves_the_model() && fields_suffice(progress_.best()),
+                                  !fully_grown_ && !(provisional_ && step_seconds > provisional_step_seconds),
+                                  step_seconds,
+                                  on_a_grid};
+  if (!(solves_the_model() ? growth_.should_grow(now) : now.possible)) {
+    discretisation_.exchange(Exchange::restoring(before));
+    return false;
+  }
+  growth_.note_growth(progress_.best());
+  replace_stage(std::move(design));
+  observer_.on_note(fmt::format("growing to {}: {} parameters, {} points", stage_->ansatz().design().describe(),
+                                parameters, stage_->batch()));
+  return true;
+}
+
+void Trainer::lower_noise() {
+  constexpr double cut = 2.5;  // In κ. Layers then sharpen by no more than a few steps and one refinement can follow.
+  return_to_best();
+  const double factor = discretisation_.noise_factor() / cut;
+  discretisation_.set_noise_factor(factor > 1.2 ? factor : 1);
+  observer_.on_note(
+      fmt::format("lowering sigma to {:.3g} times the model's", std::sqrt(discretisation_.noise_factor())));
+  growth_ = {};
+  replace_stage(stage_->ansatz().design());
+}
+
+bool Trainer::widen_if_crowded() {
+  constexpr double rim = 0.02;        // Of an interval.
+  constexpr double least_depth = 20;  // Of log ν there: what lies beyond is then below the ninth digit.
+  constexpr Index most_widenings = 8;
+  if (!plan_.gaussian() || stage_->source() != PointSource::quadrature || settings_.steps) return false;
+  const auto [points, values] = stage_->inspect();
+  const Domain& domain = discretisation_.model().domain;
+  const Index d = domain.dimension();
+  const double top = *std::max_element(values.log_nu.begin(), values.log_nu.end());
+  std::vector<Axis> axes = domain.axes();
+  for (Index i = 0; i < length(points); ++i) {
+    const Axis& axis = domain[i % d];
+    if (axis.kind != Axis::Kind::space || values.log_nu[i / d] < top - least_depth) continue;
+    if (points[i] < axis.from_unit(rim)) axes[i % d].lower = axis.lower - axis.length() / 2;
+    if (points[i] > axis.from_unit(1 - rim)) axes[i % d].upper = axis.upper + axis.length() / 2;
+  }
+  if (axes == domain.axes()) return false;
+  if (++widenings_ > most_widenings) {
+    state_ = State::escaping;
+    return true;
+  }
+  observer_.on_note("the density reaches the ends of the interval; starting again on a wider one");
+  discretisation_.set_domain(Domain(axes));
+  stage_ = std::make_unique<TrainingStage>(plan_, discretisation_, device_, discretisation_.design());
+  begin({.provisional = provisional_});
+  return true;
+}
+
+}  // namespace ergomf
