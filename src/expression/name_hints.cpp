@@ -45,7 +45,8 @@ constexpr std::array<Meaning, 23> other_functions{{
      "an average over the population is a name under [problem.moments], or a kernel; one over the axes is sum(i, "
      "...)/d"},
     {"grad gradient diff d laplacian div",
-     "a hamiltonian has the gradient of p as dp[i], and its square as q; write other derivatives out"},
+     "a hamiltonian has the gradient of p as dp[i], and its square as q; give a drift that is a gradient as "
+     "drift_potential"},
     {"length size numel", "write len"},
     {"rand random randn", "a formula cannot be random; give the numbers as a list under [parameters]"},
 }};
@@ -109,7 +110,11 @@ std::string component_advice(const std::string& name, const Scope& scope, const 
 
 /// What the name stands for in papers, where that depends on the key.
 std::string advice_by_key(const std::string& word, const Scope& scope) {
-  if (is_among(word, density_names)) return density_advice(scope);
+  if (is_among(word, density_names)) {
+    // Elsewhere nu, rho and mu are as likely to be constants.
+    const bool sure = scope.scalars.contains("m") || word == "m";
+    return sure ? density_advice(scope) : "define it under [parameters]; " + density_advice(scope);
+  }
   if (scope.vectors.contains("y") && is_among(word, "z xp x_prime xprime")) return "a kernel's other point is y";
   if (scope.vectors.contains("dp") && is_among(word, "y alpha")) {
     return "a hamiltonian is a function of the gradient of p: dp[i], or its square q";
@@ -121,6 +126,28 @@ std::string advice_by_key(const std::string& word, const Scope& scope) {
   if (word == "y") return "y is the other point of a kernel";
   if (is_among(word, "theta phi")) return "the state is x; define any other number under [parameters]";
   return "";
+}
+
+/// What was meant, if an operator was left out or a name of the user's is misspelt.
+std::string slip_for(const std::string& name, const Names& known) {
+  const auto is_known = [&](const std::string& word) {
+    return std::find(known.begin(), known.end(), word) != known.end();
+  };
+  for (const std::string& first : known) {
+    if (name.starts_with(first) && is_known(name.substr(first.size()))) return first + "*" + name.substr(first.size());
+  }
+  for (const std::string& function : function_names()) {
+    if (name.size() <= function.size() || !name.starts_with(function) || !(name.ends_with('x') || name.ends_with('m')))
+      continue;
+    const std::string factor = name.substr(function.size(), name.size() - function.size() - 1);
+    if (factor.empty() || parse_number(factor))
+      return fmt::format("{}({}{}{})", function, factor, factor.empty() ? "" : "*", name.back());
+  }
+  Names chosen = known;
+  std::erase_if(chosen, is_reserved);
+  const auto is_abbreviation = [&](const std::string& other) { return other.size() > 2 && name.starts_with(other); };
+  const auto abbreviation = std::find_if(chosen.begin(), chosen.end(), is_abbreviation);
+  return nearest(name, chosen).value_or(abbreviation == chosen.end() ? "" : *abbreviation);
 }
 
 std::string explain_call(const Syntax& node, const Scope& scope, const Names& known) {
@@ -137,6 +164,11 @@ std::string explain_call(const Syntax& node, const Scope& scope, const Names& kn
   if (const std::string advice = look_up(lowercase(name), other_functions); !advice.empty())
     return opening + "; " + advice;
   if (lowercase(name) == "product") return opening + "; did you mean 'prod'?";
+  for (const std::string& factor : known) {
+    if (name.starts_with(factor) && is_function(name.substr(factor.size()))) {
+      return fmt::format("{}; did you mean '{}*{}'?", opening, factor, name.substr(factor.size()));
+    }
+  }
   if (name.size() > 2 && nearest(name, function_names())) return opening + suggestion(name, function_names());
   return fmt::format("{}; write it out with {}", opening, joined(function_names(), ", "));
 }
@@ -158,28 +190,15 @@ std::string explain_unknown(const Syntax& node, const Scope& scope, const Names&
   for (const std::string& candidate : known) {
     if (lowercase(candidate) == word) advice = fmt::format("did you mean '{}'?", candidate);
   }
+  if (name == "E" && node.kind == Syntax::Kind::subscript) advice = look_up("mean", other_names);
   if (advice.empty()) advice = advice_by_key(word, scope);
   if (advice.empty()) advice = look_up(word, other_names);
   if (is_reserved(name) || name == "dp") {
     return fmt::format("'{}' cannot be used in this key, which may use {}{}{}", name, allowed,
                        advice.empty() ? "" : "; ", advice);
   }
-  if (advice.empty()) {
-    Names chosen = known;  // Only a name of the user's can be misspelt.
-    std::erase_if(chosen, [](const std::string& other) { return is_reserved(other); });
-    if (const std::optional<std::string> near = nearest(name, chosen))
-      advice = fmt::format("did you mean '{}'?", *near);
-  }
-  for (const std::string& first : known) {
-    if (!advice.empty() || !name.starts_with(first)) continue;
-    const std::string second = name.substr(first.size());
-    if (std::find(known.begin(), known.end(), second) != known.end())
-      advice = fmt::format("did you mean '{}*{}'?", first, second);
-  }
-  for (const std::string& function : function_names()) {
-    if (!advice.empty() || !name.starts_with(function)) continue;
-    const std::string argument = name.substr(function.size());
-    if (argument == "x" || argument == "m") advice = fmt::format("did you mean '{}({})'?", function, argument);
+  if (const std::string meant = slip_for(name, known); advice.empty() && !meant.empty()) {
+    advice = fmt::format("did you mean '{}'?", meant);
   }
   if (advice.empty()) advice = "define it under [parameters], or use one of " + allowed;
   return fmt::format("unknown name '{}'; {}", excerpt(name), advice);

@@ -32,6 +32,7 @@ class Parser {
       throw SyntaxError(0,
                         fmt::format("the expression is longer than the limit of {} bytes", limits::expression_bytes));
     }
+    if (at_end()) throw SyntaxError(0, "the expression is empty; write 0, or leave the key out");
     Syntax tree = any();
     if (!at_end()) unexpected("an operator");
     return tree;

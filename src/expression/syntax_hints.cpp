@@ -20,7 +20,9 @@ struct Notation {
 constexpr std::string_view use_sum = "write a sum as sum(i, e) or sum(i, from, to, e), as in sum(i, x[i]^2)";
 constexpr std::string_view use_if = "write a choice as if(a < b, then, else)";
 
-constexpr std::array<Notation, 24> notations{{
+constexpr std::array<Notation, 26> notations{{
+    {"|∇ ‖∇ ||∇ |dp |Du |Dp", "a hamiltonian has the square of the gradient of p as q, so its size is sqrt(q)"},
+    {"_+ ⁺ ₊", "write max(u, 0) for a positive part"},
     {"| ‖ ∣", "write abs(u) for |u|, and sum(i, x[i]^2) for the square of a norm"},
     {"ν ρ μ µ", "the density is called m; other names are spelt in ASCII letters"},
     {"∇ ∂", "a hamiltonian has the gradient of p as dp[i], and its square as q; write other derivatives out"},
@@ -39,7 +41,7 @@ constexpr std::array<Notation, 24> notations{{
     {"& ~", "join comparisons with 'and' and 'or', as in if(a < b and c != 0, then, else)"},
     {"!", "write a != b for unequal numbers, and prod(k, 1, n, k) for a factorial"},
     {"@", "write a product of vectors or matrices as a sum, as in sum(j, A[i, j]*x[j])"},
-    {"' ′ ’", "write derivatives out; in a kernel, the other point is y"},
+    {"' ′ ’", "there are no primes: write a derivative or a scalar product out; a kernel's other point is y"},
     {"\" “ ”", "leave out the quotes inside a formula"},
     {";", "separate arguments with commas, and end the formula without ;"},
     {"#", "put a comment outside the quotes"},
@@ -87,13 +89,16 @@ std::string advice_on_words(std::string_view before, std::string_view after) {
   const std::string_view open = open_bracket(before);
   const std::string caller = open.ends_with('(') ? lowercase(last_word(open.substr(0, open.size() - 1))) : "";
   const bool in_loop = caller == "sum" || caller == "prod";
-  if (word == "lambda" || after.starts_with("->")) return "write only the formula, as in cos(2*pi*x)";
+  if (word == "lambda" || after.starts_with("->") || after.starts_with("@("))
+    return "write only the formula, as in cos(2*pi*x)";
   if (lowercase(word).starts_with("sum_") || next == "for") return std::string(use_sum);
   if (in_loop && (next == "in" || after.starts_with('=') || after.starts_with(':') || after.starts_with('.') ||
                   after.starts_with('{'))) {
     return std::string(use_sum);
   }
   if (next == "if" || next == "then" || next == "else" || word == "if") return std::string(use_if);
+  if (word == "not") return "write the opposite comparison, as in a >= b for not a < b";
+  if (caller == "pi" && after.starts_with(')')) return "write pi without brackets";
   if (next == "mod") return "write mod(a, b)";
   if (after.starts_with('=')) {
     return caller == "if" ? "write == to compare" : "write only the formula, without a name or = before it";
@@ -102,7 +107,11 @@ std::string advice_on_words(std::string_view before, std::string_view after) {
   if (!word.empty() && !is_digit(word[0]) && (after.starts_with('.') || after.starts_with("::"))) {
     const std::string member = first_word(after.substr(after.starts_with('.') ? 1 : 2));
     if (word == "x" && !member.empty()) return "x has no methods; " + std::string(use_sum);
-    if (!member.empty()) return fmt::format("leave out the prefix '{}', and write {} alone", word, member);
+    if (is_function(member) || member == "pi")
+      return fmt::format("leave out the prefix '{}', and write {} alone", word, member);
+    if (!member.empty())
+      return fmt::format("there are no modules such as '{}'; the functions are {}", word,
+                         joined(function_names(), ", "));
   }
   return "";
 }
@@ -114,9 +123,14 @@ std::string advice_on_operands(std::string_view before, std::string_view after) 
   }
   const std::string word = last_word(before);
   if (is_function(word)) return fmt::format("put the argument in brackets, as in {}(2*x)", word);
-  if (!word.empty() && is_digit(word.back()) && is_digit(word[0]) && is_digit(after[0])) {
-    return "write a number without spaces, or * for a product";
+  const bool follows_number = !word.empty() && is_digit(word[0]);
+  if (follows_number && is_digit(after[0])) return "write a number without spaces, or * for a product";
+  if (const std::string next = lowercase(first_word(after));
+      follows_number && (next == "e" || after.starts_with("d-") || after.starts_with("D-"))) {
+    return "write a power of ten as in 1e-3, and * for a product";
   }
+  if (const std::string_view text = trimmed(before); text.ends_with(", d)") || text.ends_with(",d)"))
+    return std::string(use_sum);
   return "write * for a product, as in 2*x";
 }
 
@@ -134,10 +148,11 @@ std::string syntax_advice(std::string_view before, std::string_view after) {
   if (found == '\xCE' || (found == '\xCF' && !after.starts_with("π"))) {
     return "spell a Greek letter out, as in theta, and define it under [parameters]; the state is x";
   }
-  if (found == '{' && previous == '_') return "write a component with square brackets, as in x[i+1]";
+  if (found == '{' && (previous == '_' || last_word(before) == "x"))
+    return "write a component with square brackets, as in x[i+1]";
   if (found == '{' || found == '[') return "group with round brackets; square ones follow a name, as in x[1]";
   if (found == ',' && after.size() > 1 && is_digit(after[1]) && is_digit(previous)) {
-    return "write decimals with a point, as in 0.5";
+    return "write decimals with a point, as in 0.5, and thousands with no mark";
   }
   if (found == ',') return "give one formula here; one for each axis goes in a list, as in [\"x[2]\", \"-x[1]\"]";
   if ((found == ')' || found == ']') && open_bracket(before).empty()) return "no bracket is open here";

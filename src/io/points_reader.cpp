@@ -17,16 +17,6 @@ std::string plain_name(const std::string& name) {
   return plain;
 }
 
-/// A rule under the header, or a row of units in brackets.
-bool is_annotation(std::string_view line) {
-  if (line.size() > 2 && line.find_first_not_of("-=+:|,; \t") == std::string_view::npos) return true;
-  const Fields fields = split_fields(line, separator_of(line));
-  return line.find_first_of("0123456789") == std::string_view::npos &&
-         std::all_of(fields.begin(), fields.end(), [](const std::string& field) {
-           return field.empty() || field.starts_with('[') || field.starts_with('(');
-         });
-}
-
 }  // namespace
 
 PointsReader::PointsReader(std::istream& input, std::string name, Index dimension)
@@ -45,7 +35,7 @@ bool PointsReader::starts_data(std::string_view line) const {
       std::all_of(cells.begin(), cells.end(), ends_in_number))
     return true;
   const Index numbers = std::count_if(fields.begin(), fields.end(), is_number);
-  if (!fields.empty() && stands_for_number(fields[0])) return true;
+  if (fields.empty() || stands_for_number(fields[0])) return headings_.empty() || !is_annotation(line);
   return length(fields) >= dimension_ && 2 * numbers >= length(fields) &&
          (separator_of(line) != ' ' || numbers + 1 >= dimension_) &&
          (length(fields) == dimension_ || numbers >= dimension_ + (separator_of(line) == ' ' ? 1 : 0));
@@ -125,6 +115,7 @@ double PointsReader::parse_field(const std::string& field, Index column) {
 
 void PointsReader::parse_row(std::string_view line, std::vector<double>& points) {
   const Fields fields = split_fields(line, separator_);
+  if (is_total(fields)) reject("a row of totals is no point; remove it");
   const bool lacks_coordinate = length(fields) <= *std::max_element(columns_.begin(), columns_.end());
   if (length(fields) > width_ || lacks_coordinate) {
     reject(

@@ -36,7 +36,7 @@ std::string with_plain_punctuation(const std::string& text) {
   std::string result;
   for (const std::string& line : split(text, '\n')) {
     const std::size_t comment = line.find('#');
-    std::string code = line.substr(0, comment);
+    std::string code = line.starts_with("```") ? "" : line.substr(0, comment);  // The fence of a pasted example.
     if (code.find('"') == std::string::npos) code = replaced(replaced(code, "\u201c", "\""), "\u201d", "\"");
     code = replaced(replaced(replaced(code, "\u00a0", " "), "\u2212", "-"), "\ufeff", "");
     result += code + (comment == std::string::npos ? "" : line.substr(comment)) + '\n';

@@ -72,13 +72,14 @@ class TableReader {
   bool is_heading(Index row) const {
     const Fields fields = fields_of(row);
     const Index width = length(fields_of(length(lines_) - 1));
-    if (fields.empty() || lowercase(lines_[row].text).starts_with("sep=")) return true;
-    if (stands_for_number(fields[0])) return false;
+    if (lowercase(lines_[row].text).starts_with("sep=") || (row > 0 && is_annotation(lines_[row].text))) return true;
+    if (fields.empty() || stands_for_number(fields[0])) return false;
     if (length(fields) != width)
       return std::count_if(fields.begin(), fields.end(), is_number) < std::max<Index>(2, width - 1);
     const bool follows_names = row > 0 && length(fields_of(row - 1)) == width;
-    const std::string last = fields.back().substr(fields.back().rfind(' ') + 1);
-    return std::none_of(fields.begin(), fields.end(), stands_for_number) && !(follows_names && is_number(last));
+    const std::string last = fields.back().substr(fields.back().find_last_of(" .") + 1);  // As in "about 3" or "O.5".
+    const bool ends_in_number = is_number(last);
+    return std::none_of(fields.begin(), fields.end(), stands_for_number) && !(follows_names && ends_in_number);
   }
 
   void skip_headings(std::optional<bool> header) {
@@ -157,9 +158,7 @@ class TableReader {
         reject(row, fmt::format("the row has {} values, but another has {}; give every row as many", fields.size(),
                                 columns.back() + 1));
       }
-      if (const std::string label = lowercase(fields[0]); label == "total" || label == "sum") {
-        reject(row, "a row of totals is no data; remove it");
-      }
+      if (is_total(fields)) reject(row, "a row of totals is no data; remove it");
       std::vector<double>& values = table.emplace_back();
       try {
         for (const Index column : columns) values.push_back(numbers.read(fields[column], column));

@@ -103,6 +103,10 @@ TEST(DataFile, ReadsAsSpreadsheetsPandasAndRSaveIt) {
         "old town,0.25,-1.5\nthe port,3,0.125 # last\n"}) {
     EXPECT_EQ(table_in(text), (NumberTable{{0.25, -1.5}, {3, 0.125}})) << text;
   }
+  for (const char* text :
+       {"a,b\n-,kg\n0.5,\"1,500.75\"\n", "```\n0,5;1.500,75\n```\n", "\uff10\uff0e\uff15 1500.75\n"}) {
+    EXPECT_EQ(table_in(text), (NumberTable{{0.5, 1500.75}})) << text;
+  }
   EXPECT_EQ(table_in("weight\n0,5\n1,25\n"), (NumberTable{{0.5}, {1.25}}));
   EXPECT_EQ(table_in("edges\n1,5\n2,3\n"), (NumberTable{{1, 5}, {2, 3}}));
   EXPECT_EQ(table_in("0,1,2\n1,0,1\n2,1,0\n").size(), 3);
@@ -115,6 +119,8 @@ TEST(DataFile, WhatIsAmbiguousIsRefusedWithItsLine) {
                                                  {"1,,2\n3,4,5\n", "J.csv:1: column 2 is empty"},
                                                  {",1\n2,3\n5,6\n", "J.csv:1: column 1 is empty"},
                                                  {"O.5,1\n2,3\n", "J.csv:1: column 1 holds 'O.5'"},
+                                                 {"w\n\"\"\n0.5\n", "J.csv:2"},
+                                                 {"w\nO.5\n0.5\n", "J.csv:2"},
                                                  {"w\nn/a\n0.5\n", "J.csv:2"},
                                                  {"w\nca. 3\n0.5\n", "J.csv:2"},
                                                  {"1,2\n3,#N/A\n", "J.csv:2"},
