@@ -47,11 +47,10 @@ std::string y_axis(const Figure& figure, const Extent& y) {
   // What varies by rounding alone is drawn as the constant that it is.
   constexpr double rounding = 1e-11;
   const double variation = (y.greatest - y.least) / y.size();
-  if (!(variation > rounding)) {
-    const double margin = y.size() > 0 ? y.size() / 10 : 1;
-    return fmt::format("set yrange [{}:{}]\n", y.least - margin, y.greatest + margin);
-  }
-  return fmt::format("set format y '%.{}h'\n", std::max(6.0, 3 - std::floor(std::log10(variation))));
+  const bool varies = variation > rounding;
+  const double margin = varies ? (y.greatest - y.least) / 20 : y.size() > 0 ? y.size() / 10 : 1;
+  return fmt::format("set yrange [{}:{}]\nset format y '%.{}h'\n", y.least - margin, y.greatest + margin,
+                     varies ? std::max(6.0, 3 - std::floor(std::log10(variation))) : 6.0);
 }
 
 std::string x_axis(const Figure& figure, const std::set<double>& places) {

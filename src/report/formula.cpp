@@ -25,8 +25,10 @@ std::string element(std::string_view name, const std::string& contents) {
 std::string row(const std::string& contents) { return element("mrow", contents); }
 std::string mo(const std::string& symbol) { return element("mo", html_escaped(symbol)); }
 std::string fenced(const std::string& contents, const char* open = "(", const char* close = ")") {
-  return fmt::format(R"(<mrow><mo lspace="0" rspace="0">{}</mo>{}<mo lspace="0" rspace="0">{}</mo></mrow>)", open,
-                     contents, close);
+  const auto holds = [&](const char* tag) { return contents.find(tag) != std::string::npos; };
+  const bool tall = holds("<mfrac") || holds("<munderover") || holds("<mtable");
+  return fmt::format(R"(<mrow><mo stretchy="{3}">{0}</mo>{1}<mo stretchy="{3}">{2}</mo></mrow>)", open, contents, close,
+                     tall);
 }
 std::string below(const std::string& base, const std::string& index) { return element("msub", row(base) + row(index)); }
 std::string above(const std::string& base, const std::string& power) { return element("msup", row(base) + row(power)); }

@@ -148,7 +148,10 @@ class Statement {
       if (table == "parameters") {
         add(label, left + (value.as<Value::List>() != nullptr ? array_of(value) : from_expression(value.to_plain())));
       } else {
-        add(label, left + from_notation("∫ (") + from_expression(value.to_plain()) + from_notation(") ν dx"));
+        const Formula integrand = from_expression(value.to_plain());
+        const bool is_sum = integrand.pieces.size() > 1;
+        add(label,
+            left + from_notation(is_sum ? "∫ (" : "∫ ") + integrand + from_notation(is_sum ? ") ν dx" : " ν dx"));
       }
     }
     add_rest(label, length(names));

@@ -18,7 +18,7 @@ table { border-collapse: collapse; display: block; overflow-x: auto; font-varian
 td, th { padding: .15em 1.4em .15em 0; text-align: left; vertical-align: top }
 pre { background: #f6f6f6; padding: 1em; overflow-x: auto }
 .figures { display: grid; grid-template-columns: repeat(auto-fill, minmax(min(380px, 100%), 1fr)); gap: 1.5em 1em;
-           align-items: end }
+           align-items: end; margin-top: 1em }
 figure { margin: 0 } figure img { width: 100% }
 figcaption { font-size: .9em; min-height: 4.5em; padding-left: 1em }
 a { color: #0060a0 } summary { cursor: pointer; margin-top: 1.8em }

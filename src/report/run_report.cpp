@@ -1,5 +1,6 @@
 #include <fmt/format.h>
 
+#include <algorithm>
 #include <cmath>
 #include <map>
 #include <memory>
@@ -96,6 +97,14 @@ std::unique_ptr<Solution> add_verification(Page& page, const Path& folder, Index
                                                            : nullptr;
 }
 
+/// `verify --set` may have changed it.
+bool share_a_domain(const Solution& a, const Solution& b) {
+  const auto same = [](const Axis& x, const Axis& y) {
+    return x.kind == Axis::Kind::space ? y.kind == x.kind : x == y;
+  };
+  return std::ranges::equal(a.domain().axes(), b.domain().axes(), same);
+}
+
 void add_solution(Page& page, const RunResult& result, Index number, Solution& solution, Solution* reference,
                   Log& log) {
   const bool several = result.solutions.size() > 1;
@@ -125,7 +134,7 @@ Path report_run(const Path& folder, const Path& out, Index threads, Log& log) {
   add_result(page, result);
   std::unique_ptr<Solution> reference = add_verification(page, folder, threads);
   if (answer) {
-    if (reference && reference->model().dimension != answer->model().dimension) reference.reset();
+    if (reference && !share_a_domain(*answer, *reference)) reference.reset();
     add_solution(page, result, 1, *answer, reference.get(), log);
     for (Index number = 2; number <= length(result.solutions); ++number)
       add_solution(page, result, number, *load_solution(folder, threads, number), nullptr, log);
