@@ -53,10 +53,7 @@ std::string name_markup(const std::string& name) {
   return element("mi", greek.contains(name) ? greek.at(name) : html_escaped(name));
 }
 
-bool is_loop(const Syntax& node) {
-  return node.kind == Kind::call && (lowercase(node.name) == "sum" || lowercase(node.name) == "prod") &&
-         (node.children.size() == 2 || node.children.size() == 4);
-}
+bool is_connective(const Syntax& node) { return node.calls("and") || node.calls("or"); }
 
 bool is_compound(const Syntax& node) {
   return node.kind == Kind::sum || node.kind == Kind::product || node.kind == Kind::power;
@@ -104,10 +101,12 @@ std::string as_text(const Syntax& node) {
       return text;
     default: break;
   }
-  for (const Syntax& child : node.children) parts.push_back(as_text(child));
+  for (const Syntax& child : node.children)
+    parts.push_back(grouped(child, is_connective(node) && is_connective(child)));
+  if (is_connective(node)) return joined(parts, " " + node.name + " ");
   if (node.kind == Kind::subscript) return node.name + "[" + joined(parts, ", ") + "]";
   if (node.kind != Kind::call) return related(node, parts, [](const std::string& sign) { return " " + sign + " "; });
-  if (is_loop(node) && parts.size() == 2) parts.insert(parts.begin() + 1, {"1", "d"});
+  if (node.is_loop() && parts.size() == 2) parts.insert(parts.begin() + 1, {"1", "d"});
   return node.name + "(" + joined(parts, ", ") + ")";
 }
 
@@ -140,7 +139,7 @@ std::string product_markup(const Syntax& node) {
       continue;
     }
     const bool whole_numerator = first && !last && node.children[1].inverted;
-    const bool open_ended = is_loop(factor) && !last && !(&child + 1)->inverted;
+    const bool open_ended = factor.is_loop() && !last && !(&child + 1)->inverted;
     const bool nested = (factor.kind == Kind::sum || factor.kind == Kind::product || open_ended) && !whole_numerator;
     const bool digit =
         factor.kind == Kind::number || (factor.kind == Kind::power && factor.children[0].kind == Kind::number);
@@ -151,13 +150,14 @@ std::string product_markup(const Syntax& node) {
 
 std::string call_markup(const Syntax& node, const std::vector<std::string>& parts) {
   const std::string name = lowercase(node.name);
-  if (is_loop(node)) {
+  if (node.is_loop()) {
     const bool whole = parts.size() == 2;
     const std::string limits =
         row(parts[0] + mo("=") + (whole ? "<mn>1</mn>" : parts[1])) + row(whole ? "<mi>d</mi>" : parts[2]);
     return row(element("munderover", mo(name == "sum" ? "∑" : "∏") + limits) +
                (node.children.back().kind == Kind::sum ? fenced(parts.back()) : parts.back()));
   }
+  if (is_connective(node)) return row(joined(parts, "<mtext>&#160;" + name + "&#160;</mtext>"));
   if (name == "sqrt") return element("msqrt", parts[0]);
   if (name == "abs") return fenced(parts[0], "|", "|");
   if (name == "floor") return fenced(parts[0], "⌊", "⌋");
@@ -177,13 +177,15 @@ std::string as_markup(const Syntax& node) {
   if (node.kind == Kind::sum) return row(joined(terms_markup(node), ""));
   if (node.kind == Kind::product) return product_markup(node);
   std::vector<std::string> parts;
-  for (const Syntax& child : node.children) parts.push_back(as_markup(child));
+  for (const Syntax& child : node.children)
+    parts.push_back(is_connective(node) && is_connective(child) ? fenced(as_markup(child)) : as_markup(child));
   if (node.kind == Kind::power) {
-    const bool nested = is_compound(node.children[0]) || is_loop(node.children[0]);
+    const bool nested = is_compound(node.children[0]) || node.children[0].is_loop();
     return above(nested ? fenced(parts[0]) : parts[0], parts[1]);
   }
   if (node.kind == Kind::call) return call_markup(node, parts);
-  const auto spell = [](const std::string& sign) { return mo(replaced(replaced(sign, "<=", "≤"), ">=", "≥")); };
+  static const std::map<std::string, std::string> signs{{"<=", "≤"}, {">=", "≥"}, {"!=", "≠"}, {"==", "="}};
+  const auto spell = [](const std::string& sign) { return mo(signs.contains(sign) ? signs.at(sign) : sign); };
   if (node.kind != Kind::subscript) return row(related(node, parts, spell));
   if (node.name == "dp") return row(below("<mi>∂</mi>", parts[0]) + "<mi>p</mi>");
   return below(name_markup(node.name), joined(parts, mo(",")));

@@ -3,8 +3,10 @@
 #include <fmt/format.h>
 
 #include <algorithm>
+#include <utility>
 
 #include "expression/calculus.hpp"
+#include "problem/parameter_reader.hpp"
 #include "support/text.hpp"
 
 namespace ergomf {
@@ -20,7 +22,10 @@ Formula words(const std::string& text) {
 class Statement {
  public:
   explicit Statement(const Problem& problem)
-      : document_(problem.document), model_(problem.model), dynamics_(model_.dynamics) {}
+      : document_(problem.document),
+        model_(problem.model),
+        dynamics_(model_.dynamics),
+        parameters_(read_parameters(document_, model_.dimension)) {}
 
   std::vector<StatementLine> lines() && {
     add("problem", words(fmt::format("{} in dimension d = {}",
@@ -146,7 +151,7 @@ class Statement {
       const Value& value = *document_.find(table + "." + names[k]);
       const Formula left = from_name(names[k]) + from_notation(" = ");
       if (table == "parameters") {
-        add(label, left + (value.as<Value::List>() != nullptr ? array_of(value) : from_expression(value.to_plain())));
+        add(label, left + (value.as<Value::List>() != nullptr ? array_of(value) : number_of(names[k], value)));
       } else {
         const Formula integrand = from_expression(value.to_plain());
         const bool is_sum = integrand.pieces.size() > 1;
@@ -155,6 +160,13 @@ class Statement {
       }
     }
     add_rest(label, length(names));
+  }
+
+  /// An expression is followed by its value.
+  Formula number_of(const std::string& name, const Value& value) const {
+    Formula formula = from_expression(value.to_plain());
+    if (parse_number(value.to_plain()) || parameters_.is_list(name)) return formula;
+    return formula + from_notation(" = ") + from_expression(fmt::format("{:.6g}", parameters_.number(name)));
   }
 
   static Formula array_of(const Value& value) {
@@ -172,6 +184,7 @@ class Statement {
   const Document& document_;
   const Model& model_;
   const Dynamics& dynamics_;
+  Parameters parameters_;
   std::vector<StatementLine> lines_;
   std::string last_label_;
 };

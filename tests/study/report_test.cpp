@@ -73,8 +73,10 @@ std::string random_expression(HostRandom& random, Index depth) {
   if (depth == 0) return std::to_string(2 + random.below(3));
   const std::string a = random_expression(random, random.below(depth));
   const std::string b = random_expression(random, depth - 1);
-  const std::vector<std::string> forms{a + "+" + b, a + "-" + b, a + "*" + b,   a + "/" + b,
-                                       a + "^" + b, "-" + b,     "(" + b + ")", "tanh(" + b + ")"};
+  const std::vector<std::string> forms{
+      a + "+" + b,   a + "-" + b,       a + "*" + b,
+      a + "/" + b,   a + "^" + b,       "-" + b,
+      "(" + b + ")", "tanh(" + b + ")", "if((2 < 3 or 4 < 3) and 2 <= " + a + " < 3.7, " + b + ", 1)"};
   return forms[random.below(length(forms))];
 }
 

@@ -38,15 +38,15 @@ TEST_F(Studies, GatherMeansAndSpreadsOverSeeds) {
 
 TEST_F(Studies, SurviveAFailedRunAndKeepTextAsText) {
   const Words words = study(R"toml(ranks = [1, 2]
-problem.coupling = ["+m", "-m/9"])toml");
+problem.coupling = ["+if(0<m, m, 0)", "-m/9"])toml");
   EXPECT_EQ(run(words + Words{"--launcher", "false"}).status, 1);
   const StudySummary summary = read_summary(folder);
   EXPECT_EQ(summary.unfinished_runs(), 2);
   EXPECT_EQ(summary.groups.back().statuses.at("failed"), 1);
   EXPECT_THAT(read("output"), HasSubstr("warning in 2 of 4 runs: failed: exit status 1"));
-  EXPECT_THAT(read_bytes(folder / "summary.csv"), ::testing::AllOf(HasSubstr("\"'+m\""), HasSubstr("\"'-m/9\"")));
+  EXPECT_THAT(read_bytes(folder / "summary.csv"), ::testing::AllOf(HasSubstr("\"'+if("), HasSubstr("\"'-m/9\"")));
   EXPECT_EQ(run({"report", folder}).status, 0);
-  EXPECT_THAT(read_bytes(folder / "report/index.html"), HasSubstr("it's $(a) `study`"));
+  EXPECT_THAT(read_bytes(folder / "report/index.html"), ::testing::AllOf(HasSubstr("0&lt;m"), Not(HasSubstr("0<m,"))));
 }
 
 TEST_F(Studies, ARunOnFewerRanksThanAskedForFails) {
@@ -67,6 +67,13 @@ TEST_F(Studies, ShowTheCostAndTheWarningsAndLinkToTheRuns) {
   EXPECT_LT(page.find("cost.svg"), page.find("seconds.svg"));
   const double cost = read_summary(folder).groups[1].figure("cost").mean;
   EXPECT_THAT(read_bytes(folder / "report/cost.csv"), HasSubstr(fmt::format("\"control\",{},", cost)));
+}
+
+TEST_F(Studies, ASweepThatChangesNothingIsWarnedOfFirstAndLast) {
+  const std::string output =
+      run(study("parameters.epz = [1, 2]\n") + with({"parameters.eps=1", "problem.sigma=eps"})).output;
+  EXPECT_LT(output.find("did you mean 'eps'"), output.find("1/2 "));
+  EXPECT_THAT(output, HasSubstr("warning in 2 of 2 runs: parameters.epz is not used"));
 }
 
 TEST_F(Studies, OneBadRunIsRefusedBeforeAnyStarts) {
