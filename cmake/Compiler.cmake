@@ -22,3 +22,15 @@ add_compile_options("$<$<COMPILE_LANGUAGE:CXX>:${flags}>")
 set(ERGOMF_COMMON_HEADERS
     <algorithm> <array> <chrono> <cmath> <filesystem> <fstream> <functional> <map> <memory> <optional> <random> <set>
     <span> <sstream> <string> <unordered_map> <variant> <vector> <fmt/format.h> <fmt/ranges.h>)
+
+# With CMAKE_UNITY_BUILD, the files of one folder are compiled as one, as tests/lint reads them. It saves most of the time
+# of a build that is used once.
+function(ergomf_unite_folders target)
+  set_target_properties(${target} PROPERTIES UNITY_BUILD_MODE GROUP)
+  get_target_property(sources ${target} SOURCES)
+  foreach(source IN LISTS sources)
+    cmake_path(GET source PARENT_PATH folder)
+    cmake_path(GET folder FILENAME name)
+    set_source_files_properties(${source} PROPERTIES UNITY_GROUP "${name}")
+  endforeach()
+endfunction()

@@ -17,6 +17,7 @@ function(ergomf_add_tests label)
   file(GLOB sources CONFIGURE_DEPENDS ${patterns})
   add_executable(ergomf_${label}_tests ${sources})
   target_link_libraries(ergomf_${label}_tests PRIVATE ergomf_test_kit)
+  ergomf_unite_folders(ergomf_${label}_tests)
   target_precompile_headers(ergomf_${label}_tests PRIVATE ${ERGOMF_COMMON_HEADERS} <gmock/gmock.h> <nlohmann/json.hpp>)
   # The time goes into the library; the tests themselves need not be fast.
   target_compile_options(ergomf_${label}_tests PRIVATE -O0)
