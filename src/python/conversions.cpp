@@ -2,6 +2,8 @@
 
 #include <nanobind/stl/string.h>
 
+#include <utility>
+
 #include "support/text.hpp"
 
 namespace nb = nanobind;
@@ -15,8 +17,14 @@ Array array_of(std::vector<double> values) {
 }
 
 nb::str text_of(std::string text) {
-  for (const std::string flag : {"resume", "overwrite"}) text = replaced(text, "--" + flag, flag + "=True");
-  for (const std::string option : {"out", "device", "grid", "scheme"}) text = replaced(text, "--" + option, option);
+  constexpr std::pair<const char*, const char*> spellings[]{{"--resume", "resume=True"},
+                                                            {"--overwrite", "overwrite=True"},
+                                                            {"--out", "out"},
+                                                            {"--device", "device"},
+                                                            {"--grid", "grid"},
+                                                            {"--scheme", "scheme"},
+                                                            {"--set", "set"}};
+  for (const auto& [option, keyword] : spellings) text = replaced(text, option, keyword);
   return nb::steal<nb::str>(PyUnicode_DecodeUTF8(text.data(), length(text), "replace"));
 }
 

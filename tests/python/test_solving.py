@@ -40,6 +40,16 @@ def test_a_path_and_changes_to_it():
     assert "[exact]" not in found.problem
 
 
+def test_parameters_may_be_arrays_or_files():
+    model = sines()
+    model["exact"]["p"] = "w[2]*J[1, 2]*sin(2*pi*x)"
+    model["parameters"] = {"w": np.array([9, 2]), "J": np.array([[7, 0.25], [8, 9]], dtype=np.float32)}
+    assert ergomf.solve(model).lambda_ == pytest.approx(sines_lambda(a=0.5), abs=1e-6)
+    Path("J.csv").write_text("7,0.125\n8,9\n")
+    found = ergomf.solve(model, set={"parameters.J": {"file": Path("J.csv")}})
+    assert found.lambda_ == pytest.approx(sines_lambda(a=0.25), abs=1e-6)
+
+
 @pytest.mark.parametrize("solver", SOLVERS)
 def test_a_folder_a_copy_and_a_pickle_hold_the_same(solver):
     found = solver(sines())
