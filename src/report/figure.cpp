@@ -15,8 +15,8 @@
 namespace ergomf {
 namespace {
 
-constexpr Index width = 520;
-constexpr Index height = 380;
+constexpr Index figure_width = 520;
+constexpr Index figure_height = 380;
 
 /// Within single quotes gnuplot substitutes nothing.
 std::string quoted(const std::string& text, std::size_t longest = 70) {
@@ -95,10 +95,10 @@ Plot legend(const std::vector<std::string>& labels) {
   const auto columns =
       static_cast<Index>(std::max<std::size_t>(1, characters_in_a_line / (longest + characters_in_a_sample)));
   const Index rows = (length(labels) + columns - 1) / columns;
-  const Index total = height + rows * line_height;
+  const Index total = figure_height + rows * line_height;
   return {fmt::format("set tmargin at screen {}\nset key at graph 0, screen 0.995 left top vertical maxrows {} Left "
                       "reverse samplen 2 noenhanced\n",
-                      static_cast<double>(height - 12) / static_cast<double>(total), rows),
+                      static_cast<double>(figure_height - 12) / static_cast<double>(total), rows),
           rows * line_height};
 }
 
@@ -215,7 +215,8 @@ std::string draw(const Figure& figure) {
       fmt::format(
           "set encoding utf8\nset terminal svg size {},{} font 'sans-serif,14' background '#ffffff'\n"
           "set output 'figure.svg'\nset minussign\nset zero 0\nset xlabel {} noenhanced\nset ylabel {} noenhanced\n{}",
-          width, height + plot.extra_height, quoted(figure.x_label), quoted(figure.y_label), plot.commands));
+          figure_width, figure_height + plot.extra_height, quoted(figure.x_label), quoted(figure.y_label),
+          plot.commands));
   const Command command{{"gnuplot", "--default-settings", "figure.gp"}, scratch.path() / "log", scratch.path()};
   try {
     if (Process(command).wait() != 0)

@@ -14,8 +14,6 @@
 namespace ergomf {
 namespace {
 
-using Kind = Syntax::Kind;
-
 /// About five lines of a terminal.
 constexpr std::size_t longest_text = 500;
 
@@ -56,7 +54,7 @@ std::string name_markup(const std::string& name) {
 bool is_connective(const Syntax& node) { return node.calls("and") || node.calls("or"); }
 
 bool is_compound(const Syntax& node) {
-  return node.kind == Kind::sum || node.kind == Kind::product || node.kind == Kind::power;
+  return node.kind == Syntax::Kind::sum || node.kind == Syntax::Kind::product || node.kind == Syntax::Kind::power;
 }
 
 /// The sides of a comparison with its relations between them.
@@ -76,26 +74,26 @@ std::string as_text(const Syntax& node) {
   std::vector<std::string> parts;
   std::string text;
   switch (node.kind) {
-    case Kind::number: return fmt::format("{}", node.number);
-    case Kind::name: return node.name;
-    case Kind::power:
+    case Syntax::Kind::number: return fmt::format("{}", node.number);
+    case Syntax::Kind::name: return node.name;
+    case Syntax::Kind::power:
       return grouped(node.children[0], is_compound(node.children[0])) + "^" +
              grouped(node.children[1], is_compound(node.children[1]));
-    case Kind::sum:
+    case Syntax::Kind::sum:
       for (const Syntax& child : node.children) {
         const bool leading_minus = text.empty() && child.inverted;
         const bool negated_first = text.empty() && !child.inverted && child.children.size() == 1;
         text += text.empty() ? (child.inverted ? "-" : "") : (child.inverted ? " - " : " + ");
-        text +=
-            grouped(child, (child.kind == Kind::sum && !negated_first) || (leading_minus && child.kind == Kind::power));
+        text += grouped(child, (child.kind == Syntax::Kind::sum && !negated_first) ||
+                                   (leading_minus && child.kind == Syntax::Kind::power));
       }
       return text;
-    case Kind::product:
+    case Syntax::Kind::product:
       for (bool divided = false; const Syntax& child : node.children) {
-        if (divided && !child.inverted) text = "(" + text + ")";
+        if (divided && !child.inverted) text = fmt::format("({})", text);
         divided = child.inverted;
-        const bool leading_minus = text.empty() && child.kind == Kind::sum && child.children.size() == 1;
-        const bool nested = !leading_minus && is_compound(child) && child.kind != Kind::power;
+        const bool leading_minus = text.empty() && child.kind == Syntax::Kind::sum && child.children.size() == 1;
+        const bool nested = !leading_minus && is_compound(child) && child.kind != Syntax::Kind::power;
         text += (text.empty() ? "" : child.inverted ? "/" : "*") + grouped(child, nested);
       }
       return text;
@@ -104,8 +102,9 @@ std::string as_text(const Syntax& node) {
   for (const Syntax& child : node.children)
     parts.push_back(grouped(child, is_connective(node) && is_connective(child)));
   if (is_connective(node)) return joined(parts, " " + node.name + " ");
-  if (node.kind == Kind::subscript) return node.name + "[" + joined(parts, ", ") + "]";
-  if (node.kind != Kind::call) return related(node, parts, [](const std::string& sign) { return " " + sign + " "; });
+  if (node.kind == Syntax::Kind::subscript) return node.name + "[" + joined(parts, ", ") + "]";
+  if (node.kind != Syntax::Kind::call)
+    return related(node, parts, [](const std::string& sign) { return " " + sign + " "; });
   if (node.is_loop() && parts.size() == 2) parts.insert(parts.begin() + 1, {"1", "d"});
   return node.name + "(" + joined(parts, ", ") + ")";
 }
@@ -113,15 +112,24 @@ std::string as_text(const Syntax& node) {
 std::string as_markup(const Syntax& node);
 
 std::vector<std::string> terms_markup(const Syntax& node) {
-  if (node.kind != Kind::sum) return {as_markup(node)};
+  if (node.kind != Syntax::Kind::sum) return {as_markup(node)};
   std::vector<std::string> terms;
   for (const Syntax& child : node.children) {
     const std::string sign = child.inverted ? "−" : "+";
     const bool negated_first = terms.empty() && !child.inverted && child.children.size() == 1;
-    const std::string body = child.kind == Kind::sum && !negated_first ? fenced(as_markup(child)) : as_markup(child);
-    terms.push_back((!terms.empty() ? "<mo form=\"infix\">" + sign + "</mo>" : child.inverted ? mo(sign) : "") + body);
+    const std::string body =
+        child.kind == Syntax::Kind::sum && !negated_first ? fenced(as_markup(child)) : as_markup(child);
+    terms.push_back((!terms.empty()   ? fmt::format(R"(<mo form="infix">{}</mo>)", sign)
+                     : child.inverted ? mo(sign)
+                                      : "")
+                        .append(body));
   }
   return terms;
+}
+
+/// A name of several letters, which beside another factor would read as a function or as one longer name.
+bool is_word(const Syntax& node) {
+  return node.kind == Syntax::Kind::name && node.name.size() > 1 && name_markup(node.name) == element("mi", node.name);
 }
 
 /// Each division makes a fraction of what stands before it.
@@ -131,7 +139,7 @@ std::string product_markup(const Syntax& node) {
   for (const Syntax& child : node.children) {
     const bool first = &child == node.children.data();
     const bool last = &child == &node.children.back();
-    const bool negated = first && child.kind == Kind::sum && child.children.size() == 1;
+    const bool negated = first && child.kind == Syntax::Kind::sum && child.children.size() == 1;
     const Syntax& factor = negated ? child.children[0] : child;
     if (negated) sign = mo("−");
     if (child.inverted) {
@@ -140,10 +148,14 @@ std::string product_markup(const Syntax& node) {
     }
     const bool whole_numerator = first && !last && node.children[1].inverted;
     const bool open_ended = factor.is_loop() && !last && !(&child + 1)->inverted;
-    const bool nested = (factor.kind == Kind::sum || factor.kind == Kind::product || open_ended) && !whole_numerator;
-    const bool digit =
-        factor.kind == Kind::number || (factor.kind == Kind::power && factor.children[0].kind == Kind::number);
-    markup += (first ? "" : digit ? mo("·") : thin_space) + (nested ? fenced(as_markup(factor)) : as_markup(factor));
+    const bool nested =
+        (factor.kind == Syntax::Kind::sum || factor.kind == Syntax::Kind::product || open_ended) && !whole_numerator;
+    const bool digit = factor.kind == Syntax::Kind::number ||
+                       (factor.kind == Syntax::Kind::power && factor.children[0].kind == Syntax::Kind::number);
+    markup += (first                                                ? ""
+               : digit || is_word(factor) || is_word(*(&child - 1)) ? mo("·")
+                                                                    : thin_space) +
+              (nested ? fenced(as_markup(factor)) : as_markup(factor));
   }
   return row(sign + markup);
 }
@@ -155,7 +167,7 @@ std::string call_markup(const Syntax& node, const std::vector<std::string>& part
     const std::string limits =
         row(parts[0] + mo("=") + (whole ? "<mn>1</mn>" : parts[1])) + row(whole ? "<mi>d</mi>" : parts[2]);
     return row(element("munderover", mo(name == "sum" ? "∑" : "∏") + limits) +
-               (node.children.back().kind == Kind::sum ? fenced(parts.back()) : parts.back()));
+               (node.children.back().kind == Syntax::Kind::sum ? fenced(parts.back()) : parts.back()));
   }
   if (is_connective(node)) return row(joined(parts, "<mtext>&#160;" + name + "&#160;</mtext>"));
   if (name == "sqrt") return element("msqrt", parts[0]);
@@ -172,21 +184,21 @@ std::string call_markup(const Syntax& node, const std::vector<std::string>& part
 }
 
 std::string as_markup(const Syntax& node) {
-  if (node.kind == Kind::number) return number_markup(node.number);
-  if (node.kind == Kind::name) return name_markup(node.name);
-  if (node.kind == Kind::sum) return row(joined(terms_markup(node), ""));
-  if (node.kind == Kind::product) return product_markup(node);
+  if (node.kind == Syntax::Kind::number) return number_markup(node.number);
+  if (node.kind == Syntax::Kind::name) return name_markup(node.name);
+  if (node.kind == Syntax::Kind::sum) return row(joined(terms_markup(node), ""));
+  if (node.kind == Syntax::Kind::product) return product_markup(node);
   std::vector<std::string> parts;
   for (const Syntax& child : node.children)
     parts.push_back(is_connective(node) && is_connective(child) ? fenced(as_markup(child)) : as_markup(child));
-  if (node.kind == Kind::power) {
+  if (node.kind == Syntax::Kind::power) {
     const bool nested = is_compound(node.children[0]) || node.children[0].is_loop();
     return above(nested ? fenced(parts[0]) : parts[0], parts[1]);
   }
-  if (node.kind == Kind::call) return call_markup(node, parts);
+  if (node.kind == Syntax::Kind::call) return call_markup(node, parts);
   static const std::map<std::string, std::string> signs{{"<=", "≤"}, {">=", "≥"}, {"!=", "≠"}, {"==", "="}};
   const auto spell = [](const std::string& sign) { return mo(signs.contains(sign) ? signs.at(sign) : sign); };
-  if (node.kind != Kind::subscript) return row(related(node, parts, spell));
+  if (node.kind != Syntax::Kind::subscript) return row(related(node, parts, spell));
   if (node.name == "dp") return row(below("<mi>∂</mi>", parts[0]) + "<mi>p</mi>");
   return below(name_markup(node.name), joined(parts, mo(",")));
 }
@@ -196,7 +208,7 @@ std::string take_character(std::string_view& rest) {
   std::size_t size = 1;
   while (size < rest.size() && (static_cast<unsigned char>(rest[size]) & 0xC0U) == 0x80U) ++size;
   if (rest.substr(size).starts_with("\u0303")) size += 2;
-  const std::string character(rest.substr(0, size));
+  std::string character(rest.substr(0, size));
   rest.remove_prefix(size);
   return character;
 }
