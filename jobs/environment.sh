@@ -2,6 +2,7 @@
 # Source this to use the packages that jobs/setup took from conda-forge. It does nothing if there are none.
 
 ergomf_environment=${ERGOMF_ENVIRONMENT:-$(cd "$(dirname "${BASH_SOURCE[0]}")/.." && pwd)/build-environment}
+if [[ $ergomf_environment != /* ]]; then ergomf_environment=$PWD/$ergomf_environment; fi
 if [[ -e $ergomf_environment/ergomf-whole ]]; then
   export PATH=$ergomf_environment/bin:$PATH CC=$ergomf_environment/bin/cc CXX=$ergomf_environment/bin/c++
   export CMAKE_PREFIX_PATH=$ergomf_environment${CMAKE_PREFIX_PATH:+:$CMAKE_PREFIX_PATH}

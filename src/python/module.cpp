@@ -28,18 +28,20 @@ using namespace nb::literals;
 namespace ergomf::python {
 namespace {
 
-std::mutex petsc_mutex;  // PETSc is not thread-safe.
-
-/// False if the work was abandoned.
-bool without_gil(FunctionRef<void()> work) {
+void without_gil(FunctionRef<void()> work) {
   const nb::gil_scoped_release free;
   const cpu::SerialBlasScope serial;
-  try {
-    work();
-    return true;
-  } catch (const Monitor::Abandoned&) {
-    return false;
-  }
+  work();
+}
+
+/// PETSc is not thread-safe.
+void with_petsc(Monitor& monitor, const Ranks& ranks, FunctionRef<void()> work) {
+  static std::mutex turn;
+  if (has_reference_solver()) start_mpi();
+  without_gil([&] {
+    const std::lock_guard lock(turn);
+    monitor.run_abandonable(ranks, work);
+  });
 }
 
 /// The text of result.json, the history's names and cells, and the bytes of each solution's file.
@@ -95,11 +97,9 @@ nb::object run_reference(const Document& document, const std::optional<FolderReq
   const ReferenceRequest request{
       .folder = folder.value_or(FolderRequest()), .grid = grid, .upwind = upwind, .petsc_options = petsc_options};
   const std::optional<InitialGuess> guess = guess_for(document, initial);
-  start_mpi();
-  Log log = monitor.abandoning_log(ranks);
+  Log log = monitor.log(ranks);
   Outcome outcome;
-  const bool ended = without_gil([&] {
-    const std::lock_guard lock(petsc_mutex);
+  with_petsc(monitor, ranks, [&] {
     if (folder && !guess) {
       solve_reference(document, request, ranks, log);
       return;
@@ -114,7 +114,7 @@ nb::object run_reference(const Document& document, const std::optional<FolderReq
     target->write(problem_file, document.to_toml());
     FolderWriter(*target, document).finish(outcome);
   });
-  return folder || !ended ? nb::none() : contents_of(std::move(outcome));
+  return folder || monitor.has_abandoned() ? nb::none() : contents_of(std::move(outcome));
 }
 
 /// The text of verification.json and the table, on the first rank.
@@ -123,14 +123,10 @@ nb::object run_verify(const Path& folder, const nb::dict& entries, double tolera
   std::vector<std::string> assignments;
   for (const auto& [key, value] : entries)
     assignments.push_back(nb::cast<std::string>(key) + "=" + value_of(value).to_toml());
-  if (has_reference_solver()) start_mpi();
-  Log log = monitor.abandoning_log(ranks);
+  Log log = monitor.log(ranks);
   Verification verification;
-  const bool ended = without_gil([&] {
-    const std::lock_guard lock(petsc_mutex);
-    verification = verify(folder, assignments, tolerance, ranks, log);
-  });
-  if (!ended || !ranks.is_root()) return nb::none();
+  with_petsc(monitor, ranks, [&] { verification = verify(folder, assignments, tolerance, ranks, log); });
+  if (monitor.has_abandoned() || !ranks.is_root()) return nb::none();
   return nb::make_tuple(verification.to_json(), verification.table());
 }
 

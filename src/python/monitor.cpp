@@ -4,6 +4,7 @@
 #include <utility>
 
 #include "python/conversions.hpp"
+#include "support/cancellation.hpp"
 
 namespace nb = nanobind;
 
@@ -34,29 +35,43 @@ void Monitor::on_step(const StepReport& report) {
   });
 }
 
-void Monitor::consult(double /*reserve*/, Requests& requests) {
+void Monitor::look_for_signals() {
   constexpr double seconds_between_looks = 0.1;  // Taking the GIL from a busy thread costs 5 ms.
-  constexpr double patience_seconds = 1;         // For the last estimate, while a person waits.
-  if (since_signals_.seconds() > seconds_between_looks) {
-    in_python([] {});
-    since_signals_ = {};
-  }
+  if (since_signals_.seconds() < seconds_between_looks) return;
+  in_python([] {});
+  since_signals_ = {};
+}
+
+void Monitor::consult(double /*reserve*/, Requests& requests) {
+  constexpr double patience_seconds = 1;  // For the last estimate, while a person waits.
+  look_for_signals();
   if (stop_) requests.stop = stop_;
   if (!error_.is_none()) requests.seconds_left = std::min(requests.seconds_left, patience_seconds);
 }
 
 Log Monitor::log(const Ranks& ranks) { return ranks.is_root() ? Log(stream_, terminal_) : Log(); }
 
-Log Monitor::abandoning_log(const Ranks& ranks) {
+void Monitor::run_abandonable(const Ranks& ranks, FunctionRef<void()> work) {
   may_abandon_ = ranks.size() == 1;
-  return log(ranks);
+  const CancellationScope scope([&] {
+    look_for_signals();
+    abandon_after_error();
+  });
+  try {
+    work();
+  } catch (const Abandoned&) {
+    has_abandoned_ = true;
+  }
+}
+
+void Monitor::abandon_after_error() {
+  if (may_abandon_ && !error_.is_none()) throw Abandoned();
 }
 
 int Monitor::sync() {
   in_python([&] { write_(text_of(str())); });
   str("");
-  has_abandoned_ = may_abandon_ && !error_.is_none();
-  if (has_abandoned_) throw Abandoned();
+  abandon_after_error();
   return 0;
 }
 

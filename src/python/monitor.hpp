@@ -24,18 +24,22 @@ class Monitor final : public Observer, private std::stringbuf {
   void on_step(const StepReport& report) override;
   void consult(double reserve, Requests& requests) override;
 
-  /// The log of a run that has observers.
   Log log(const Ranks& ranks);
-  /// The log of one that has none. After an exception, its next line throws Abandoned if no other rank would wait.
-  Log abandoning_log(const Ranks& ranks);
-  struct Abandoned {};
+
+  /// For work without observers. After an exception it is abandoned at its next line or cancellation point, unless
+  /// other ranks would wait.
+  void run_abandonable(const Ranks& ranks, FunctionRef<void()> work);
   bool has_abandoned() const { return has_abandoned_; }
 
   /// Its traceback refers to the monitor, so keeping it would make a cycle.
   nanobind::object take_error() { return std::exchange(error_, nanobind::none()); }
 
  private:
+  struct Abandoned {};
+
   int sync() override;
+  void look_for_signals();
+  void abandon_after_error();
   void in_python(FunctionRef<void()> work);
 
   nanobind::object write_;
