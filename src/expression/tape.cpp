@@ -7,12 +7,12 @@ namespace ergomf {
 namespace {
 
 /// The load that reads a variable.
-using Binding = std::unordered_map<NodeId, Instruction>;
+using BoundInputs = std::unordered_map<NodeId, Instruction>;
 
 /// Emits nodes depth first and reuses a register after its last use, so that few values are alive at once.
 class Emitter {
  public:
-  Emitter(const Exprs& roots, Binding binding) : graph_(*roots[0].graph), binding_(std::move(binding)) {
+  Emitter(const Exprs& roots, BoundInputs binding) : graph_(*roots[0].graph), binding_(std::move(binding)) {
     for (const NodeId id : graph_.reachable(roots)) {
       const Node node = graph_[id];
       if (arity(node.op) == 0) continue;
@@ -81,7 +81,7 @@ class Emitter {
   }
 
   const Graph& graph_;
-  Binding binding_;
+  BoundInputs binding_;
   std::unordered_map<NodeId, Value> values_;
   std::vector<std::int32_t> free_;
   Tape tape_;
@@ -104,7 +104,7 @@ Tape compile(const std::vector<Assignment>& assignments) {
 HostFunction::HostFunction(const Exprs& outputs, const Exprs& inputs)
     : input_count_(length(inputs)), output_count_(length(outputs)) {
   if (outputs.empty()) return;
-  Binding binding;
+  BoundInputs binding;
   for (std::int32_t i = 0; i < input_count_; ++i) binding[inputs[i].id] = {Op::load_row, 0, i, 0, 0};
   Emitter emitter(outputs, std::move(binding));
   for (std::int32_t i = 0; i < output_count_; ++i) emitter.store(outputs[i], Op::store_row, i);
