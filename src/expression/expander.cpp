@@ -61,13 +61,13 @@ Expr Expander::expand(const Syntax& node) {
 }
 
 Expr Expander::expand_at(const Syntax& node, const std::vector<BoundIndex>& more) {
-  const Binding binding(indices_, more);
+  const IndexScope binding(indices_, more);
   return expand(node);
 }
 
 Exprs Expander::expand_each(const Syntax& node, const std::string& index, Range range) {
   if (range.size() > limits::operations) too_large(node);
-  const Binding binding(indices_, {{index, 0, range}});
+  const IndexScope binding(indices_, {{index, 0, range}});
   Exprs parts;
   for (Index i = range.begin; i < range.end; ++i) {
     indices_.back().value = i;

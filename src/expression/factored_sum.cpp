@@ -4,8 +4,10 @@
 #include <bit>
 #include <cmath>
 
+#include "expression/calculus.hpp"
 #include "expression/expander.hpp"
 #include "expression/functions.hpp"
+#include "expression/triangular_sum.hpp"
 
 namespace ergomf {
 namespace {
@@ -50,8 +52,12 @@ Index aligned_block(Index edge, Index size) {
 std::unique_ptr<FactoredSum> FactoredSum::of(const Syntax& loop, Expander& expander) {
   auto sum = std::make_unique<FactoredSum>(loop, expander);
   if (loop.children.size() == 4) {
-    sum->lower_bound_moves_ = !sum->other_indices(loop.children[1], false).empty();
-    sum->upper_bound_moves_ = !sum->other_indices(loop.children[2], false).empty();
+    const auto moves = [&](const Syntax& bound) {
+      const std::vector<BoundIndex> used = expander.indices_in(bound);
+      return !std::all_of(used.begin(), used.end(), std::mem_fn(&BoundIndex::is_short));
+    };
+    sum->lower_bound_moves_ = moves(loop.children[1]);
+    sum->upper_bound_moves_ = moves(loop.children[2]);
   }
   sum->reach_ = sum->longest_range();
   const BoundIndex own{sum->index(), sum->reach_.begin, sum->reach_};
@@ -63,12 +69,17 @@ std::unique_ptr<FactoredSum> FactoredSum::of(const Syntax& loop, Expander& expan
   const bool large = repeats > 1 && repeats * static_cast<double>(own.range.size()) > most_written_out;
   if (!large && !has_loop_over(sum->summand(), own.name, expander)) return nullptr;
 
-  const Binding binding(expander.indices(), {own});
+  const IndexScope binding(expander.indices(), {own});
   const std::optional<Expr> pattern = sum->pattern_of(sum->summand());
   if (!pattern || !(large || sum->holds_factored_sum_)) return nullptr;
   std::optional<Separation> terms = separate(*pattern, inner_kind, highest_rank);
   if (!terms) return nullptr;
   sum->terms_ = std::move(*terms);
+  try {
+    if (!sum->moving_.empty() && !sum->sum_over_triangles()) return nullptr;
+  } catch (const SyntaxError&) {  // A factor may be out of range just where the sum within is empty.
+    return nullptr;
+  }
   return sum;
 }
 
@@ -84,7 +95,7 @@ Range FactoredSum::longest_range() const {
   if (!lower_bound_moves_ && !upper_bound_moves_) return here;
   std::vector<BoundIndex> last = other_indices(loop_, false);
   for (BoundIndex& other : last) other.value = other.range.end - 1;
-  const Binding binding(expander_.indices(), last);
+  const IndexScope binding(expander_.indices(), last);
   try {
     const Range there = expander_.range_of(loop_);
     return there.size() > here.size() ? there : here;
@@ -148,18 +159,19 @@ std::optional<Expr> FactoredSum::pattern_of_branch(const Syntax& node) {
 }
 
 std::optional<Expr> FactoredSum::pattern_of_loop(const Syntax& node) {
+  bool moves = false;
   for (std::size_t k = 1; k + 1 < node.children.size(); ++k) {
-    const Syntax& bound = node.children[k];
-    if (expander_.mentions(bound, index()) || !other_indices(bound, false).empty()) return std::nullopt;
+    if (!other_indices(node.children[k], false).empty()) return std::nullopt;
+    moves = moves || expander_.mentions(node.children[k], index());
   }
   BoundIndex inner{node.children[0].name, 0, expander_.range_of(node)};
-  if (!inner.is_short()) {
+  if (moves || !inner.is_short()) {
     FactoredSum* sum = expander_.factored(node);
-    return sum == nullptr ? std::nullopt : pattern_of_factored(*sum, inner.range);
+    return sum == nullptr ? std::nullopt : pattern_of_factored(*sum, moves);
   }
   Exprs parts;
   for (inner.value = inner.range.begin; inner.value < inner.range.end; ++inner.value) {
-    const Binding binding(expander_.indices(), {inner});
+    const IndexScope binding(expander_.indices(), {inner});
     const std::optional<Expr> part = pattern_of(node.children.back());
     if (!part) return std::nullopt;
     parts.push_back(*part);
@@ -168,11 +180,12 @@ std::optional<Expr> FactoredSum::pattern_of_loop(const Syntax& node) {
 }
 
 /// The totals of the sum within are outer leaves here, so Σ_i Σ_j a(i) b(j) becomes one product of two sums.
-std::optional<Expr> FactoredSum::pattern_of_factored(FactoredSum& inner, Range range) {
-  if (inner.exception_ && !other_indices(inner.loop_, false).empty()) return std::nullopt;
+std::optional<Expr> FactoredSum::pattern_of_factored(FactoredSum& inner, bool moves) {
+  if (inner.exception_ && (moves || !other_indices(inner.loop_, false).empty())) return std::nullopt;
+  const Range range = inner.reach_;
   Exprs leaves;
   for (const Leaf& part : inner.outer_leaves_) {
-    const Binding binding(expander_.indices(), part.indices);
+    const IndexScope binding(expander_.indices(), part.indices);
     const std::optional<Expr> pattern =
         part.node == nullptr ? leaf(outer_kind, inner.loop_, part.value) : pattern_of(*part.node);
     if (!pattern) return std::nullopt;
@@ -182,6 +195,12 @@ std::optional<Expr> FactoredSum::pattern_of_factored(FactoredSum& inner, Range r
   const Exprs factors = transplant(outer, inner.patterns_.reachable(outer), leaves, patterns_);
   Exprs terms;
   for (std::size_t r = 0; r < factors.size(); ++r) {
+    if (moves) {
+      const Expr variable = leaf(inner_kind, inner.loop_, [this] { return expander_.graph().constant(0); });
+      moving_.push_back({variable, &inner, static_cast<Index>(r), other_indices(inner.loop_, true)});
+      terms.push_back(factors[r] * variable);
+      continue;
+    }
     const Expr total = inner.totals(range)[r];
     terms.push_back(factors[r] * (total.constant() ? patterns_.constant(*total.constant())
                                                    : leaf(outer_kind, inner.loop_, [total] { return total; })));
@@ -192,10 +211,49 @@ std::optional<Expr> FactoredSum::pattern_of_factored(FactoredSum& inner, Range r
   return patterns_.sum(terms);
 }
 
+bool FactoredSum::sum_over_triangles() {
+  if (lower_bound_moves_ || upper_bound_moves_ || exception_) return false;
+  Exprs variables;
+  for (const MovingTotal& total : moving_) variables.push_back(total.variable);
+  // The leaves of the moving totals are 0, so each factor gives the part without them. Its coefficients follow.
+  const Index count = length(terms_.inner);
+  for (Index t = 0; t < count; ++t) append(terms_.inner, gradient(terms_.inner[t], variables));
+  const std::vector<NodeId> used = patterns_.reachable(std::span(terms_.inner).subspan(count));
+  const std::vector<NodeId> all = patterns_.reachable(terms_.inner);
+  const auto is_used = [&](Expr variable) { return std::binary_search(used.begin(), used.end(), variable.id); };
+  const auto jumps = [&](NodeId id) {
+    return patterns_[id].op == Op::floor || patterns_[id].op == Op::if_positive;
+  };  // The gradient does not see through them.
+  if (std::any_of(variables.begin(), variables.end(), is_used) || std::any_of(all.begin(), all.end(), jumps))
+    return false;
+
+  Exprs sums = totals(reach_);
+  sums.resize(count);
+  for (Index k = 0; k < length(moving_); ++k) {
+    const MovingTotal& total = moving_[k];
+    const IndexScope binding(expander_.indices(), total.indices);
+    std::vector<Range> ranges;
+    for (Index j = reach_.begin; j < reach_.end; ++j) {
+      const IndexScope row(expander_.indices(), {{index(), j, reach_}});
+      ranges.push_back(expander_.range_of(total.sum->loop_));
+    }
+    for (Index t = 0; t < count; ++t) {
+      const Index place = count + t * length(moving_) + k;
+      if (terms_.inner[place].is_zero()) continue;
+      expander_.charge(loop_, reach_.size());
+      sums[t] = sums[t] + triangular_sum(
+                              expander_.graph(), reach_.begin, ranges, [&](Range rows) { return totals(rows)[place]; },
+                              [&](Range columns) { return total.sum->totals(columns)[total.term]; });
+    }
+  }
+  totals_ = {{{reach_.begin, reach_.end}, sums}};
+  return true;
+}
+
 Exprs FactoredSum::instantiate(const Exprs& patterns, const std::vector<Leaf>& leaves) {
   Exprs values;
   for (const Leaf& part : leaves) {
-    const Binding binding(expander_.indices(), part.indices);
+    const IndexScope binding(expander_.indices(), part.indices);
     values.push_back(part.value());
   }
   const std::vector<NodeId> ids = patterns_.reachable(patterns);
@@ -212,7 +270,7 @@ const Exprs& FactoredSum::totals(Range range) {
   if (const auto found = totals_.find(key); found != totals_.end()) return found->second;
   Exprs sums;
   if (range.size() == 1) {
-    const Binding binding(expander_.indices(), {{index(), range.begin, reach_}});
+    const IndexScope binding(expander_.indices(), {{index(), range.begin, reach_}});
     sums = instantiate(terms_.inner, inner_leaves_);
   } else {
     const Index cut = lower_bound_moves_   ? range.begin + aligned_block(range.begin, range.size())

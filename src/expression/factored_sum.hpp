@@ -22,15 +22,15 @@ struct BoundIndex {
 };
 
 /// Binds more indices until the end of its scope.
-class Binding {
+class IndexScope {
  public:
-  Binding(std::vector<BoundIndex>& indices, const std::vector<BoundIndex>& more)
+  IndexScope(std::vector<BoundIndex>& indices, const std::vector<BoundIndex>& more)
       : indices_(indices), size_(indices.size()) {
     indices.insert(indices.end(), more.begin(), more.end());
   }
-  Binding(const Binding&) = delete;
-  Binding& operator=(const Binding&) = delete;
-  ~Binding() { indices_.resize(size_); }
+  IndexScope(const IndexScope&) = delete;
+  IndexScope& operator=(const IndexScope&) = delete;
+  ~IndexScope() { indices_.resize(size_); }
 
  private:
   std::vector<BoundIndex>& indices_;
@@ -56,6 +56,15 @@ class FactoredSum {
     std::function<Expr()> value;
   };
 
+  /// The total of one term of a sum within, whose range moves with j. It is an inner leaf, in which the pattern is
+  /// linear.
+  struct MovingTotal {
+    Expr variable;
+    FactoredSum* sum;
+    Index term;
+    std::vector<BoundIndex> indices;
+  };
+
   const std::string& index() const { return loop_.children[0].name; }
   const Syntax& summand() const { return loop_.children.back(); }
   std::vector<BoundIndex> other_indices(const Syntax& node, bool short_ones) const;
@@ -66,7 +75,10 @@ class FactoredSum {
   std::optional<Expr> pattern_of(const Syntax& node);
   std::optional<Expr> pattern_of_branch(const Syntax& node);
   std::optional<Expr> pattern_of_loop(const Syntax& node);
-  std::optional<Expr> pattern_of_factored(FactoredSum& inner, Range range);
+  std::optional<Expr> pattern_of_factored(FactoredSum& inner, bool moves);
+  /// Puts the totals over the whole range in the place of the inner factors. False if they are not linear in the moving
+  /// totals.
+  bool sum_over_triangles();
 
   Exprs instantiate(const Exprs& patterns, const std::vector<Leaf>& leaves);
   const Exprs& inner_factors(Index j);
@@ -81,6 +93,7 @@ class FactoredSum {
   std::vector<Leaf> outer_leaves_;
   std::vector<Leaf> inner_leaves_;
   Separation terms_;
+  std::vector<MovingTotal> moving_;
   std::optional<Leaf> exception_;
   bool holds_factored_sum_ = false;
   bool lower_bound_moves_ = false;

@@ -31,6 +31,8 @@ struct SyntaxError : std::runtime_error {
   std::size_t position;
 };
 
+inline bool is_digit(char c) { return c >= '0' && c <= '9'; }
+
 Syntax parse_syntax(std::string_view text);
 
 /// The names and subscripts in the tree, but for the indices that its own sums and products bind.

@@ -50,7 +50,6 @@ constexpr std::array<Notation, 26> notations{{
 }};
 
 bool is_name_character(char c) { return c > 0 && (std::isalnum(c) != 0 || c == '_'); }
-bool is_digit(char c) { return c >= '0' && c <= '9'; }
 
 std::string first_word(std::string_view text) {
   return {text.begin(), std::find_if_not(text.begin(), text.end(), is_name_character)};

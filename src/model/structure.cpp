@@ -71,6 +71,8 @@ std::vector<double> site_signatures(const Model& model, const Probe& probe, Expr
   const Index d = model.dimension;
   const std::vector<double> state = probe.state(0);
   std::vector<double> signatures(d, 0);
+  // d terms that each hold d sites would take d³ operations. Past a second's worth, no two sites count as alike.
+  Index operations_left = 100'000'000;
   for (const Expr term : additive_terms(whole)) {
     Exprs inputs;
     std::set<Index> sites;
@@ -81,6 +83,10 @@ std::vector<double> site_signatures(const Model& model, const Probe& probe, Expr
       if (node.symbol() <= Symbol::costate) sites.insert(node.b);
     }
     if (sites.empty()) continue;
+    if ((operations_left -= length(sites) * length(inputs)) < 0) {
+      std::iota(signatures.begin(), signatures.end(), 0);
+      break;
+    }
     std::vector<double> points;
     for (const Index site : sites) {
       for (const Expr input : inputs) {

@@ -94,12 +94,9 @@ class TableReader {
     const auto has_label = [&](Index row) {
       return row < rows && !fields_of(row).empty() && !stands_for_number(fields_of(row)[0]);
     };
-    if (!named && has_corner(first_) && !has_corner(first_ + 1) &&
-        (has_label(first_ + 1) || labels_count(first_ + 1))) {
-      ++first_;
-    } else if (!named && header == true) {
-      ++first_;
-    }
+    const bool cornered =
+        has_corner(first_) && !has_corner(first_ + 1) && (has_label(first_ + 1) || labels_count(first_ + 1));
+    if (!named && (cornered || header == true)) ++first_;
     if (first_ == 0 || first_ == rows) return;
     const bool one_short = first_ + 1 < rows && length(fields_of(first_ - 1)) + 1 == length(fields_of(first_)) &&
                            lines_[first_].text.starts_with('"') && lines_[first_ - 1].text.starts_with('"');

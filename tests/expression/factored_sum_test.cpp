@@ -20,6 +20,11 @@ const Words nests{"sum(i, sum(j, cos(2*pi*(x[i] - x[j]))@))/d",
                   "sum(i, sum(j, cosh(x[i+1] - x[j])*i/j@))",
                   "sum(i, sum(j, i + 1, d, cos(x[i] - x[j])@))",
                   "sum(i, sum(j, 1, i - 1, w[i]*w[j]*(x[i] - x[j])^2@))",
+                  "sum(i, 1, d - 1, x[i] + w[i]*sum(j, i + 1, d, w[j]*cos(x[i] - x[j])/d@))",
+                  "sum(i, sum(j, i + 1, d, x[i]*x[j]/(d - i)@))",
+                  "sum(i, sum(j, i + 1, d, w[i + 1]*x[i]*x[j]@))",
+                  "sum(i, sum(j, 1, i, x[i]*x[j]@)^2)",
+                  "sum(i, floor(sum(j, 1, i, x[i]*x[j]@)))",
                   "sum(i, sum(j, 1, i, sin(x[i] - x[j])@))",
                   "sum(i, 2, d - 3, sum(j, i, d - 3, x[i]*x[j]@))",
                   "sum(i, sum(j, i - 70, i + 70, x[i]*x[j]@))",
@@ -61,6 +66,14 @@ TEST(FactoredSum, CostsOrderD) {
               "sum(i, sum(j, sum(k, cos(x[i] + x[j] - 2*x[k]))))"};
   for (const std::string& nest : nests) texts.push_back(replaced(nest, "@", ""));
   for (const std::string& text : texts) EXPECT_LE(size_of(text, 2000), 11 * size_of(text, 200)) << text;
+}
+
+TEST(FactoredSum, ASymmetricTriangleIsHalfOfTheSquare) {
+  Graph graph;
+  const Expr f = parse_expression(graph, "sum(i, sum(j, i + 1, d, w[i]*w[j]*x[i]*x[j]))", scope_of(200));
+  const Exprs terms = additive_terms(f);
+  EXPECT_EQ(std::count_if(terms.begin(), terms.end(), [](Expr term) { return indices_in(term, Symbol::x).size() > 1; }),
+            1);
 }
 
 TEST(FactoredSum, ATripleSumHasItsValue) {

@@ -1,5 +1,7 @@
 #pragma once
 
+#include <cmath>
+
 #include "expression/calculus.hpp"
 #include "expression/parser.hpp"
 #include "expression/tape.hpp"

@@ -92,15 +92,12 @@ NumberTable table_in(const std::string& text, std::optional<bool> header = {}) {
 
 TEST(DataFile, ReadsAsSpreadsheetsPandasAndRSaveIt) {
   for (const char* text :
-       {"0.25,-1.5\n3,0.125\n",
-        "\xEF\xBB\xBF"
-        "from,to\r\n0.25,-1.5\r\n\r\n3,0.125",
-        "0,25;-1,5\n3;0,125\n", "0,25\t-1,5\n3\t0,125\n", "# a b\n2.5e-01 -1.5e+00\n3.0e+00 1.25e-01\n",
-        "\t0.25\t-1.5\n\t3\t0.125\n", "Couplings, May\n\nJ1,J2\n0.25,-1.5,\n3,0.125,\n,,\n",
-        "sep=;\n\"0,25\";\"\u22121,5\"\n\"3\";\"0,125\"\n", ",0,1\n0,0.25,-1.5\n1,3,0.125\n",
-        "\t0\t1\n0\t0.25\t-1.5\n1\t3\t0.125\n", "\"\",\"V1\",\"V2\"\n\"1\",0.25,-1.5\n\"2\",3,0.125\n",
-        "\"V1\" \"V2\"\n\"1\" 0.25 -1.5\n\"2\" 3 0.125\n", "name,a,b,note\nold town,0.25,-1.5,x\nsite #2,3,0.125\n",
-        "old town,0.25,-1.5\nthe port,3,0.125 # last\n"}) {
+       {"0.25,-1.5\n3,0.125\n", "\ufefffrom,to\r\n0.25,-1.5\r\n\r\n3,0.125", "0,25;-1,5\n3;0,125\n",
+        "0,25\t-1,5\n3\t0,125\n", "# a b\n2.5e-01 -1.5e+00\n3.0e+00 1.25e-01\n", "\t0.25\t-1.5\n\t3\t0.125\n",
+        "Couplings, May\n\nJ1,J2\n0.25,-1.5,\n3,0.125,\n,,\n", "sep=;\n\"0,25\";\"\u22121,5\"\n\"3\";\"0,125\"\n",
+        ",0,1\n0,0.25,-1.5\n1,3,0.125\n", "\t0\t1\n0\t0.25\t-1.5\n1\t3\t0.125\n",
+        "\"\",\"V1\",\"V2\"\n\"1\",0.25,-1.5\n\"2\",3,0.125\n", "\"V1\" \"V2\"\n\"1\" 0.25 -1.5\n\"2\" 3 0.125\n",
+        "name,a,b,note\nold town,0.25,-1.5,x\nsite #2,3,0.125\n", "old town,0.25,-1.5\nthe port,3,0.125 # last\n"}) {
     EXPECT_EQ(table_in(text), (NumberTable{{0.25, -1.5}, {3, 0.125}})) << text;
   }
   for (const char* text :
