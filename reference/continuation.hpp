@@ -4,16 +4,15 @@
 
 namespace ergomf::reference {
 
-/// Newton's method, and if that fails, implicit steps with less and less inverse_time_step. They come to rest where a
-/// broken symmetry makes the Jacobian nearly singular. `feedback` bounds how concave the cost may be.
-std::optional<State> settle(Newton& newton, State guess, double feedback);
+/// Implicit steps of ∂ log ν/∂t = −(the HJB residual), each as long as moves the density by a set distance, and then
+/// Newton's method. For a planner they descend the cost, so they leave a saddle. They also come to rest where a
+/// symmetry makes the Jacobian singular. They end with nothing on coming close to one of the known attractors, or after
+/// so many failed steps.
+std::optional<State> relax(Newton& newton, State state, double inverse_time_step,
+                           const std::vector<State>& attractors = {}, Index failures = 8);
 
-/// Raises κ until Newton's method converges from the guess, and then lowers it step by step to the target.
-/// Returns the solution at the least κ that it reached, if any.
-std::optional<State> lower_noise(Newton& newton, State guess, double target, double feedback);
-
-/// The cheapest of a solution and of those reached from perturbations of it, by implicit steps down the gradient of
-/// the cost. Such steps leave a saddle.
-State find_least_cost(Newton& newton, const State& solution, double feedback);
+/// Newton's method; from a close guess, relaxation; and if those fail, an easier model and from there step by step.
+/// Returns the solution with the least ease that it reached, if any.
+std::optional<State> reach(Newton& newton, const State& guess, bool is_close);
 
 }  // namespace ergomf::reference

@@ -5,6 +5,12 @@
 #include <limits>
 
 namespace ergomf::reference {
+namespace {
+
+/// Densities that are further apart are not one solution on two grids: it may have slid along a symmetry.
+constexpr double same_solution = 0.1;
+
+}  // namespace
 
 void Extrapolation::add(State state) {
   // The upwind scheme has kinks, so its error has no smooth expansion beyond the first terms.
@@ -22,7 +28,7 @@ std::vector<double> Extrapolation::weights(Index terms, Index skipped) const {
   for (Index a = 0; a < terms; ++a) {
     for (Index b = 0; b < terms; ++b) {
       const double ratio =
-          static_cast<double>(states_[skipped + b].grid.size) / static_cast<double>(states_[skipped + a].grid.size);
+          static_cast<double>(states_[skipped + b].size()) / static_cast<double>(states_[skipped + a].size());
       if (b != a) all[a] /= 1 - std::pow(ratio, order_);
     }
   }
@@ -46,7 +52,8 @@ double Extrapolation::error_of(Index terms) const {
     const double factor = 1 + std::pow(2, static_cast<double>(order_ * terms) / 2);
     if (grids() > terms + 1) change = std::max(change, std::abs(value - combine(figure, terms, 2)) / factor);
   }
-  return 2 * change + states_[0].defect + 1e-10 * std::max(1.0, std::abs(states_[0].lambda));
+  return 2 * change + states_[0].defect + states_[0].roughness +
+         1e-10 * std::max(states_[0].effort, std::abs(states_[0].lambda));
 }
 
 State Extrapolation::limit() const {
@@ -56,16 +63,21 @@ State Extrapolation::limit() const {
   const std::vector<double> factors = weights(terms, 0);
   State result = finest;
   result.lambda = lambda();
-  result.cost = combine(&State::cost, terms_, 0);
+  result.cost = cost();
   for (Index a = 1; a < terms; ++a) {
     const State coarser = states_[a].resampled(finest.grid, order_ == 1 ? 4 : 8);
-    for (Index i = 0; i < finest.grid.nodes(); ++i) {
-      result.p[i] += factors[a] * (coarser.p[i] - finest.p[i]);
-      result.n[i] += factors[a] * (coarser.n[i] - finest.n[i]);
+    if (distance(coarser, finest) > same_solution)
+      return {finest.grid, finest.p, finest.log_nu, finest.moments, 1, lambda(), cost(), finest.effort};
+    for (const auto field : {&State::p, &State::log_nu, &State::moments}) {
+      for (Index i = 0; i < length(result.*field); ++i)
+        (result.*field)[i] += factors[a] * ((coarser.*field)[i] - (finest.*field)[i]);
     }
   }
-  for (Index i = 0; i < finest.grid.nodes(); ++i) result.n[i] = std::max(result.n[i], finest.n[i] / 2);
-  result.normalise();
+  // Far out in a tail, the coarser grids may be too coarse for the expansion.
+  for (Index i = 0; i < length(result.p); ++i) {
+    const double reach = 0.5 + 0.01 * std::abs(finest.log_nu[i]);
+    result.log_nu[i] = std::clamp(result.log_nu[i], finest.log_nu[i] - reach, finest.log_nu[i] + reach);
+  }
   return result;
 }
 

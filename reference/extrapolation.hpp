@@ -17,6 +17,8 @@ class Extrapolation {
   Index grids() const { return length(states_); }
 
   double lambda() const { return combine(&State::lambda, terms_, 0); }
+  double cost() const { return combine(&State::cost, terms_, 0); }
+  const State& finest() const { return states_[0]; }
   /// Twice the change from leaving out the finest grid, or the last term. Infinite with a single grid.
   double error() const { return error_of(terms_); }
   /// On the finest grid.

@@ -11,64 +11,82 @@ namespace ergomf::reference {
 namespace {
 
 /// Always as a 3-D mesh, whose unused axes have one node: XDMF has no 1-D mesh.
-std::string describe(const PeriodicGrid& grid) {
-  const std::string shape =
-      fmt::format("{} {} {}", grid.dimension > 2 ? grid.size : 1, grid.dimension > 1 ? grid.size : 1, grid.size);
-  std::string fields;
-  for (const char* name : {"p", "nu"}) {
-    fields += fmt::format(R"(      <Attribute Name="{0}" AttributeType="Scalar" Center="Node">
-        <DataItem Dimensions="{1}" NumberType="Float" Precision="8" Format="HDF">{2}:/{0}</DataItem>
-      </Attribute>
+std::string describe(Index dimension, Index size) {
+  const std::string shape = fmt::format("{} {} {}", dimension > 2 ? size : 1, dimension > 1 ? size : 1, size);
+  const auto item = [](const auto& dimensions, const char* format, const std::string& content) {
+    return fmt::format(R"(        <DataItem Dimensions="{}" NumberType="Float" Precision="8" Format="{}">{}</DataItem>
 )",
-                          name, shape, solution_file);
+                       dimensions, format, content);
+  };
+  std::string axes;
+  for (Index j = 1; j <= 3; ++j)
+    axes += j <= dimension ? item(size, "HDF", fmt::format("{}:/x{}", solution_file, j)) : item(1, "XML", "0");
+  std::string fields;
+  for (const char* name : {"p", "nu", "log_nu"}) {
+    fields += fmt::format(R"(      <Attribute Name="{}" AttributeType="Scalar" Center="Node">
+{}      </Attribute>
+)",
+                          name, item(shape, "HDF", fmt::format("{}:/{}", solution_file, name)));
   }
   return fmt::format(R"(<?xml version="1.0"?>
 <Xdmf Version="3.0">
   <Domain>
-    <Information Name="format" Value="{0}"/>
-    <Grid Name="torus" GridType="Uniform">
-      <Topology TopologyType="3DCoRectMesh" Dimensions="{1}"/>
-      <Geometry GeometryType="ORIGIN_DXDYDZ">
-        <DataItem Dimensions="3" NumberType="Float" Precision="8" Format="XML">0 0 0</DataItem>
-        <DataItem Dimensions="3" NumberType="Float" Precision="8" Format="XML">{2} {2} {2}</DataItem>
-      </Geometry>
-{3}    </Grid>
+    <Information Name="format" Value="{}"/>
+    <Grid Name="domain" GridType="Uniform">
+      <Topology TopologyType="3DRectMesh" Dimensions="{}"/>
+      <Geometry GeometryType="VXVYVZ">
+{}      </Geometry>
+{}    </Grid>
   </Domain>
 </Xdmf>
 )",
-                     stored_format, shape, grid.period / static_cast<double>(grid.size), fields);
+                     stored_format, shape, axes, fields);
+}
+
+std::string text_of(const Problem& problem) {
+  Document stored = problem.document;
+  stored.set("format", {static_cast<double>(problem_format)});
+  return stored.to_toml();
 }
 
 }  // namespace
 
-Archive archive_of(const Document& problem, const State& state) {
-  const PeriodicGrid& grid = state.grid;
-  std::vector<double> nu = state.n;
-  for (double& value : nu) value /= std::pow(grid.period, grid.dimension);
-  std::vector<Index> shape(3, grid.size);
-  std::fill_n(shape.begin(), 3 - grid.dimension, 1);
+Archive archive_of(const Problem& problem, const State& state) {
+  const Grid& grid = state.grid;
   Archive archive;
-  archive.texts = {{"kind", "grid"}, {"problem", problem.to_toml()}};
-  archive.put("grid", static_cast<double>(grid.size));
+  archive.texts = {{"kind", "grid"}, {"problem", text_of(problem)}};
+  archive.put("grid", static_cast<double>(state.size()));
+  std::vector<double> lower;
+  std::vector<double> upper;
+  for (const auto& [axis, nodes, breaks, trusted] : grid.axes) {
+    lower.push_back(axis.lower);
+    upper.push_back(axis.upper);
+    archive.put(fmt::format("x{}", lower.size()), nodes);
+    if (!breaks.empty()) archive.put(fmt::format("breaks/x{}", lower.size()), breaks);
+  }
+  archive.put("domain/lower", lower);
+  archive.put("domain/upper", upper);
+  if (!state.moments.empty()) archive.put("moments", state.moments);
+  std::vector<double> nu = state.log_nu;
+  for (double& value : nu) value = std::exp(value);
+  const std::vector<Index> shape{grid.size(2), grid.size(1), grid.size(0)};
   archive.put("p", state.p, shape);
   archive.put("nu", std::move(nu), shape);
+  archive.put("log_nu", state.log_nu, shape);
   return archive;
 }
 
 void write_run(const RunFolder& folder, const Problem& problem, Outcome& outcome) {
-  Document stored = problem.document;
-  stored.set("format", {static_cast<double>(problem_format)});
-  folder.write(problem_file, stored.to_toml());
+  folder.write(problem_file, text_of(problem));
   const Table& table = outcome.history;
   std::string text = fmt::format("{},format\n", fmt::join(table.names, ","));
   for (auto row = table.cells.begin(); row != table.cells.end(); row += length(table.names))
     text += fmt::format("{},{}\n", fmt::join(row, row + length(table.names), ","), stored_format);
   folder.write(history_file, text);
-  for (const Archive& archive : outcome.solutions) {
-    folder.write(solution_file, archive);
-    folder.write(grid_description_file,
-                 describe({problem.model.dimension, archive.integer("grid"), problem.model.domain[0].length()}));
-  }
+  for (Index k = 0; k < length(outcome.solutions); ++k)
+    folder.write(numbered_solution_file(k + 1).c_str(), outcome.solutions[k]);
+  if (!outcome.solutions.empty())
+    folder.write(grid_description_file, describe(problem.model.dimension, outcome.solutions[0].integer("grid")));
   folder.finish(outcome.result);
 }
 

@@ -1,20 +1,22 @@
 #pragma once
 
+#include <petscao.h>
 #include <petscdmda.h>
 
 #include <array>
 #include <vector>
 
+#include "reference/grid.hpp"
 #include "reference/petsc.hpp"
-#include "solution/periodic_grid.hpp"
 
 namespace ergomf::reference {
 
 using OwnedVec = Owned<Vec, VecDestroy>;
+using OwnedMat = Owned<Mat, MatDestroy>;
 
 /// How a grid is halved for multigrid, and cut for the ranks. A small grid uses fewer ranks than there are.
 struct Partition {
-  Partition(const PeriodicGrid& grid, Index available_ranks);
+  Partition(Index dimension, Index size, Index available_ranks);
 
   Index levels = 1;
   Index coarsest;
@@ -23,12 +25,12 @@ struct Partition {
   Index ranks() const { return cuts[0] * cuts[1] * cuts[2]; }
 };
 
-/// A periodic DMDA with the two unknowns (p, n) at each node.
+/// A DMDA with the two unknowns (p, log ν) at each node.
 class Mesh {
  public:
-  Mesh(const PeriodicGrid& grid, const Partition& partition, const Ranks& ranks);
+  Mesh(Grid grid, const Partition& partition, const Ranks& ranks);
 
-  const PeriodicGrid& grid() const { return grid_; }
+  const Grid& grid() const { return grid_; }
   const Partition& partition() const { return partition_; }
   const Ranks& ranks() const { return ranks_; }
   DM dm() const { return dm_; }
@@ -36,20 +38,22 @@ class Mesh {
   /// This rank's nodes, in the order of a global vector, and the place of each in the whole grid.
   Index owned() const { return length(places_); }
   Index place(Index node) const { return places_[node]; }
-  /// Where the k-th node of a node's star lies in a vector with ghosts.
-  Index ghosted(Index node, Index k) const { return centres_[node] + offsets_[k]; }
+  /// Where the k-th node of a node's star lies in a vector with ghosts. Beyond a wall lies the node itself.
+  Index ghosted(Index node, Index k) const { return stars_[node * (2 * grid_.dimension() + 1) + k]; }
 
   /// One unknown of this rank's array, on the whole grid.
   std::vector<double> gather(const double* values, Index unknown) const;
-  /// Turns sums over this rank's nodes into means over the grid.
-  void average(std::vector<double>& sums) const;
+  /// For multigrid: to the level that is halved so many times, from the next coarser one.
+  void make_interpolation(Index halvings, OwnedMat& matrix) const;
 
  private:
-  PeriodicGrid grid_;
+  void make_level(Index halvings, Owned<DM, DMDestroy>& dm) const;
+
+  Grid grid_;
   Partition partition_;
   Ranks ranks_;
   Owned<DM, DMDestroy> dm_;
-  std::vector<Index> places_, centres_, offsets_{0};
+  std::vector<Index> places_, stars_;
 };
 
 /// The values of a vector on this rank, for the length of a scope.

@@ -19,26 +19,34 @@ struct Tally {
 };
 
 /// Whether a sparse factorisation of this grid takes minutes at most.
-bool can_factorise(const PeriodicGrid& grid);
+bool can_factorise(const Grid& grid);
 
 /// SNES on one system, with GMRES under multigrid or LU. PETSc's options override these defaults.
 class Newton {
  public:
   Newton(System& system, Tally& tally);
 
-  /// At the guess's κ. Nothing if it fails, or if the density is negative; the tally then says why.
-  std::optional<State> solve(const State& guess, double inverse_time_step = 0);
+  const System& system() const { return system_; }
+
+  /// At the guess's ease, and to rounding unless a residual is allowed. Nothing if it fails; the tally then says why.
+  std::optional<State> solve(const State& guess, double inverse_time_step = 0, double allowed_residual = 0);
 
  private:
   void configure();
+  /// The root mean square of the residual, with each row over its rounding error.
+  double residual_over_rounding();
+  void judge(PetscInt step, double norm, SNESConvergedReason& reason);
   /// Runs the work of a callback, and keeps an exception from crossing PETSc's C frames.
   static PetscErrorCode call_back(void* self, FunctionRef<void(System&)> work);
 
   System& system_;
   Tally& tally_;
   bool uses_lu_ = false;
-  OwnedVec u_, residual_;
-  Owned<Mat, MatDestroy> jacobian_;
+  double allowed_norm_ = 0;
+  /// The norm of the residual after each step.
+  std::vector<double> norms_;
+  OwnedVec u_, residual_, ratios_;
+  OwnedMat jacobian_;
   Owned<SNES, SNESDestroy> snes_;
   std::exception_ptr fault_;
 };

@@ -113,9 +113,7 @@ class GroundState {
       const double ratio = 1 + h * flux / stiffness_;
       if (!(ratio > 0)) break;
       // Over a cell that is long against the decay, ψ grows by exp(h √(U/a)), which the scheme understates.
-      gains.push_back(
-
-          std::max(std::log(ratio), h * std::sqrt(std::max(0.0, potential_[at(i)] - lambda) / stiffness_)));
+      gains.push_back(std::max(std::log(ratio), h * std::sqrt(std::max(0.0, potential_[at(i)] - lambda) / stiffness_)));
       flux /= ratio;
     }
     return gains;

@@ -5,6 +5,7 @@
 #include <algorithm>
 #include <numbers>
 #include <numeric>
+#include <set>
 
 #include "expression/calculus.hpp"
 #include "support/host_random.hpp"
@@ -18,92 +19,126 @@ constexpr Index finest_steps = 640;
 
 using Values = std::vector<double>;
 
-/// Of (x, ∇p, log ν, a partner's position, the moments): the velocity, and then the running cost.
-HostFunction dynamics(const Model& model) {
-  Graph& graph = model.graph();
-  const Exprs slopes = graph.variables(Symbol::row, model.dimension);
-  const auto here = [&](Expr f) {
-    return substitute(model.in_log_density(f), {{model.q(), graph.dot(slopes, slopes)}});
-  };
-  const Expr k_q = derivative(model.dynamics.kinetic, model.q());
-  const Expr gain = here(-2 * k_q);
-  Exprs outputs = model.dynamics.total_drift();
-  for (Index j = 0; j < model.dimension; ++j) outputs[j] = outputs[j] + gain * slopes[j];
-  outputs.push_back(here(model.dynamics.kinetic - 2 * model.q() * k_q + model.coupling) + model.potential +
-                    model.kernel);
+/// Of (x, ∇p, log ν, a partner's position, the group's moments): the velocity, the κ_i, and the running cost.
+/// The velocity takes the solution's moments, as it takes its density: they are part of the control that is on trial.
+HostFunction motion_of(const Model& model, const Values& moments) {
+  Substitution fixed;
+  for (Index j = 0; j < length(moments); ++j) fixed.emplace_back(model.s()[j], model.graph().constant(moments[j]));
+  Exprs outputs;
+  for (const Expr velocity : model.dynamics.velocity()) outputs.push_back(substitute(velocity, fixed));
+  append(outputs, model.dynamics.diffusion);
+  outputs.push_back(model.dynamics.control_cost() + model.coupling + model.potential + model.kernel);
+  for (Expr& output : outputs) output = model.in_log_density(output);
   Exprs inputs = model.x();
-  for (const Exprs& more : {slopes, {model.m()}, model.z(), model.s()}) append(inputs, more);
+  for (const Exprs& more : {model.costate(), {model.m()}, model.z(), model.s()}) append(inputs, more);
   return {outputs, inputs};
 }
 
+/// Those that the solution stored, unless the model has others.
+Values moments_of(const Model& model, const Solution& solution, const WeightedPoints& density) {
+  if (model.moment_names == solution.model().moment_names) return solution.moments();
+  const Index count = length(model.moments);
+  const Values phi = HostFunction(model.moments, model.x())(density.points);
+  Values means(count, 0);
+  for (Index i = 0; i < length(phi); ++i) means[i % count] += density.weights[i / count] * phi[i];
+  return means;
+}
+
+/// This rank's groups.
 class Swarm {
  public:
-  Swarm(const Model& original, Solution& solution, const WeightedPoints& start, Index seed)
+  Swarm(const Model& original, Solution& solution, const WeightedPoints& start, Index seed, const Ranks& ranks)
       : model_(original.copy()),
         solution_(solution),
+        ranks_(ranks),
         d_(model_.dimension),
         members_(std::clamp<Index>(48 / d_, 2, 32)),
-        dynamics_(dynamics(model_)),
+        motion_(motion_of(model_, moments_of(model_, solution, start))),
         moments_(model_.moments, model_.x()),
-        random_(seed),
-        moment_sums_(groups * model_.moments.size(), 0) {
+        moment_sums_(ranks.shard_size(groups) * model_.moments.size(), 0) {
     Values cumulative(start.weights.size());
     std::partial_sum(start.weights.begin(), start.weights.end(), cumulative.begin());
-    for (Index i = 0; i < count(); ++i) {
-      const auto drawn =
-          std::lower_bound(cumulative.begin(), cumulative.end() - 1, random_.uniform()) - cumulative.begin();
-      x_.insert(x_.end(), start.points.begin() + drawn * d_, start.points.begin() + (drawn + 1) * d_);
+    for (Index own = 0; own < ranks.shard_size(groups); ++own) {
+      HostRandom& random = randoms_.emplace_back(seed * groups + ranks.global_index(own));
+      for (Index i = 0; i < members_; ++i) {
+        const auto drawn =
+            std::lower_bound(cumulative.begin(), cumulative.end() - 1, random.uniform()) - cumulative.begin();
+        x_.insert(x_.end(), start.points.begin() + drawn * d_, start.points.begin() + (drawn + 1) * d_);
+      }
     }
+    model_.domain.project(x_);
     observe_moments();
   }
 
   /// The rate of diffusion, plus that at which the velocity crosses the width of the density.
   double fastest_rate() {
     const Values motion = look(x_).motion;
-    double squares = 0;
-    for (Index i = 0; i < length(motion); ++i) squares += i % (d_ + 1) < d_ ? motion[i] * motion[i] : 0;
-    return 2 * model_.diffusion_gap() + squares / static_cast<double>(count() * d_) / model_.dynamics.typical_diffusion;
+    Values rates(groups, 0);
+    for (Index i = 0; i < count(); ++i) {
+      for (Index j = 0; j < d_; ++j) {
+        const double kappa = motion[i * width() + d_ + j];
+        const double rate =
+            2 * kappa * std::pow(solution_.domain()[j].wavenumber(), 2) + std::pow(motion[i * width() + j], 2) / kappa;
+        rates[group_of(i)] += rate / static_cast<double>(groups * members_ * d_);
+      }
+    }
+    ranks_.all_reduce(rates);
+    return std::accumulate(rates.begin(), rates.end(), 0.0);
   }
 
-  /// One step. Returns each group's mean of the cost and of each mode, before the step.
+  /// One step. Returns each group's mean of the cost and of each mode, before the step: 0 for other ranks' groups.
   Values advance(double step, const std::vector<Mode>& modes) {
     const View before = look(x_);
-    const Index width = 1 + length(modes);
-    Values means(groups * width, 0);
-    Values ahead = x_;
+    const Index quantities = 1 + length(modes);
+    Values means(groups * quantities, 0);
+    Values free = x_;
     for (Index i = 0; i < count(); ++i) {
+      const double* motion = &before.motion[i * width()];
       // σ ∇p·dW has mean 0, and by the HJB equation it cancels most of the cost's noise.
-      double cost = before.motion[i * (d_ + 1) + d_];
+      double cost = motion[2 * d_];
       for (Index j = 0; j < d_; ++j) {
-        const double kick = std::sqrt(2 * model_.dynamics.typical_diffusion * step) * random_.normal();
-        ahead[i * d_ + j] += step * before.motion[i * (d_ + 1) + j] + kick;
+        const double kick = std::sqrt(2 * motion[d_ + j] * step) * randoms_[i / members_].normal();
+        free[i * d_ + j] += step * motion[j] + kick;
         cost += before.fields[i * solution_.columns() + Solution::control_column + j] * kick / step;
       }
-      double* own = &means[i / members_ * width];
+      double* own = &means[group_of(i) * quantities];
       own[0] += cost / static_cast<double>(members_);
-      for (Index k = 1; k < width; ++k)
-        own[k] += modes[k - 1].at(&x_[i * d_], model_.domain[0].length()) / static_cast<double>(members_);
+      for (Index k = 1; k < quantities; ++k)
+        own[k] += modes[k - 1].at(&x_[i * d_], solution_.domain()) / static_cast<double>(members_);
     }
-    wrap_into_torus(ahead);
-    const View after = look(ahead);
-    for (Index i = 0; i < length(x_); ++i)
-      x_[i] = ahead[i] + step / 2 * (after.motion[i + i / d_] - before.motion[i + i / d_]);
-    wrap_into_torus(x_);
+    const View after = look(inside(free));
+    for (Index i = 0; i < length(x_); ++i) {
+      // Beyond a wall, the velocity is the mirror image of that within.
+      const Axis& axis = model_.domain[i % d_];
+      const bool is_mirrored =
+          axis.kind == Axis::Kind::box && std::fmod(std::floor((free[i] - axis.lower) / axis.length()), 2) != 0;
+      const Index place = i / d_ * width() + i % d_;
+      free[i] += step / 2 * ((is_mirrored ? -1 : 1) * after.motion[place] - before.motion[place]);
+    }
+    x_ = inside(free);
     observe_moments();
     return means;
   }
+
+  /// Whether a particle has met a velocity that is not finite, or has run off.
+  bool is_lost() const { return is_lost_; }
 
  private:
   struct View {
     Values fields, motion;
   };
 
-  Index count() const { return groups * members_; }
+  Index count() const { return length(randoms_) * members_; }
+  Index group_of(Index particle) const { return ranks_.global_index(particle / members_); }
+  Index width() const { return 2 * d_ + 1; }
 
-  void wrap_into_torus(Values& x) const {
-    for (double& value : x)
-      value =
-          std::isfinite(value) ? value - model_.domain[0].length() * std::floor(value / model_.domain[0].length()) : 0;
+  Values inside(Values x) {
+    for (Index i = 0; i < length(x); ++i) {
+      const Axis& axis = model_.domain[i % d_];
+      is_lost_ = is_lost_ || !std::isfinite(x[i]);
+      x[i] = std::isfinite(x[i]) ? axis.project(x[i]) : axis.middle();
+    }
+    return x;
   }
 
   void observe_moments() {
@@ -126,24 +161,29 @@ class Swarm {
       inputs.insert(inputs.end(), x.begin() + partner * d_, x.begin() + (partner + 1) * d_);
       for (Index j = 0; j < moments; ++j) inputs.push_back(moment_sums_[i / members_ * moments + j] / observations_);
     }
-    view.motion = dynamics_(inputs);
+    view.motion = motion_(inputs);
     return view;
   }
 
   Model model_;
   Solution& solution_;
+  Ranks ranks_;
   Index d_;
   Index members_;
-  HostFunction dynamics_, moments_;
-  HostRandom random_;
+  HostFunction motion_, moments_;
+  /// One for each group.
+  std::vector<HostRandom> randoms_;
   Values x_, moment_sums_;
   double observations_ = 0;
+  bool is_lost_ = false;
 };
 
 }  // namespace
 
-double Mode::at(const double* x, double period) const {
-  const double phase = 2 * std::numbers::pi * static_cast<double>(multiple) * x[coordinate] / period;
+double Mode::at(const double* x, const Domain& domain) const {
+  const Axis& axis = domain[coordinate];
+  const double phase =
+      2 * std::numbers::pi * static_cast<double>(multiple) * (x[coordinate] - axis.lower) / axis.length();
   return sine ? std::sin(phase) : std::cos(phase);
 }
 
@@ -159,20 +199,24 @@ std::vector<Mode> watched_modes(Index dimension) {
 }
 
 std::vector<Estimate> simulate_particles(const Model& model, Solution& solution, const WeightedPoints& start,
-                                         Index coarseness) {
-  const double step = 0.1 * static_cast<double>(coarseness) / Swarm(model, solution, start, 0).fastest_rate();
-  Swarm swarm(model, solution, start, coarseness);
+                                         Index coarseness, const Ranks& ranks, Log& log) {
+  const double step = 0.1 * static_cast<double>(coarseness) / Swarm(model, solution, start, 0, ranks).fastest_rate();
+  Swarm swarm(model, solution, start, coarseness, ranks);
   const std::vector<Mode> modes = watched_modes(model.dimension);
   const Index recorded = finest_steps / coarseness;
-  const Index width = 1 + length(modes);
-  std::vector<Values> means(width, Values(groups, 0));
-  for (Index taken = -recorded / 4; taken < recorded; ++taken) {
+  const Index settling = recorded / 4;
+  const Index quantities = 1 + length(modes);
+  Values means(quantities * groups, 0);
+  for (Index taken = 0; taken < settling + recorded; ++taken) {
     const Values now = swarm.advance(step, modes);
-    for (Index i = 0; taken >= 0 && i < length(now); ++i)
-      means[i % width][i / width] += now[i] / static_cast<double>(recorded);
+    for (Index i = 0; taken >= settling && i < length(now); ++i)
+      means[i % quantities * groups + i / quantities] += now[i] / static_cast<double>(recorded);
+    log.progress(fmt::format("particles, with time step {:.2g}: step {} of {}", step, taken + 1, settling + recorded));
   }
-  std::vector<Estimate> estimates(width);
-  std::transform(means.begin(), means.end(), estimates.begin(), [](const Values& values) { return mean_of(values); });
+  if (swarm.is_lost()) std::fill(means.begin(), means.end(), NAN);
+  ranks.all_reduce(means);
+  std::vector<Estimate> estimates;
+  for (Index k = 0; k < quantities; ++k) estimates.push_back(mean_of(std::span(means).subspan(k * groups, groups)));
   return estimates;
 }
 

@@ -1,15 +1,16 @@
 #include "verify/verify.hpp"
 
 #include <fmt/format.h>
-#include <fmt/ranges.h>
 
 #include <algorithm>
 #include <numeric>
 
 #include "device/cpu/cpu_device.hpp"
 #include "io/formats.hpp"
+#include "io/hdf5_archive.hpp"
 #include "model/interaction.hpp"
-#include "verify/alignment.hpp"
+#include "model/scales.hpp"
+#include "solution/initial_guess.hpp"
 #include "verify/particles.hpp"
 #include "verify/reference_module.hpp"
 
@@ -48,21 +49,48 @@ double root_mean_square(const Values& values) {
 }
 
 /// Relative to the field's own spread, so that a flat guess fails. A flat field is held against `unit`.
-double field_difference(Values found, const Values& wanted, double unit) {
+double field_difference(std::pair<Values, Values> fields, double unit) {
+  auto& [found, wanted] = fields;
   for (Index i = 0; i < length(found); ++i) found[i] -= wanted[i];
   return root_mean_square(found) / std::max(root_mean_square(centred(wanted)), 1e-4 * unit);
 }
 
+/// From the first rank to the others.
+void broadcast(Values& values, const Ranks& ranks) {
+  values.resize(std::llround(ranks.reduced(static_cast<double>(values.size()), Reduction::max)), 0);
+  ranks.all_reduce(values);
+}
+
+/// Every rank makes every call, and only the first keeps rows.
 class Verifier {
  public:
-  Verifier(const Path& folder, Index threads, double tolerance)
-      : result_(read_result(folder)), solution_(load_solution(folder, threads)), threads_(threads) {
+  Verifier(const Path& folder, double tolerance, const Ranks& ranks, Log& log)
+      : folder_(folder), ranks_(ranks), log_(log), threads_(threads_for_rank(ranks)) {
+    std::string bytes;
+    ranks.on_root([&] {
+      result_ = read_result(folder);
+      solution_ = load_solution(folder, threads_);
+      lock_.emplace(folder);
+      bytes = read_bytes(folder / solution_file);
+    });
+    ranks.broadcast(bytes);
+    ranks.on_each([&] {
+      if (!solution_) solution_ = make_solution(decode_archive(bytes, (folder / solution_file).string()), threads_);
+    });
     outcome_.tolerance = tolerance;
+    unit_ = std::min(1.0, measure_scales(model()).energy);
   }
 
-  const RunResult& result() const { return result_; }
   const Problem& problem() const { return solution_->problem(); }
+  bool is_reference_run() const { return ranks_.any(result_.command == "reference"); }
   Verification& outcome() { return outcome_; }
+
+  void sample_density() {
+    log_.line("sampling the density");
+    ranks_.on_root([&] { density_ = solution_->represent_density(model().dimension <= 4 ? 60'000 : 4096); });
+    broadcast(density_.points, ranks_);
+    broadcast(density_.weights, ranks_);
+  }
 
   /// Where nothing else is sharp, these two keep an undertrained run from passing.
   void against_itself() {
@@ -73,21 +101,47 @@ class Verifier {
                              std::min(0.5, 3 * std::sqrt(outcome_.tolerance))});
   }
 
-  void against_reference(const RunResult& other) {
-    if (!other.reason.empty()) outcome_.notes.push_back("the reference: " + other.reason);
-    add_figure("reference", "lambda", {result_.lambda, result_.lambda_error}, {other.lambda, other.lambda_error});
-    if (other.status == Status::failed) return;
-    add_figure("reference", "cost", {result_.cost, NAN}, {other.cost, other.lambda_error});
-    const Values points = lattice_points(model(), 4000);
-    const Values found = solution_->evaluate(points);
-    const Values wanted = nearest_image(*load_solution(other.folder, threads_), points, found);
-    const Index width = solution_->columns();
-    const auto both = [&](Range columns) {
-      return std::pair{columns_of(found, width, columns), columns_of(wanted, width, columns)};
-    };
-    add_field("reference", "p", both({0, 1}), p_unit());
-    add_field("reference", "nu", std::apply(densities, both({1, 2})), 1);
-    add_field("reference", "control", both({2, width}), p_unit() / model().domain[0].length());
+  /// The run may be any of the solutions that the reference lists, or an image of one under a symmetry.
+  void against_reference(Document document) {
+    const bool was_guided = !document.keys_in("initial").empty();
+    for (const std::string& name : document.keys_in("initial")) document.erase("initial." + name);
+    const Problem given(document);
+    log_.line("solving by finite differences");
+    const RunResult other = solve_reference(document, {{folder_ / reference_folder, false, true}}, ranks_, log_);
+    const bool may_differ = analyse_interaction(given.model).feedback > 0;
+    ListedSolution match{other.lambda, other.lambda_error, other.cost};
+    Values points;
+    Values wanted;
+    bool is_far = false;
+    ranks_.on_root([&] {
+      if (!other.reason.empty()) outcome_.notes.push_back("the reference: " + other.reason);
+      if (other.status == Status::failed) return;
+      const Index number = nearest_of(other.solutions);
+      match = other.solutions[number - 1];
+      points = test_points(given.model, 4000);
+      wanted = load_solution(other.folder, threads_, number)->evaluate(points);
+      is_far = may_differ && !(differences(points, wanted)[1] < 10 * outcome_.tolerance);
+    });
+    if (ranks_.any(is_far)) {
+      log_.line("solving by finite differences again, from this run's solution");
+      const Outcome near = solve_reference_in_memory(given, {}, guess_from(solution_), ranks_, log_);
+      ranks_.on_root([&] {
+        if (near.solutions.empty()) return;
+        match = near.result.solutions[0];
+        wanted = make_solution(near.solutions[0], threads_)->evaluate(points);
+        outcome_.notes.emplace_back(
+            "this model may have several solutions, or images of one under a symmetry; the "
+            "figures are those of the one that the reference reaches from this run's");
+      });
+    }
+    ranks_.on_root([&] {
+      add_figure("reference", "lambda", {result_.lambda, result_.lambda_error}, {match.lambda, match.lambda_error});
+      if (wanted.empty()) return;
+      add_figure("reference", "cost", {result_.cost, NAN}, {match.cost, match.lambda_error});
+      const std::array<double, 3> apart = differences(points, wanted);
+      for (const Index k : {0, 1, 2}) add_field("reference", std::array{"p", "nu", "control"}[k], apart[k]);
+      if (may_differ) against_cheapest(other, given.model.kind == Kind::control && !was_guided);
+    });
   }
 
   void against_exact(const Problem& problem) {
@@ -95,21 +149,24 @@ class Verifier {
     const Exact exact = read_exact(problem.document, given);
     if (exact.lambda) add_figure("exact", "lambda", {result_.lambda, result_.lambda_error}, {*exact.lambda, NAN});
     if (!exact.p && !exact.nu) return;
-    const Values points = lattice_points(given, std::clamp<Index>(400'000 / given.dimension, 500, 4000));
+    const Values points = test_points(given, std::clamp<Index>(400'000 / given.dimension, 500, 4000));
     const Values found = solution_->evaluate(points);
     const auto own = [&](Index column) { return columns_of(found, solution_->columns(), {column, column + 1}); };
     const auto truth = [&](Expr f) { return HostFunction({f}, given.x())(points); };
-    if (exact.p) add_field("exact", "p", {centred(own(Solution::p_column)), centred(truth(*exact.p))}, p_unit());
+    if (exact.p)
+      add_field("exact", "p", field_difference({centred(own(Solution::p_column)), centred(truth(*exact.p))}, p_unit()));
     if (!exact.nu) return;
     const Values log_nu = truth(log(*exact.nu));
-    if (given.dimension <= 4) return add_field("exact", "nu", densities(own(Solution::log_nu_column), log_nu), 1);
-    add_field("exact", "log nu", {own(Solution::log_nu_column), log_nu}, 1);
+    if (given.dimension <= 4)
+      return add_field("exact", "nu", field_difference(densities(own(Solution::log_nu_column), log_nu), 1));
+    add_field("exact", "log nu", field_difference({own(Solution::log_nu_column), log_nu}, 1));
   }
 
   void against_particles(const Model& given) {
-    const WeightedPoints density = solution_->represent_density(given.dimension <= 4 ? 60'000 : 4096);
-    const std::vector<Estimate> fine = simulate_particles(given, *solution_, density, 1);
-    const std::vector<Estimate> coarse = simulate_particles(given, *solution_, density, 2);
+    log_.line("simulating particles");
+    const std::vector<Estimate> fine = simulate_particles(given, *solution_, density_, 1, ranks_, log_);
+    const std::vector<Estimate> coarse = simulate_particles(given, *solution_, density_, 2, ranks_, log_);
+    if (!ranks_.is_root()) return;
     const auto row = [&](const std::string& quantity, Index k, Estimate predicted, double tolerance) {
       const double step_error = std::abs(fine[k].value - coarse[k].value);
       return Verification::Row{"particles",
@@ -125,8 +182,7 @@ class Verifier {
     std::map<Index, Verification::Row> worst_rows;
     Index k = 0;
     for (const Mode& mode : watched_modes(given.dimension)) {
-      const Verification::Row next =
-          row("marginal, " + mode.name(), ++k, predict(mode, density), 10 * outcome_.tolerance);
+      const Verification::Row next = row("marginal, " + mode.name(), ++k, predict(mode), 10 * outcome_.tolerance);
       Verification::Row& held = worst_rows.try_emplace(mode.coordinate, next).first->second;
       if (!(next.difference / next.allowed <= held.difference / held.allowed)) held = next;
     }
@@ -136,24 +192,57 @@ class Verifier {
  private:
   const Model& model() const { return solution_->model(); }
   double p_unit() const { return model().dynamics.value_scale(); }
-  double allowed_for(double value) const { return outcome_.tolerance * std::max(1.0, std::abs(value)); }
+  double allowed_for(double value) const { return outcome_.tolerance * std::max(unit_, std::abs(value)); }
 
-  /// The reference's values; or, if they are far off and the solution need not be unique, those of its nearest image.
-  Values nearest_image(Solution& reference, const Values& points, const Values& found) {
-    Values best = reference.evaluate(points);
-    if (field_difference(found, best, 1) < 0.05 || analyse_interaction(model()).feedback == 0) return best;
-    for (const double sign : {1, -1}) {
-      const Motion motion = align(*solution_, reference, sign);
-      Values image = motion.evaluate(reference, points);
-      if (!(field_difference(found, image, 1) < 0.01)) continue;
-      outcome_.notes.push_back(
-          fmt::format("the solution breaks a symmetry; the reference's fields are taken at {}x + ({:.4g})",
-                      sign > 0 ? "" : "-", fmt::join(motion.shift, ", ")));
-      return image;
+  /// Spread evenly over a bounded domain, and as the density is over the whole space.
+  Values test_points(const Model& given, Index count) const {
+    if (!given.domain.has(Axis::Kind::space)) return lattice_points(given, count);
+    const Index d = given.dimension;
+    Values points;
+    double due = 0.5;
+    for (Index i = 0; i < length(density_.weights); ++i) {
+      for (due += density_.weights[i] * static_cast<double>(count); due >= 1; --due)
+        points.insert(points.end(), density_.points.begin() + i * d, density_.points.begin() + (i + 1) * d);
     }
-    outcome_.notes.emplace_back(
-        "this model may have several solutions, and the two solvers may have found different ones");
-    return best;
+    return points;
+  }
+
+  /// Its number, which counts from 1.
+  Index nearest_of(const std::vector<ListedSolution>& listed) {
+    const auto apart = [&](const ListedSolution& other) {
+      return std::abs(other.lambda - result_.lambda) + std::abs(other.cost - result_.cost);
+    };
+    const Index number = 1 + (std::ranges::min_element(listed, {}, apart) - listed.begin());
+    if (listed.size() > 1)
+      outcome_.notes.push_back(
+          fmt::format("the reference lists {} solutions; its number {} is the nearest", listed.size(), number));
+    return number;
+  }
+
+  /// Of p, ν and the control, from another solution's values.
+  std::array<double, 3> differences(const Values& points, const Values& wanted) const {
+    const Values found = solution_->evaluate(points);
+    const Index width = solution_->columns();
+    const auto both = [&](Range columns) {
+      return std::pair{columns_of(found, width, columns), columns_of(wanted, width, columns)};
+    };
+    const Dynamics& dynamics = model().dynamics;
+    const double control_unit =
+        dynamics.typical_diffusion * model().domain.least_wavenumber() / std::abs(dynamics.gain ? *dynamics.gain : 1);
+    return {field_difference(both({0, 1}), p_unit()), field_difference(std::apply(densities, both({1, 2})), 1),
+            field_difference(both({2, width}), control_unit)};
+  }
+
+  /// A planner's answer is the solution of least cost. A game's, or one from [initial], may be any.
+  void against_cheapest(const RunResult& other, bool must_be_least) {
+    const double excess = std::max(result_.cost - other.cost, 0.0);
+    const double allowed = allowed_for(other.cost) + 3 * other.lambda_error;
+    if (must_be_least) {
+      outcome_.rows.push_back(
+          {"reference", "least cost", excess, allowed, result_.cost, NAN, other.cost, other.lambda_error});
+    } else if (excess > allowed) {
+      outcome_.notes.push_back(fmt::format("the reference found a cheaper solution, of cost {:.6g}", other.cost));
+    }
   }
 
   /// The other's error bar widens what is allowed, and the run's own never does.
@@ -163,70 +252,80 @@ class Verifier {
                              other.value, other.error});
   }
 
-  void add_field(const char* against, const char* quantity, const std::pair<Values, Values>& fields, double unit) {
-    outcome_.rows.push_back(
-        {against, quantity, field_difference(fields.first, fields.second, unit), 10 * outcome_.tolerance});
+  void add_field(const char* against, const char* quantity, double difference) {
+    outcome_.rows.push_back({against, quantity, difference, 10 * outcome_.tolerance});
   }
 
   /// A lattice in low dimension has no sampling error to speak of.
-  Estimate predict(const Mode& mode, const WeightedPoints& density) const {
+  Estimate predict(const Mode& mode) const {
     Estimate mean;
     double squares = 0;
-    for (Index i = 0; i < length(density.weights); ++i) {
-      mean.value += density.weights[i] * mode.at(&density.points[i * model().dimension], model().domain[0].length());
-      squares += density.weights[i] * density.weights[i];
+    for (Index i = 0; i < length(density_.weights); ++i) {
+      mean.value += density_.weights[i] * mode.at(&density_.points[i * model().dimension], solution_->domain());
+      squares += density_.weights[i] * density_.weights[i];
     }
     mean.error = model().dimension <= 3 ? 0 : std::sqrt(squares);
     return mean;
   }
 
-  RunResult result_;
-  std::unique_ptr<Solution> solution_;
+  Path folder_;
+  Ranks ranks_;
+  Log& log_;
   Index threads_;
+  std::optional<FolderLock> lock_;
+  RunResult result_;
+  std::shared_ptr<Solution> solution_;
+  WeightedPoints density_;
+  /// Of costs: 1, unless the model's own are smaller.
+  double unit_ = 1;
   Verification outcome_;
 };
+
+void require_same_space(const Problem& given, const Model& stored) {
+  if (given.model.dimension != stored.dimension)
+    given.document.reject("problem.dimension", "a stored solution cannot be held against another dimension");
+  for (Index j = 0; j < stored.dimension; ++j) {
+    const Axis& axis = given.model.domain[j];
+    if (axis.kind != stored.domain[j].kind)
+      given.document.reject("problem.domain", "a stored solution cannot be held against another domain");
+    if (axis.kind == Axis::Kind::box && axis != stored.domain[j])
+      given.document.reject("problem.bounds", "a stored solution cannot be held against other walls");
+  }
+}
 
 }  // namespace
 
 Verification verify(const Path& folder, const std::vector<std::string>& assignments, double tolerance,
                     const Ranks& ranks, Log& log) {
-  const Index threads = threads_for_rank(ranks);
-  std::optional<Verifier> verifier;
-  std::optional<FolderLock> lock;
-  std::string text;
-  ranks.on_root([&] {
-    text = verifier.emplace(folder, threads, tolerance).problem().document.to_toml();
-    lock.emplace(folder);
-  });
-  ranks.broadcast(text);
-  Document document = Document::parse(text, (folder / problem_file).string());
-  const Document stored = document;
+  Verifier verifier(folder, tolerance, ranks, log);
+  const std::string stored = verifier.problem().document.to_toml();
+  Document document = Document::parse(stored, (folder / problem_file).string());
   for (const std::string& assignment : assignments) document.assign(assignment);
+  const bool is_changed = std::ranges::any_of(std::array{"problem", "parameters"}, [&](const std::string& table) {
+    return std::ranges::any_of(document.keys_in(table), [&](const std::string& name) {
+      const Value* before = verifier.problem().document.find(table + "." + name);
+      return before == nullptr || before->to_toml() != document.find(table + "." + name)->to_toml();
+    });
+  });
   document.erase("solver.tolerance");
   const Problem problem(document);
-  if (document.number("problem.dimension") != stored.number("problem.dimension")) {
-    document.reject("problem.dimension", "a stored solution cannot be held against another dimension");
-  }
+  require_same_space(problem, verifier.problem().model);
 
-  std::optional<RunResult> reference;
-  if (problem.model.dimension <= 3 && has_reference_solver()) {
-    log.line("solving by finite differences");
-    ReferenceRequest request{{folder / reference_folder, false, true}};
-    reference = solve_reference(document, request, ranks, log);
-    request.upwind = true;
-    if (reference->status == Status::failed) reference = solve_reference(document, request, ranks, log);
+  verifier.sample_density();
+  ranks.on_root([&] { verifier.against_itself(); });
+  std::vector<std::string>& notes = verifier.outcome().notes;
+  if (verifier.is_reference_run() && !is_changed) {
+    notes.emplace_back(
+        "this run is the reference, so it is not held against that; verify a run of `solve` to compare the two");
+  } else if (problem.model.dimension <= 3 && has_reference_solver()) {
+    verifier.against_reference(document);
+  } else if (problem.model.dimension <= 3) {
+    notes.emplace_back("no reference: this ergomf was built without PETSc");
   }
-  log.line("simulating particles");
-  ranks.on_root([&] {
-    verifier->against_itself();
-    if (reference) verifier->against_reference(*reference);
-    if (!reference && problem.model.dimension <= 3)
-      verifier->outcome().notes.emplace_back("no reference: this ergomf was built without PETSc");
-    verifier->against_exact(problem);
-    verifier->against_particles(problem.model);
-    write_atomically(folder / verification_file, verifier->outcome().to_json());
-  });
-  return verifier ? verifier->outcome() : Verification();
+  ranks.on_root([&] { verifier.against_exact(problem); });
+  verifier.against_particles(problem.model);
+  ranks.on_root([&] { write_atomically(folder / verification_file, verifier.outcome().to_json()); });
+  return ranks.is_root() ? verifier.outcome() : Verification();
 }
 
 }  // namespace ergomf

@@ -48,6 +48,56 @@ TEST_F(Verify, EachSourceNoticesAnotherProblem) {
   EXPECT_EQ(sources(false).contains("reference"), has_reference_solver());
 }
 
+/// Runs of the reference, whose fields are as good as exact, put the particles themselves on trial.
+class VerifyReference : public Verify {
+ protected:
+  void SetUp() override {
+    if (!has_reference_solver()) GTEST_SKIP() << "this ergomf was built without PETSc";
+  }
+
+  void solve(const Words& assignments) const {
+    result_of(Words{"reference", problem("test3"), "--overwrite"} + with(assignments), "run");
+  }
+};
+
+TEST_F(VerifyReference, ParticlesReflectAndFeelTheSameNoiseAndDrift) {
+  const std::vector<Words> models{
+      {"problem.domain=box", "problem.bounds=[-1, 2]", "problem.drift=0.8 - 0.2*x", "problem.potential=sin(3*x)"},
+      {"problem.sigma=0.7 + 0.3*sin(2*pi*x)", "problem.potential=2*cos(2*pi*x)"},
+      {"problem.domain=space", "problem.potential=(x - 30)^2", "problem.drift=0.5*(s - x) + 1/(1 + m)",
+       "problem.moments.s=x", "problem.hamiltonian=-dp[1]^2/2 - dp[1]^4/9", "initial.nu=exp(-(x - 30)^2)"}};
+  for (const Words& model : models) {
+    solve(model);
+    const Outcome outcome = run({"verify", path("run")});
+    EXPECT_EQ(outcome.status, 0) << outcome.output;
+    EXPECT_EQ(sources(true), (std::set<std::string>{"itself", "particles"})) << "it is not held against itself";
+    EXPECT_THAT(outcome.output, HasSubstr("this run is the reference"));
+    EXPECT_THAT(outcome.output, HasSubstr("step 1 of"));
+    EXPECT_EQ(run({"verify", path("run"), "--set", "problem.sigma=1.5"}).status, 1);
+    EXPECT_THAT(sources(false), ::testing::IsSupersetOf({"reference", "particles"}));
+  }
+}
+
+TEST_F(VerifyReference, TheRanksChangeNothing) {
+  solve({});
+  EXPECT_EQ(run({"verify", path("run")}).status, 0);
+  const std::string alone = read("run/verification.json");
+  EXPECT_EQ(run({"verify", path("run")}, 3).status, 0);
+  EXPECT_EQ(read("run/verification.json"), alone);
+}
+
+TEST_F(VerifyReference, MatchesAnyListedSolutionAndItsImages) {
+  const Words rewritten = with({"problem.potential=0*x"});
+  for (const char* start : {"initial.nu=1", "initial.nu=2 + cos(x - 1)"}) {
+    solve({"problem.period=2*pi", "problem.potential=0", "problem.coupling=0", "problem.kernel=2*(1 - cos(x - y))",
+           start});
+    const Outcome outcome = run(Words{"verify", path("run")} + rewritten);
+    EXPECT_EQ(outcome.status, 0) << outcome.output;
+    EXPECT_TRUE(sources(true).contains("reference"));
+    EXPECT_THAT(outcome.output, HasSubstr("lists 2 solutions"));
+  }
+}
+
 TEST(Verification, FailsOnNaN) {
   EXPECT_FALSE((Verification{1, {{"", "", NAN, 1}}}).passes());
   EXPECT_FALSE((Verification{1, {{"", "", 0, NAN}}}).passes());
