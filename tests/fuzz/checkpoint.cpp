@@ -42,9 +42,10 @@ extern "C" int LLVMFuzzerTestOneInput(const std::uint8_t* bytes, std::size_t cou
       edit(checkpoint, input);
     CpuDevice device(Ranks(), 1);
     Observer silent;
-    Trainer trainer(plan, device, silent);
-    trainer.restore(checkpoint);
-    trainer.stage().draw(trainer.steps());
+    Journal journal;
+    journal.exchange(Exchange::restoring(checkpoint));
+    Trainer trainer(plan, device, silent, journal, checkpoint);
+    trainer.stage().draw(journal.steps);
     trainer.stage().measure();
   } catch (const InputError&) {
   }

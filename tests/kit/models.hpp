@@ -1,7 +1,7 @@
 #pragma once
 
 #include "kit/program.hpp"
-#include "planning/plan.hpp"
+#include "planning/discretisation.hpp"
 
 namespace ergomf::testing {
 

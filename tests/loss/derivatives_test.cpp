@@ -45,7 +45,7 @@ struct Bench {
   Problem problem;
   Plan plan{problem};
   CpuDevice device{Ranks(), 1};
-  Ansatz ansatz{device, plan.design(0), Precision::float64};
+  Ansatz ansatz{device, Discretisation(plan).design(), Precision::float64};
   Objective objective{plan.model(), ansatz, plan.kernel(), plan.objective_options()};
   Values parameters = scattered_parameters(ansatz);
 };

@@ -22,7 +22,7 @@ class Jets : public ::testing::TestWithParam<Variant> {
                                 GetParam().assignments)};
   Plan plan{problem};
   CpuDevice device{Ranks(), 1};
-  Ansatz ansatz{device, plan.design(0), Precision::float64};
+  Ansatz ansatz{device, Discretisation(plan).design(), Precision::float64};
   std::vector<double> point = HostRandom(3).uniforms(problem.model.dimension, 0, 3);
 };
 

@@ -17,7 +17,7 @@ class Sampling : public ::testing::Test {
   Problem problem{document_with({"problem.dimension=12", "problem.drift_potential=500 + sum(i, cos(2*pi*x[i]))"})};
   Plan plan{problem};
   CpuDevice device{Ranks(), 1};
-  Ansatz ansatz{device, plan.design(0), Precision::float64};
+  Ansatz ansatz{device, Discretisation(plan).design(), Precision::float64};
 };
 
 TEST_F(Sampling, ALatticeIntegratesLowWavesExactly) {
@@ -26,13 +26,13 @@ TEST_F(Sampling, ALatticeIntegratesLowWavesExactly) {
   const Totals sums(batch.table, {cos(2 * std::numbers::pi * x[4]), sin(2 * std::numbers::pi * (x[0] - 2 * x[7])),
                                   square(sin(2 * std::numbers::pi * x[11]))});
   batch.allocate(1021);
-  UniformPoints(device, d, 1, 1021, true).draw(batch.table, x, random_key(1, Stream::training, 5));
+  RandomPoints(device, problem.model.domain, 1021, true).draw(batch.table, x, random_key(1, Stream::training, 5));
   sums.run(1021);
   for (const Index k : {0, 1, 2}) EXPECT_NEAR(batch.table.get(sums[k]) / 1021, k == 2 ? 0.5 : 0, 1e-12);
 }
 
 TEST_F(Sampling, AnnealingFindsTheNormaliserAndChainsTheMean) {
-  ThermodynamicIntegration integration(problem.model, ansatz, plan.control_waves());
+  ThermodynamicIntegration integration(problem.model, ansatz, plan.control_modes());
   const Estimate log_z = integration.run({64, 8, 30, 40}, random_key(0, Stream::estimate_chains, 0), [] {});
   EXPECT_LT(log_z.error, 0.01);
   EXPECT_NEAR(log_z.value, 1000 + d * std::log(std::cyl_bessel_i(0, 2)), 4 * log_z.error);

@@ -34,7 +34,8 @@ TEST(TrainingStep, AllocatesNothing) {
         {"problem.dimension=6", "problem.potential=sum(i, cos(2*pi*x[i]))", "problem.coupling=log(m)", choice}));
     const Plan plan(problem);
     CountingDevice device(Ranks(), 2);
-    TrainingStage stage(plan, device, plan.design(0));
+    Discretisation discretisation(plan);
+    TrainingStage stage(plan, discretisation, device, discretisation.design());
     stage.start(scattered_parameters(stage.ansatz()));
     if (plan.settings().sampler == SamplerKind::langevin) stage.move_to_chains(0);
     for (Index step = 0; step < 4; ++step) {
