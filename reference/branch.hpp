@@ -1,5 +1,7 @@
 #pragma once
 
+#include <functional>
+
 #include "reference/adaptation.hpp"
 #include "reference/extrapolation.hpp"
 #include "reference/level.hpp"

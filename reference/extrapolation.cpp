@@ -8,7 +8,7 @@ namespace ergomf::reference {
 namespace {
 
 /// Densities that are further apart are not one solution on two grids: it may have slid along a symmetry.
-constexpr double same_solution = 0.1;
+constexpr double largest_refinement = 0.1;
 
 }  // namespace
 
@@ -66,7 +66,7 @@ State Extrapolation::limit() const {
   result.cost = cost();
   for (Index a = 1; a < terms; ++a) {
     const State coarser = states_[a].resampled(finest.grid, order_ == 1 ? 4 : 8);
-    if (distance(coarser, finest) > same_solution)
+    if (distance(coarser, finest) > largest_refinement)
       return {finest.grid, finest.p, finest.log_nu, finest.moments, 1, lambda(), cost(), finest.effort};
     for (const auto field : {&State::p, &State::log_nu, &State::moments}) {
       for (Index i = 0; i < length(result.*field); ++i)

@@ -108,7 +108,7 @@ PatchDesign design_patches(const Structure& structure, Index slots) {
   return design;
 }
 
-std::optional<std::string> objection(const NetworkDesign& design) {
+std::optional<std::string> window_objection(const NetworkDesign& design) {
   if (!design.reads_features()) return "a window network is periodic by construction, so it has no penalty form";
   if (!design.domain.is_regular_torus()) return "a window network needs a torus with one period";
   return std::nullopt;
@@ -120,7 +120,7 @@ extern const NetworkFamily window_family{.name = "window",
                                          .in_single = {make_feed_forward<float>, make_pooled_head<float>},
                                          .in_double = {make_feed_forward<double>, make_pooled_head<double>},
                                          .first_layers = [](bool /*slim*/) { return std::vector<Index>{8}; },
-                                         .objection = objection,
+                                         .objection = window_objection,
                                          .suits = suits_window,
                                          .natural_slots = natural_window,
                                          .design_patches = design_patches};

@@ -1,6 +1,8 @@
 // Which splines a model gets. dictionary_terms.cpp writes the terms out.
 #include "planning/dictionary.hpp"
 
+#include <fmt/format.h>
+
 #include <algorithm>
 #include <cmath>
 #include <map>

@@ -1,5 +1,6 @@
 #include "sampling/quadrature.hpp"
 
+#include <algorithm>
 #include <cmath>
 #include <numbers>
 

@@ -1,5 +1,7 @@
 #include "solve/solve.hpp"
 
+#include <fmt/format.h>
+
 #include <cmath>
 
 #include "estimation/estimator.hpp"

@@ -1,5 +1,7 @@
 #include "solve/starts.hpp"
 
+#include <fmt/format.h>
+
 #include <cmath>
 
 #include "expression/calculus.hpp"

@@ -1,4 +1,6 @@
 // What a solve does after each reading of the residual.
+#include <fmt/format.h>
+
 #include <algorithm>
 #include <cmath>
 
