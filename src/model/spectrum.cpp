@@ -97,7 +97,9 @@ class ModeReader {
       }
       if (whole) return factor == 1 ? std::set{oriented(wave)} : std::set{oriented(wave), FourierMode{}};
     }
-    return waves_of(phase);
+    // Any other wavelength, as between walls, joins the coordinates of its phase as their product would.
+    const std::set<FourierMode> each = waves_of(phase);
+    return product(each, each);
   }
 
   static std::set<FourierMode> product(std::set<FourierMode> left, std::set<FourierMode> right) {

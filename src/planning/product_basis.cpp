@@ -90,8 +90,8 @@ Expr axis_function(const Axis& axis, Expr x, Index order, bool flat_walls) {
   if (axis.kind == Axis::Kind::box && flat_walls)
     return chebyshev(t, order) / (n * n) - chebyshev(t, order + 2) / ((n + 2) * (n + 2));
   if (axis.kind == Axis::Kind::box || order <= 2) return chebyshev(t, order) / (n * n);
-  return chebyshev(min(max(t, -1), 1), order) / (n * n) + (max(t, 1) - 1) +
-         (order % 2 == 1 ? 1 : -1) * (min(t, -1) + 1);
+  const Expr within = min(max(t, -1), 1);
+  return chebyshev(within, order) / (n * n) + (order % 2 == 1 ? t - within : (2 * is_positive(t) - 1) * (t - within));
 }
 
 std::vector<BasisProduct> smoothest_products(const Domain& domain, const Structure& structure, bool all_axes,

@@ -92,7 +92,9 @@ Exprs root_functions(Expr t, Spline::Ends ends) {
     Polynomial slope = integral(second, 1, 0);
     if (ends != Spline::Ends::flat) slope[0] -= value_at(integral(slope, 1, 0), 1);
     Expr f = formula(integral(slope, 1, 0), within);
-    if (free) f = f + value_at(slope, 1) / 2 * (max(t, 1) - 1) + value_at(slope, -1) / 2 * (min(t, -1) + 1);
+    if (free)
+      f = f + if_positive(t, value_at(slope, 1) / 2 * (t - within)) +
+          if_positive(-t, value_at(slope, -1) / 2 * (t - within));
     functions.push_back(f);
   }
   return functions;

@@ -1,5 +1,11 @@
 // From TOML text to a Document. Only this file sees toml++.
+// A table's header such as [%] breaks one of its parser's assertions just before the error is reported. They must
+// neither abort nor, as under NDEBUG, become assumptions of the optimiser.
+#pragma push_macro("NDEBUG")
+#undef NDEBUG
+#define TOML_ASSERT(condition) static_assert(true)
 #include <toml++/toml.h>
+#pragma pop_macro("NDEBUG")
 
 #include <algorithm>
 #include <sstream>
