@@ -11,14 +11,6 @@ namespace {
 
 using Commands = ProgramTest;
 
-std::vector<double> numbers_in(const std::string& csv) {
-  std::vector<double> numbers;
-  for (const std::string& cell : split(replaced(csv, "\n", ","), ',')) {
-    if (const std::optional<double> number = parse_number(cell)) numbers.push_back(*number);
-  }
-  return numbers;
-}
-
 TEST_F(Commands, EachHasHelpWithAnExample) {
   for (const std::string name :
        {"check", "solve", "reference", "eval", "verify", "study", "report", "bench", "selftest"}) {
@@ -134,33 +126,6 @@ TEST_F(Commands, BenchSplitsAStep) {
   for (const char* name : {"derivative_seconds", "update_seconds", "gigaflops", "peak_gigaflops"})
     EXPECT_GT(timing.at(name), 0) << name;
 }
-
-/// tests/stored holds what each format's release wrote. Those files never change.
-class StoredFormat : public ProgramTest, public ::testing::WithParamInterface<std::string> {
- protected:
-  void SetUp() override {
-    copy(source_path("tests/stored/" + GetParam()), path("stored"), std::filesystem::copy_options::recursive);
-  }
-};
-
-TEST_P(StoredFormat, StillEvaluatesResumesAndReports) {
-  for (const std::string name : {"window", "gated", "penalty", "grid"}) {
-    const std::string folder = "stored/" + name;
-    const Outcome outcome = run({"eval", path(folder), "--points", path(folder + ".csv")});
-    EXPECT_THAT(numbers_in(outcome.output),
-                ::testing::Pointwise(::testing::DoubleNear(1e-10), numbers_in(read(folder + ".csv"))))
-        << name;
-    EXPECT_EQ(run({"report", path(folder)}).status, 0) << name;
-    if (name == "grid") continue;
-    EXPECT_EQ(result_of({"solve", path(folder + "/problem.toml"), "--resume", "--set", "solver.steps=5"}, folder).steps,
-              5);
-    EXPECT_THAT(read("output"), HasSubstr("resuming from step 3"));
-  }
-  EXPECT_EQ(run({"report", path("stored/study")}).status, 0);
-}
-
-INSTANTIATE_TEST_SUITE_P(Releases, StoredFormat, ::testing::Values("format1"),
-                         [](const auto& info) { return info.param; });
 
 }  // namespace
 }  // namespace ergomf::testing

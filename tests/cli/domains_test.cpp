@@ -10,7 +10,8 @@
 namespace ergomf::testing {
 namespace {
 
-class Domains : public ProgramTest {
+/// For each solver.
+class Domains : public ProgramTest, public ::testing::WithParamInterface<std::string> {
  protected:
   /// One column of a CSV table that has a header.
   static std::vector<double> column(const std::string& csv, Index which) {
@@ -22,8 +23,8 @@ class Domains : public ProgramTest {
   }
 };
 
-TEST_F(Domains, AGridSpansABoxAndNoPointLeavesIt) {
-  result_of({"reference", problem("corridor"), "--grid", "16"}, "run");
+TEST_P(Domains, AGridSpansABoxAndNoPointLeavesIt) {
+  result_of({GetParam(), problem("corridor"), "--set", "solver.tolerance=1e-3"}, "run");
   const std::string grid = run({"eval", path("run"), "--grid", "2"}).output;
   EXPECT_THAT(column(grid, 0), ::testing::ElementsAre(0, 0, 2, 2));
   EXPECT_THAT(column(grid, 1), ::testing::ElementsAre(0, 1, 0, 1));
@@ -38,8 +39,8 @@ TEST_F(Domains, AGridSpansABoxAndNoPointLeavesIt) {
 }
 
 /// ν is normal, with the mean 30 and the variance 1/(2√3).
-TEST_F(Domains, TheWholeLineIsShownWhereTheMassIs) {
-  result_of({"reference", problem("tracker")}, "run");
+TEST_P(Domains, TheWholeLineIsShownWhereTheMassIs) {
+  result_of({GetParam(), problem("tracker")}, "run");
   std::vector<double> squares = column(run({"eval", path("run"), "--samples", "4000"}).output, 0);
   for (double& x : squares) x = (x - 30) * (x - 30);
   EXPECT_NEAR(mean_of(squares).value, 0.5 / std::sqrt(3), 4 * mean_of(squares).error);
@@ -49,8 +50,8 @@ TEST_F(Domains, TheWholeLineIsShownWhereTheMassIs) {
   EXPECT_NEAR(x.back(), 32, 0.1);
 }
 
-TEST_F(Domains, EachListedSolutionIsEvaluatedAndPlotted) {
-  ASSERT_EQ(result_of({"reference", problem("sync")}, "run").solutions.size(), 2);
+TEST_P(Domains, EachListedSolutionIsEvaluatedAndPlotted) {
+  ASSERT_EQ(result_of({GetParam(), problem("sync")}, "run").solutions.size(), 2);
   EXPECT_THAT(read("output"), HasSubstr("2 solutions were found"));
   const auto peak = [](const std::vector<double>& nu) { return *std::max_element(nu.begin(), nu.end()); };
   const auto evaluated = [&](const char* number) {
@@ -62,6 +63,9 @@ TEST_F(Domains, EachListedSolutionIsEvaluatedAndPlotted) {
   EXPECT_GT(peak(column(read("run/report/nu.csv"), 2)), 0.3);
   EXPECT_NEAR(peak(column(read("run/report/nu-solution2.csv"), 2)), 0.5 / M_PI, 1e-6);
 }
+
+INSTANTIATE_TEST_SUITE_P(Solvers, Domains, ::testing::Values("solve", "reference"),
+                         [](const auto& info) { return info.param; });
 
 }  // namespace
 }  // namespace ergomf::testing

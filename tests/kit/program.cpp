@@ -2,6 +2,8 @@
 
 #include <thread>
 
+#include "support/text.hpp"
+
 namespace ergomf::testing {
 
 Words operator+(Words a, const Words& b) {
@@ -23,6 +25,14 @@ Index occurrences(const std::string& text, const std::string& part) {
   Index count = 0;
   for (std::size_t at = text.find(part); at != std::string::npos; at = text.find(part, at + 1)) ++count;
   return count;
+}
+
+std::vector<double> numbers_in(const std::string& csv) {
+  std::vector<double> numbers;
+  for (const std::string& cell : split(replaced(csv, "\n", ","), ',')) {
+    if (const std::optional<double> number = parse_number(cell)) numbers.push_back(*number);
+  }
+  return numbers;
 }
 
 std::string ProgramTest::write(const std::string& name, const std::string& text) const {

@@ -20,6 +20,8 @@ std::string problem(const std::string& name);
 /// "--set" before each.
 Words with(const Words& assignments);
 Index occurrences(const std::string& text, const std::string& part);
+/// The cells of a table that are numbers, row by row.
+std::vector<double> numbers_in(const std::string& csv);
 
 /// The message of the InputError that the work throws.
 template <class Work>

@@ -23,6 +23,29 @@ const Words rich{"problem.kind=control",
                  "network.layers=[4, 4]",
                  "network.waves=3"};
 const std::string crowded = "problem.hamiltonian=-(2 + sin(2*pi*x[1]))*(q + q^2/5)/(1 + m^2)";
+const std::string directed = "problem.hamiltonian=1 - cosh(dp[1]) - (dp[2] + dp[1]/2)^2/(2 + m) - (2 + s)*dp[3]^2";
+const std::string gusty = "problem.sigma=1 + i/4 + sin(2*pi*x[i+1])/3";
+const std::string swayed = "problem.drift=s*cos(2*pi*x[i]) + 1/(1 + m)";
+const std::string confining = "problem.potential=sum(i, (x[i] - 0.5)^4 + (x[i] - x[i+1])^2)";
+const Words walled{"problem.domain=box", "network.waves=0"};
+const Words unbounded{"problem.domain=space", "network.waves=0", confining};
+const Words on_a_line{"problem.dimension=1", "network.waves=0", "network.layers=[]", "network.dictionary=true",
+                      "problem.potential=abs(sin(pi*x))"};
+
+/// Each kind of model, for both kinds of derivative.
+const std::vector<Variant> general_models{
+    {"Walls", walled},
+    {"WallsDirect", walled + Words{"solver.method=direct"}},
+    {"WallsWithADrift", walled + Words{swayed, "network.layers=[]"}},
+    {"WholeSpace", unbounded},
+    {"WholeSpaceWithADrift", unbounded + Words{"problem.drift=x[i+1]/2", "network.layers=[]"}},
+    {"MixedAxes", unbounded + Words{R"(problem.domain=["box", "space", "torus"])", gusty}},
+    {"Splines", on_a_line},
+    {"SplinesWithAFlux", on_a_line + Words{swayed, gusty, "problem.domain=box"}},
+    {"AnyHamiltonian", {directed}},
+    {"AnyHamiltonianAndNoise", {directed, gusty}},
+    {"NoiseInX", {gusty, crowded}},
+    {"DriftOfTheCrowd", {swayed}}};
 
 /// A loss on one fixed batch. Attach what differentiates it, then call `start`.
 struct Bench {
@@ -91,6 +114,8 @@ INSTANTIATE_TEST_SUITE_P(
                 {"solver.form=penalty", "network.waves=0", "penalty.output=identity", "penalty.loss=squares"}}),
     variant_name);
 
+INSTANTIATE_TEST_SUITE_P(Models, LossGradient, ::testing::ValuesIn(general_models), variant_name);
+
 class ResidualJacobian : public ::testing::TestWithParam<Variant> {};
 
 TEST_P(ResidualJacobian, MatchesFiniteDifferences) {
@@ -125,6 +150,31 @@ INSTANTIATE_TEST_SUITE_P(Losses, ResidualJacobian,
                                            Variant{"Gated", {"network.architecture=dgm", crowded}},
                                            Variant{"Window", {"network.window=2", "problem.drift=1"}}),
                          variant_name);
+
+INSTANTIATE_TEST_SUITE_P(Models, ResidualJacobian, ::testing::ValuesIn(general_models), variant_name);
+
+/// Round a circle the flux is a free constant. Kaufman's Jacobian drops a term along it, to which the residual is
+/// normal.
+TEST(ProjectedJacobian, GivesTheExactGradient) {
+  Bench bench(on_a_line + Words{swayed, gusty});
+  Jacobian jacobian(bench.objective);
+  bench.start();
+  bench.objective.loss(true);
+  const Index count = length(bench.parameters);
+  Values residuals(jacobian.rows());
+  Values matrix(jacobian.rows() * count);
+  jacobian.residuals(residuals.data());
+  jacobian.compute({0, count}, matrix.data());
+  for (Index k = 0; k < count; ++k) {
+    double slope = 0;
+    for (Index row = 0; row < jacobian.rows(); ++row)
+      slope += 2 * residuals[row] * matrix[row * count + k] / batch_size;
+    bench.move(k, 1e-6);
+    const double above = bench.objective.loss();
+    bench.move(k, -1e-6);
+    EXPECT_NEAR(slope, (above - bench.objective.loss()) / 2e-6, 1e-8 * norm(residuals) * norm(matrix)) << k;
+  }
+}
 
 TEST(StochasticLaplacian, GivesAnUnbiasedGradient) {
   const auto projections = [](const Words& assignments, Index draws) {

@@ -1,3 +1,4 @@
+#include "kit/answers.hpp"
 #include "kit/models.hpp"
 #include "solution/solution.hpp"
 #include "verify/reference_module.hpp"
@@ -26,27 +27,19 @@ TEST_F(Reference, EachSchemeConvergesAtItsOrder) {
   }
 }
 
-TEST_F(Reference, MatchesIndependentAnswersOnAnyRanks) {
-  const std::vector<std::tuple<Words, double, double>> cases{
-      {{problem("kuramoto")}, 0.997232674097549, 0.6391250107676139},
-      {{problem("kernel")}, 2.5011315236946507, 1.106306382587173},
-      {{problem("congestion")}, 0.46644712143119854, 0.46644712143119854},
-      {{problem("swirl")}, 0.8464829927193122, 0.8464829927193122},
-      {{problem("test8"), "--set", "problem.dimension=2", "--set", "problem.kind=control"},
-       2.9076899818950825,
-       0.911683752719316}};
+TEST_F(Reference, MatchesIndependentAnswersOnSeveralRanks) {
   Index turn = 0;
-  for (const auto& [words, lambda, cost] : cases) {
-    const RunResult result = result_of(Words{"reference", "--overwrite"} + words, "run", 1 + turn++ % 3);
-    EXPECT_LT(result.lambda_error, 1e-6);
-    EXPECT_NEAR(result.lambda, lambda, 3 * result.lambda_error) << words[0];
-    EXPECT_NEAR(result.cost, cost, 1e-7) << words[0];
+  for (const char* name : {"kernel", "congestion", "swirl", "test8_2d"}) {
+    const Answer answer = known_answer(name);
+    const Words words = Words{"reference", answer.file} + with(answer.assignments);
+    expect_answer(result_of(words, name, 2 + turn++ % 2), answer, 1e-6);
   }
 }
 
 TEST_F(Reference, LeavesTheSaddleWhereTheOptimumCanSlide) {
   const Words two_rings = with({"problem.dimension=2", "problem.kernel=sum(i, 1 - cos(x[i] - y[i]))"});
-  EXPECT_NEAR(result_of(Words{"reference", problem("kuramoto")} + two_rings, "run").cost, 2 * 0.6391250107676139, 1e-6);
+  EXPECT_NEAR(result_of(Words{"reference", problem("kuramoto")} + two_rings, "run").cost,
+              2 * known_answer("kuramoto").cost, 1e-6);
 }
 
 TEST_F(Reference, SolvesInThreeDimensions) {
@@ -73,6 +66,20 @@ TEST_F(Reference, UpwindReachesSmallViscosity) {
   EXPECT_NEAR(mass, 1, 1e-3);
 }
 
+std::vector<Answer> answers_on_a_grid() {
+  std::vector<Answer> answers = known_answers();
+  std::erase_if(answers, [](const Answer& answer) { return answer.dimension() > 2; });
+  return answers;
+}
+
+class ReferenceDefaults : public ProgramTest, public ::testing::WithParamInterface<Answer> {};
+
+TEST_P(ReferenceDefaults, MeetTheToleranceOfTheManual) {
+  expect_answer(result_of(Words{"reference", GetParam().file} + with(GetParam().assignments), "run"), GetParam(), 1e-6);
+}
+
+INSTANTIATE_TEST_SUITE_P(Answers, ReferenceDefaults, ::testing::ValuesIn(answers_on_a_grid()), variant_name);
+
 struct Known {
   std::string name;
   Words assignments;
@@ -91,67 +98,10 @@ TEST_P(ReferenceAnswer, LiesWithinThreeSmallBars) {
   EXPECT_NEAR(result.lambda, known.lambda, 3 * result.lambda_error + known.error);
 }
 
-// Where no formula is given, the answer is that of Newton's method on a Fourier or Chebyshev collocation of the system,
-// or for rough data on plain central differences, each on two grids whose difference is the error.
 INSTANTIATE_TEST_SUITE_P(
     Kinds, ReferenceAnswer,
     ::testing::ValuesIn(std::vector<Known>{
-        {"needle",
-         {"problem.potential=-exp(-(sin(pi*(x - 0.37))/(pi*0.001))^2)/(0.001*sqrt(pi))"},
-         -1.1899313020653903,
-         2e-8},
-        {"cusp", {"problem.potential=20*abs(sin(pi*x))", "problem.coupling=m^2"}, 12.7025520555926, 4e-6},
-        {"threshold",
-         {"problem.potential=10*cos(2*pi*x)", "problem.coupling=max(m - 1.2, 0)"},
-         -1.9735913829876406,
-         9e-7},
-        {"step",
-         {"problem.potential=10*cos(2*pi*x)", "problem.coupling=1/(1 + exp(-1000*(m - 1.5)))"},
-         -1.8053871600606215,
-         6e-8},
-        {"joules",
-         {"parameters.E=1e-21", "problem.potential=E*cos(2*pi*x)", "problem.coupling=E*m", "problem.sigma=sqrt(E)",
-          "problem.control_gain=sqrt(E)"},
-         9.791292615989126e-22,
-         2e-29},
-        {"cubic",
-         {"problem.hamiltonian=-q^1.5/3", "problem.potential=2*sin(2*pi*x)", "problem.coupling=m^2"},
-         0.9766878450404968},
-        {"subquadratic",
-         {"problem.hamiltonian=-q^0.75/1.5", "problem.potential=2*sin(2*pi*x + 0.3)", "problem.coupling=m^2"},
-         0.9070374667327494,
-         2e-8},
-        {"river",
-         {"problem.sigma=0.01", "problem.potential=-sin(2*pi*x)", "problem.drift=-cos(2*pi*x)^2",
-          "problem.coupling=log(m)"},
-         -0.17116455964367164},
-        {"gusts",
-         {"problem.sigma=0.7 + 0.3*sin(2*pi*x)", "problem.potential=2*cos(2*pi*x)", "problem.coupling=m^2"},
-         1.3837351557308668},
-        {"hall",
-         {"problem.domain=box", "problem.bounds=[-1, 2]", "problem.sigma=0.7", "problem.drift=0.8 - 0.2*x",
-          "problem.potential=x^2 + sin(3*x)", "problem.coupling=m^2"},
-         0.9493382138939231},
-        {"sway",
-         {"problem.kind=control", "problem.period=2*pi", "problem.drift=0.3 + 0.6*(s*cos(x) - c*sin(x))",
-          "problem.potential=cos(x)", "problem.coupling=m", "problem.moments.c=cos(x)", "problem.moments.s=sin(x)"},
-         -0.018442897365753802},
-        {"steer",
-         {"problem.dimension=2", "problem.sigma=[1, 0.7]",
-          "problem.hamiltonian=1 - cosh(dp[1]) - (dp[2] + 0.5*dp[1])^2/(2 + m)",
-          "problem.potential=3*cos(2*pi*x[1])*sin(2*pi*x[2]) + sin(2*pi*x[1])", "problem.coupling=m"},
-         0.8971058261508678},
-        // The least of the cost, minimised directly over the density from concentrated starts.
-        {"economy",
-         {"problem.kind=control", "problem.coupling=m - 40*(1 + tanh(2*(m - 5)))"},
-         -72.90490515735027,
-         1e-6},
         // Oscillators: V = ω² x²/2 gives λ = σ² ω/2 on each axis, and a wall through the middle changes nothing.
-        {"tracker",
-         {"problem.domain=space", "problem.potential=0.5*(x - 30)^2", "problem.coupling=(x - mean)^2",
-          "problem.moments.mean=x"},
-         std::sqrt(0.75),
-         0},
         {"wide_box",
          {"problem.domain=box", "problem.bounds=[-3000, 3000]", "problem.potential=0.5*(x - 30)^2"},
          0.5,

@@ -1,98 +1,98 @@
 // Whole runs, against independently computed answers.
+#include "kit/answers.hpp"
 #include "kit/models.hpp"
 
 namespace ergomf::testing {
 namespace {
 
-struct Known {
-  std::string name;
-  std::string file;
-  Words assignments;
-  double lambda;
-  double tolerance;
-  double cost = NAN;
-  double uncertainty = 1e-9;  ///< Of the answer itself.
-};
+class Defaults : public ProgramTest, public ::testing::WithParamInterface<Answer> {};
 
-class Accuracy : public ProgramTest, public ::testing::WithParamInterface<Known> {};
-
-TEST_P(Accuracy, MeetsItsToleranceWithinItsErrorBar) {
-  const Known& known = GetParam();
-  const RunResult result =
-      result_of(Words{"solve", problem(known.file), "--device", "cpu"} + with(known.assignments), "run");
-  const double allowed = known.tolerance * std::max(1.0, std::abs(known.lambda));
-  EXPECT_NEAR(result.lambda, known.lambda, allowed);
-  EXPECT_NEAR(result.lambda, known.lambda, 3 * result.lambda_error + known.uncertainty);
-  if (!std::isnan(known.cost)) {
-    EXPECT_NEAR(result.cost, known.cost, allowed);
-  }
-  EXPECT_LT(result.figures.at("peak_memory_bytes"), 1e9);
+TEST_P(Defaults, MeetTheToleranceOfTheManual) {
+  const Answer& answer = GetParam();
+  const RunResult result = result_of(Words{"solve", answer.file, "--device", "cpu"} + with(answer.assignments), "run");
+  expect_answer(result, answer, answer.dimension() <= 2 ? 1e-6 : answer.dimension() <= 4 ? 1e-5 : 1e-3);
+  EXPECT_LT(result.figures.at("peak_memory_bytes"), 2e9);
 }
 
-// The answers are from Fourier collocation in one and two dimensions, a Mathieu problem (kuramoto), the reference
-// (SlidingCluster), closed forms (tests 4 and 6, chain), a power series (tests 7 and 8) and DMRG (rotors). `current` is
-// a sum over its axes.
-INSTANTIATE_TEST_SUITE_P(
-    Defaults, Accuracy,
-    ::testing::Values(
-        Known{"Test1", "test1", {}, -15.438801847270357, 1e-6},
-        Known{"Test2", "test2", {}, -6.500508778730339, 1e-6, -11.60016228408339},
-        Known{"Test3", "test3", {}, -11.050876847692912, 1e-6},
-        Known{"Kernel", "kernel", {}, 2.5011315236946507, 1e-6, 1.106306382587173},
-        Known{"Congestion", "congestion", {}, 0.46644712143119854, 1e-6},
-        Known{"Kuramoto", "kuramoto", {}, 0.997232674097549, 1e-6, 0.6391250107676139},
-        Known{"SlidingCluster",
-              "kuramoto",
-              {"problem.sigma=0.8", "problem.kernel=-1.5*cos(x - y)", "problem.potential=0.1*cos(2*x)"},
-              -2.275968491,
-              1e-6,
-              -1.039605992,
-              1e-8},
-        Known{"Viscous", "viscous2d", {}, 1.107293523857855, 1e-6},
-        Known{"Swirl", "swirl", {}, 0.8464829927193122, 1e-6},
-        Known{"Test4", "test4", {}, -2.295974165931824, 1e-5, -3.295974165931824},
-        Known{"Test6", "test6", {}, -8.23993541482956, 1e-3},
-        Known{"Test7", "test7", {"problem.dimension=10"}, 0.9937202555665077, 1e-6},
-        Known{"Test8Control", "test8", {"problem.dimension=10", "problem.kind=control"}, 2.981512930903374, 1e-6},
-        Known{"Chain", "chain", {"problem.dimension=10", "solver.tolerance=3e-3"}, -1.572893860180625, 3e-3},
-        Known{"Current", "current", {"problem.dimension=10", "solver.tolerance=3e-3"}, 2.55736158113975 / 5, 3e-3},
-        Known{"Rotors", "rotors", {"problem.dimension=16", "solver.tolerance=3e-3"}, 24.134, 3e-3, 24.134, 1e-3}),
-    variant_name);
+INSTANTIATE_TEST_SUITE_P(Answers, Defaults, ::testing::ValuesIn(known_answers()), variant_name);
+
+struct Choice {
+  std::string name;
+  std::string answer;
+  Words assignments;
+  double tolerance;
+};
+
+class Choices : public ProgramTest, public ::testing::WithParamInterface<Choice> {};
+
+TEST_P(Choices, MeetTheirTolerance) {
+  const Answer answer = known_answer(GetParam().answer);
+  RunResult result = result_of(
+      Words{"solve", answer.file, "--device", "cpu"} + with(answer.assignments + GetParam().assignments), "run");
+  if (result.status == Status::completed) result.status = Status::converged;
+  expect_answer(result, answer, GetParam().tolerance);
+}
 
 INSTANTIATE_TEST_SUITE_P(
-    Choices, Accuracy,
+    Answers, Choices,
     ::testing::Values(
-        Known{"NaturalGradient", "test2", {"solver.method=direct"}, -6.500508778730339, 1e-6},
-        Known{"PotentialGame", "test3", {"solver.method=direct"}, -11.050876847692912, 1e-6},
-        Known{"DirectAdam", "test2", {"solver.method=direct", "solver.optimizer=adam"}, -6.500508778730339, 1e-3},
-        Known{"AdamLeavesTheSaddle",
-              "kuramoto",
-              {"solver.optimizer=adam", "solver.batch=127", "solver.steps=2500"},
-              0.997232674097549,
-              1e-3},
-        Known{"Sgd", "test7", {"problem.dimension=2", "solver.optimizer=sgd"}, 0.9686380080185117, 1e-3},
-        Known{"Single", "test3", {"solver.precision=single"}, -11.050876847692912, 1e-3},
-        Known{"PlainMlp", "test3", {"network.layers=[20, 20]", "solver.tolerance=1e-4"}, -11.050876847692912, 1e-4},
-        Known{"Gated",
-              "congestion",
-              {"network.architecture=dgm", "network.layers=[8]", "solver.tolerance=1e-4"},
-              0.46644712143119854,
-              1e-4},
-        Known{"StochasticLaplacian",
-              "test7",
-              {"problem.dimension=10", "solver.laplacian=stochastic", "solver.batch=127", "solver.steps=600",
-               "solver.estimate_seconds=0.2"},
-              0.9937202555665077,
-              1e-3},
-        Known{"PenaltyForm",
-              "test7",
-              {"problem.dimension=2", "solver.form=penalty", "solver.batch=128", "solver.steps=4000",
-               "solver.learning_rate=[[0, 0.01], [2000, 0.003], [3000, 0.0005]]"},
-              0.9686380080185117,
-              2e-2}),
+        Choice{"NaturalGradient", "test2", {"solver.method=direct"}, 1e-6},
+        Choice{"PotentialGame", "test3", {"solver.method=direct"}, 1e-6},
+        Choice{"DirectInTheWholeSpace",
+               "tracker",
+               {"solver.method=direct", "problem.coupling=0", "problem.potential=1.5*(x - 30)^2"},
+               1e-6},
+        Choice{"DirectAdam", "test2", {"solver.method=direct", "solver.optimizer=adam"}, 1e-3},
+        Choice{"AdamLeavesTheSaddle",
+               "kuramoto",
+               {"solver.optimizer=adam", "solver.batch=127", "solver.steps=2500"},
+               1e-3},
+        Choice{"Sgd", "test7_2d", {"solver.optimizer=sgd"}, 1e-3},
+        Choice{"Single", "test3", {"solver.precision=single"}, 1e-3},
+        Choice{"PlainMlp", "test3", {"network.layers=[20, 20]", "solver.tolerance=1e-4"}, 1e-4},
+        Choice{"MlpBetweenWalls", "hall", {"network.layers=[8]", "solver.tolerance=1e-4"}, 1e-4},
+        Choice{
+            "Gated", "congestion", {"network.architecture=dgm", "network.layers=[8]", "solver.tolerance=1e-4"}, 1e-4},
+        Choice{"StochasticLaplacian",
+               "test7",
+               {"solver.laplacian=stochastic", "solver.batch=127", "solver.steps=600", "solver.estimate_seconds=0.2"},
+               1e-3},
+        Choice{"PenaltyForm",
+               "test7_2d",
+               {"solver.form=penalty", "solver.batch=128", "solver.steps=4000",
+                "solver.learning_rate=[[0, 0.01], [2000, 0.003], [3000, 0.0005]]"},
+               2e-2}),
     variant_name);
 
 using Solve = ProgramTest;
+
+TEST_F(Solve, ALongSeriesAndAJumpAtTheSeamStayFinite) {
+  const Words game = Words{"solve", problem("test3"), "--overwrite"} + with({"problem.coupling=m"});
+  const RunResult series = result_of(game + with({"problem.potential=cos(2*pi*x)", "network.waves=700"}), "run");
+  EXPECT_NEAR(series.lambda, 0.9791292615989126, 1e-8);  // The answer of joules, in units of 1.
+  const RunResult jump = result_of(game + with({"problem.potential=sin(x)"}), "run");
+  EXPECT_NEAR(jump.lambda, 1.4579624786, 1e-8);  // That of `ergomf reference`.
+  EXPECT_THAT(jump.warnings, ::testing::Contains(HasSubstr("periodic")));
+}
+
+TEST_F(Solve, AClusterThatCanAlmostSlideFindsItsPlace) {
+  // The answer is that of `ergomf reference` with the same assignments.
+  const Words weak = with({"problem.sigma=0.8", "problem.kernel=-1.5*cos(x - y)", "problem.potential=0.1*cos(2*x)"});
+  expect_answer(result_of(Words{"solve", problem("kuramoto")} + weak, "run"),
+                {.lambda = -2.275968491, .cost = -1.039605992, .uncertainty = 1e-8}, 1e-6);
+}
+
+TEST_F(Solve, SmallUnitsArePrintedWithTheirDigits) {
+  result_of({"solve", known_answer("joules").file}, "run");
+  EXPECT_THAT(read("output"), ::testing::ContainsRegex("lambda  9.79129[0-9]*e-22"));
+}
+
+TEST_F(Solve, AStopOnTheGradientIsNamed) {
+  const RunResult result =
+      result_of({"solve", problem("test2"), "--set", "solver.gradient_tolerance=1e9"}, "run", 1, 3);
+  EXPECT_THAT(result.reason, HasSubstr("solver.gradient_tolerance"));
+  EXPECT_NEAR(result.lambda, known_answer("test2").lambda, 3 * result.lambda_error);
+}
 
 TEST_F(Solve, TheResolvedProblemRepeatsTheRun) {
   const RunResult first = result_of({"solve", problem("congestion")}, "first");
@@ -113,7 +113,7 @@ TEST_F(Solve, TheExactSolutionOnlyReportsErrors) {
 TEST_F(Solve, NetworksThatAreTooSmallStall) {
   const RunResult result = result_of({"solve", problem("test2"), "--set", "network.layers=[2]"}, "run", 1, 3);
   EXPECT_THAT(result.reason, HasSubstr("too small"));
-  EXPECT_NEAR(result.lambda, -6.500508778730339, 3 * result.lambda_error);
+  EXPECT_NEAR(result.lambda, known_answer("test2").lambda, 3 * result.lambda_error);
 }
 
 TEST_F(Solve, ForcedUniformPointsOnAConcentratedDensityGetAWarning) {

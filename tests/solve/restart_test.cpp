@@ -51,23 +51,42 @@ TEST_F(Restart, EachSignalSavesAndExits75) {
   expect_same_as_whole(long_adam);
 }
 
-TEST_F(Restart, KeepsTheSearchTheGrowthAndTheChains) {
-  const std::vector<std::pair<Words, Words>> runs{
-      {{"solve", problem("kuramoto")}, {"start 1 of", "start 3 of"}},
-      {Words{"solve", problem("rotors")} +
-           with({"problem.dimension=8", "solver.tolerance=3e-3", "solver.sampler=langevin"}),
-       {"growing", "growing"}}};
-  for (const auto& [solve, moments] : runs) {
-    for (const std::string& moment : moments) {
-      Process process(command(resumed(solve)));
-      await(process, moment);
-      process.signal(SIGUSR1);
-      EXPECT_THAT(process.wait(), ::testing::AnyOf(75, 0)) << read("output");
-    }
-    expect_same_as_whole(solve);
-    for (const char* folder : {"whole", "parts"}) remove_all(path(folder));
+/// A run, and the notes at which it is stopped.
+struct Stops {
+  std::string name;
+  Words solve;
+  Words notes;
+};
+
+class RestartAt : public Restart, public ::testing::WithParamInterface<Stops> {};
+
+TEST_P(RestartAt, AnyStageChangesNothing) {
+  const Words solve = Words{"solve"} + GetParam().solve;
+  for (const std::string& note : GetParam().notes) {
+    Process process(command(resumed(solve)));
+    await(process, note);
+    process.signal(SIGUSR1);
+    EXPECT_THAT(process.wait(), ::testing::AnyOf(75, 0)) << read("output");
+    EXPECT_THAT(read("output"), HasSubstr(note));
   }
+  expect_same_as_whole(solve);
+  EXPECT_EQ(read_result(path("parts")).solutions.size(), read_result(path("whole")).solutions.size());
 }
+
+INSTANTIATE_TEST_SUITE_P(
+    Stages, RestartAt,
+    ::testing::Values(Stops{"Search", {problem("sync")}, {"start 1 of", "start 3 of", "start 6 of"}},
+                      Stops{"Chains",
+                            Words{problem("rotors")} +
+                                with({"problem.dimension=8", "solver.tolerance=3e-3", "solver.sampler=langevin"}),
+                            {"growing"}},
+                      Stops{"Marginals", Words{problem("test6")}, {"running on"}},
+                      Stops{"FallingNoise", {source_path("tests/answers/river.toml")}, {"lowering sigma", "growing"}},
+                      Stops{"Walls", Words{problem("room")} + with({"solver.tolerance=1e-4"}), {"growing"}},
+                      Stops{"WholeSpace",
+                            Words{problem("tracker")} + with({"problem.potential=x^4", "problem.coupling=20*log(m)"}),
+                            {"starting again", "growing"}}),
+    variant_name);
 
 TEST_F(Restart, TheTimeLimitLeavesACompleteResult) {
   const RunResult result = result_of(adam + Words{"--set", "solver.steps=1e9", "--max-time", "1"}, "run", 1, 75);

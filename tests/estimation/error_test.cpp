@@ -1,0 +1,114 @@
+// The parts of the error bar, on solutions that are wrong by a known amount.
+#include <cmath>
+
+#include "device/cpu/cpu_device.hpp"
+#include "estimation/estimator.hpp"
+#include "estimation/forecast.hpp"
+#include "estimation/green_kubo.hpp"
+#include "estimation/means.hpp"
+#include "kit/models.hpp"
+#include "training/training_stage.hpp"
+
+namespace ergomf::testing {
+namespace {
+
+/// The networks at p = 0, whose density is uniform.
+struct Untrained {
+  explicit Untrained(const Words& assignments) : problem(document_with(assignments)) {
+    stage.start(std::vector<double>(stage.ansatz().parameter_count(), 0));
+  }
+
+  Estimates estimates() {
+    std::optional<Interruption> interruption;
+    return estimate(
+        stage.subject(), 1, [] {}, interruption);
+  }
+
+  Problem problem;
+  Plan plan{problem};
+  CpuDevice device{Ranks(), 1};
+  Discretisation discretisation{plan};
+  TrainingStage stage{plan, discretisation, device, discretisation.design()};
+};
+
+/// V = a Σ cos x_i has λ = −d a² b0²/σ⁴ to second order in a, and p = 0 costs 0.
+Words ripples(Index d, double sigma, double gain) {
+  return {fmt::format("problem.dimension={}", d), "problem.period=2*pi", "problem.potential=0.02*sum(i, cos(x[i]))",
+          fmt::format("problem.sigma={}", sigma), fmt::format("problem.control_gain={}", gain)};
+}
+
+TEST(GreenKubo, TheIntegralIsTheExcessCost) {
+  for (const auto& [sigma, gain] : {std::pair{1.0, 1.0}, {2.0, 3.0}}) {
+    Untrained run(ripples(16, sigma, gain));
+    const Subject subject = run.stage.subject();
+    MeanEstimator means(subject);
+    means.run(1e4, [] {});
+    const Relaxation found =
+        measure_relaxation(subject, means.evaluator(), HostRandom(1).uniforms(16 * 512, 0, 2 * M_PI),
+                           random_key(0, Stream::relaxation, 0), [] {});
+    const double excess = 16 * std::pow(0.02 * gain / (sigma * sigma), 2);
+    EXPECT_NEAR(found.hjb.value, excess, 0.25 * excess);
+    EXPECT_LT(found.hjb.error, 0.25 * excess);
+    EXPECT_EQ(found.fokker_planck, 0);
+  }
+}
+
+TEST(ErrorBar, CoversTheErrorOfAnUntrainedNetworkAndIsNotFarWider) {
+  for (const Index d : {1, 2, 16}) {
+    const Estimates found = Untrained(ripples(d, 1, 1)).estimates();
+    const double excess = static_cast<double>(d) * 0.02 * 0.02;
+    EXPECT_NEAR(found.mean.lambda, -excess, 3 * found.lambda_error()) << d;
+    EXPECT_LT(found.lambda_error(), 10 * excess) << d;
+  }
+}
+
+TEST(ErrorBar, CountsAWellThatNoPointHits) {
+  // In the well V ≈ −10⁶ + ω² r²/2, with ω = √(2·10⁶)/0.02 and a ground state of 5ω/2 above the bottom.
+  const Estimates found =
+      Untrained({"problem.dimension=5", "problem.potential=-1e6*exp(-sum(i, sin(pi*(x[i] - 0.61))^2)/(pi*0.02)^2)"})
+          .estimates();
+  EXPECT_NEAR(found.mean.lambda, -1e6 + 2.5 * std::sqrt(2e6) / 0.02, 3 * found.lambda_error());
+}
+
+TEST(Forecast, IsOfSecondOrderUnlessTheCrowdResponds) {
+  const Problem problem(document_with(ripples(16, 1, 1)));
+  const Plan plan(problem);
+  const auto forecast = [&](double residual, double response) {
+    return forecast_error(plan, {.weighted_hjb = residual, .response_spread = response});
+  };
+  EXPECT_EQ(forecast(0, 1), 0);
+  EXPECT_NEAR(forecast(2e-6, 0) / forecast(1e-6, 0), 4, 1e-9);
+  EXPECT_NEAR(forecast(2e-6, 0.01) / forecast(1e-6, 0.01), 2, 1e-3);
+  EXPECT_LE(forecast(100, 100), 100);
+  EXPECT_TRUE(std::isnan(forecast(NAN, 0)));
+}
+
+/// Chains of x ← ρ x + noise with variance 1, each about a level of its own.
+ChainStatistics autoregression(double rho, double spread_of_levels) {
+  constexpr Index chains = 64;
+  HostRandom random(2);
+  std::vector<double> values;
+  for (Index i = 0; i < 400 * chains; ++i)
+    values.push_back(i < chains ? random.normal()
+                                : rho * values[i - chains] + std::sqrt(1 - rho * rho) * random.normal());
+  for (Index i = 0; i < length(values); ++i) values[i] += i % 2 == 0 ? spread_of_levels : -spread_of_levels;
+  return analyse_chains(values, chains);
+}
+
+TEST(ChainStatistics, MatchThoseOfAnAutoregression) {
+  const ChainStatistics found = autoregression(0.8, 0);
+  EXPECT_NEAR(found.autocovariance_integral.value, 4.5, 3 * found.autocovariance_integral.error);
+  EXPECT_LT(found.autocovariance_integral.error, 0.6);
+  EXPECT_NEAR(found.autocorrelation_time, 9, 1.5);
+  EXPECT_NEAR(found.split_r_hat, 1, 0.05);
+  EXPECT_EQ(found.stuck_variance, 0);
+}
+
+TEST(ChainStatistics, ShowChainsThatStayInSeparateWells) {
+  const ChainStatistics found = autoregression(0.5, 2);
+  EXPECT_GT(found.split_r_hat, 2);
+  EXPECT_NEAR(found.stuck_variance, 4, 1);
+}
+
+}  // namespace
+}  // namespace ergomf::testing

@@ -1,0 +1,71 @@
+#include "planning/gaussian_start.hpp"
+
+#include <cmath>
+
+#include "expression/calculus.hpp"
+#include "expression/tape.hpp"
+#include "kit/models.hpp"
+
+namespace ergomf::testing {
+namespace {
+
+TEST(Riccati, GivesTheStabilisingSolution) {
+  HostRandom random(1);
+  for (const Index n : {1, 2, 7}) {
+    DenseMatrix a(n, n);
+    DenseMatrix root(n, n);
+    a.entries = random.uniforms(n * n, -2, 2);
+    root.entries = random.uniforms(n * n, -1, 1);
+    const DenseMatrix d = root * root.transposed() + DenseMatrix::identity(n);
+    const DenseMatrix q = root.transposed() * root;
+    const std::optional<DenseMatrix> p = solve_riccati(a, d, q);
+    ASSERT_TRUE(p.has_value());
+    EXPECT_LT((q + a.transposed() * *p + *p * a - *p * d * *p).norm(), 1e-10);
+    // With Q and D positive, only the stabilising solution is.
+    EXPECT_TRUE(p->cholesky().has_value());
+  }
+}
+
+TEST(Riccati, HasNoSolutionWhereTheCostFallsWithoutBound) {
+  EXPECT_FALSE(solve_riccati(DenseMatrix(2, 2), DenseMatrix::identity(2), -1 * DenseMatrix::identity(2)).has_value());
+}
+
+TEST(GaussianStart, SolvesBothEquationsOfALinearQuadraticModel) {
+  const Problem problem(document_with({"problem.dimension=3", "problem.domain=space", "problem.sigma=[0.5, 1, 2]",
+                                       "problem.control_gain=1.5", "problem.drift=1 + 0.6*x[i+1] - 0.2*x[i]",
+                                       "problem.potential=sum(i, (x[i] - 7*i)^2 + (x[i] - x[i+1])^2)"}));
+  const Model& model = problem.model;
+  const GaussianStart start(model);
+  EXPECT_TRUE(start.is_exact());
+  const Exprs x = model.x();
+  const Exprs slopes = gradient(start.value(x), x);
+  const Expr w = start.log_density(x, model.domain);
+  const Exprs velocity = model.dynamics.velocity();
+  Expr lambda = substitute(model.local_hamiltonian(), paired(model.costate(), slopes));
+  Exprs flux;
+  for (Index j = 0; j < 3; ++j) {
+    const Expr kappa = model.dynamics.diffusion[j];
+    lambda = lambda - kappa * derivative(slopes[j], x[j]);
+    flux.push_back(exp(w) * (kappa * derivative(w, x[j]) - substitute(velocity[j], paired(model.costate(), slopes))));
+  }
+  HostRandom random(1);
+  const std::vector<double> found =
+      HostFunction({lambda, divergence(flux, x) / exp(w)}, x)(start.sample(model.domain, 5, random));
+  for (Index i = 0; i < length(found); i += 2) {
+    EXPECT_NEAR(found[i], found[0], 1e-7);
+    EXPECT_NEAR(found[i + 1], 0, 1e-7);
+  }
+}
+
+TEST(GaussianStart, IsTheBestGaussianOfAQuarticWell) {
+  const Problem problem(document_with({"problem.domain=space", "problem.potential=(x - 4)^4"}));
+  const Model& model = problem.model;
+  const GaussianStart start(model);
+  EXPECT_FALSE(start.is_exact());
+  // The variance v costs 1/(8v) + 3v², which is least at v³ = 1/48.
+  const double peak = HostFunction({start.log_density(model.x(), model.domain)}, model.x())(std::vector{4.0})[0];
+  EXPECT_NEAR(peak, -std::log(2 * M_PI * std::cbrt(1.0 / 48)) / 2, 0.05);
+}
+
+}  // namespace
+}  // namespace ergomf::testing
