@@ -3,6 +3,7 @@ project(ergomf VERSION 0.1.0 LANGUAGES C CXX DESCRIPTION "Solver for ergodic mea
 
 set(ERGOMF_CUDA AUTO CACHE STRING "Build the GPU back end: ON, OFF, or AUTO if CUDA, cuDNN and NCCL are found")
 set(ERGOMF_PETSC AUTO CACHE STRING "Build the reference solver: ON, OFF, or AUTO if PETSc is found")
+set(ERGOMF_SCALAPACK AUTO CACHE STRING "Spread Gauss-Newton's solve over the ranks: ON, OFF, or AUTO if ScaLAPACK is found")
 option(ERGOMF_PYTHON "Build the Python package; needs nanobind" OFF)
 option(ERGOMF_TESTS "Build the tests" OFF)
 option(ERGOMF_WERROR "Treat warnings as errors" OFF)

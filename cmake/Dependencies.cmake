@@ -91,6 +91,27 @@ if(ERGOMF_X86)
   ergomf_find_optional(ONEDNN dnnl oneapi/dnnl/dnnl.h "return dnnl_sgemm('N', 'N', 0, 0, 0, 1, 0, 1, 0, 1, 0, 0, 1)")
 endif()
 
+# ScaLAPACK must be built on our MPI. So it is taken from MPI's own folder, from CMAKE_PREFIX_PATH, or under the name
+# that Debian gives it for each MPI.
+if(ERGOMF_SCALAPACK)
+  list(TRANSFORM MPI_CXX_LIBRARIES REPLACE "/[^/]+$" "" OUTPUT_VARIABLE mpi_folders)
+  if("${MPI_CXX_LIBRARIES}" MATCHES "^/usr/lib/[^;]*(openmpi|mpich)")
+    find_library(SCALAPACK_LIBRARY scalapack-${CMAKE_MATCH_1})
+  endif()
+  find_library(SCALAPACK_LIBRARY scalapack HINTS ${mpi_folders} NO_CMAKE_SYSTEM_PATH NO_SYSTEM_ENVIRONMENT_PATH)
+endif()
+if(ERGOMF_SCALAPACK AND SCALAPACK_LIBRARY)
+  block()
+    set(CMAKE_REQUIRED_LIBRARIES ${SCALAPACK_LIBRARY} PkgConfig::OPENBLAS MPI::MPI_CXX)
+    check_cxx_source_compiles("extern \"C\" void pdposv_();\nint main() { pdposv_(); }" SCALAPACK_LINKS)
+  endblock()
+endif()
+if(ERGOMF_SCALAPACK AND SCALAPACK_LINKS)
+  set(scalapack_found ON)
+  add_library(ergomf_SCALAPACK INTERFACE)
+  target_link_libraries(ergomf_SCALAPACK INTERFACE ${SCALAPACK_LIBRARY})
+endif()
+
 # Ends the configuration if a part that was switched ON cannot be built.
 function(ergomf_report_part option found needs)
   if(found)
@@ -101,6 +122,8 @@ function(ergomf_report_part option found needs)
     message(STATUS "${option}: off (it needs ${needs})")
   endif()
 endfunction()
+
+ergomf_report_part(ERGOMF_SCALAPACK "${scalapack_found}" "a ScaLAPACK that is built on this MPI")
 
 set(PETSC_FOUND OFF)
 if(ERGOMF_PETSC)

@@ -14,6 +14,7 @@ dependencies:
   - petsc>=3.18=*real*
   - openblas>=0.3.28=*pthreads*
   - libblas=*=*openblas
+  - scalapack
   - fftw
   - hdf5
   - zlib

@@ -29,6 +29,10 @@ foreach(library LIBXSMM ONEDNN)
 endforeach()
 target_link_libraries(ergomf_libraries INTERFACE PkgConfig::OPENBLAS)
 target_link_libraries(ergomf PRIVATE $<BUILD_INTERFACE:ergomf_libraries>)
+if(TARGET ergomf_SCALAPACK)
+  set_property(SOURCE optimizer/block_cyclic_matrix.cpp APPEND PROPERTY COMPILE_DEFINITIONS ERGOMF_WITH_SCALAPACK)
+  target_link_libraries(ergomf PRIVATE $<BUILD_INTERFACE:ergomf_SCALAPACK>)
+endif()
 
 # A target for each layer.
 foreach(layer IN LISTS ERGOMF_LAYERS)

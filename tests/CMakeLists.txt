@@ -25,7 +25,7 @@ function(ergomf_add_tests label)
                        PROPERTIES LABELS ${label} TIMEOUT 300 ENVIRONMENT ${environment})
 endfunction()
 
-ergomf_add_tests(unit support expression kernels domain model problem device network sampling loss estimation planning training io)
+ergomf_add_tests(unit support expression kernels domain model problem device network sampling loss optimizer estimation planning training io)
 if(ERGOMF_SANITIZE)
   add_subdirectory(fuzz)
   return()

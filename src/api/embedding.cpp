@@ -2,7 +2,7 @@
 
 #include <algorithm>
 
-#include "device/select_device.hpp"
+#include "run/device_choice.hpp"
 #include "run/progress_display.hpp"
 #include "run/stop.hpp"
 #include "selftest/selftest.hpp"
@@ -19,8 +19,8 @@ Outcome solve_in_memory(const Document& document, const SolveRequest& request, c
   SolveOptions options{.observers = request.observers,
                        .initial = request.initial ? request.initial : load_initial_guess(problem, ranks),
                        .since_start = request.since_start};
-  const Plan plan(problem);
-  const std::unique_ptr<Device> device = select_device(request.device, ranks, *plan.settings().tf32);
+  const Plan plan(problem, ranks);
+  const std::unique_ptr<Device> device = select_device_for(plan, request.device, ranks);
   if (device->kind() == "cuda") require_sound_device(*device);
 
   ProgressDisplay display(log);

@@ -8,6 +8,7 @@
 
 #include "device/cpu/cpu_device.hpp"
 #include "device/select_device.hpp"
+#include "run/device_choice.hpp"
 #include "io/formats.hpp"
 #include "io/hdf5_archive.hpp"
 #include "io/problem_input.hpp"
@@ -92,8 +93,8 @@ int run_check(const Context& context) {
 int run_bench(const Context& context) {
   const Arguments& arguments = context.arguments;
   const Problem problem(read_problem(context));
-  const Plan plan(problem);
-  const std::unique_ptr<Device> device = select_device(arguments.device, context.ranks, *plan.settings().tf32);
+  const Plan plan(problem, context.ranks);
+  const std::unique_ptr<Device> device = select_device_for(plan, arguments.device, context.ranks);
   const StepTiming timing = time_steps(plan, *device, arguments.seconds);
   print(context, arguments.json ? timing.to_json() : timing.table());
   if (arguments.dump.empty()) return 0;

@@ -2,6 +2,8 @@
 
 #include <algorithm>
 
+#include "device/strands.hpp"
+#include "kernels/array_kernels.hpp"
 #include "kernels/tape_kernel.hpp"
 
 namespace ergomf {
@@ -39,7 +41,7 @@ double* BatchTable::operator[](Expr variable) const {
   return node.symbol() == Symbol::scalar ? scalars_.data() + node.b : cells_.data() + node.b * stride_;
 }
 
-void BatchTable::set(Expr scalar, double value) { device_.upload((*this)[scalar], &value, sizeof value); }
+void BatchTable::set(Expr scalar, double value) { device_.for_each({}, Fill<double>{(*this)[scalar], value}); }
 
 void BatchTable::get(const Exprs& scalars, double* values) const {
   if (!scalars.empty()) device_.download(values, (*this)[scalars[0]], 8 * length(scalars));
@@ -67,10 +69,22 @@ Range lane_share(const Device& device, Index columns, Index lane) {
 }
 
 Program::Program(BatchTable& table, const std::vector<Assignment>& assignments)
-    : table_(&table), instructions_(table.device()) {
+    : table_(&table),
+      instructions_(table.device()),
+      strand_instructions_(table.device()),
+      strand_starts_(table.device()) {
+  // A stage costs a launch and its longest strand: about as much as this many instructions in device memory.
+  constexpr Index instructions_per_stage = 16;
   const Tape tape = compile(assignments);
   instructions_.assign(tape.instructions);
   registers_ = tape.registers;
+  if (table.device().saturation() == 1) return;
+  const std::optional<Strands> strands = cut_into_strands(tape);
+  if (!strands || length(tape.instructions) <= instructions_per_stage * strands->stages()) return;
+  strand_instructions_.assign(strands->instructions);
+  strand_starts_.assign(strands->starts);
+  stage_starts_ = strands->stage_starts;
+  carried_rows_ = std::max<Index>(1, strands->carried_rows);
 }
 
 void Program::run(Index columns) const {
@@ -81,6 +95,7 @@ void Program::run(Index columns) const {
 void Program::run(Range columns, Index lane) const {
   if (instructions_.size() == 0) return;
   Device& device = table_->device();
+  if (!stage_starts_.empty() && columns.size() < device.saturation()) return run_strands(columns, lane);
   const Index lockstep = device.lockstep();
   // The registers stay in the first cache, unless that leaves too few columns to repay decoding an instruction.
   const Index fitting = std::max(4 * lockstep, round_up(device.tile_bytes() / 192 / registers_, lockstep));
@@ -91,6 +106,20 @@ void Program::run(Range columns, Index lane) const {
     device.for_each({1, std::min(chunk, columns.end - first)},
                     RunTape{instructions_.data(), instructions_.size(), cells + first, table_->stride(),
                             table_->scalars(), registers, chunk});
+  }
+}
+
+void Program::run_strands(Range columns, Index lane) const {
+  Device& device = table_->device();
+  const Index chunk =
+      round_up(std::min(columns.size(), 1 + device.tile_bytes() / 8 / carried_rows_), device.lockstep());
+  double* carried = table_->registers(lane, carried_rows_ * chunk);
+  for (Index first = columns.begin; first < columns.end; first += chunk) {
+    for (Index stage = 0; stage + 1 < length(stage_starts_); ++stage) {
+      device.for_each({stage_starts_[stage + 1] - stage_starts_[stage], std::min(chunk, columns.end - first)},
+                      RunStrands{strand_instructions_.data(), strand_starts_.data() + stage_starts_[stage],
+                                 table_->cells() + first, table_->stride(), table_->scalars(), carried, chunk});
+    }
   }
 }
 

@@ -69,9 +69,16 @@ class Program {
   void run_once() const { run({0, 1}, 0); }
 
  private:
+  void run_strands(Range columns, Index lane) const;
+
   BatchTable* table_;
   Buffer<Instruction> instructions_;
   Index registers_;
+  /// The same tape in strands, where the device needs more threads than columns; see device/strands.hpp.
+  Buffer<Instruction> strand_instructions_;
+  Buffer<Index> strand_starts_;
+  std::vector<Index> stage_starts_;
+  Index carried_rows_ = 0;
 };
 
 std::vector<Assignment> assigning(const Exprs& targets, const Exprs& values);

@@ -12,12 +12,13 @@
 namespace ergomf {
 namespace {
 
-const CudaModule& load_cuda() {
+const CudaModule& load_cuda(const std::function<bool()>& is_wanted) {
   const char* chosen = std::getenv("ERGOMF_CUDA_MODULE");
   const Path path = chosen != nullptr ? chosen : module_path("cuda");
   if (!exists(path)) fail("this ergomf was built without CUDA");
   // Looking for the driver first spares a CPU run the loading of NVIDIA's libraries.
   if (chosen == nullptr && dlopen("libcuda.so.1", RTLD_LAZY) == nullptr) fail("no NVIDIA driver is installed");
+  if (is_wanted && !is_wanted()) fail("the problem is too small for a GPU");
   const auto& module = *static_cast<const CudaModule*>(load_symbol(path, "ergomf_cuda_module"));
   module.require_gpu();
   return module;
@@ -25,12 +26,13 @@ const CudaModule& load_cuda() {
 
 }  // namespace
 
-std::unique_ptr<Device> select_device(const std::string& name, const Ranks& ranks, bool tf32) {
+std::unique_ptr<Device> select_device(const std::string& name, const Ranks& ranks, bool tf32,
+                                      const std::function<bool()>& repays_a_gpu) {
   if (name == "debug") return make_debug_device(ranks);
   if (name != "auto" && name != "cpu" && name != "cuda") fail("--device {}: expected auto, cpu, cuda or debug", name);
   const CudaModule* cuda = nullptr;
   try {
-    if (name != "cpu") ranks.on_each([&] { cuda = &load_cuda(); });
+    if (name != "cpu") ranks.on_each([&] { cuda = &load_cuda(name == "auto" ? repays_a_gpu : nullptr); });
   } catch (const InputError& obstacle) {
     if (name == "cuda") fail("--device cuda: {}; use --device cpu", obstacle.what());
     cuda = nullptr;

@@ -1,5 +1,6 @@
 #pragma once
 
+#include <functional>
 #include <memory>
 #include <string>
 
@@ -15,7 +16,9 @@ struct CudaModule {
   std::unique_ptr<Device> (*make_device)(const Ranks& ranks, bool tf32);
 };
 
-/// "cpu", "cuda", "debug", or "auto": GPUs if every rank sees one. Every rank calls it, and gets the same kind.
-std::unique_ptr<Device> select_device(const std::string& name, const Ranks& ranks, bool tf32 = false);
+/// "cpu", "cuda", "debug", or "auto": GPUs if every rank sees one, and if the work repays them. That is asked only
+/// where there is a driver. Every rank calls it, and gets the same kind.
+std::unique_ptr<Device> select_device(const std::string& name, const Ranks& ranks, bool tf32 = false,
+                                      const std::function<bool()>& repays_a_gpu = {});
 
 }  // namespace ergomf

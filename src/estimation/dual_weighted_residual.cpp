@@ -125,11 +125,17 @@ FirstOrderError dual_weighted_residual(const Subject& subject, double aim, Poll 
   device.all_reduce(projected.data(), count);
   poll();
 
-  const Values on_host = normal.to_host();
-  const Values z = solve_within(on_host, g, linear_parameters(ansatz, 1));
+  // One rank solves, since the others' LAPACK may round differently and so take other branches below.
+  Values z(count);
+  Values coarser(count);
+  if (device.ranks().is_root()) {
+    const Values on_host = normal.to_host();
+    z = solve_within(on_host, g, linear_parameters(ansatz, 1));
+    coarser = solve_within(on_host, g, linear_parameters(ansatz, 2));
+  }
+  for (Values* solution : {&z, &coarser}) device.ranks().broadcast(*solution);
   const double norm = std::sqrt(points * dot(g, z));
-  const double finer =
-      std::sqrt(std::abs(norm * norm - points * dot(g, solve_within(on_host, g, linear_parameters(ansatz, 2)))));
+  const double finer = std::sqrt(std::abs(norm * norm - points * dot(g, coarser)));
   const double correction = -dot(z, projected.to_host());
   if (!(std::abs(correction) > aim) || !subject.draws_differ) return {0, std::abs(correction) + finer * residual};
 

@@ -49,6 +49,27 @@ struct Transpose {
   }
 };
 
+/// to[row] (+)= the sum of the rows of `from` that start at row·from_stride, and every part_stride further up to `end`.
+template <class T>
+struct SumParts {
+  using Element = T;
+  T* to;
+  const T* from;
+  Index to_stride;
+  Index from_stride;
+  Index part_stride;
+  Index end;
+  Index keep;
+
+  template <class L>
+  ERGOMF_KERNEL void operator()(L at, Index row, Index column) const {
+    T* target = to + row * to_stride + column;
+    auto sum = keep != 0 ? at.load(target) : L::splat(0);
+    for (Index first = row * from_stride; first < end; first += part_stride) sum += at.load(from + first + column);
+    at.store(target, sum);
+  }
+};
+
 /// to = a·b, element by element.
 struct Multiply {
   using Element = double;

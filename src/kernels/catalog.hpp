@@ -5,6 +5,7 @@
 #include "kernels/array_kernels.hpp"
 #include "kernels/embedding_kernels.hpp"
 #include "kernels/layer_kernels.hpp"
+#include "kernels/matrix_kernels.hpp"
 #include "kernels/point_kernels.hpp"
 #include "kernels/series_kernels.hpp"
 #include "kernels/tape_kernel.hpp"
@@ -21,7 +22,7 @@ struct KernelList {
 };
 
 template <class T>
-constexpr KernelList<Fill<T>, Copy<double, T>, Transpose<T>, EmbedPatches<T>, EmbedAxes<T>, AxisSlopes<T>,
+constexpr KernelList<Fill<T>, Copy<double, T>, Transpose<T>, SumParts<T>, EmbedPatches<T>, EmbedAxes<T>, AxisSlopes<T>,
                      SpreadSlopes<T>, SlopeGradient<T>, DirectionAdjoint<T>, AddBias<T>, BiasGradient<T>, Activate<T>,
                      ActivateAdjoint<T>, Gate<T>, GateAdjoint<T>, GatherRows<T>>
     kernels_in_precision;
@@ -29,8 +30,9 @@ constexpr KernelList<Fill<T>, Copy<double, T>, Transpose<T>, EmbedPatches<T>, Em
 /// Every kernel. Each back end compiles this list, and finds a kernel by its place in it.
 constexpr auto all_kernels =
     kernels_in_precision<float> + kernels_in_precision<double> +
-    KernelList<Copy<float, double>, Multiply, RunTape, AddSeries, SeriesGradient, SeriesDirectionAdjoint, DrawUniform,
-               DrawLattice, MapAxes, NumberColumns, JudgeGradient, Descend, Damp>{};
+    KernelList<Copy<float, double>, Multiply, RunTape, RunStrands, AddSeries, SeriesGradient, SeriesDirectionAdjoint,
+               DrawUniform, DrawLattice, MapAxes, NumberColumns, JudgeGradient, Descend, Damp, PackTriangle,
+               SpoilOnFailure, AddSquares, JacobiScales>{};
 
 /// The array of entry<Kernel>() over the catalog.
 template <class Entry>

@@ -76,4 +76,36 @@ struct RunTape {
   }
 };
 
+/// Runs pieces of a tape that do not depend on each other. A row is such a strand, and its registers are the thread's
+/// own. A load or a store with b = 1 means a row of `carried`, which takes values from one launch to a later one.
+struct RunStrands {
+  using Element = double;
+  static constexpr Index registers = 6;
+  const Instruction* instructions;
+  const Index* starts;  ///< Of each strand, and the end of the last.
+  double* cells;
+  Index stride;
+  const double* scalars;
+  double* carried;
+  Index carried_stride;
+
+  template <class L>
+  ERGOMF_KERNEL void operator()(L at, Index strand, Index column) const {
+    typename L::Value own[registers] = {};
+    for (Index i = starts[strand]; i < starts[strand + 1]; ++i) {
+      const Instruction step = instructions[i];
+      const auto place = [&] {
+        return (step.b == 1 ? carried + step.a * carried_stride : cells + step.a * stride) + column;
+      };
+      switch (step.op) {
+        case Op::constant: own[step.target] = L::splat(step.constant); break;
+        case Op::load_scalar: own[step.target] = L::splat(scalars[step.a]); break;
+        case Op::load_row: own[step.target] = at.load(place()); break;
+        case Op::store_row: at.store(place(), own[step.target]); break;
+        default: own[step.target] = RunTape::apply<L>(step.op, own[step.a], own[step.b]);
+      }
+    }
+  }
+};
+
 }  // namespace ergomf

@@ -65,23 +65,4 @@ struct Descend {
   }
 };
 
-/// out = normal + (least + damping·weights)·(floor·I + share·diag(normal)), on the upper triangle.
-struct Damp {
-  double* out;
-  const double* normal;
-  const double* weights;
-  Index size;
-  double least;
-  double damping;
-  double floor;
-  double share;
-
-  ERGOMF_KERNEL void operator()(Index row, Index column) const {
-    if (column < row) return;
-    const double entry = normal[row * size + column];
-    out[row * size + column] =
-        row == column ? entry + (least + damping * weights[row]) * (floor + share * entry) : entry;
-  }
-};
-
 }  // namespace ergomf

@@ -121,11 +121,13 @@ void Objective::evaluate_terms(bool freeze) {
   squares_->run(batch_.columns());
 }
 
-double Objective::loss(bool freeze) {
+double Objective::loss(bool freeze) { return download_number(batch_.device(), evaluate(freeze)); }
+
+const double* Objective::evaluate(bool freeze) {
   evaluate_means();
   evaluate_terms(freeze);
   finish_->run_once();
-  return batch_.table.get(loss_);
+  return batch_.table[loss_];
 }
 
 std::pair<Exprs, Exprs> Objective::add_seeds(const std::vector<NetworkEvaluation*>& evaluations) {

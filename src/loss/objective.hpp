@@ -27,6 +27,8 @@ class Objective {
   const Exprs& targets() const { return ingredients_.targets; }
   /// With `freeze`, the current parameters become the start of a Gauss-Newton step.
   double loss(bool freeze = false);
+  /// The same without waiting: it returns the loss's place in device memory.
+  const double* evaluate(bool freeze = false);
 
  private:
   friend class Gradient;

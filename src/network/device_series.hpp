@@ -16,9 +16,17 @@ class DeviceSeries {
 
   const SeriesTable& table() const { return table_; }
 
+  /// Adds the series to the jets of `count` samples.
+  void add_to(const double* coefficients, const Samples& in, JetLayout jet, Index count, double* jets);
+  /// Each sample's gradient of seeds·jet, with a row for each coefficient.
+  void gradient(const Samples& in, JetLayout jet, const double* seeds, Index count, double* out, Index stride);
+
  private:
+  Device& device_;
+  Index waves_;
   Buffer<Index> class_starts_, wave_starts_, coordinates_;
   Buffer<double> scales_, multiples_;
+  Buffer<double> parts_;  ///< Only a device with a single lane splits the waves.
   SeriesTable table_;
 };
 

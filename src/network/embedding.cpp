@@ -154,9 +154,10 @@ void Embedding<T>::apply_adjoint(const Tile<T>& tile, const JetRequest& request,
   if (!has_sparse_slopes(request)) return tile.weight_gradient(features, w, tile[z_bar], tile.rows(), windowed_);
   const Index n = tile.samples;
   tile.weight_gradient(features, w, tile[z_bar], n);
-  tile.device.for_each(
-      {tile.gradient.copies() * w.rows, w.columns},
-      SlopeGradient<T>{features + n * w.rows, tile[z_bar], tile.gradient_of(w), table_.slots, w.rows, w.columns});
+  tile.add_to_gradient(w, [&](GradientTarget<T> target) {
+    tile.device.for_each({target.copies() * w.rows, w.columns},
+                         SlopeGradient<T>{features + n * w.rows, tile[z_bar], target, table_.slots, w.rows, w.columns});
+  });
   if (tile.jet.second == 0) return;
   tile.weight_gradient(features + 2 * n * w.rows, w, tile[z_bar] + tile.jet.last() * n * w.columns, n);
 }

@@ -65,7 +65,8 @@ class HiddenBranch final : public Branch {
     if (in_reverse(request)) return backward(along_seeds(request), columns, lane, jacobian);
     Lane& own = lanes_[lane];
     const Index count = layout_.parameters();
-    const Index step = std::min(tile_samples(request), jacobian == nullptr ? columns.size() : 1 + most_scratch / count);
+    const Index scratch = std::max(least_scratch, device_.tile_bytes() / static_cast<Index>(sizeof(T)));
+    const Index step = std::min(tile_samples(request), jacobian == nullptr ? columns.size() : 1 + scratch / count);
     for (Index first = columns.begin; first < columns.end; first += step) {
       const JetRequest part = request.from_column(first);
       const Index samples = std::min(step, columns.end - first);
@@ -101,7 +102,8 @@ class HiddenBranch final : public Branch {
   }
 
  private:
-  static constexpr Index most_scratch = Index{1} << 22;
+  /// Room for the gradients of single samples, in numbers.
+  static constexpr Index least_scratch = Index{1} << 22;
 
   /// A workspace, and the tile whose forward pass is still in it.
   struct Shelf {
@@ -115,8 +117,8 @@ class HiddenBranch final : public Branch {
   };
 
   struct alignas(64) Lane {
-    explicit Lane(Device& device) : gradient(device), per_sample(device) {}
-    Buffer<T> gradient, per_sample;
+    explicit Lane(Device& device) : gradient(device), per_sample(device), parts(device) {}
+    Buffer<T> gradient, per_sample, parts;
     std::vector<Shelf> shelves;
   };
 
@@ -151,7 +153,8 @@ class HiddenBranch final : public Branch {
             embedding_.patches(),
             samples,
             sine_,
-            {}};
+            {},
+            &lane.parts};
   }
 
   /// A pass that only refills the workspace must leave the request's jets alone: other branches have added to them.

@@ -27,21 +27,24 @@ class SeriesBranch final : public Branch {
     device_.for_each({1, count_}, Copy<double, double>{coefficients_.data(), parameters});
   }
 
-  Index tile_samples(const JetRequest& /*request*/) override { return device_.lockstep(); }
+  Index tile_samples(const JetRequest& /*request*/) override {
+    // On a GPU, as many as there is room for each one's gradient.
+    return device_.saturation() == 1 ? device_.lockstep()
+                                     : round_up(1 + device_.tile_bytes() / 8 / count_, device_.lockstep());
+  }
 
   void forward(const JetRequest& request, Range columns, Index /*lane*/) override {
     const JetRequest part = request.from_column(columns.begin);
     if (alone_)
       device_.for_each({part.layout.channels(), columns.size()}, Fill<double>{part.jets, 0, part.samples.stride});
-    device_.for_each({1, columns.size()},
-                     AddSeries{table_, coefficients_.data(), part.samples, part.layout, part.jets});
+    waves_.add_to(coefficients_.data(), part.samples, part.layout, columns.size(), part.jets);
   }
 
   void backward(const JetRequest& request, Range columns, Index lane, const JacobianView* jacobian) override {
     const JetRequest part = request.from_column(columns.begin);
     const Index n = columns.size();
     double* each = per_sample_[lane].reserve(count_ * n);
-    device_.for_each({table_.classes, n}, SeriesGradient{table_, part.samples, part.layout, part.seeds, each, n});
+    waves_.gradient(part.samples, part.layout, part.seeds, n, each, n);
     if (part.direction_seeds != nullptr) {
       device_.for_each(
           {1, n}, SeriesDirectionAdjoint{table_, coefficients_.data(), part.samples, part.seeds, part.direction_seeds});

@@ -1,6 +1,6 @@
 #pragma once
 
-#include "device/device.hpp"
+#include "device/partial_sums.hpp"
 #include "kernels/layer_kernels.hpp"
 #include "network/design.hpp"
 #include "network/jet_request.hpp"
@@ -29,12 +29,24 @@ struct Tile {
   Index samples;
   bool sine;
   GradientTarget<T> gradient;  ///< Without one, the adjoints leave the parameters out.
+  Buffer<T>* parts;            ///< Scratch for sums in two stages.
 
   Index points() const { return patches * samples; }
   Index rows() const { return jet.channels() * points(); }
   T* operator[](Slot slot) const { return workspace + slot.offset * slot_rows; }
   GradientTarget<T> gradient_of(Block block) const {
     return {gradient.data + block.offset, gradient.sample_stride, samples};
+  }
+
+  /// Calls a launch that adds to a block's gradient. Where its few threads would each sum over all samples, they write
+  /// each sample's share instead, and those are summed in parallel.
+  template <class Launch>
+  void add_to_gradient(Block block, const Launch& launch) const {
+    const Index size = block.size();
+    if (gradient.sample_stride != 0 || size >= device.saturation()) return launch(gradient_of(block));
+    device.for_each({1, samples * size}, Fill<T>{parts->reserve(samples * size), 0});
+    launch(GradientTarget<T>{parts->data(), size, samples});
+    sum_parts(device, parts->data(), samples, {1, size}, gradient.data + block.offset, size, true);
   }
 
   /// out (+)= in·W on `count` rows.
@@ -95,9 +107,11 @@ struct Tile {
 
   void bias_adjoint(Block bias, Slot z_bar, BiasClasses classes = {}) const {
     if (gradient.data == nullptr) return;
-    device.for_each({gradient.copies() * bias.rows, bias.columns},
-                    BiasGradient<T>{(*this)[z_bar], gradient_of(bias), classes.starts, classes.members, bias.rows,
-                                    patches, bias.columns});
+    add_to_gradient(bias, [&](GradientTarget<T> target) {
+      device.for_each(
+          {target.copies() * bias.rows, bias.columns},
+          BiasGradient<T>{(*this)[z_bar], target, classes.starts, classes.members, bias.rows, patches, bias.columns});
+    });
   }
 
   void activate(Slot z, Slot h) const {

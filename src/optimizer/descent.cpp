@@ -1,11 +1,10 @@
 // SGD and Adam.
 #include <bit>
 
-#include "kernels/array_kernels.hpp"
+#include "device/partial_sums.hpp"
 #include "kernels/update_kernels.hpp"
 #include "loss/gradient.hpp"
 #include "optimizer/optimizer.hpp"
-#include "support/stopwatch.hpp"
 
 namespace ergomf {
 namespace {
@@ -25,18 +24,8 @@ class Descent final : public Optimizer {
 
   void step(double learning_rate) override {
     reserve();
-    {
-      const ScopedTimer timer(times.derivatives);
-      differentiate_.compute(gradient_.data());
-    }
-    const ScopedTimer timer(times.update);
-    const double* g = gradient_.data();
-    device_.multiply(Product<double>{1, 1, count_, {g, count_}, {g, count_, true}, {&state_.data()->squared_norm, 1}});
-    device_.for_each({}, JudgeGradient{state_.data()});
-    double* square = adam_ ? moments_.data() + count_ : nullptr;
-    device_.for_each({1, count_}, Descend{ansatz_.parameters(), last_good_.data(), g, moments_.data(), square,
-                                          state_.data(), learning_rate});
-    ansatz_.publish();
+    add_time(device_, times.derivatives, [&] { differentiate_.compute(gradient_.data()); });
+    add_time(device_, times.update, [&] { descend(learning_rate); });
   }
 
   Health health() override {
@@ -47,7 +36,7 @@ class Descent final : public Optimizer {
     return {std::sqrt(state.squared_norm), failing};
   }
 
-  double memory_bytes(Index /*batch_size*/) const override { return 8.0 * 4 * static_cast<double>(count_); }
+  double memory_bytes(Index /*batch_size*/) const override { return 8.0 * 5 * static_cast<double>(count_); }
 
   void exchange(const Exchange& with) override {
     reserve();
@@ -67,9 +56,19 @@ class Descent final : public Optimizer {
   }
 
  private:
+  void descend(double learning_rate) {
+    double* g = gradient_.data();
+    repeatable_dot(device_, g, g, count_, g + count_, &state_.data()->squared_norm);
+    device_.for_each({}, JudgeGradient{state_.data()});
+    double* square = adam_ ? moments_.data() + count_ : nullptr;
+    device_.for_each({1, count_}, Descend{ansatz_.parameters(), last_good_.data(), g, moments_.data(), square,
+                                          state_.data(), learning_rate});
+    ansatz_.publish();
+  }
+
   void reserve() {
     if (gradient_.size() > 0) return;
-    gradient_.reserve(count_);
+    gradient_.reserve(2 * count_);  // And scratch for its norm.
     moments_.reserve(adam_ ? 2 * count_ : 0);
     device_.for_each({1, count_}, Copy<double, double>{last_good_.reserve(count_), ansatz_.parameters()});
   }

@@ -1,10 +1,10 @@
 // Levenberg-Marquardt: a damped Gauss-Newton step, kept if it lowers the loss on its own batch.
 #include <algorithm>
+#include <array>
 
-#include "kernels/array_kernels.hpp"
+#include "device/partial_sums.hpp"
 #include "optimizer/normal_equations.hpp"
 #include "optimizer/optimizer.hpp"
-#include "support/stopwatch.hpp"
 
 namespace ergomf {
 namespace {
@@ -21,19 +21,17 @@ class GaussNewton final : public Optimizer {
         vectors_(device_) {}
 
   void step(double /*learning_rate*/) override {
-    const Stopwatch watch;
+    const double start = device_.seconds();
     const Index batch_size = objective_.batch().global_count();
     if (!equations_) equations_ = make_normal_equations(*jacobian_, ansatz_, batch_size, jacobian_bytes_);
-    vectors_.reserve(4 * count_ + 1);
+    vectors_.reserve(5 * count_ + figure_count);
     equations_->derivative_seconds = 0;
-    const double before = objective_.loss(true);
-    failures_ = std::isfinite(before) ? 0 : failures_ + 1;
-    if (failures_ > 0) return;
+    device_.for_each({}, Copy<double, double>{figure(loss_before), objective_.evaluate(true)});
     equations_->linearise(gradient());
-    gradient_norm_ = 2 * std::sqrt(dot(gradient(), gradient())) / static_cast<double>(batch_size);
-    search(before, static_cast<double>(batch_size));
+    dot(gradient(), gradient(), squared_gradient);
+    search(static_cast<double>(batch_size));
     times.derivatives += equations_->derivative_seconds;
-    times.update += watch.seconds() - equations_->derivative_seconds;
+    times.update += device_.seconds() - start - equations_->derivative_seconds;
   }
 
   void shorten_steps() override {
@@ -62,13 +60,14 @@ class GaussNewton final : public Optimizer {
   double* gradient() const { return vectors_.data(); }
   double* direction() const { return vectors_.data() + count_; }
   double* origin() const { return vectors_.data() + 2 * count_; }
-
   double* correction() const { return vectors_.data() + 3 * count_; }
 
-  double dot(const double* a, const double* b) {
-    double* out = vectors_.data() + 4 * count_;
-    device_.multiply(Product<double>{1, 1, count_, {a, count_}, {b, count_, true}, {out, 1}});
-    return download_number(device_, out);
+  /// What a trial is judged by. The host fetches them together, so a step that is kept waits for the device once.
+  enum Figure : Index { loss_before, squared_gradient, loss_after, slope, figure_count };
+  double* figure(Figure which) const { return vectors_.data() + 5 * count_ + which; }
+
+  void dot(const double* a, const double* b, Figure out) {
+    repeatable_dot(device_, a, b, count_, vectors_.data() + 4 * count_, figure(out));
   }
 
   void move(double share) {
@@ -82,7 +81,7 @@ class GaussNewton final : public Optimizer {
   /// back into it; they are damped more, so that they do not slide on. Returns the loss at their end.
   double bend(double loss, double before) {
     for (int round = 0; round < 4 && loss >= before && equations_->project_residuals(correction()); ++round) {
-      if (!equations_->solve({damping_.least, 100 * damping_.usual}, correction(), correction(), [] {})) break;
+      equations_->find_step({damping_.least, 100 * damping_.usual}, correction(), correction(), [] {});
       device_.for_each({1, count_}, Copy<double, double>{direction(), correction(), 0, 0, 1, 1});
       move(1);
       if (const double last = std::exchange(loss, objective_.loss()); !(loss < 0.7 * last)) break;
@@ -90,32 +89,39 @@ class GaussNewton final : public Optimizer {
     return loss;
   }
 
-  void search(double before, double batch_size) {
+  void search(double batch_size) {
     device_.for_each({1, count_}, Copy<double, double>{origin(), ansatz_.parameters()});
     loss_ratio_ = 1;
     bool moved = false;
     const auto restore = [&] {
       if (!moved) return;
       move(0);
-      objective_.loss();
+      objective_.evaluate();
     };
     for (int trial = 0; trial < 8; ++trial) {
-      if (equations_->solve(damping_, gradient(), direction(), restore)) {
-        move(1);
-        moved = true;
-        // The model promises between one and two times δ·Jᵀr.
-        const double after = objective_.loss();
-        const double gain = (before - after) / (dot(direction(), gradient()) / batch_size);
-        if (gain > 0) {
-          loss_ratio_ = after / before;
-          damping_.usual = std::max(damping_.least, damping_.usual * (gain > 0.75 ? 0.1 : gain > 0.4 ? 0.5 : 1.5));
-          return;
-        }
-        if (const double bent = bend(after, before); bent < before) {
-          loss_ratio_ = bent / before;
-          damping_.usual = std::max(damping_.least, damping_.usual / 2);
-          return;
-        }
+      equations_->find_step(damping_, gradient(), direction(), restore);
+      move(1);
+      moved = true;
+      device_.for_each({}, Copy<double, double>{figure(loss_after), objective_.evaluate()});
+      dot(direction(), gradient(), slope);
+      std::array<double, figure_count> found{};
+      device_.download(found.data(), figure(loss_before), sizeof found);
+      const double before = found[loss_before];
+      const double after = found[loss_after];
+      failures_ = std::isfinite(before) ? 0 : failures_ + 1;
+      if (failures_ > 0) return move(0);
+      gradient_norm_ = 2 * std::sqrt(found[squared_gradient]) / batch_size;
+      // The model promises between one and two times δ·Jᵀr. A solve that has failed gives NaN, and is tried again.
+      const double gain = (before - after) / (found[slope] / batch_size);
+      if (gain > 0) {
+        loss_ratio_ = after / before;
+        damping_.usual = std::max(damping_.least, damping_.usual * (gain > 0.75 ? 0.1 : gain > 0.4 ? 0.5 : 1.5));
+        return;
+      }
+      if (const double bent = bend(after, before); bent < before) {
+        loss_ratio_ = bent / before;
+        damping_.usual = std::max(damping_.least, damping_.usual / 2);
+        return;
       }
       damping_.usual = std::min(most_damping, damping_.usual * (trial == 0 ? 10 : 30));
     }

@@ -2,190 +2,265 @@
 
 #include <algorithm>
 
-#include "kernels/array_kernels.hpp"
-#include "kernels/update_kernels.hpp"
-#include "support/stopwatch.hpp"
+#include "device/partial_sums.hpp"
+#include "optimizer/damped_matrix.hpp"
+#include "optimizer/jacobian_blocks.hpp"
 
 namespace ergomf {
 namespace {
 
-/// A positive semi-definite matrix, and solves with it under damping.
-class DampedMatrix {
- public:
-  DampedMatrix(Device& device, std::vector<double> weights)
-      : device_(device),
-        size_(length(weights)),
-        host_weights_(std::move(weights)),
-        weights_(device),
-        matrix_(device),
-        factor_(device),
-        diagonal_(device) {}
-
-  double* data() { return matrix_.reserve(size_ * size_); }
-  double memory_bytes() const { return 16 * std::pow(static_cast<double>(size_), 2); }
-
-  /// D = share·diag + floor·(the mean of the diagonal).
-  bool solve(Damping damping, double share, double floor, double* right_side) {
-    if (weights_.size() == 0) weights_.assign(host_weights_);
-    double* diagonal = diagonal_.reserve(size_ + 1);
-    device_.reduce_rows(Reduction::sum, {size_, 1}, data(), size_ + 1, diagonal);
-    device_.reduce_rows(Reduction::sum, {1, size_}, diagonal, size_, diagonal + size_);
-    const double mean = download_number(device_, diagonal + size_) / static_cast<double>(size_);
-    device_.for_each({size_, size_}, Damp{factor_.reserve(size_ * size_), data(), weights_.data(), size_, damping.least,
-                                          damping.usual, floor * mean, share});
-    return device_.solve_positive(size_, factor_.data(), right_side);
-  }
-
- private:
-  Device& device_;
-  Index size_;
-  std::vector<double> host_weights_;
-  Buffer<double> weights_, matrix_, factor_, diagonal_;
-};
+constexpr double linear_weight = 1e-4;
 
 /// A series is linear in its coefficients. It takes all that it can of a step, and the hidden layers the rest.
 std::vector<double> damping_weights(const Ansatz& ansatz) {
   std::vector<double> weights(ansatz.parameter_count(), 1);
   for (Index which = 0; which < ansatz.network_count(); ++which) {
     const Index coefficients = ansatz.network(which).parameter_count() - ansatz.network(which).hidden_parameters();
-    std::fill_n(weights.begin() + ansatz.parameters_of(which).end - coefficients, coefficients, 1e-4);
+    std::fill_n(weights.begin() + ansatz.parameters_of(which).end - coefficients, coefficients, linear_weight);
   }
   return weights;
 }
 
-/// out = vᵀ·matrix.
-void combine_rows(Device& device, const double* v, const double* matrix, Index rows, Index width, double* out) {
-  device.for_each({1, width}, Fill<double>{out, 0});
-  device.multiply(Product<double>{1, width, rows, {v, std::max<Index>(rows, 1)}, {matrix, width}, {out, width}, true});
+/// Marquardt's D: the diagonal of JᵀJ, and a little of its mean for parameters that hardly act.
+DiagonalShift shift_of_parameters(Damping damping, Index count) {
+  return {damping.least, damping.usual, 1, 1e-2 / static_cast<double>(count)};
 }
 
 /// Each rank forms JᵀJ of its own rows, and those are summed.
 class ParameterSpace final : public NormalEquations {
  public:
-  ParameterSpace(Jacobian& jacobian, const Ansatz& ansatz, Index rows)
-      : jacobian_(jacobian),
-        device_(ansatz.device()),
-        count_(ansatz.parameter_count()),
-        rows_(rows),
-        normal_(device_, damping_weights(ansatz)),
-        matrix_(device_),
-        residuals_(device_) {}
+  ParameterSpace(Jacobian& jacobian, const Ansatz& ansatz, Index batch)
+      : NormalEquations(ansatz.device()),
+        blocks_(jacobian, ansatz, batch, INFINITY, derivative_seconds),
+        normal_(make_damped_matrix(device_, damping_weights(ansatz))) {}
 
   void linearise(double* gradient) override {
-    {
-      const ScopedTimer timer(derivative_seconds);
-      jacobian_.residuals(residuals_.reserve(rows_ + 1));
-      jacobian_.compute({0, count_}, matrix_.reserve((rows_ + 1) * count_));
-    }
-    // A rank without samples contributes its one spare row of zeros.
-    device_.gram(count_, std::max<Index>(rows_, 1), {matrix_.data(), count_, true}, normal_.data(), false);
-    combine_rows(device_, residuals_.data(), matrix_.data(), rows_, count_, gradient);
-    device_.all_reduce(normal_.data(), count_ * count_);
-    device_.all_reduce(gradient, count_);
+    blocks_.forget();
+    project_residuals(gradient);
+    blocks_.on_each([&](Range all, const double* matrix) {
+      normal_->add_gram(blocks_.rows(), {matrix, all.size(), true}, true, true);
+    });
   }
 
   bool project_residuals(double* gradient) override {
-    jacobian_.residuals(residuals_.data());
-    combine_rows(device_, residuals_.data(), matrix_.data(), rows_, count_, gradient);
-    device_.all_reduce(gradient, count_);
+    blocks_.multiply_transposed(blocks_.take_residuals(), gradient);
     return true;
   }
 
-  bool solve(Damping damping, const double* gradient, double* step, FunctionRef<void()> /*restore*/) override {
-    device_.for_each({1, count_}, Copy<double, double>{step, gradient});
-    return normal_.solve(damping, 1, 1e-2, step);
+  void find_step(Damping damping, const double* gradient, double* step, FunctionRef<void()> /*restore*/) override {
+    device_.for_each({1, blocks_.parameters()}, Copy<double, double>{step, gradient});
+    normal_->solve(shift_of_parameters(damping, blocks_.parameters()), step);
   }
 
-  double memory_bytes() const override { return normal_.memory_bytes() + 16 * static_cast<double>(rows_ * count_); }
+  /// The Jacobian may need a block's room again for the mean fields.
+  double memory_bytes() const override { return normal_->memory_bytes() + 2 * blocks_.bytes(); }
 
  private:
-  Jacobian& jacobian_;
-  Device& device_;
-  Index count_;
-  Index rows_;
-  DampedMatrix normal_;
-  Buffer<double> matrix_, residuals_;
+  JacobianBlocks blocks_;
+  std::unique_ptr<DampedMatrix> normal_;
 };
 
-/// δ = Jᵀ (J Jᵀ + μ D)⁻¹ r. J is taken a block of parameters at a time, and computed again when needed again.
+/// δ = Jᵀ (J Jᵀ + μ D)⁻¹ r. The ranks trade each block's rows for columns, and sum the Gram matrices of those.
 class SampleSpace final : public NormalEquations {
  public:
   SampleSpace(Jacobian& jacobian, const Ansatz& ansatz, Index batch, double jacobian_bytes)
-      : jacobian_(jacobian),
-        device_(ansatz.device()),
-        count_(ansatz.parameter_count()),
+      : NormalEquations(ansatz.device()),
+        blocks_(jacobian, ansatz, batch, jacobian_bytes, derivative_seconds),
         rows_(jacobian.equations() * batch),
-        width_(std::clamp<Index>(static_cast<Index>(jacobian_bytes / 8) / rows_, 1, count_)),
-        normal_(device_, std::vector<double>(rows_, 1)),
-        block_(device_),
+        normal_(make_damped_matrix(device_, std::vector<double>(rows_, 1))),
         residuals_(device_),
-        weights_(device_) {
+        weights_(device_),
+        outgoing_(device_),
+        incoming_(device_) {
     const Ranks& ranks = device_.ranks();
-    const Index earlier = ranks.rank() * (batch / ranks.size()) + std::min(ranks.rank(), batch % ranks.size());
-    first_row_ = jacobian.equations() * earlier;
+    for (Index rank = 0; rank < ranks.size(); ++rank) {
+      rows_of_.push_back(jacobian.equations() * ((batch - rank + ranks.size() - 1) / ranks.size()));
+      if (rank < ranks.rank()) first_row_ += rows_of_.back();
+    }
   }
 
   void linearise(double* gradient) override {
+    const double* own = blocks_.take_residuals();
     device_.for_each({1, rows_}, Fill<double>{residuals_.reserve(rows_), 0});
-    jacobian_.residuals(residuals_.data() + first_row_);
+    device_.for_each({1, blocks_.rows()}, Copy<double, double>{residuals_.data() + first_row_, own});
     device_.all_reduce(residuals_.data(), rows_);
-    const Ranks& ranks = device_.ranks();
-    device_.for_each({1, rows_ * rows_}, Fill<double>{normal_.data(), 0});
-    for (Index first = 0; first < count_; first += width_) {
-      const Index width = load_block(first);
-      device_.all_reduce(block_.data(), rows_ * width);
-      const Range own{width * ranks.rank() / ranks.size(), width * (ranks.rank() + 1) / ranks.size()};
-      if (own.size() > 0) device_.gram(rows_, own.size(), {block_.data() + own.begin, width}, normal_.data(), true);
-      combine_rows(device_, residuals_.data(), block_.data(), rows_, width, gradient + first);
-    }
-    device_.all_reduce(normal_.data(), rows_ * rows_);
+    blocks_.forget();
+    blocks_.on_each([&](Range some, const double* block) {
+      blocks_.combine_rows(own, some, block, gradient);
+      const Matrix<const double> columns = own_columns(block, some.size());
+      normal_->add_gram(columns.stride, columns, some.begin == 0, some.end == blocks_.parameters());
+    });
+    device_.all_reduce(gradient, blocks_.parameters());
   }
 
-  bool solve(Damping damping, const double* /*gradient*/, double* step, FunctionRef<void()> restore) override {
+  void find_step(Damping damping, const double* /*gradient*/, double* step, FunctionRef<void()> restore) override {
     device_.for_each({1, rows_}, Copy<double, double>{weights_.reserve(rows_), residuals_.data()});
-    if (!normal_.solve(damping, 0, 1, weights_.data())) return false;
-    if (width_ < count_) restore();
-    for (Index first = 0; first < count_; first += width_) {
-      const Index width = width_ < count_ ? load_block(first) : count_;
-      combine_rows(device_, weights_.data() + first_row_, block_.data() + first_row_ * width, jacobian_.rows(), width,
-                   step + first);
-    }
-    device_.all_reduce(step, count_);
-    return true;
+    normal_->solve({damping.least, damping.usual, 0, 1 / static_cast<double>(rows_)}, weights_.data());
+    if (!blocks_.is_whole()) restore();
+    blocks_.multiply_transposed(weights_.data() + first_row_, step);
   }
 
-  double memory_bytes() const override { return normal_.memory_bytes() + 16 * static_cast<double>(rows_ * width_); }
+  double memory_bytes() const override {
+    return normal_->memory_bytes() + (device_.ranks().size() > 1 ? 4 : 2) * blocks_.bytes();
+  }
 
  private:
-  /// This rank's rows of the block that starts at a parameter; the others are 0. Returns its width.
-  Index load_block(Index first) {
-    const ScopedTimer timer(derivative_seconds);
-    const Index width = std::min(width_, count_ - first);
-    block_.reserve(rows_ * width_);
-    if (device_.ranks().size() > 1) device_.for_each({1, rows_ * width}, Fill<double>{block_.data(), 0});
-    jacobian_.compute({first, first + width}, block_.data() + first_row_ * width);
-    return width;
+  /// All ranks' rows of this rank's share of a block's columns, without padding.
+  Matrix<const double> own_columns(const double* block, Index width) {
+    const Index ranks = device_.ranks().size();
+    if (ranks == 1) return {block, width};
+    const auto share = [&](Index rank) { return Range{width * rank / ranks, width * (rank + 1) / ranks}; };
+    const Index own_width = share(device_.ranks().rank()).size();
+    const Index rows = blocks_.rows();
+    outgoing_.reserve(rows * blocks_.width() + 1);
+    incoming_.reserve(rows_ * (blocks_.width() / ranks + 1));
+    sent_.clear();
+    received_.clear();
+    for (Index rank = 0; rank < ranks; ++rank) {
+      const Range some = share(rank);
+      device_.for_each({rows, some.size()}, Copy<double, double>{outgoing_.data() + rows * some.begin,
+                                                                 block + some.begin, some.size(), width});
+      sent_.push_back(rows * some.size());
+      received_.push_back(rows_of_[rank] * own_width);
+    }
+    device_.all_to_all(outgoing_.data(), sent_, incoming_.data(), received_);
+    return {incoming_.data(), own_width};
   }
 
-  Jacobian& jacobian_;
-  Device& device_;
-  Index count_;
+  JacobianBlocks blocks_;
   Index rows_;
-  Index width_;
   Index first_row_ = 0;
-  DampedMatrix normal_;
-  Buffer<double> block_, residuals_, weights_;
+  std::vector<Index> rows_of_, sent_, received_;  ///< For each rank.
+  std::unique_ptr<DampedMatrix> normal_;
+  Buffer<double> residuals_, weights_, outgoing_, incoming_;
 };
+
+/// The equations of ParameterSpace by conjugate gradients, with their diagonal as the preconditioner. An iteration
+/// reads J twice, and sums one vector over the ranks. Every iterate lowers the linearised loss, so the last may be
+/// rough.
+class ConjugateGradients final : public NormalEquations {
+ public:
+  ConjugateGradients(Jacobian& jacobian, const Ansatz& ansatz, Index batch, double jacobian_bytes)
+      : NormalEquations(ansatz.device()),
+        blocks_(jacobian, ansatz, batch, jacobian_bytes, derivative_seconds),
+        count_(ansatz.parameter_count()),
+        host_weights_(damping_weights(ansatz)),
+        weights_(device_),
+        vectors_(device_),
+        image_(device_) {}
+
+  void linearise(double* gradient) override {
+    if (weights_.size() == 0) weights_.assign(host_weights_);
+    vectors_.reserve(vector_count * count_);
+    image_.reserve(blocks_.rows() + 1);
+    const double* residuals = blocks_.take_residuals();
+    device_.for_each({1, count_}, Fill<double>{at(diagonal), 0});
+    blocks_.forget();
+    blocks_.on_each([&](Range some, const double* block) {
+      blocks_.combine_rows(residuals, some, block, gradient);
+      device_.for_each({1, some.size()}, AddSquares{at(diagonal) + some.begin, block, blocks_.rows(), some.size()});
+    });
+    device_.all_reduce(gradient, count_);
+    device_.all_reduce(at(diagonal), count_);
+  }
+
+  bool project_residuals(double* gradient) override {
+    if (blocks_.is_whole()) blocks_.multiply_transposed(blocks_.take_residuals(), gradient);
+    return blocks_.is_whole();
+  }
+
+  void find_step(Damping damping, const double* gradient, double* step, FunctionRef<void()> restore) override {
+    // It ends, after Nash and Sofer, once iterations like the last would add under this share to the gain so far.
+    constexpr double least_progress = 1e-2;
+    constexpr Index most_iterations = 200;
+    if (!blocks_.is_whole()) restore();
+    const Shape all{1, count_};
+    device_.reduce_rows(Reduction::sum, all, at(diagonal), count_, at(number));
+    device_.for_each(all, JacobiScales{at(shifts), at(inverses), at(diagonal), weights_.data(), at(number),
+                                       shift_of_parameters(damping, count_)});
+    device_.for_each(all, Copy<double, double>{at(remainder), gradient});
+    device_.for_each(all, Fill<double>{step, 0});
+    double gain = 0;
+    double last_norm = 0;
+    for (Index iteration = 1; iteration <= most_iterations; ++iteration) {
+      device_.for_each(all, Multiply{at(product), at(inverses), at(remainder)});
+      const double norm = dot(product, remainder);
+      if (norm == 0) return;
+      if (iteration > 1) add(at(product), norm / last_norm, direction);
+      device_.for_each(all, Copy<double, double>{at(direction), at(product)});
+      apply_matrix();
+      const double stride = norm / dot(direction, product);
+      add(step, stride, direction);
+      add(at(remainder), -stride, product);
+      gain += stride * norm;
+      if (!(static_cast<double>(iteration) * stride * norm > least_progress * gain)) return;
+      last_norm = norm;
+    }
+  }
+
+  double memory_bytes() const override {
+    return 2 * blocks_.bytes() + 8 * static_cast<double>((vector_count + 1) * count_);
+  }
+
+ private:
+  enum Vector : Index { diagonal, shifts, inverses, remainder, direction, product, scratch, number, vector_count };
+
+  double* at(Vector vector) const { return vectors_.data() + vector * count_; }
+  void add(double* to, double factor, Vector from) const {
+    device_.for_each({1, count_}, Copy<double, double>{to, at(from), 0, 0, factor, 1});
+  }
+  double dot(Vector a, Vector b) const {
+    repeatable_dot(device_, at(a), at(b), count_, at(scratch), at(number));
+    return download_number(device_, at(number));
+  }
+  /// product = (JᵀJ + μ D)·direction.
+  void apply_matrix() {
+    blocks_.multiply(at(direction), image_.data());
+    blocks_.multiply_transposed(image_.data(), at(product));
+    device_.for_each({1, count_}, Multiply{at(scratch), at(shifts), at(direction)});
+    add(at(product), 1, scratch);
+  }
+
+  JacobianBlocks blocks_;
+  Index count_;
+  std::vector<double> host_weights_;
+  Buffer<double> weights_, vectors_, image_;
+};
+
+/// The coefficients of a series are conditioned well enough for conjugate gradients. Hidden layers are not.
+bool is_mostly_linear(const Ansatz& ansatz) {
+  const std::vector<double> weights = damping_weights(ansatz);
+  return 2 * std::count(weights.begin(), weights.end(), linear_weight) > length(weights);
+}
 
 }  // namespace
 
+bool NormalEquations::solve(Damping damping, const double* gradient, double* step, FunctionRef<void()> restore) {
+  find_step(damping, gradient, step, restore);
+  return !std::isnan(download_number(device_, step));
+}
+
 std::unique_ptr<NormalEquations> make_normal_equations(Jacobian& jacobian, const Ansatz& ansatz, Index batch,
-                                                       double jacobian_bytes) {
-  if (jacobian.equations() * batch < ansatz.parameter_count()) {
-    return std::make_unique<SampleSpace>(jacobian, ansatz, batch, jacobian_bytes);
+                                                       double jacobian_bytes, LinearSolver solver) {
+  // A Gram matrix of this side takes as long as a hundred iterations, which run at the speed of memory.
+  constexpr Index largest_cheap_side = 4096;
+  constexpr double share_of_memory = 0.8;  // The tables and the networks need the rest.
+  const Index rows = jacobian.equations() * batch;
+  const Index count = ansatz.parameter_count();
+  const double room = share_of_memory * ansatz.device().memory_bytes();
+  if (solver == LinearSolver::iterative)
+    return std::make_unique<ConjugateGradients>(jacobian, ansatz, batch, jacobian_bytes);
+
+  std::unique_ptr<NormalEquations> direct;
+  if (rows < count) {
+    direct = std::make_unique<SampleSpace>(jacobian, ansatz, batch, jacobian_bytes);
+  } else {
+    direct = std::make_unique<ParameterSpace>(jacobian, ansatz, batch);
   }
-  return std::make_unique<ParameterSpace>(jacobian, ansatz,
-                                          jacobian.equations() * ansatz.device().ranks().shard_size(batch));
+  const bool is_dear = std::min(rows, count) > largest_cheap_side && is_mostly_linear(ansatz);
+  if (solver == LinearSolver::direct || (!is_dear && direct->memory_bytes() <= room)) return direct;
+  // Computing J again costs ten times as much as reading it, so as much of it is held as fits twice.
+  return std::make_unique<ConjugateGradients>(jacobian, ansatz, batch, std::max(jacobian_bytes, room / 2));
 }
 
 }  // namespace ergomf

@@ -15,6 +15,7 @@ struct Damping {
 /// The damped least-squares step δ = (JᵀJ + μ D)⁻¹ Jᵀ r over all ranks' residuals.
 class NormalEquations {
  public:
+  explicit NormalEquations(Device& device) : device_(device) {}
   virtual ~NormalEquations() = default;
 
   /// Takes J and r at the objective's last evaluation, and writes Jᵀr.
@@ -23,14 +24,26 @@ class NormalEquations {
   virtual bool project_residuals(double* /*gradient*/) { return false; }
   /// False if the damped matrix is not positive definite. `restore` brings the objective back to the point of
   /// linearisation, should J have to be computed again.
-  virtual bool solve(Damping damping, const double* gradient, double* step, FunctionRef<void()> restore) = 0;
+  bool solve(Damping damping, const double* gradient, double* step, FunctionRef<void()> restore);
+  /// The same without waiting for the verdict: where `solve` returns false, the step is NaN.
+  virtual void find_step(Damping damping, const double* gradient, double* step, FunctionRef<void()> restore) = 0;
   virtual double memory_bytes() const = 0;
 
   double derivative_seconds = 0;
+
+ protected:
+  Device& device_;
 };
 
-/// In parameter space or in sample space, whichever is smaller.
+/// `direct` factorises a matrix in parameter space or in sample space, whichever is smaller. `iterative` takes
+/// conjugate gradients, and needs no matrix. `automatic` takes those where the direct solve does not fit in memory, and
+/// for many thousands of parameters on most of which the networks depend linearly.
+enum class LinearSolver { automatic, direct, iterative };
+
+/// Every rank gets the same steps, bit for bit. Where J is not held whole, `jacobian_bytes` of it are at a time.
+/// Making one neither allocates nor communicates.
 std::unique_ptr<NormalEquations> make_normal_equations(Jacobian& jacobian, const Ansatz& ansatz, Index batch,
-                                                       double jacobian_bytes);
+                                                       double jacobian_bytes,
+                                                       LinearSolver solver = LinearSolver::automatic);
 
 }  // namespace ergomf

@@ -31,7 +31,7 @@ class Optimizer {
   virtual double memory_bytes(Index batch) const = 0;
   virtual void exchange(const Exchange& with) = 0;
 
-  /// Seconds spent on derivatives and on the update. They are exact only on a device that does not run ahead.
+  /// Seconds spent on derivatives and on the update. A device that runs ahead must be profiled for them.
   struct Times {
     double derivatives = 0;
     double update = 0;

@@ -2,12 +2,29 @@
 
 #include <algorithm>
 #include <cstdlib>
+#include <limits>
 #include <numeric>
 
 #include "parallel/mpi.hpp"
 #include "support/error.hpp"
 
 namespace ergomf {
+namespace {
+
+/// MPI counts in int.
+constexpr std::size_t numbers_in_a_message = std::size_t{1} << 26U;
+
+struct Pieces {
+  explicit Pieces(std::span<const Index> sizes) : counts(sizes.begin(), sizes.end()), offsets(sizes.size()) {
+    const Index total = std::accumulate(sizes.begin(), sizes.end(), Index{0});
+    if (total > std::numeric_limits<int>::max())
+      fail<std::runtime_error>("a message of {} numbers is too long for MPI", total);
+    std::exclusive_scan(counts.begin(), counts.end(), offsets.begin(), 0);
+  }
+  std::vector<int> counts, offsets;
+};
+
+}  // namespace
 
 Ranks::Ranks(int communicator_handle) : handle_(communicator_handle) {
   MPI_Comm communicator = communicator_of(*this);
@@ -26,11 +43,31 @@ Ranks::Ranks(int communicator_handle) : handle_(communicator_handle) {
 }
 
 void Ranks::all_reduce(std::span<double> values, Reduction reduction) const {
-  constexpr std::size_t piece = std::size_t{1} << 26U;  // MPI counts in int.
-  for (std::size_t done = 0; size_ > 1 && done < values.size(); done += piece) {
-    MPI_Allreduce(MPI_IN_PLACE, &values[done], static_cast<int>(std::min(piece, values.size() - done)), MPI_DOUBLE,
-                  reduction == Reduction::sum ? MPI_SUM : MPI_MAX, communicator_of(*this));
+  for (std::size_t done = 0; size_ > 1 && done < values.size(); done += numbers_in_a_message) {
+    MPI_Allreduce(MPI_IN_PLACE, &values[done], static_cast<int>(std::min(numbers_in_a_message, values.size() - done)),
+                  MPI_DOUBLE, reduction == Reduction::sum ? MPI_SUM : MPI_MAX, communicator_of(*this));
   }
+}
+
+void Ranks::broadcast(std::span<double> values) const {
+  for (std::size_t done = 0; size_ > 1 && done < values.size(); done += numbers_in_a_message) {
+    MPI_Bcast(&values[done], static_cast<int>(std::min(numbers_in_a_message, values.size() - done)), MPI_DOUBLE, 0,
+              communicator_of(*this));
+  }
+}
+
+void Ranks::reduce_scatter(const double* parts, std::span<const Index> counts, double* sum) const {
+  if (size_ == 1) return void(std::copy_n(parts, counts[0], sum));
+  MPI_Reduce_scatter(parts, sum, Pieces(counts).counts.data(), MPI_DOUBLE, MPI_SUM, communicator_of(*this));
+}
+
+void Ranks::all_to_all(const double* from, std::span<const Index> sent, double* to,
+                       std::span<const Index> received) const {
+  if (size_ == 1) return void(std::copy_n(from, sent[0], to));
+  const Pieces out(sent);
+  const Pieces in(received);
+  MPI_Alltoallv(from, out.counts.data(), out.offsets.data(), MPI_DOUBLE, to, in.counts.data(), in.offsets.data(),
+                MPI_DOUBLE, communicator_of(*this));
 }
 
 double Ranks::reduced(double value, Reduction reduction) const {
@@ -95,6 +132,7 @@ MpiSession::MpiSession(bool required) : started_(required) {
   }
   if (!started_) return;
   setenv("OMPI_MCA_ess_singleton_isolated", "1", 0);  // A lone process needs no daemon.
+  setenv("OMPI_MCA_mpi_yield_when_idle", "1", 0);     // A waiting rank leaves its core to whoever shares it.
   int provided = 0;
   MPI_Init_thread(nullptr, nullptr, MPI_THREAD_FUNNELED, &provided);
   world_ = ranks_of(MPI_COMM_WORLD);

@@ -33,6 +33,13 @@ class Ranks {
   double reduced(double value, Reduction reduction) const;
   bool any(bool flag) const { return reduced(flag ? 1 : 0, Reduction::max) > 0; }
   void broadcast(std::string& bytes) const;
+  /// Rank 0's numbers replace the others'. Libraries round differently on different processors, so whatever every
+  /// rank has computed with one, and will decide by, goes through this.
+  void broadcast(std::span<double> values) const;
+  /// `parts` holds counts[r] numbers for each rank r in turn. Each rank gets the sum of its parts.
+  void reduce_scatter(const double* parts, std::span<const Index> counts, double* sum) const;
+  /// `from` holds sent[r] numbers for each rank r in turn, and `to` gets received[r] numbers from each.
+  void all_to_all(const double* from, std::span<const Index> sent, double* to, std::span<const Index> received) const;
   std::vector<std::string> all_gather(const std::string& bytes) const;
 
   /// Runs the work on rank 0. If it throws, every rank throws: an InputError as such, the rest as SharedError.

@@ -44,7 +44,7 @@ struct LinearFit {
 
 }  // namespace
 
-GaussianStart::GaussianStart(const Model& original)
+GaussianStart::GaussianStart(const Model& original, const Ranks& ranks)
     : axes_(space_axes(original.domain)),
       mean_(length(axes_), 1),
       covariance_(mean_.rows, mean_.rows),
@@ -61,13 +61,12 @@ GaussianStart::GaussianStart(const Model& original)
   }
   // A linear-quadratic model is solved by one whole round. For others, half rounds keep the fit from swinging.
   GaussianStart whole = *this;
-  whole.improve(model, 1);
-  if (whole.improve(model, 1) < settled) {
-    *this = whole;
-    exact_ = true;
-    return;
-  }
-  for (Index round = 0; round < most_rounds; ++round) improve(model, 0.5);
+  if (ranks.is_root()) whole.improve(model, 1);
+  const bool exact = ranks.any(ranks.is_root() && whole.improve(model, 1) < settled);
+  if (exact) *this = whole;
+  exact_ = exact;
+  for (Index round = 0; round < most_rounds && !exact && ranks.is_root(); ++round) improve(model, 0.5);
+  for (DenseMatrix* part : {&mean_, &covariance_, &slope_, &curvature_}) ranks.broadcast(part->entries);
 }
 
 double GaussianStart::improve(const Model& model, double share) {
@@ -160,9 +159,10 @@ double GaussianStart::improve(const Model& model, double share) {
   return INFINITY;
 }
 
-Domain GaussianStart::covering(const Domain& domain) const {
+Domain GaussianStart::covering(const Domain& domain, const Ranks& ranks) const {
   std::vector<Axis> axes = domain.axes();
-  const DenseMatrix precision = covariance_.solve(DenseMatrix::identity(mean_.rows));
+  DenseMatrix precision = covariance_.solve(DenseMatrix::identity(mean_.rows));
+  ranks.broadcast(precision.entries);
   for (Index a = 0; a < length(axes_); ++a) {
     // Other coordinates held still, the density is narrower along an axis than its marginal is.
     Axis& axis = axes[axes_[a]];

@@ -4,6 +4,7 @@
 
 #include "device/cpu/dense_matrix.hpp"
 #include "model/model.hpp"
+#include "parallel/ranks.hpp"
 #include "support/host_random.hpp"
 
 namespace ergomf {
@@ -12,12 +13,13 @@ namespace ergomf {
 /// solution's own density. With ξ = x − mean:  p = h·ξ − ξᵀPξ/2,  and ν is Gaussian.
 class GaussianStart {
  public:
-  explicit GaussianStart(const Model& original);
+  /// All ranks take the first one's fit, and its covering: LAPACK rounds differently on different processors.
+  explicit GaussianStart(const Model& original, const Ranks& ranks = {});
 
   /// Whether the model is linear-quadratic once the crowd is frozen.
   bool is_exact() const { return exact_; }
   /// The domain, with each `space` axis widened to hold this density too.
-  Domain covering(const Domain& domain) const;
+  Domain covering(const Domain& domain, const Ranks& ranks = {}) const;
   /// The same with the density stretched to fill wider intervals.
   GaussianStart stretched(const Domain& from, const Domain& to) const;
 

@@ -47,7 +47,7 @@ ModePursuit::ModePursuit(const Domain& domain, SeriesDesign series) : series_(st
   power_.assign((2 * reach_[1] + 1) * (reach_[0] + 1), 0);
 }
 
-void ModePursuit::observe(const std::vector<double>& residual) {
+void ModePursuit::observe(const std::vector<double>& residual, const Ranks& ranks) {
   DenseMatrix values(nodes_[1], nodes_[0]);
   std::transform(residual.begin(), residual.end(), values.entries.begin(),
                  [](double r) { return std::isfinite(r) ? r : 0; });
@@ -59,6 +59,7 @@ void ModePursuit::observe(const std::vector<double>& residual) {
   const DenseMatrix imaginary = other_cosines.transposed() * odd + other_sines.transposed() * even;
   for (Index i = 0; i < length(power_); ++i)
     power_[i] += std::pow(real.entries[i], 2) + std::pow(imaginary.entries[i], 2);
+  ranks.broadcast(power_);
 }
 
 SeriesDesign ModePursuit::lengthened(Index classes) const {

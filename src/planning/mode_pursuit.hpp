@@ -4,6 +4,7 @@
 #include <vector>
 
 #include "network/design.hpp"
+#include "parallel/ranks.hpp"
 #include "sampling/quadrature.hpp"
 
 namespace ergomf {
@@ -17,7 +18,7 @@ class ModePursuit {
   /// Equal steps, which resolve somewhat higher modes than the series has.
   const PointSet& grid() const { return grid_; }
   /// Adds the spectrum of a residual on that grid.
-  void observe(const std::vector<double>& residual);
+  void observe(const std::vector<double>& residual, const Ranks& ranks = {});
   SeriesDesign lengthened(Index classes) const;
 
  private:

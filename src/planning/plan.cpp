@@ -29,13 +29,13 @@ constexpr Index points_per_parameter = 3;
 
 }  // namespace
 
-Plan::Plan(const Problem& problem)
+Plan::Plan(const Problem& problem, const Ranks& ranks)
     : problem_(problem),
       model_(problem.model.copy()),
       structure_(analyse_structure(model_)),
       settings_(problem.settings),
       modes_(structure_) {
-  survey();
+  survey(ranks);
   choose_method();
   choose_network();
   choose_optimizer();
@@ -44,8 +44,8 @@ Plan::Plan(const Problem& problem)
   kernel_ = separate_kernel(model_);
 }
 
-void Plan::survey() {
-  if (model_.domain.has(Axis::Kind::space)) model_.domain = gaussian_.emplace(model_).covering(model_.domain);
+void Plan::survey(const Ranks& ranks) {
+  if (model_.domain.has(Axis::Kind::space)) model_.domain = gaussian_.emplace(model_, ranks).covering(model_.domain, ranks);
   scales_ = measure_scales(model_);
   model_operations_ = length(model_.graph().reachable(model_.fields()));
   // Sums of sines and powers have no thin features, and one solution needs no places to search from.

@@ -19,7 +19,8 @@ namespace ergomf {
 class Plan {
  public:
   /// Throws InputError for choices that do not go together.
-  explicit Plan(const Problem& problem);
+  /// Every one of the ranks makes it, and they get the same.
+  explicit Plan(const Problem& problem, const Ranks& ranks = {});
   Plan(const Plan&) = delete;
   Plan& operator=(const Plan&) = delete;
 
@@ -64,7 +65,7 @@ class Plan {
   std::string describe() const;
 
  private:
-  void survey();
+  void survey(const Ranks& ranks);
   void choose_method();
   void choose_network();
   void choose_optimizer();

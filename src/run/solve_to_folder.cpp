@@ -1,7 +1,7 @@
 #include "run/solve_to_folder.hpp"
 
-#include "device/select_device.hpp"
 #include "run/checkpoint.hpp"
+#include "run/device_choice.hpp"
 #include "run/folder_writer.hpp"
 #include "run/progress_display.hpp"
 #include "run/stop.hpp"
@@ -17,8 +17,8 @@ RunResult solve_to_folder(const Document& document, const SolveRequest& request,
       request.observers, {}, request.folder.resume ? read_checkpoint(folder, log) : std::nullopt, request.since_start};
   if (options.checkpoint) problem.emplace(problem_to_resume(*options.checkpoint, document));
   options.initial = request.initial ? request.initial : load_initial_guess(*problem, ranks);
-  const Plan plan(*problem);
-  const std::unique_ptr<Device> device = select_device(request.device, ranks, *plan.settings().tf32);
+  const Plan plan(*problem, ranks);
+  const std::unique_ptr<Device> device = select_device_for(plan, request.device, ranks);
   if (device->kind() == "cuda") require_sound_device(*device);
 
   FolderWriter writer(folder, document);

@@ -37,7 +37,7 @@ Index ThermodynamicIntegration::settling_moves(Index dimension) {
   return 16 + std::llround(8 * std::cbrt(static_cast<double>(dimension)));
 }
 
-std::vector<double> ThermodynamicIntegration::observe() {
+const double* ThermodynamicIntegration::observe() {
   CollocationBatch& batch = chains_.batch();
   const BatchTable& table = batch.table;
   const Index d = batch.model.dimension;
@@ -45,12 +45,10 @@ std::vector<double> ThermodynamicIntegration::observe() {
     const Range own = lane_share(batch.device(), batch.columns(), lane);
     prepare_->run(own, lane);
     const Samples at{table[chains_.position()[0]] + own.begin, nullptr, table.stride(), d};
-    batch.device().for_each(
-        {waves_.table().classes, own.size()},
-        SeriesGradient{
-            waves_.table(), at, {d, 1}, table[seeds_[0]] + own.begin, table[values_[0]] + own.begin, table.stride()});
+    waves_.gradient(at, {d, 1}, table[seeds_[0]] + own.begin, own.size(), table[values_[0]] + own.begin,
+                    table.stride());
   });
-  return table.download(values_, batch.columns());
+  return table[values_[0]];
 }
 
 Estimate ThermodynamicIntegration::run(const Effort& effort, RandomKey key, FunctionRef<void()> poll) {
@@ -70,13 +68,13 @@ Estimate ThermodynamicIntegration::run(const Effort& effort, RandomKey key, Func
   std::vector<double> corrections(effort.chains, 0);
   std::vector<double> highest_mode(effort.chains, 0);
   const auto degree = static_cast<int>(effort.nodes - 1);
+  ControlVariates variates(chains_.batch().device(), length(values_) - 1, effort.chains);
   for (const auto& [beta, weight] : gauss_legendre(static_cast<int>(effort.nodes))) {
     settle(beta);
-    ControlVariates variates(chains_.batch().device().ranks(), length(values_) - 1, effort.chains);
     for (Index move = effort.recorded; move-- > 0;) {
       poll();
       chains_.move(false);
-      if (move % 2 == 0) variates.add(observe());
+      if (move % 2 == 0) variates.add(observe(), chains_.batch().table.stride());
     }
     const ControlVariates::Averages node = variates.finish();
     for (Index chain = 0; chain < effort.chains; ++chain) {

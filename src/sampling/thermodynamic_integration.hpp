@@ -34,7 +34,7 @@ class ThermodynamicIntegration {
 
  private:
   /// The variates and then w, as rows × this rank's chains.
-  std::vector<double> observe();
+  const double* observe();
 
   Chains chains_;
   DeviceSeries waves_;

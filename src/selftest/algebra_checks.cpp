@@ -64,6 +64,32 @@ void solve_normal_equations(Workbench& bench, bool plain) {
   if (plain && plain::factorise(size, {normal.data(), size})) plain::substitute(size, {normal.data(), size}, b);
 }
 
+Comparison check_indefinite(Device& device) {
+  const Buffer<double> a(device, {1, 2, 2, 1});
+  const Buffer<double> b(device, {1, 1});
+  device.solve_on_root(2, a.data(), b.data());
+  std::vector<double> spoilt = b.to_host();
+  for (double& value : spoilt) value = std::isnan(value) ? 1 : 0;
+  return compare(device.ranks(), "an indefinite matrix gives NaN", spoilt, {1, 1}, 1e-13);
+}
+
+/// Rank a sends rank b the number 1 + a + 100 b, 1 + a + 2 b times.
+Comparison check_all_to_all(Device& device) {
+  const Index own = device.ranks().rank();
+  std::vector<Index> sent;
+  std::vector<Index> received;
+  std::vector<double> out;
+  std::vector<double> wanted;
+  for (Index other = 0; other < device.ranks().size(); ++other) {
+    out.insert(out.end(), sent.emplace_back(1 + own + 2 * other), static_cast<double>(1 + own + 100 * other));
+    wanted.insert(wanted.end(), received.emplace_back(1 + other + 2 * own), static_cast<double>(1 + other + 100 * own));
+  }
+  const Buffer<double> from(device, out);
+  const Buffer<double> to(device, length(wanted));
+  device.all_to_all(from.data(), sent, to.data(), received);
+  return compare(device.ranks(), "all-to-all", to.to_host(), wanted, 1e-13);
+}
+
 Comparison check_all_reduce(Device& device, Reduction reduction) {
   const auto ranks = static_cast<double>(device.ranks().size());
   std::vector<double> own = HostRandom(1).uniforms(1001, 1, 2);
@@ -83,6 +109,8 @@ std::vector<Comparison> compare_linear_algebra(Device& device) {
   check_products<float>(device, all);
   check_products<double>(device, all);
   all.push_back(check(device, "Gram matrix and Cholesky solve", 1e-12, solve_normal_equations));
+  all.push_back(check_indefinite(device));
+  all.push_back(check_all_to_all(device));
   for (const Reduction reduction : {Reduction::sum, Reduction::max}) {
     all.push_back(check(device, reduction == Reduction::sum ? "row sums" : "row maxima", 1e-13,
                         [&](Workbench& bench, bool plain) {

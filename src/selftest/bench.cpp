@@ -25,36 +25,49 @@ double flops_per_step(const Plan& plan, TrainingStage& stage) {
 }  // namespace
 
 StepTiming time_steps(const Plan& plan, Device& device, double seconds) {
+  constexpr Index least_steps = 3;
   const Ranks& ranks = device.ranks();
   Observer silent;
   Journal journal;
-const Start start;
-Trainer trainer(plan, device, silent, journal, start);
-trainer.begin(start);
+  const Start start;
+  Trainer trainer(plan, device, silent, journal, start);
+  trainer.begin(start);
   TrainingStage& stage = trainer.stage();
   StepTiming timing{plan.describe() + "; " + stage.ansatz().design().describe(), device.description(), ranks.size(),
                     stage.ansatz().parameter_count(), stage.batch()};
   const auto take_step = [&](Index step) {
     const Stopwatch watch;
-    stage.draw(step);
-    device.synchronize();
-    timing.sampling += watch.seconds();
+    add_time(device, timing.sampling, [&] { stage.draw(step); });
     stage.step(trainer.learning_rate(), 1);
     device.synchronize();
     return ranks.reduced(watch.seconds(), Reduction::max);
   };
   take_step(0);  // It allocates, and compiles the products.
-  timing.sampling = 0;
-  stage.optimizer().times = {};
-  const double earlier_traffic = device.traffic().seconds;
+  double earlier_traffic = 0;
+  const auto begin_parts = [&] {
+    timing.sampling = 0;
+    stage.optimizer().times = {};
+    earlier_traffic = device.traffic().seconds;
+  };
+  begin_parts();
   std::vector<double> times;
-  for (double total = 0; total < seconds || times.size() < 3; total += times.back())
+  for (double total = 0; total < seconds || length(times) < least_steps; total += times.back())
     times.push_back(take_step(length(times) + 1));
-
   timing.steps = length(times);
-  const auto steps = static_cast<double>(timing.steps);
   std::nth_element(times.begin(), times.begin() + timing.steps / 2, times.end());
   timing.seconds = times[timing.steps / 2];
+
+  // The host's clock sees only a GPU's launches. Its own is read after each part, which holds it up, so that is done
+  // in further steps.
+  Index parted_steps = timing.steps;
+  if (device.kind() == "cuda") {
+    parted_steps = std::max(least_steps, timing.steps / 4);
+    begin_parts();
+    device.set_profiled(true);
+    for (Index step = 1; step <= parted_steps; ++step) take_step(timing.steps + step);
+    device.set_profiled(false);
+  }
+  const auto steps = static_cast<double>(parted_steps);
   timing.sampling /= steps;
   timing.derivatives = stage.optimizer().times.derivatives / steps;
   timing.update = stage.optimizer().times.update / steps;
@@ -107,7 +120,7 @@ Archive first_step(const Plan& plan, Device& device) {
   Ansatz ansatz(device, Discretisation(plan).design(), *plan.settings().precision);
   ObjectiveOptions options = plan.objective_options();
   options.least_squares = false;
-options.weighting = {};
+  options.weighting = {};
   Objective objective(plan.model(), ansatz, plan.kernel(), options);
   Gradient differentiate(objective);
   HostRandom random(*plan.settings().seed);
@@ -115,7 +128,7 @@ options.weighting = {};
   const Index batch_size = *plan.settings().batch;
   objective.allocate(batch_size, false);
   CollocationBatch& batch = objective.batch();
-RandomPoints(device, plan.model().domain, batch_size, false).draw(batch, random_key(0, Stream::training, 0));
+  RandomPoints(device, plan.model().domain, batch_size, false).draw(batch, random_key(0, Stream::training, 0));
   objective.prepare(0, 0);
   const Buffer<double> gradient(device, ansatz.parameter_count());
   differentiate.compute(gradient.data());

@@ -39,6 +39,11 @@ class Examples {
     k = {any<T>(), any<T>(), 41, 6, 1};
     return {rows, units};
   }
+  template <class T>
+  Shape fill(SumParts<T>& k) {
+    k = {any<T>(), any<T>(), 41, units, rows * units, 13 * units, 1};
+    return {rows, units};
+  }
   Shape fill(Multiply& k) {
     k = {any(), any(), any()};
     return {1, plane};
@@ -112,12 +117,12 @@ class Examples {
   }
 
   Shape fill(AddSeries& k) {
-    k = {series(), any(), points(), jet, any()};
-    return {1, units};
+    k = {series(), any(), points(), jet, any(), 43, 2};
+    return {2, units};
   }
   Shape fill(SeriesGradient& k) {
-    k = {series(), points(), jet, any(), any(), 41};
-    return {2, units};
+    k = {series(), points(), jet, any(), any(), 41, 2};
+    return {4, units};
   }
   Shape fill(SeriesDirectionAdjoint& k) {
     k = {series(), any(), points(), any(), any()};
@@ -151,8 +156,25 @@ class Examples {
     return {1, plane};
   }
   Shape fill(Damp& k) {
-    k = {any(), any(), any(), units, 0.01, 0.1, 0.2, 1};
+    k = {any(), any(), any(), any(), units, {0.01, 0.1, 1, 0.2}};
     return {units, units};
+  }
+  Shape fill(JacobiScales& k) {
+    k = {any(), any(), bench_.array(std::vector<double>(units, 2)), any(), any(), {0.01, 0.1, 1, 0.2}};
+    return {1, units};
+  }
+  Shape fill(PackTriangle& k) {
+    k = {any(), any(), units, 0};
+    return {units, units};
+  }
+  /// A comparison fails on NaN, so the check of an indefinite matrix has the other case.
+  Shape fill(SpoilOnFailure& k) {
+    k = {any(), list({0})};
+    return {1, units};
+  }
+  Shape fill(AddSquares& k) {
+    k = {any(), any(), rows, 41};
+    return {1, units};
   }
 
   /// Every operation, on 1.5 + row 0 and on row 1.
@@ -169,6 +191,21 @@ class Examples {
     instructions_.assign(tape);
     k = {instructions_.data(), length(tape), any(), 41, any(), registers_.reserve(room), 40};
     return {1, units};
+  }
+
+  /// One strand reads and writes the table, and another what is carried.
+  Shape fill(RunStrands& k) {
+    instructions_.assign({{Op::load_row, 0, 0, 0, 0},
+                          {Op::constant, 5, 0, 0, 1.5},
+                          {Op::subtract, 1, 5, 0, 0},
+                          {Op::log, 0, 1, 1, 0},
+                          {Op::store_row, 0, 2, 0, 0},
+                          {Op::load_row, 0, 1, 1, 0},
+                          {Op::load_scalar, 1, 3, 0, 0},
+                          {Op::multiply, 0, 0, 1, 0},
+                          {Op::store_row, 0, 2, 1, 0}});
+    k = {instructions_.data(), list({0, 5, 9}), any(), 41, any(), any(), 40};
+    return {2, units};
   }
 
  private:
@@ -200,18 +237,18 @@ std::vector<double> run_example(Device& device) {
   return bench.contents();
 }
 
-std::string readable(const std::type_info& type) {
-  const std::unique_ptr<char, void (*)(void*)> name(abi::__cxa_demangle(type.name(), nullptr, nullptr, nullptr),
-                                                    std::free);
-  return replaced(name ? name.get() : type.name(), "ergomf::", "");
-}
-
 }  // namespace
+
+std::string kernel_name(const std::type_info& kernel) {
+  const std::unique_ptr<char, void (*)(void*)> name(abi::__cxa_demangle(kernel.name(), nullptr, nullptr, nullptr),
+                                                    std::free);
+  return replaced(name ? name.get() : kernel.name(), "ergomf::", "");
+}
 
 std::vector<Comparison> compare_kernels(Device& device) {
   CpuDevice serial(Ranks(), 1, InstructionSet::scalar);
   const auto all = kernel_table([&]<class Kernel>() {
-    const std::string name = readable(typeid(Kernel));
+    const std::string name = kernel_name(typeid(Kernel));
     const double limit = name.find("float") != std::string::npos ? 2e-5 : 1e-13;
     return compare(device.ranks(), "kernel " + name, run_example<Kernel>(device), run_example<Kernel>(serial), limit);
   });

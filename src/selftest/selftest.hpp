@@ -31,4 +31,7 @@ std::string comparison_table(const Device& device, const std::vector<Comparison>
 Comparison compare(const Ranks& ranks, std::string name, const std::vector<double>& found,
                    const std::vector<double>& wanted, double limit);
 
+/// As in "Copy<double, float>".
+std::string kernel_name(const std::type_info& kernel);
+
 }  // namespace ergomf

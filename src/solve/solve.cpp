@@ -87,7 +87,8 @@ checkpoint.put("search/over", is_searching() ? 0 : 1);
   void poll(bool may_checkpoint) {
     constexpr double points_of_the_least_estimate = 3000;
     Requests requests;
-    observers_.consult(points_of_the_least_estimate * plan_.point_seconds(trainer_->stage().ansatz()), requests);
+    const double reserve = points_of_the_least_estimate * plan_.point_seconds(trainer_->stage().ansatz());
+    may_checkpoint ? observers_.consult(reserve, requests) : observers_.consult_now_and_then(reserve, requests);
     if (requests.stop) throw Interruption{*requests.stop, std::min(requests.seconds_left, seconds_after_a_stop), requests.out_of_time};
     if (requests.checkpoint && may_checkpoint) save_checkpoint();
   }

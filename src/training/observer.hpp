@@ -7,6 +7,7 @@
 
 #include "parallel/ranks.hpp"
 #include "planning/plan.hpp"
+#include "support/stopwatch.hpp"
 #include "training/history.hpp"
 
 namespace ergomf {
@@ -25,8 +26,8 @@ struct StepReport {
 struct Requests {
   std::optional<std::string> stop;  ///< The reason.
   /// Whether that is a time limit. A run that is good enough by then has converged.
-bool out_of_time = false;
-bool checkpoint = false;
+  bool out_of_time = false;
+  bool checkpoint = false;
   /// The time that is left for the final estimate and the files.
   double seconds_left = INFINITY;
 };
@@ -57,10 +58,15 @@ class Observers final : public Observer {
   void on_step(const StepReport& report) override;
   void consult(double reserve, Requests& requests) override;
   void on_checkpoint(const Archive& checkpoint, const Table& history) override;
+  /// For short pieces of work that need no communication themselves: several ranks let some calls pass.
+  void consult_now_and_then(double reserve, Requests& requests);
 
  private:
   std::vector<Observer*> members_;
   Ranks ranks_;
+  Stopwatch since_consulting_;
+  Index calls_passed_ = 0;
+  Index calls_to_pass_ = 0;  ///< The same on every rank.
 };
 
 }  // namespace ergomf

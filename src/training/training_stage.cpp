@@ -209,7 +209,7 @@ SeriesDesign TrainingStage::pursue_modes() {
   for (std::vector<double>* residual : {&here.hjb, &here.fokker_planck}) {
     for (Index i = 0; weighting_.density_floor && i < length(*residual); ++i)
       (*residual)[i] *= std::sqrt(*weighting_.density_floor + std::exp(here.log_nu[i] - top));
-    pursuit.observe(*residual);
+    pursuit.observe(*residual, ansatz_.device().ranks());
   }
   return pursuit.lengthened(2 * series.classes());
 }

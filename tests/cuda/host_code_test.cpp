@@ -1,4 +1,6 @@
 // The CUDA back end's host code, on stand-ins for NVIDIA's libraries.
+#include <nlohmann/json.hpp>
+
 #include "device/cuda/convolution.hpp"
 #include "kit/models.hpp"
 
@@ -18,14 +20,52 @@ class StandInGpu : public ProgramTest {
   const Words solve =
       Words{"solve", problem("chain"), "--overwrite"} +
       with({"problem.dimension=5", "solver.batch=61", "solver.estimate_seconds=0.001", "network.waves=4"});
+  const Words cuda{"--device", "cuda"};
   const Words adam = solve + with({"solver.optimizer=adam", "solver.steps=20"});
+  const Words large = adam + with({"solver.batch=2000", "solver.steps=1"});
 };
 
 TEST_F(StandInGpu, PassesTheSelftestOnTwoRanks) {
   const Outcome outcome = run({"selftest", "--device", "cuda"}, 2);
   EXPECT_EQ(outcome.status, 0) << outcome.output;
-  EXPECT_EQ(occurrences(outcome.output, "cuDNN has no engine for a convolution in double precision"), 1);
+  EXPECT_THAT(outcome.output, Not(HasSubstr("cuBLAS does that work")));
   EXPECT_GT(counted("convolutions"), 0);
+}
+
+TEST_F(StandInGpu, CublasTakesOverWhereCudnnIsMissingSlowOrFailing) {
+  const double wanted = result_of(adam + Words{"--device", "cpu"}, "cpu").lambda;
+  for (const auto& [fault, choice, cause] : {std::array{"no-engine", "fastest", "has no engine"},
+                                             {"slow-engines", "fastest", "is slower"},
+                                             {"failing-engines", "fastest", "fails to run its engines"},
+                                             {"failing-engines", "cudnn", "fails to run its engines"}}) {
+    environment["FAKE_GPU_FAULT"] = fault;
+    environment["ERGOMF_CONVOLUTIONS"] = choice;
+    EXPECT_NEAR(result_of(adam + cuda, "gpu").lambda, wanted, 1e-9) << fault;
+    EXPECT_EQ(occurrences(read("output"), fmt::format("cuDNN {} for a filter gradient in double precision", cause)), 1)
+        << fault;
+  }
+  environment["ERGOMF_CONVOLUTIONS"] = "cublas";
+  result_of(adam + cuda, "gpu");
+  EXPECT_EQ(counted("convolutions"), 0);
+  environment["ERGOMF_CONVOLUTIONS"] = "quick";
+  EXPECT_EQ(run(adam + cuda).status, 2);
+}
+
+TEST_F(StandInGpu, AutoLeavesASmallProblemOnTheCpu) {
+  EXPECT_EQ(result_of(adam, "run").device, "cpu");
+  EXPECT_EQ(result_of(large, "run").device, "cuda");
+}
+
+TEST_F(StandInGpu, BenchTimesTheWorkAndNotItsLaunches) {
+  const Outcome outcome = run(Words{"bench", problem("chain"), "--seconds", "0.001", "--json"} + cuda +
+                              with({"problem.dimension=5", "solver.batch=61", "solver.optimizer=adam"}));
+  // The stand-in's clock counts whole microseconds, the same for each step.
+  const double microseconds = 1e6 * nlohmann::json::parse(outcome.output.substr(
+                                        outcome.output.find('{'),
+                                        outcome.output.find('}') - outcome.output.find('{') + 1))["derivative_seconds"]
+                                        .get<double>();
+  EXPECT_GT(microseconds, 10);
+  EXPECT_NEAR(microseconds, std::round(microseconds), 1e-3);
 }
 
 TEST_F(StandInGpu, WholeRunsMatchTheCpu) {
@@ -33,7 +73,7 @@ TEST_F(StandInGpu, WholeRunsMatchTheCpu) {
   for (const auto& [words, tolerance] : {std::pair{adam, 1e-9},
                                          {adam + with({"solver.precision=single", "solver.method=direct"}), 1e-4},
                                          {solve + with({"solver.steps=2", "solver.sampler=langevin"}), 1e-6}}) {
-    const RunResult on_gpu = result_of(words, "gpu", 2);
+    const RunResult on_gpu = result_of(words + cuda, "gpu", 2);
     EXPECT_EQ(on_gpu.device, "cuda");
     EXPECT_GT(on_gpu.figures.at("communication_seconds_per_step"), 0);
     EXPECT_NEAR(on_gpu.lambda, result_of(words + Words{"--device", "cpu"}, "cpu").lambda, tolerance);
@@ -41,9 +81,9 @@ TEST_F(StandInGpu, WholeRunsMatchTheCpu) {
 }
 
 TEST_F(StandInGpu, AnAdamStepCopiesNothingToTheHost) {
-  result_of(adam, "run");
+  result_of(adam + cuda, "run");
   const Index downloads = counted("downloads");
-  result_of(adam + with({"solver.steps=50"}), "run");
+  result_of(adam + cuda + with({"solver.steps=50"}), "run");
   EXPECT_EQ(counted("downloads"), downloads);
 }
 
@@ -55,8 +95,9 @@ TEST_F(StandInGpu, AFaultOnOneRankEndsAllWithItsCause) {
   for (const auto& [fault, message] : messages) {
     environment["FAKE_GPU_FAULT"] = fault;
     environment["ERGOMF_NCCL_TIMEOUT"] = fault == "nccl-hang" ? "3" : "600";
-    const Outcome outcome =
-        run(adam + with({"solver.steps=500", fault == "out-of-memory" ? "solver.batch=20000" : "solver.batch=61"}), 2);
+    const Outcome outcome = run(
+        adam + cuda + with({"solver.steps=500", fault == "out-of-memory" ? "solver.batch=20000" : "solver.batch=61"}),
+        2);
     EXPECT_EQ(outcome.status, 1) << fault;
     EXPECT_THAT(outcome.output, HasSubstr(message));
   }
@@ -64,15 +105,15 @@ TEST_F(StandInGpu, AFaultOnOneRankEndsAllWithItsCause) {
 
 TEST_F(StandInGpu, TwoRanksOnOneGpuAreRefused) {
   environment["FAKE_GPU_COUNT"] = "1";
-  const Outcome outcome = run(adam, 2);
+  const Outcome outcome = run(adam + cuda, 2);
   EXPECT_EQ(outcome.status, 2);
   EXPECT_EQ(occurrences(outcome.output, "ranks 0 and 1 have the same GPU"), 1);
 }
 
 TEST_F(StandInGpu, AllRanksTakeTheCpuIfOneHasNoGpu) {
   environment["FAKE_GPU_FAULT"] = "no-gpu";
-  EXPECT_EQ(result_of(adam, "run", 2).device, "cpu");
-  EXPECT_EQ(run(adam + Words{"--device", "cuda"}, 2).status, 2);
+  EXPECT_EQ(result_of(large, "run", 2).device, "cpu");
+  EXPECT_EQ(run(adam + cuda, 2).status, 2);
   EXPECT_THAT(read("output"), HasSubstr("no GPU is visible"));
 }
 

@@ -21,16 +21,17 @@ TEST_P(RankCount, DoesNotChangeTheAnswer) {
   }
 }
 
-INSTANTIATE_TEST_SUITE_P(Algorithms, RankCount,
-                         ::testing::Values(Variant{"Direct",
-                                                   {"solver.method=direct", "solver.normalisation_batch=77",
-                                                    "solver.sampler=uniform"}},
-                                           Variant{"Galerkin", {"solver.method=dgm", "problem.drift=1"}},
-                                           Variant{"Penalty", {"solver.form=penalty"}},
-                                           Variant{"Langevin", {"solver.sampler=langevin", "solver.steps=5"}},
-                                           Variant{"GaussNewton", {"solver.optimizer=gauss-newton", "solver.steps=3"}},
-                                           Variant{"ARankWithoutPoints", {"solver.batch=2", "solver.sampler=uniform"}}),
-                         variant_name);
+INSTANTIATE_TEST_SUITE_P(
+    Algorithms, RankCount,
+    ::testing::Values(
+        Variant{"Direct", {"solver.method=direct", "solver.normalisation_batch=77", "solver.sampler=uniform"}},
+        Variant{"Galerkin", {"solver.method=dgm", "problem.drift=1"}}, Variant{"Penalty", {"solver.form=penalty"}},
+        Variant{"Langevin", {"solver.sampler=langevin", "solver.steps=5"}},
+        Variant{"GaussNewton", {"solver.optimizer=gauss-newton", "solver.steps=3"}},
+        Variant{"GaussNewtonWithoutPoints",
+                {"solver.optimizer=gauss-newton", "solver.steps=1", "solver.batch=2", "solver.sampler=uniform"}},
+        Variant{"ARankWithoutPoints", {"solver.batch=2", "solver.sampler=uniform"}}),
+    variant_name);
 
 using SeveralRanks = ProgramTest;
 
@@ -41,6 +42,37 @@ TEST_F(SeveralRanks, AgreeAlsoWhereSymmetryMakesGradientsZero) {
     EXPECT_NEAR(result_of(solve, "run", 3).lambda, result_of(solve, "run").lambda, 1e-9);
   }
 }
+
+/// 501 parameters, so that the matrix is spread where ScaLAPACK is there. Five ranks leave one outside its grid.
+TEST_F(SeveralRanks, ShareGaussNewtonsSolveInEitherSpace) {
+  for (const char* batch : {"solver.batch=601", "solver.batch=450"}) {
+    const Words solve = Words{"solve", problem("test7"), "--overwrite"} +
+                        with({"problem.dimension=2", "network.layers=[19, 20]", batch, "solver.steps=2",
+                              "solver.starts=0", "solver.estimate_seconds=0.001"});
+    const double alone = result_of(solve, "run").lambda;
+    for (const Index ranks : {2, 5})
+      EXPECT_NEAR(result_of(solve, "run", ranks).lambda, alone, 1e-9) << batch << ", " << ranks;
+  }
+}
+
+#ifdef __x86_64__
+/// Each rank's BLAS takes the code of another processor, as in a cluster of several generations.
+TEST_F(SeveralRanks, StayTogetherWhereTheirLibrariesRoundDifferently) {
+  if (!__builtin_cpu_supports("avx2")) GTEST_SKIP();
+  for (const Words& words :
+       {Words{"solve", problem("kuramoto")}, Words{"solve", problem("springs")} + with({"problem.dimension=3"})}) {
+    const Words solve = words + Words{"--overwrite", "--out", path("mixed")};
+    Command mixed = command(solve, 2);
+    mixed.words = {mixed.words[0]};
+    for (const char* core : {"OPENBLAS_CORETYPE=Haswell", "OPENBLAS_CORETYPE=Sandybridge"})
+      mixed.words = mixed.words + Words{"-n", "1", "env", core, executable_folder() / "ergomf"} + solve + Words{":"};
+    mixed.words.pop_back();
+    ASSERT_EQ(Process(mixed).wait(), 0) << read("output");
+    const RunResult alone = result_of(words + Words{"--overwrite"}, "alone");
+    EXPECT_NEAR(read_result(path("mixed")).lambda, alone.lambda, 3 * alone.lambda_error + 1e-9);
+  }
+}
+#endif
 
 TEST_F(SeveralRanks, BadInputIsReportedOnceAndWritesNothing) {
   const Outcome outcome = run({"solve", problem("test2"), "--set", "problem.sigma=-1", "--out", path("run")}, 3);

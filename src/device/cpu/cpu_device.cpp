@@ -4,12 +4,13 @@
 #include <sched.h>
 
 #include <algorithm>
+#include <array>
 #include <cmath>
 #include <cstdlib>
 #include <cstring>
-#include <exception>
 #include <fstream>
 
+#include "device/cpu/lane_pool.hpp"
 #include "device/cpu/linear_algebra.hpp"
 #include "support/control_groups.hpp"
 #include "support/error.hpp"
@@ -76,9 +77,18 @@ Index threads_for_rank(const Ranks& ranks) {
 }
 
 CpuDevice::CpuDevice(const Ranks& ranks, Index threads, InstructionSet instructions)
-    : Device(ranks), threads_(threads), instructions_(instructions), loops_(loops_for(instructions)) {
+    : Device(ranks), threads_(threads), pool_(std::make_unique<LanePool>(threads)) {
+  std::array most{-static_cast<double>(instructions), -memory_limit() / static_cast<double>(ranks.size_on_node()),
+                  static_cast<double>(threads)};
+  ranks.all_reduce(most, Reduction::max);
+  instructions_ = static_cast<InstructionSet>(std::lround(-most[0]));
+  loops_ = loops_for(instructions_);
+  memory_bytes_ = -most[1];
+  spreads_solves_ = ranks.size() > 1 && static_cast<double>(ranks.size()) >= most[2];
   cpu::start_linear_algebra();
 }
+
+CpuDevice::~CpuDevice() = default;
 
 std::string CpuDevice::description() const {
   const char* name = instructions_ == InstructionSet::avx512 ? "AVX-512"
@@ -86,8 +96,6 @@ std::string CpuDevice::description() const {
                                                              : "scalar";
   return fmt::format("cpu ({}, {} thread{})", name, threads_, threads_ == 1 ? "" : "s");
 }
-
-double CpuDevice::memory_bytes() const { return memory_limit() / static_cast<double>(ranks().size_on_node()); }
 
 void* CpuDevice::allocate(Index bytes) {
   void* memory = std::aligned_alloc(64, round_up(bytes, 64));
@@ -102,22 +110,14 @@ void CpuDevice::upload(void* to, const void* from, Index bytes) { std::memcpy(to
 void CpuDevice::download(void* to, const void* from, Index bytes) { std::memcpy(to, from, bytes); }
 
 void CpuDevice::on_lanes(FunctionRef<void(Index)> work) {
-  std::exception_ptr fault;
-#pragma omp parallel for num_threads(threads_) schedule(static, 1) if (threads_ > 1)
-  for (Index lane = 0; lane < threads_; ++lane) {
-    try {
-      [[maybe_unused]] const FlushSubnormals flush;
-      work(lane);
-    } catch (...) {
-#pragma omp critical
-      fault = std::current_exception();
-    }
-  }
-  if (fault) std::rethrow_exception(fault);
+  pool_->run([&](Index lane) {
+    [[maybe_unused]] const FlushSubnormals flush;
+    work(lane);
+  });
 }
 
 void CpuDevice::share(Index count, Index operations, FunctionRef<void(Range)> work) {
-  if (operations < 8192 || threads_ == 1 || omp_in_parallel() != 0) return work({0, count});
+  if (operations < 8192 || threads_ == 1 || LanePool::is_within_a_lane()) return work({0, count});
   on_lanes([&](Index lane) { work({count * lane / threads_, count * (lane + 1) / threads_}); });
 }
 
@@ -151,16 +151,43 @@ void CpuDevice::multiply(const Product<double>& product) {
   });
 }
 
-void CpuDevice::gram(Index size, Index inner, Matrix<const double> a, double* c, bool accumulate) {
-  // Bands of the triangle with equal areas.
-  const auto edge = [&](Index lane) {
-    const double left = std::sqrt(1 - static_cast<double>(lane) / static_cast<double>(threads_));
+Range CpuDevice::band(Index size, Index lane) const {
+  const auto edge = [&](Index next) {
+    const double left = std::sqrt(1 - static_cast<double>(next) / static_cast<double>(threads_));
     return size - static_cast<Index>(left * static_cast<double>(size));
   };
-  on_lanes([&](Index lane) { cpu::gram({edge(lane), edge(lane + 1)}, size, inner, a, c, accumulate); });
+  return {edge(lane), edge(lane + 1)};
 }
 
-bool CpuDevice::solve_positive(Index size, double* a, double* b) { return cpu::solve_positive(size, a, b); }
+void CpuDevice::gram(Index size, Index inner, Matrix<const double> a, double* c, bool accumulate) {
+  on_lanes([&](Index lane) { cpu::gram(band(size, lane), size, inner, a, c, accumulate); });
+}
+
+/// A = UᵀU, a block of rows at a time. The lanes share the rest of those rows, and then the update of all below.
+bool CpuDevice::factorise_on_lanes(Index size, double* a) {
+  constexpr Index block = 192;  // Deep enough for products at full speed, and a small part of the work.
+  for (Index first = 0; first < size; first += block) {
+    const Index rows = std::min(block, size - first);
+    const Index rest = size - first - rows;
+    double* corner = a + first * size + first;
+    if (!cpu::factorise(rows, {corner, size})) return false;
+    if (rest == 0) break;
+    on_lanes([&](Index lane) {
+      const Range own{rest * lane / threads_, rest * (lane + 1) / threads_};
+      cpu::divide_by_factor(rows, {corner, size}, own.size(), corner + rows + own.begin);
+    });
+    on_lanes([&](Index lane) {
+      cpu::add_gram(band(rest, lane), rest, rows, -1, {corner + rows, size, true}, 1,
+                    {corner + rows * size + rows, size});
+    });
+  }
+  return true;
+}
+
+void CpuDevice::solve_positive(Index size, double* a, double* b) {
+  if (threads_ > 1 ? factorise_on_lanes(size, a) : cpu::factorise(size, {a, size})) return cpu::substitute(size, a, b);
+  std::fill_n(b, size, NAN);
+}
 
 void CpuDevice::reduce_rows(Reduction reduction, Shape shape, const double* rows, Index stride, double* out) {
   share(shape.rows, shape.rows * shape.columns / 2, [&](Range some) {
@@ -171,6 +198,13 @@ void CpuDevice::reduce_rows(Reduction reduction, Shape shape, const double* rows
 double CpuDevice::reduce_over_ranks(double* values, Index count, Reduction reduction) {
   const Stopwatch watch;
   ranks().all_reduce({values, static_cast<std::size_t>(count)}, reduction);
+  return watch.seconds();
+}
+
+double CpuDevice::exchange_with_ranks(const double* from, std::span<const Index> sent, double* to,
+                                      std::span<const Index> received) {
+  const Stopwatch watch;
+  ranks().all_to_all(from, sent, to, received);
   return watch.seconds();
 }
 

@@ -15,10 +15,9 @@
 #include <libxsmm.h>
 #endif
 
-// LAPACK's Cholesky solver. The last argument is the length of the Fortran string.
+// LAPACK's Cholesky factorisation. The last argument is the length of the Fortran string.
 // NOLINTNEXTLINE(readability-identifier-naming)
-extern "C" void dposv_(const char* triangle, const int* size, const int* right_sides, double* a, const int* lda,
-                       double* b, const int* ldb, int* info, std::size_t);
+extern "C" void dpotrf_(const char* triangle, const int* size, double* a, const int* lda, int* info, std::size_t);
 
 namespace ergomf::cpu {
 namespace {
@@ -64,6 +63,27 @@ bool multiply_packed([[maybe_unused]] const Product<T>& p) {
     return status == dnnl_success;
   }
 #endif
+  return false;
+}
+
+/// A large matrix times a vector. The general product would first copy the matrix.
+template <class T>
+bool multiply_vector([[maybe_unused]] const Product<T>& p) {
+  if constexpr (std::is_same_v<T, double>) {
+    constexpr Index cached_elements = Index{96} * 1024;
+    if (std::min(p.rows, p.columns) != 1 || p.rows * p.columns * p.inner <= cached_elements || p.batches != 1)
+      return false;
+    const bool from_left = p.rows == 1;
+    const Matrix<const double>& matrix = from_left ? p.b : p.a;
+    const Matrix<const double>& vector = from_left ? p.a : p.b;
+    const bool transposed = matrix.transposed != from_left;
+    const Index outer = p.rows * p.columns;
+    cblas_dgemv(CblasRowMajor, flag(transposed), narrow(transposed ? p.inner : outer),
+                narrow(transposed ? outer : p.inner), 1, matrix.data, narrow(matrix.stride), vector.data,
+                narrow(vector.transposed == from_left ? vector.stride : 1), p.accumulate ? 1 : 0, p.c.data,
+                narrow(from_left ? 1 : p.c.stride));
+    return true;
+  }
   return false;
 }
 
@@ -115,7 +135,7 @@ SerialBlasScope::~SerialBlasScope() {
 
 template <class T>
 void multiply(const Product<T>& p) {
-  if (p.rows == 0 || p.columns == 0 || multiply_packed(p) || multiply_small(p)) return;
+  if (p.rows == 0 || p.columns == 0 || multiply_packed(p) || multiply_vector(p) || multiply_small(p)) return;
   for (Index i = 0; i < p.batches; ++i) {
     blas_gemm(T{}, CblasRowMajor, flag(p.a.transposed), flag(p.b.transposed), narrow(p.rows), narrow(p.columns),
               narrow(p.inner), T{1}, p.a.data + i * p.a.batch_stride, narrow(p.a.stride),
@@ -127,24 +147,46 @@ void multiply(const Product<T>& p) {
 template void multiply(const Product<float>&);
 template void multiply(const Product<double>&);
 
-void gram(Range rows, Index size, Index inner, Matrix<const double> a, double* c, bool accumulate) {
+void add_gram(Range rows, Index size, Index inner, double alpha, Matrix<const double> a, double beta,
+              Matrix<double> c) {
   if (rows.size() == 0) return;
   const auto from_row = [&](Index row) { return a.data + (a.transposed ? row : row * a.stride); };
-  const double beta = accumulate ? 1 : 0;
-  cblas_dsyrk(CblasRowMajor, CblasUpper, flag(a.transposed), narrow(rows.size()), narrow(inner), 1,
-              from_row(rows.begin), narrow(a.stride), beta, c + rows.begin * size + rows.begin, narrow(size));
+  double* first = c.data + rows.begin * c.stride;
+  cblas_dsyrk(CblasRowMajor, CblasUpper, flag(a.transposed), narrow(rows.size()), narrow(inner), alpha,
+              from_row(rows.begin), narrow(a.stride), beta, first + rows.begin, narrow(c.stride));
   if (rows.end == size) return;
   cblas_dgemm(CblasRowMajor, flag(a.transposed), flag(!a.transposed), narrow(rows.size()), narrow(size - rows.end),
-              narrow(inner), 1, from_row(rows.begin), narrow(a.stride), from_row(rows.end), narrow(a.stride), beta,
-              c + rows.begin * size + rows.end, narrow(size));
+              narrow(inner), alpha, from_row(rows.begin), narrow(a.stride), from_row(rows.end), narrow(a.stride), beta,
+              first + rows.end, narrow(c.stride));
+}
+
+void gram(Range rows, Index size, Index inner, Matrix<const double> a, double* c, bool accumulate) {
+  add_gram(rows, size, inner, 1, a, accumulate ? 1 : 0, {c, size});
+}
+
+bool factorise(Index size, Matrix<double> a) {
+  const int n = narrow(size);
+  const int stride = narrow(a.stride);
+  int info = 0;
+  dpotrf_("L", &n, a.data, &stride, &info, 1);  // The upper triangle by rows is the lower one by columns.
+  return info == 0;
+}
+
+void divide_by_factor(Index size, Matrix<const double> u, Index columns, double* b) {
+  if (columns == 0) return;
+  cblas_dtrsm(CblasRowMajor, CblasLeft, CblasUpper, CblasTrans, CblasNonUnit, narrow(size), narrow(columns), 1, u.data,
+              narrow(u.stride), b, narrow(u.stride));
+}
+
+void substitute(Index size, const double* u, double* b) {
+  for (const CBLAS_TRANSPOSE side : {CblasTrans, CblasNoTrans})
+    cblas_dtrsv(CblasRowMajor, CblasUpper, side, CblasNonUnit, narrow(size), u, narrow(size), b, 1);
 }
 
 bool solve_positive(Index size, double* a, double* b) {
-  const int n = narrow(size);
-  const int one = 1;
-  int info = 0;
-  dposv_("L", &n, &one, a, &n, b, &n, &info, 1);  // The upper triangle by rows is the lower one by columns.
-  return info == 0;
+  if (!factorise(size, {a, size})) return false;
+  substitute(size, a, b);
+  return true;
 }
 
 double reduce(Reduction reduction, const double* values, Index count) {

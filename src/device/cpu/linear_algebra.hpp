@@ -23,6 +23,16 @@ void multiply(const Product<T>& product);
 /// The given rows of Device::gram.
 void gram(Range rows, Index size, Index inner, Matrix<const double> a, double* c, bool accumulate);
 
+/// Those rows of the upper triangle of C = β C + α A·Aᵀ.
+void add_gram(Range rows, Index size, Index inner, double alpha, Matrix<const double> a, double beta, Matrix<double> c);
+
+/// A = UᵀU, in the upper triangle. False if A is not positive definite.
+bool factorise(Index size, Matrix<double> a);
+/// B = U⁻ᵀ B, where B has the stride of U.
+void divide_by_factor(Index size, Matrix<const double> u, Index columns, double* b);
+/// b = (UᵀU)⁻¹ b.
+void substitute(Index size, const double* u, double* b);
+/// A factorisation and a substitution. Its rounding depends on the processor, so only one rank should decide by it.
 bool solve_positive(Index size, double* a, double* b);
 
 double reduce(Reduction reduction, const double* values, Index count);

@@ -5,6 +5,8 @@
 
 #include <algorithm>
 #include <array>
+#include <cmath>
+#include <cstdlib>
 #include <map>
 #include <optional>
 #include <vector>
@@ -128,7 +130,12 @@ bool is_faithful(const Descriptor& configuration, bool may_use_tensor_cores) {
   });
 }
 
-/// The best faithful engine for a shape, if there is one, with the descriptors that it was made from.
+struct Engine {
+  Descriptor configuration, execution;
+  Index workspace_bytes = 0;
+};
+
+/// The first faithful engines for a shape, with the descriptors that they were made from.
 struct Plan {
   Plan(cudnnHandle_t handle, const ConvolutionShape& shape, bool tf32)
       : operation(shape), graph(CUDNN_BACKEND_OPERATIONGRAPH_DESCRIPTOR) {
@@ -137,9 +144,10 @@ struct Plan {
     if (!graph.try_to_finalise()) return;
     for (const cudnnBackendHeurMode_t mode : {CUDNN_HEUR_MODE_A, CUDNN_HEUR_MODE_FALLBACK}) {
       for (Descriptor& candidate : candidates(mode)) {
-        if (!execution && is_faithful(candidate, tf32 || !shape.single)) try_engine(handle, std::move(candidate));
+        if (engines.size() < most_engines && is_faithful(candidate, tf32 || !shape.single))
+          try_engine(handle, std::move(candidate));
       }
-      if (execution) return;
+      if (!engines.empty()) return;
     }
   }
 
@@ -161,41 +169,59 @@ struct Plan {
     Descriptor made(CUDNN_BACKEND_EXECUTION_PLAN_DESCRIPTOR);
     made.set(CUDNN_ATTR_EXECUTION_PLAN_HANDLE, CUDNN_TYPE_HANDLE, handle);
     made.set(CUDNN_ATTR_EXECUTION_PLAN_ENGINE_CONFIG, candidate);
-    if (!made.try_to_finalise() ||
-        made.read(CUDNN_ATTR_EXECUTION_PLAN_WORKSPACE_SIZE, CUDNN_TYPE_INT64, 1, &workspace_bytes) == 0)
-      return;
-    configuration = std::move(candidate);
-    execution = std::move(made);
+    Index bytes = 0;
+    if (made.try_to_finalise() && made.read(CUDNN_ATTR_EXECUTION_PLAN_WORKSPACE_SIZE, CUDNN_TYPE_INT64, 1, &bytes) > 0)
+      engines.push_back({std::move(candidate), std::move(made), bytes});
   }
 
+  static constexpr std::size_t most_engines = 4;  // The heuristics rank them, and each takes milliseconds to build.
   Operation operation;
   Descriptor graph;
-  std::optional<Descriptor> configuration, execution;
-  Index workspace_bytes = 0;
+  std::vector<Engine> engines;             ///< The first is the one in use.
+  const char* obstacle = "has no engine";  ///< Once none is left.
 };
+
+/// Infinite if the work fails. Its first run loads the code, and is not counted.
+double seconds_of(Device& device, FunctionRef<bool()> work) {
+  if (!work()) return INFINITY;
+  const double start = device.clock();
+  return work() ? device.clock() - start : INFINITY;
+}
 
 }  // namespace
 
 void validate(const ConvolutionShape& shape) { const Operation operation(shape); }
 
+ConvolutionChoice choice_of_convolutions(const Ranks& ranks) {
+  const char* text = std::getenv("ERGOMF_CONVOLUTIONS");
+  const std::string name = text == nullptr ? "fastest" : text;
+  if (ranks.any(name != "fastest" && name != "cudnn" && name != "cublas"))
+    fail("ERGOMF_CONVOLUTIONS: expected fastest, cudnn or cublas");
+  return name == "cudnn"    ? ConvolutionChoice::cudnn
+         : name == "cublas" ? ConvolutionChoice::cublas
+                            : ConvolutionChoice::fastest;
+}
+
 struct Convolutions::Engines {
   Device& device;
+  ConvolutionChoice choice;
   Buffer<char> filter, workspace;
   Owned<cudnnHandle_t, cudnnDestroy> handle;
   std::map<ConvolutionShape, Plan> plans;
 
-  void execute(const Plan& plan, const std::array<const void*, 3>& arrays) {
+  /// An engine may refuse only now, as when its code is missing for this GPU.
+  bool execute(const Engine& engine, const std::array<const void*, 3>& arrays) {
     const Descriptor pack(CUDNN_BACKEND_VARIANT_PACK_DESCRIPTOR);
     pack.set(CUDNN_ATTR_VARIANT_PACK_UNIQUE_IDS, CUDNN_TYPE_INT64, tensor_ids);
     pack.set(CUDNN_ATTR_VARIANT_PACK_DATA_POINTERS, CUDNN_TYPE_VOID_PTR, arrays);
-    pack.set(CUDNN_ATTR_VARIANT_PACK_WORKSPACE, CUDNN_TYPE_VOID_PTR, workspace.reserve(plan.workspace_bytes));
+    pack.set(CUDNN_ATTR_VARIANT_PACK_WORKSPACE, CUDNN_TYPE_VOID_PTR, workspace.reserve(engine.workspace_bytes));
     pack.finalise();
-    check(cudnnBackendExecute(handle.get(), plan.execution->get(), pack.get()));
+    return cudnnBackendExecute(handle.get(), engine.execution.get(), pack.get()) == CUDNN_STATUS_SUCCESS;
   }
 };
 
-Convolutions::Convolutions(Device& device, cudaStream_t stream)
-    : engines_(new Engines{device, Buffer<char>(device), Buffer<char>(device), nullptr, {}}) {
+Convolutions::Convolutions(Device& device, cudaStream_t stream, ConvolutionChoice choice)
+    : engines_(new Engines{device, choice, Buffer<char>(device), Buffer<char>(device), nullptr, {}}) {
   cudnnHandle_t handle = nullptr;
   if (cudnnCreate(&handle) != CUDNN_STATUS_SUCCESS) return;
   engines_->handle.reset(handle);
@@ -205,34 +231,61 @@ Convolutions::Convolutions(Device& device, cudaStream_t stream)
 Convolutions::~Convolutions() = default;
 
 template <class T>
-bool Convolutions::run(const Product<T>& p) {
+std::optional<std::string> Convolutions::run(const Product<T>& p) {
+  constexpr const char* failure = "fails to run its engines";
   // Forward, y = x·W. For the gradient, W̄ += xᵀ·ȳ.
   const bool gradient = p.a.transposed;
   const T* y = gradient ? p.b.data : p.c.data;
   ConvolutionShape shape{gradient, sizeof(T) == 4, gradient ? p.inner : p.rows, gradient ? p.rows : p.inner, p.columns,
                          16};
   const bool packed = p.a.stride == shape.inputs && p.b.stride == shape.outputs && p.c.stride == shape.outputs;
-  if (!engines_->handle || !packed || p.b.transposed || p.batches != 1 || (p.accumulate && !gradient)) return false;
-  if (shape.rows * std::max(shape.inputs, shape.outputs) >= Index{1} << 31) return false;
+  if (!engines_->handle || !packed || p.b.transposed || p.batches != 1 || (p.accumulate && !gradient))
+    return "has no engine";
+  if (shape.rows * std::max(shape.inputs, shape.outputs) >= Index{1} << 31) return "has no engine";
   const auto addresses = reinterpret_cast<std::uintptr_t>(p.a.data) | reinterpret_cast<std::uintptr_t>(y);
   while (addresses % shape.alignment != 0) shape.alignment /= 2;
 
   Device& device = engines_->device;
-  const Plan& plan =
-      engines_->plans.try_emplace(shape, engines_->handle.get(), shape, device.rounds_products()).first->second;
-  if (!plan.execution) return false;
+  const auto [entry, is_new] =
+      engines_->plans.try_emplace(shape, engines_->handle.get(), shape, device.rounds_products());
+  Plan& plan = entry->second;
   // cuDNN keeps a filter as outputs × inputs, the transpose of ours.
   auto* filter = reinterpret_cast<T*>(engines_->filter.reserve(shape.inputs * shape.outputs * Index{sizeof(T)}));
-  if (!gradient)
-    device.for_each({shape.outputs, shape.inputs}, Transpose<T>{filter, p.b.data, shape.inputs, shape.outputs});
-  engines_->execute(plan, {p.a.data, filter, y});
+  // It overwrites either the product's result or that filter, so it can be repeated.
+  const auto execute = [&](const Engine& engine) {
+    if (!gradient)
+      device.for_each({shape.outputs, shape.inputs}, Transpose<T>{filter, p.b.data, shape.inputs, shape.outputs});
+    return engines_->execute(engine, {p.a.data, filter, y});
+  };
+  if (is_new && engines_->choice == ConvolutionChoice::fastest && !plan.engines.empty()) {
+    Product<T> plain = p;
+    plain.is_convolution = plain.accumulate = false;
+    if (gradient) plain.c.data = filter;
+    const double to_beat = seconds_of(device, [&] {
+      device.multiply(plain);
+      return true;
+    });
+    std::vector<double> seconds;
+    for (const Engine& engine : plan.engines) seconds.push_back(seconds_of(device, [&] { return execute(engine); }));
+    const auto best = std::min_element(seconds.begin(), seconds.end());
+    std::swap(plan.engines[0], plan.engines[best - seconds.begin()]);
+    if (*best > to_beat) {
+      plan.engines.clear();
+      plan.obstacle = std::isfinite(*best) ? "is slower" : failure;
+    }
+  }
+  while (!plan.engines.empty() && !execute(plan.engines[0])) {
+    plan.engines.erase(plan.engines.begin());
+    plan.obstacle = failure;
+  }
+  if (plan.engines.empty()) return plan.obstacle;
   if (gradient)
     device.for_each({shape.inputs, shape.outputs},
                     Transpose<T>{p.c.data, filter, shape.outputs, shape.inputs, p.accumulate ? 1 : 0});
-  return true;
+  return std::nullopt;
 }
 
-template bool Convolutions::run(const Product<float>&);
-template bool Convolutions::run(const Product<double>&);
+template std::optional<std::string> Convolutions::run(const Product<float>&);
+template std::optional<std::string> Convolutions::run(const Product<double>&);
 
 }  // namespace ergomf::cuda

@@ -4,6 +4,8 @@
 
 #include <compare>
 #include <memory>
+#include <optional>
+#include <string>
 
 #include "device/device.hpp"
 
@@ -25,15 +27,21 @@ struct ConvolutionShape {
 /// Builds and finalises the operation's descriptors, which needs no GPU. Throws if cuDNN refuses one.
 void validate(const ConvolutionShape& shape);
 
+/// `fastest` times cuDNN's first engines and cuBLAS on each shape as it first comes. The others repeat their rounding
+/// from run to run.
+enum class ConvolutionChoice { fastest, cudnn, cublas };
+/// From ERGOMF_CONVOLUTIONS. Every rank calls it.
+ConvolutionChoice choice_of_convolutions(const Ranks& ranks);
+
 /// Products that are convolutions, by cuDNN's graph API. Plans are kept by shape.
 class Convolutions {
  public:
-  Convolutions(Device& device, cudaStream_t stream);
+  Convolutions(Device& device, cudaStream_t stream, ConvolutionChoice choice);
   ~Convolutions();
 
-  /// False if cuDNN has no fitting engine; it has then done nothing.
+  /// Returns why cuDNN does not do it, as in "has no engine". The product is then still to be done.
   template <class T>
-  bool run(const Product<T>& product);
+  std::optional<std::string> run(const Product<T>& product);
 
  private:
   struct Engines;

@@ -10,6 +10,7 @@
 #include "device/cuda/launch.hpp"
 #include "device/cuda/stream.hpp"
 #include "device/select_device.hpp"
+#include "kernels/matrix_kernels.hpp"
 
 namespace ergomf::cuda {
 namespace {
@@ -41,7 +42,8 @@ class CudaDevice final : public Device {
         tf32_(tf32),
         stream_(ranks),
         solver_workspace_(*this),
-        solver_info_(*this) {
+        solver_info_(*this),
+        convolution_choice_(choice_of_convolutions(ranks)) {
     cublasHandle_t blas = nullptr;
     check(cublasCreate(&blas));
     blas_.reset(blas);
@@ -58,6 +60,8 @@ class CudaDevice final : public Device {
   double memory_bytes() const override { return gpu_.memory_bytes; }
   Index tile_bytes() const override { return std::min(Index{1} << 30, static_cast<Index>(gpu_.memory_bytes / 32)); }
   Index lockstep() const override { return 32; }
+  /// Few of the kernels have so few registers that more than half of the threads can be resident.
+  Index saturation() const override { return gpu_.resident_threads / 2; }
   bool rounds_products() const override { return tf32_; }
 
   void* allocate(Index bytes) override {
@@ -84,10 +88,8 @@ class CudaDevice final : public Device {
     }
   }
 
-  /// A copy from pageable memory has read its source when it returns.
   void upload(void* to, const void* from, Index bytes) override {
-    stream_.wait_for_all_reduces();
-    check(cudaMemcpyAsync(to, from, bytes, cudaMemcpyHostToDevice, stream_), "to copy to the GPU");
+    stream_.upload(static_cast<char*>(to), static_cast<const char*>(from), bytes);
   }
 
   void download(void* to, const void* from, Index bytes) override {
@@ -101,6 +103,8 @@ class CudaDevice final : public Device {
     add_communication_seconds(stream_.take_communication_seconds());
   }
 
+  double clock() override { return stream_.clock(); }
+
   void multiply(const Product<float>& product) override { multiply_with(cublasSgemmStridedBatched, product); }
   void multiply(const Product<double>& product) override { multiply_with(cublasDgemmStridedBatched, product); }
 
@@ -111,17 +115,18 @@ class CudaDevice final : public Device {
                       a.data, narrow(a.stride), &beta, c, narrow(size)));
   }
 
-  bool solve_positive(Index size, double* a, double* b) override {
+  void solve_positive(Index size, double* a, double* b) override {
     stream_.wait_for_all_reduces();
     const int n = narrow(size);
     int room = 0;
     check(cusolverDnDpotrf_bufferSize(solver_.get(), CUBLAS_FILL_MODE_LOWER, n, a, n, &room));
-    int* info = solver_info_.reserve(1);
+    // Each status is an int within a kernel's 8-byte field, whose other bytes stay 0.
+    Index* status = solver_info_.reserve(2);
+    check(cusolverDnDpotrf(solver_.get(), CUBLAS_FILL_MODE_LOWER, n, a, n, solver_workspace_.reserve(room), room,
+                           reinterpret_cast<int*>(status)));
     check(
-        cusolverDnDpotrf(solver_.get(), CUBLAS_FILL_MODE_LOWER, n, a, n, solver_workspace_.reserve(room), room, info));
-    if (solver_info_.to_host()[0] != 0) return false;
-    check(cusolverDnDpotrs(solver_.get(), CUBLAS_FILL_MODE_LOWER, n, 1, a, n, b, n, info));
-    return true;
+        cusolverDnDpotrs(solver_.get(), CUBLAS_FILL_MODE_LOWER, n, 1, a, n, b, n, reinterpret_cast<int*>(status + 1)));
+    for_each({1, size}, SpoilOnFailure{b, status});
   }
 
   void reduce_rows(Reduction reduction, Shape shape, const double* rows, Index stride, double* out) override {
@@ -144,11 +149,17 @@ class CudaDevice final : public Device {
     return 0;
   }
 
+  double exchange_with_ranks(const double* from, std::span<const Index> sent, double* to,
+                             std::span<const Index> received) override {
+    stream_.all_to_all(from, sent, to, received);
+    return 0;
+  }
+
   /// Cᵀ = Bᵀ·Aᵀ.
   template <class Gemm, class T>
   void multiply_with(Gemm gemm, const Product<T>& p) {
     if (p.rows == 0 || p.columns == 0 || (p.inner == 0 && p.accumulate)) return;
-    if (p.is_convolution && p.inner > 0 && convolve(p)) return;
+    if (p.is_convolution && convolution_choice_ != ConvolutionChoice::cublas && p.inner > 0 && convolve(p)) return;
     const T one = 1;
     const T beta = p.accumulate ? 1 : 0;
     check(gemm(blas_.get(), operation(p.b.transposed), operation(p.a.transposed), narrow(p.columns), narrow(p.rows),
@@ -158,9 +169,10 @@ class CudaDevice final : public Device {
 
   template <class T>
   bool convolve(const Product<T>& product) {
-    if (!convolutions_) convolutions_.emplace(*this, stream_);
-    if (convolutions_->run(product)) return true;
-    note(fmt::format("cuDNN has no engine for a {} in {} precision; cuBLAS does that work",
+    if (!convolutions_) convolutions_.emplace(*this, stream_, convolution_choice_);
+    const std::optional<std::string> obstacle = convolutions_->run(product);
+    if (!obstacle) return true;
+    note(fmt::format("cuDNN {} for a {} in {} precision; cuBLAS does that work", *obstacle,
                      product.a.transposed ? "filter gradient" : "convolution", sizeof(T) == 4 ? "single" : "double"));
     return false;
   }
@@ -171,7 +183,8 @@ class CudaDevice final : public Device {
   Owned<cublasHandle_t, cublasDestroy> blas_;
   Owned<cusolverDnHandle_t, cusolverDnDestroy> solver_;
   Buffer<double> solver_workspace_;
-  Buffer<int> solver_info_;
+  Buffer<Index> solver_info_;
+  ConvolutionChoice convolution_choice_;
   std::optional<Convolutions> convolutions_;
 };
 

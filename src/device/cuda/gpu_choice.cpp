@@ -37,7 +37,8 @@ Gpu claim_gpu(const Ranks& ranks) {
     }
   }
   return {fmt::format("{}, sm_{}{}", properties.name, properties.major, properties.minor),
-          static_cast<double>(properties.totalGlobalMem)};
+          -ranks.reduced(-static_cast<double>(properties.totalGlobalMem), Reduction::max),
+          Index{properties.multiProcessorCount} * properties.maxThreadsPerMultiProcessor};
 }
 
 }  // namespace ergomf::cuda

@@ -8,7 +8,8 @@ namespace ergomf::cuda {
 
 struct Gpu {
   std::string name;
-  double memory_bytes = 0;
+  double memory_bytes = 0;  ///< The least of any rank's.
+  Index resident_threads = 0;
 };
 
 /// Throws InputError if this process sees no GPU.

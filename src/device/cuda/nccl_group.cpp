@@ -71,4 +71,18 @@ void NcclGroup::all_reduce(double* values, Index count, Reduction reduction, cud
                          communicator_, stream));
 }
 
+void NcclGroup::all_to_all(const double* from, std::span<const Index> sent, double* to, std::span<const Index> received,
+                           cudaStream_t stream) {
+  if (communicator_ == nullptr) abort("the communicator was aborted");
+  const auto check = [&](ncclResult_t status) {
+    if (status != ncclSuccess && status != ncclInProgress) abort(ncclGetErrorString(status));
+  };
+  check(ncclGroupStart());
+  for (int peer = 0; peer < length(sent); from += sent[peer], to += received[peer], ++peer) {
+    if (sent[peer] > 0) check(ncclSend(from, sent[peer], ncclDouble, peer, communicator_, stream));
+    if (received[peer] > 0) check(ncclRecv(to, received[peer], ncclDouble, peer, communicator_, stream));
+  }
+  complete(ncclGroupEnd());
+}
+
 }  // namespace ergomf::cuda

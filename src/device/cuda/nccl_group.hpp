@@ -17,6 +17,9 @@ class NcclGroup {
 
   /// In place. It returns once the operation is on the stream.
   void all_reduce(double* values, Index count, Reduction reduction, cudaStream_t stream);
+  /// Likewise, as that of Ranks.
+  void all_to_all(const double* from, std::span<const Index> sent, double* to, std::span<const Index> received,
+                  cudaStream_t stream);
 
   /// Aborts the communicator and throws, after an error or once the wait has lasted ERGOMF_NCCL_TIMEOUT seconds.
   /// A failed operation may never finish, so whoever waits for the stream must call it again and again.

@@ -1,5 +1,6 @@
 #include "device/cuda/stream.hpp"
 
+#include <algorithm>
 #include <thread>
 #include <utility>
 
@@ -9,24 +10,65 @@ Stream::Stream(const Ranks& ranks) {
   cudaStream_t stream = nullptr;
   check(cudaStreamCreateWithFlags(&stream, cudaStreamNonBlocking), "to create a stream");
   stream_.reset(stream);
+  void* staging = nullptr;
+  check(cudaMallocHost(&staging, staging_bytes), "to allocate page-locked memory");
+  staging_.reset(staging);
   if (ranks.size() > 1) group_.emplace(ranks);
 }
 
+Stream::Event Stream::make_event() {
+  cudaEvent_t event = nullptr;
+  check(cudaEventCreate(&event), "to create an event");
+  return Event(event);
+}
+
+double Stream::seconds_between(const Event& start, const Event& end) {
+  float milliseconds = 0;
+  check(cudaEventElapsedTime(&milliseconds, start.get(), end.get()), "to read an event");
+  return 1e-3 * milliseconds;
+}
+
 void Stream::mark() {
-  if (marked_ == length(marks_)) {
-    cudaEvent_t event = nullptr;
-    check(cudaEventCreate(&event), "to create an event");
-    marks_.emplace_back(event);
-  }
+  if (marked_ == length(marks_)) marks_.push_back(make_event());
   check(cudaEventRecord(marks_[marked_++].get(), *this), "to record an event");
 }
 
-void Stream::all_reduce(double* values, Index count, Reduction reduction) {
+void Stream::communicate(FunctionRef<void()> operation) {
   // A full launch queue blocks the host too, so it is never left to run far ahead of an all-reduce.
-  if (marked_ >= 16) wait();
+  constexpr Index most_operations_ahead = 24;  // Those of one Gauss-Newton step.
+  if (marked_ >= 2 * most_operations_ahead) wait();
   mark();
-  group_->all_reduce(values, count, reduction, *this);
+  operation();
   mark();
+}
+
+void Stream::all_reduce(double* values, Index count, Reduction reduction) {
+  communicate([&] { group_->all_reduce(values, count, reduction, *this); });
+}
+
+void Stream::all_to_all(const double* from, std::span<const Index> sent, double* to, std::span<const Index> received) {
+  communicate([&] { group_->all_to_all(from, sent, to, received, *this); });
+}
+
+void Stream::upload(char* to, const char* from, Index bytes) {
+  for (Index done = 0; done < bytes;) {
+    if (staged_ == staging_bytes) wait();
+    const Index piece = std::min(bytes - done, staging_bytes - staged_);
+    char* place = static_cast<char*>(staging_.get()) + staged_;
+    std::copy_n(from + done, piece, place);
+    check(cudaMemcpyAsync(to + done, place, piece, cudaMemcpyHostToDevice, *this), "to copy to the GPU");
+    staged_ += piece;
+    done += piece;
+  }
+}
+
+double Stream::clock() {
+  Event now = make_event();
+  check(cudaEventRecord(now.get(), *this), "to record an event");
+  wait();
+  if (last_reading_) clock_ += seconds_between(last_reading_, now);
+  last_reading_ = std::move(now);
+  return clock_;
 }
 
 void Stream::wait() {
@@ -37,12 +79,9 @@ void Stream::wait() {
     if (status != cudaErrorNotReady) break;
   }
   check(marked_ > 0 ? status : cudaStreamSynchronize(*this), "in a kernel");
-  for (; marked_ >= 2; marked_ -= 2) {
-    float milliseconds = 0;
-    check(cudaEventElapsedTime(&milliseconds, marks_[marked_ - 2].get(), marks_[marked_ - 1].get()),
-          "to read an event");
-    communication_seconds_ += 1e-3 * milliseconds;
-  }
+  staged_ = 0;
+  for (; marked_ >= 2; marked_ -= 2)
+    communication_seconds_ += seconds_between(marks_[marked_ - 2], marks_[marked_ - 1]);
 }
 
 void Stream::wait_for_all_reduces() {

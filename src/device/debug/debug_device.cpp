@@ -1,6 +1,7 @@
 #include "device/debug/debug_device.hpp"
 
 #include <cstring>
+#include <numeric>
 
 #include "device/debug/guarded_memory.hpp"
 #include "device/plain_algebra.hpp"
@@ -18,6 +19,7 @@ class DebugDevice final : public Device {
   double memory_bytes() const override { return 8e9; }
   Index tile_bytes() const override { return Index{4} << 20; }
   Index lockstep() const override { return 32; }
+  Index saturation() const override { return 1024; }
 
   void* allocate(Index bytes) override {
     void* memory = memory_.allocate(bytes);
@@ -46,15 +48,12 @@ class DebugDevice final : public Device {
     memory_.unlocked([&] { plain::gram(size, inner, a, {c, size}, accumulate); });
   }
 
-  bool solve_positive(Index size, double* a, double* b) override {
+  void solve_positive(Index size, double* a, double* b) override {
     require<double>({a, size}, size, size);
     require<double>({b, size}, 1, size);
-    bool positive = false;
     memory_.unlocked([&] {
-      positive = plain::factorise(size, {a, size});
-      if (positive) plain::substitute(size, {a, size}, b);
+      plain::factorise(size, {a, size}) ? plain::substitute(size, {a, size}, b) : void(std::fill_n(b, size, NAN));
     });
-    return positive;
   }
 
   void reduce_rows(Reduction reduction, Shape shape, const double* rows, Index stride, double* out) override {
@@ -74,6 +73,15 @@ class DebugDevice final : public Device {
     download(staged.data(), values, 8 * count);
     ranks().all_reduce(staged, reduction);
     upload(values, staged.data(), 8 * count);
+    return watch.seconds();
+  }
+
+  double exchange_with_ranks(const double* from, std::span<const Index> sent, double* to,
+                             std::span<const Index> received) override {
+    const Stopwatch watch;
+    memory_.require(from, 8 * std::accumulate(sent.begin(), sent.end(), Index{0}), "what is sent");
+    memory_.require(to, 8 * std::accumulate(received.begin(), received.end(), Index{0}), "what is received");
+    memory_.unlocked([&] { ranks().all_to_all(from, sent, to, received); });
     return watch.seconds();
   }
 

@@ -2,6 +2,7 @@
 #include <nccl.h>
 
 #include <cstring>
+#include <optional>
 #include <vector>
 
 #include "fake_gpu.hpp"
@@ -26,6 +27,22 @@ ncclResult_t begin_call(ncclComm_t communicator) {
   demand(communicator->polls_left == 0, "the last call has ended before the next begins");
   communicator->polls_left = 2;
   return ncclInProgress;
+}
+
+/// The sends and receives since ncclGroupStart.
+struct Group {
+  ncclComm_t communicator = nullptr;
+  std::vector<MPI_Request> requests;
+  std::deque<std::vector<double>> messages;
+  std::vector<std::function<void()>> deliveries;
+};
+std::optional<Group> open_group;
+
+std::vector<double>& add_message(const void* memory, size_t count, ncclDataType_t type, ncclComm_t communicator) {
+  demand(open_group && type == ncclDouble, "sends and receives of doubles are grouped, or they wait for each other");
+  gpu().memory.require(memory, static_cast<Index>(8 * count), "a message, which counts elements");
+  open_group->communicator = communicator;
+  return open_group->messages.emplace_back(count);
 }
 
 }  // namespace
@@ -76,6 +93,40 @@ ncclResult_t ncclAllReduce(const void* from, void* to, size_t count, ncclDataTyp
                 communicator->group);
   gpu().enqueue(stream, [=] { std::memcpy(to, values.data(), 8 * count); });
   return begin_call(communicator);
+}
+
+ncclResult_t ncclGroupStart() {
+  gpu().drain();
+  open_group.emplace();
+  return ncclSuccess;
+}
+
+ncclResult_t ncclSend(const void* from, size_t count, ncclDataType_t type, int peer, ncclComm_t communicator,
+                      cudaStream_t /*stream*/) {
+  std::vector<double>& values = add_message(from, count, type, communicator);
+  gpu().memory.unlocked([&] { std::memcpy(values.data(), from, 8 * count); });
+  MPI_Isend(values.data(), static_cast<int>(count), MPI_DOUBLE, peer, 0, communicator->group,
+            &open_group->requests.emplace_back());
+  return ncclSuccess;
+}
+
+ncclResult_t ncclRecv(void* to, size_t count, ncclDataType_t type, int peer, ncclComm_t communicator,
+                      cudaStream_t stream) {
+  std::vector<double>& values = add_message(to, count, type, communicator);
+  MPI_Irecv(values.data(), static_cast<int>(count), MPI_DOUBLE, peer, 0, communicator->group,
+            &open_group->requests.emplace_back());
+  open_group->deliveries.emplace_back([to, stream, &values] {
+    gpu().enqueue(stream, [to, values] { std::memcpy(to, values.data(), 8 * values.size()); });
+  });
+  return ncclSuccess;
+}
+
+ncclResult_t ncclGroupEnd() {
+  MPI_Waitall(static_cast<int>(open_group->requests.size()), open_group->requests.data(), MPI_STATUSES_IGNORE);
+  for (const std::function<void()>& deliver : open_group->deliveries) deliver();
+  ncclComm_t communicator = open_group->communicator;
+  open_group.reset();
+  return communicator == nullptr ? ncclSuccess : begin_call(communicator);
 }
 
 ncclResult_t ncclCommFinalize(ncclComm_t communicator) { return begin_call(communicator); }

@@ -1,4 +1,5 @@
-// cuDNN's graph API. Its heuristics offer no engine in double precision, and first one that would round to TF32.
+// cuDNN's graph API. Its heuristics offer first an engine on tensor cores, then one that is slower than cuBLAS, and
+// then one that is faster.
 #include <cudnn_graph.h>
 
 #include <algorithm>
@@ -26,11 +27,14 @@ struct Node {
   std::map<cudnnBackendAttributeName_t, const Node*> links;
   /// Of an engine, its configuration and its plan.
   const Node* operation = nullptr;
-  bool on_tensor_cores = false;
+  Index place = 0;
 };
 
 Node& node_of(cudnnBackendDescriptor_t descriptor) { return *static_cast<Node*>(descriptor); }
 
+enum Engine : Index { on_tensor_cores, slow, fast, engine_count };
+
+template <class T>
 struct Tensor {
   Tensor(const Node& node, const Node& pack)
       : sizes(node.values.at(CUDNN_ATTR_TENSOR_DIMENSIONS)), strides(node.values.at(CUDNN_ATTR_TENSOR_STRIDES)) {
@@ -40,15 +44,15 @@ struct Tensor {
     demand(address % node.values.at(CUDNN_ATTR_TENSOR_BYTE_ALIGNMENT)[0] == 0,
            "a tensor is aligned as it was declared");
     std::memcpy(&data, &address, sizeof address);
-    gpu().memory.require(data, 4 * sizes[0] * strides[0], "a tensor");
+    gpu().memory.require(data, Index{sizeof(T)} * sizes[0] * strides[0], "a tensor");
   }
 
-  float& operator()(Index n, Index channel, Index row) const {
+  T& operator()(Index n, Index channel, Index row) const {
     return data[n * strides[0] + channel * strides[1] + row * strides[2]];
   }
 
   std::vector<Index> sizes, strides;
-  float* data = nullptr;
+  T* data = nullptr;
 };
 
 std::array<const Node*, 3> tensors_of(const Node& operation) {
@@ -62,13 +66,14 @@ std::array<const Node*, 3> tensors_of(const Node& operation) {
           operation.links.at(CUDNN_ATTR_OPERATION_CONVOLUTION_BWD_FILTER_DY)};
 }
 
-void convolve(bool forward, const Tensor& x, const Tensor& w, const Tensor& y) {
+template <class T>
+void convolve(bool forward, const Tensor<T>& x, const Tensor<T>& w, const Tensor<T>& y) {
   for (Index k = 0; k < w.sizes[0]; ++k) {
     for (Index target = 0; target < (forward ? x.sizes[2] : x.sizes[1]); ++target) {
       double sum = 0;
       for (Index i = 0; i < (forward ? x.sizes[1] : x.sizes[2]); ++i)
         sum += forward ? x(0, i, target) * w(k, i, 0) : x(0, target, i) * y(0, k, i);
-      (forward ? y(0, k, target) : w(k, target, 0)) = static_cast<float>(sum);
+      (forward ? y(0, k, target) : w(k, target, 0)) = static_cast<T>(sum);
     }
   }
 }
@@ -76,10 +81,22 @@ void convolve(bool forward, const Tensor& x, const Tensor& w, const Tensor& y) {
 Index offer_engines(const Node& heuristics, cudnnBackendDescriptor_t* configurations) {
   const Node* operation =
       heuristics.links.at(CUDNN_ATTR_ENGINEHEUR_OPERATION_GRAPH)->links.at(CUDNN_ATTR_OPERATIONGRAPH_OPS);
-  if (tensors_of(*operation)[0]->values.at(CUDNN_ATTR_TENSOR_DATA_TYPE)[0] != CUDNN_DATA_FLOAT) return 0;
-  for (const Index i : {0, 1})
-    node_of(configurations[i]) = {CUDNN_BACKEND_ENGINECFG_DESCRIPTOR, true, {}, {}, operation, i == 0};
-  return 2;
+  if (injected_fault() == "no-engine") return 0;
+  for (Index i = 0; i < engine_count; ++i)
+    node_of(configurations[i]) = {CUDNN_BACKEND_ENGINECFG_DESCRIPTOR, true, {}, {}, operation, i};
+  return engine_count;
+}
+
+template <class T>
+void enqueue_convolution(cudaStream_t stream, const Node& engine, const Node& pack) {
+  const std::array<const Node*, 3> tensors = tensors_of(*engine.operation);
+  const bool forward = engine.operation->type == CUDNN_BACKEND_OPERATION_CONVOLUTION_FORWARD_DESCRIPTOR;
+  const bool is_fast = engine.place == fast && injected_fault() != "slow-engines";
+  gpu().enqueue(stream, [forward, is_fast, x = Tensor<T>(*tensors[0], pack), w = Tensor<T>(*tensors[1], pack),
+                         y = Tensor<T>(*tensors[2], pack)] {
+    convolve(forward, x, w, y);
+    gpu().microseconds += is_fast ? 0 : 100;
+  });
 }
 
 }  // namespace
@@ -144,7 +161,7 @@ cudnnStatus_t cudnnBackendGetAttribute(cudnnBackendDescriptor_t descriptor, cudn
     case CUDNN_ATTR_ENGINECFG_ENGINE: node_of(descriptors[0]) = node; break;
     case CUDNN_ATTR_EXECUTION_PLAN_WORKSPACE_SIZE: *static_cast<Index*>(elements) = workspace_bytes; break;
     case CUDNN_ATTR_ENGINE_NUMERICAL_NOTE:
-      *count = node.on_tensor_cores ? 1 : 0;
+      *count = node.place == on_tensor_cores ? 1 : 0;
       *static_cast<cudnnBackendNumericalNote_t*>(elements) = CUDNN_NUMERICAL_NOTE_TENSOR_CORE;
       break;
     default: return CUDNN_STATUS_BAD_PARAM;
@@ -157,14 +174,14 @@ cudnnStatus_t cudnnBackendExecute(cudnnHandle_t handle, cudnnBackendDescriptor_t
   const Node& pack = node_of(variant_pack);
   if (!node_of(plan).finalised || !pack.finalised) return CUDNN_STATUS_BAD_PARAM;
   const Node& engine = *node_of(plan).links.at(CUDNN_ATTR_EXECUTION_PLAN_ENGINE_CONFIG);
-  demand(!engine.on_tensor_cores || std::getenv("FAKE_GPU_TF32") != nullptr, "TF32 is off unless asked for");
+  const bool single = tensors_of(*engine.operation)[0]->values.at(CUDNN_ATTR_TENSOR_DATA_TYPE)[0] == CUDNN_DATA_FLOAT;
+  demand(engine.place != on_tensor_cores || !single || std::getenv("FAKE_GPU_TF32") != nullptr,
+         "TF32 is off unless asked for");
+  if (injected_fault() == "failing-engines") return CUDNN_STATUS_EXECUTION_FAILED;
   void* workspace = nullptr;
   std::memcpy(&workspace, pack.values.at(CUDNN_ATTR_VARIANT_PACK_WORKSPACE).data(), sizeof workspace);
   gpu().memory.require(workspace, workspace_bytes, "the workspace");
-  const std::array<const Node*, 3> tensors = tensors_of(*engine.operation);
-  const bool forward = engine.operation->type == CUDNN_BACKEND_OPERATION_CONVOLUTION_FORWARD_DESCRIPTOR;
-  gpu().enqueue(handle->stream, [forward, x = Tensor(*tensors[0], pack), w = Tensor(*tensors[1], pack),
-                                 y = Tensor(*tensors[2], pack)] { convolve(forward, x, w, y); });
+  (single ? enqueue_convolution<float> : enqueue_convolution<double>)(handle->stream, engine, pack);
   ++gpu().convolutions;
   return CUDNN_STATUS_SUCCESS;
 }

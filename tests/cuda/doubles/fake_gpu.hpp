@@ -17,6 +17,8 @@ struct FakeGpu {
   std::deque<std::function<void()>> pending;
   Index downloads = 0;
   Index convolutions = 0;
+  /// Its clock, on which every piece of work takes one unless it adds more.
+  Index microseconds = 0;
   /// An all-reduce that will never end is on the stream.
   bool stuck = false;
 

@@ -49,7 +49,10 @@ cublasStatus_t gemm(cublasHandle_t handle, cublasOperation_t op_a, cublasOperati
                      *beta == 1,
                      batches};
   if (has_fault("wrong-products") && k > 1) --product.inner;
-  gpu().enqueue(handle->stream, [=] { plain::multiply(product); });
+  gpu().enqueue(handle->stream, [=] {
+    plain::multiply(product);
+    gpu().microseconds += 10;
+  });
   return CUBLAS_STATUS_SUCCESS;
 }
 

@@ -1,6 +1,7 @@
 // The CUDA runtime, and the kernel launches.
 #include <cstring>
 #include <iostream>
+#include <memory>
 #include <vector>
 
 #include "device/cuda/launch.hpp"
@@ -47,7 +48,7 @@ void FakeGpu::enqueue(cudaStream_t on, std::function<void()> work) {
 
 void FakeGpu::drain() {
   demand(!stuck, "a blocking call would never return");
-  for (; !pending.empty(); pending.pop_front()) memory.unlocked(pending.front());
+  for (; !pending.empty(); pending.pop_front(), ++microseconds) memory.unlocked(pending.front());
 }
 
 }  // namespace ergomf::doubles
@@ -93,6 +94,8 @@ cudaError_t cudaGetDeviceProperties(cudaDeviceProp* properties, int index) {
   properties->uuid.bytes[3] = static_cast<char>(from_environment("FAKE_GPU_PER_TASK", 0) != 0 ? rank() : index);
   properties->totalGlobalMem = std::size_t{1} << 29U;
   properties->major = 8;
+  properties->multiProcessorCount = 1;
+  properties->maxThreadsPerMultiProcessor = 2048;
   return cudaSetDevice(index);
 }
 
@@ -140,20 +143,28 @@ cudaError_t cudaMemsetAsync(void* memory, int value, size_t bytes, cudaStream_t 
 }
 
 cudaError_t cudaMemcpyAsync(void* to, const void* from, size_t bytes, cudaMemcpyKind kind, cudaStream_t stream) {
-  demand(!gpu().stuck, "a copy of pageable memory may wait for the stream");
   gpu().memory.require(kind == cudaMemcpyHostToDevice ? to : from, static_cast<Index>(bytes), "one side of a copy");
-  if (kind == cudaMemcpyHostToDevice) {
-    const std::string staged(static_cast<const char*>(from), bytes);
-    gpu().enqueue(stream, [=] { std::memcpy(to, staged.data(), bytes); });
-  } else {
+  if (kind == cudaMemcpyDeviceToHost) {
+    demand(!gpu().stuck, "a copy of pageable memory may wait for the stream");
     ++gpu().downloads;
-    gpu().enqueue(stream, [=] { std::memcpy(to, from, bytes); });
   }
+  gpu().enqueue(stream, [=] { std::memcpy(to, from, bytes); });  // The source is read as late as may be.
+  return cudaSuccess;
+}
+
+cudaError_t cudaMallocHost(void** memory, size_t bytes) {
+  *memory = std::malloc(bytes);
+  return cudaSuccess;
+}
+
+cudaError_t cudaFreeHost(void* memory) {
+  gpu().drain();
+  std::free(memory);
   return cudaSuccess;
 }
 
 struct CUevent_st {
-  bool reached = false;
+  std::shared_ptr<Index> microseconds;  ///< Negative until the stream gets there.
 };
 
 cudaError_t cudaEventCreate(cudaEvent_t* event) {
@@ -167,12 +178,12 @@ cudaError_t cudaEventDestroy(cudaEvent_t event) {
 }
 
 cudaError_t cudaEventRecord(cudaEvent_t event, cudaStream_t stream) {
-  event->reached = false;
-  gpu().enqueue(stream, [=] { event->reached = true; });
+  event->microseconds = std::make_shared<Index>(-1);
+  gpu().enqueue(stream, [time = event->microseconds] { *time = gpu().microseconds; });
   return cudaSuccess;
 }
 
 cudaError_t cudaEventElapsedTime(float* milliseconds, cudaEvent_t start, cudaEvent_t end) {
-  *milliseconds = 1;
-  return start->reached && end->reached ? cudaSuccess : cudaErrorNotReady;
+  *milliseconds = 1e-3F * static_cast<float>(*end->microseconds - *start->microseconds);
+  return *start->microseconds >= 0 && *end->microseconds >= 0 ? cudaSuccess : cudaErrorNotReady;
 }
