@@ -31,6 +31,7 @@ if(ERGOMF_SANITIZE)
   return()
 endif()
 ergomf_add_tests(program solve verify study cli)
+add_subdirectory(bench)
 ergomf_add_tests(gpu cuda/hardware)
 
 if(TARGET ergomf_reference)

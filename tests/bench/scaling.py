@@ -1,0 +1,147 @@
+"""How the solver would use many ranks and a GPU, from counts that a small machine can take. See docs/scaling.md."""
+
+import argparse
+import json
+import math
+import os
+import subprocess
+import tempfile
+from pathlib import Path
+from typing import Any
+
+ROOT = Path(__file__).resolve().parents[2]
+Record = dict[str, Any]
+
+# A problem, and its keys.
+CASES = {
+    "gauss-newton": ("test7", "problem.dimension=2", "network.layers=[54,54]", "solver.batch=16384", "solver.steps=8"),
+    "test7": ("test7",),
+    "chain": ("chain",),
+    "rotors": ("rotors", "solver.tolerance=3e-4"),
+}
+
+# What the projection assumes of a network: the time of one hop of a collective, and a rank's share of the bandwidth.
+HOP_SECONDS = 2e-6
+BYTES_PER_SECOND = 1e9
+
+
+def problem_file(case: str) -> str:
+    return str(ROOT / "jobs/problems" / f"{CASES[case][0]}.toml")
+
+
+def print_table(header: list[str], rows: list[list[str]]) -> None:
+    for row in [header, ["---"] * len(header), *rows]:
+        print("| " + " | ".join(row) + " |")
+    print()
+
+
+def profile(build: Path, case: str, ranks: int) -> Record:
+    """The most that any rank has of each figure."""
+    with tempfile.TemporaryDirectory() as folder:
+        environment = os.environ | {
+            "OMP_NUM_THREADS": "1",
+            "OMPI_ALLOW_RUN_AS_ROOT": "1",
+            "OMPI_ALLOW_RUN_AS_ROOT_CONFIRM": "1",
+            "OMPI_MCA_rmaps_base_oversubscribe": "1",
+            "OMPI_MCA_hwloc_base_binding_policy": "none",
+            "ERGOMF_PROFILE": folder,
+        }
+        command = ["mpirun", "-n", str(ranks), "env", f"LD_PRELOAD={build / 'libergomf_mpi_profile.so'}"]
+        command += [str(build / "ergomf"), "solve", problem_file(case), "--device", "cpu", "--out", f"{folder}/run"]
+        command += [word for key in CASES[case][1:] for word in ("--set", key)]
+        run = subprocess.run(command, env=environment, capture_output=True, text=True)
+        if run.returncode != 0:
+            raise SystemExit(f"{case} failed on {ranks} ranks:\n{run.stderr}")
+        each = [json.loads(Path(folder, f"{rank}.json").read_text()) for rank in range(ranks)]
+        result = json.loads(Path(folder, "run/result.json").read_text())
+    return {name: max(rank[name] for rank in each) for name in each[0]} | {"lambda": result["lambda"]}
+
+
+def project(alone: Record, shared: Record, measured: int, ranks: int) -> float:
+    """Amdahl's law through the two measured times, and the messages of the measured run."""
+    serial = max(0.0, (shared["seconds"] - alone["seconds"] / measured) / (1 - 1 / measured))
+    hops = (shared["collectives"] + shared["others"]) * math.log2(ranks)
+    sent = 2 * shared["collective_bytes"] + shared["other_bytes"]
+    return serial + (alone["seconds"] - serial) / ranks + hops * HOP_SECONDS + sent / BYTES_PER_SECOND
+
+
+def report_ranks(build: Path, cases: list[str], ranks: int) -> None:
+    rows = []
+    for case in cases:
+        alone, shared = profile(build, case, 1), profile(build, case, ranks)
+        rows.append(
+            [
+                case,
+                f"{alone['seconds']:.2f} s",
+                f"{shared['seconds']:.2f} s",
+                f"{100 * alone['seconds'] / (ranks * shared['seconds']):.0f} %",
+                f"{shared['collectives']:.0f}, {shared['collective_bytes'] / 1e6:.0f} MB",
+                f"{shared['others']:.0f}, {shared['other_bytes'] / 1e6:.0f} MB",
+                f"{abs(alone['lambda'] - shared['lambda']):.0e}",
+                *(f"{project(alone, shared, ranks, many):.2f} s" for many in (64, 1024)),
+            ]
+        )
+    header = ["case", "one rank", f"busiest of {ranks}", "efficiency", "collectives", "within ScaLAPACK", "change in λ"]
+    print_table([*header, "projected, 64", "projected, 1,024"], rows)
+
+
+def total(phases: list[Record], figure: str, library: bool = True) -> float:
+    tallies = (tally for phase in phases for name, tally in phase["kernels"].items() if library or name != "library")
+    return sum(tally[figure] for tally in tallies)
+
+
+def summarise(phases: list[Record]) -> list[str]:
+    def wide_share(library: bool) -> str:
+        return f"{100 * total(phases, 'wide_operations', library) / total(phases, 'operations', library):.0f} %"
+
+    return [
+        f"{total(phases, 'launches'):,.0f}",
+        f"{total(phases, 'threads') / total(phases, 'launches'):,.0f}",
+        wide_share(False),
+        wide_share(True),
+        f"{sum(phase['waits'] for phase in phases):,.0f}",
+        f"{sum(phase['downloaded_bytes'] for phase in phases) / 1e6:.3f} MB",
+        f"{1e3 * sum(phase['seconds'] for phase in phases):.1f} ms",
+        f"{1e3 * sum(phase['host_seconds'] for phase in phases):.1f} ms",
+    ]
+
+
+def report_gpu(build: Path, cases: list[str], by_kernel: bool) -> None:
+    rows = []
+    for case in cases:
+        command = [str(build / "ergomf_gpu_trace"), problem_file(case), *CASES[case][1:]]
+        lines = subprocess.run(command, check=True, stdout=subprocess.PIPE, text=True).stdout.splitlines()
+        phases = [json.loads(line) for line in lines]
+        steps = sorted((phase for phase in phases if phase["phase"] == "step"), key=lambda step: step["seconds"])
+        parts = {
+            "median step": steps[len(steps) // 2 :][:1],
+            "last estimate": [phase for phase in phases if phase["phase"] == "estimate"][-1:],
+            "whole run": phases,
+        }
+        rows += [[case, name, *summarise(part)] for name, part in parts.items() if part]
+        for kernel in sorted({name for phase in phases for name in phase["kernels"]}) if by_kernel else []:
+            own = [{"kernels": {kernel: phase["kernels"][kernel]}} for phase in phases if kernel in phase["kernels"]]
+            figures = ("launches", "threads", "operations", "wide_operations", "seconds")
+            print(f"{case:12} {kernel:28}", *(f"{name} {total(own, name):<9.3g}" for name in figures))
+    header = ["case", "part", "launches", "mean threads", "wide: our kernels", "wide: all", "waits", "downloaded"]
+    print_table([*header, "projected on an A100", "on the host"], rows)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("measure", choices=["ranks", "gpu"])
+    parser.add_argument("--case", action="append", choices=list(CASES), help="may be repeated")
+    parser.add_argument("--ranks", type=int, default=32)
+    parser.add_argument("--kernels", action="store_true", help="also list each kernel's counts")
+    parser.add_argument("--build", type=Path, default=ROOT / "build")
+    arguments = parser.parse_args()
+    if arguments.ranks < 2:
+        parser.error("--ranks must be at least 2")
+    if arguments.measure == "ranks":
+        report_ranks(arguments.build.resolve(), arguments.case or ["gauss-newton", "rotors"], arguments.ranks)
+    else:
+        report_gpu(arguments.build.resolve(), arguments.case or ["test7", "chain", "rotors"], arguments.kernels)
+
+
+if __name__ == "__main__":
+    main()
