@@ -11,8 +11,8 @@ dependencies:
   - pkg-config
   - mpich>=4
   # Without these bounds, the solver may settle on an old PETSc, or on another BLAS for it.
-  - petsc>=3.18=*real*
-  - openblas>=0.3.28=*pthreads*
+  - petsc>=3.24=*real*
+  - openblas>=0.3.28
   - libblas=*=*openblas
   - scalapack
   - fftw
