@@ -126,9 +126,24 @@ void PointsReader::parse_row(std::string_view line, std::vector<double>& points)
   for (const Index column : columns_) points.push_back(parse_field(fields[column], column));
 }
 
+void PointsReader::complete_row(std::string& line) {
+  constexpr Index most_lines = 100;  // Of a cell. A quote that is never closed must not swallow the file.
+  const auto is_open = [&] { return std::count(line.begin(), line.end(), '"') % 2 == 1; };
+  const std::size_t quote = line.rfind('"');
+  if (!is_open() || is_comment(trimmed(line)) ||
+      (quote > 0 && std::string_view(",;\t").find(line[quote - 1]) == std::string::npos))
+    return;
+  const Index first = lines_.line_number();
+  for (std::string more; is_open(); line += " " + more) {
+    if (lines_.line_number() - first == most_lines || !lines_.next(more))
+      fail("{}:{}: a quote opens a cell, but none closes it", lines_.name(), first);
+  }
+}
+
 std::vector<double> PointsReader::read(Index most) {
   std::vector<double> points;
   for (std::string line; length(points) < most * dimension_ && lines_.next(line);) {
+    complete_row(line);
     const std::string_view text = trimmed(line);
     if (is_blank_row(text)) continue;
     if (is_spreadsheet_error(text)) reject("the row starts with a spreadsheet's error value; mend or remove it");

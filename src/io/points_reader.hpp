@@ -24,6 +24,8 @@ class PointsReader {
   void choose_columns(std::string_view first_row);
   /// The column of each coordinate, if the names tell.
   std::optional<std::vector<Index>> named_columns(const Fields& names) const;
+  /// Adds the further lines of a quoted cell that has line breaks.
+  void complete_row(std::string& line);
   void parse_row(std::string_view line, std::vector<double>& points);
   double parse_field(const std::string& field, Index column);
   [[noreturn]] void reject(const std::string& cause) const;

@@ -80,7 +80,6 @@ void add_result(Page& page, const RunResult& result) {
   page.add_table(outcome(result), false);
   for (const std::string& warning : result.warnings) page.add_warning(warning);
   if (result.solutions.size() < 2) return;
-  page.add_text(fmt::format("The search found {} solutions. The cheapest is the answer.", result.solutions.size()));
   Page::Rows rows = solution_cells(result);
   rows[0] = {"solution", "λ", "error of λ", "cost"};
   page.add_table(rows);

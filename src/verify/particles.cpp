@@ -3,6 +3,7 @@
 #include <fmt/format.h>
 
 #include <algorithm>
+#include <cmath>
 #include <numbers>
 #include <numeric>
 #include <set>
@@ -44,16 +45,53 @@ Values moments_of(const Model& model, const Solution& solution, const WeightedPo
   return means;
 }
 
+/// A solution's values and slopes. On a line the particles visit each place so often that a table of them pays.
+class TabulatedSolution {
+ public:
+  explicit TabulatedSolution(Solution& solution) : solution_(solution) {
+    if (domain().dimension() > 1) return;
+    Values nodes;
+    for (Index i = 0; i <= cells; ++i) nodes.push_back(domain()[0].from_unit(static_cast<double>(i) / cells));
+    table_ = solution.evaluate_with_slopes(nodes);
+  }
+
+  const Solution& exact() const { return solution_; }
+  const Domain& domain() const { return solution_.domain(); }
+  Index columns() const { return solution_.columns(); }
+
+  Values evaluate_with_slopes(const Values& points) {
+    const Axis& axis = domain()[0];
+    const auto is_covered = [&](double x) { return axis.lower <= x && x <= axis.upper; };
+    if (table_.empty() || !std::all_of(points.begin(), points.end(), is_covered))
+      return solution_.evaluate_with_slopes(points);
+    Values values;
+    for (const double x : points) {
+      const double place = (x - axis.lower) / axis.length() * cells;
+      const Index cell = std::min(static_cast<Index>(place), cells - 1);
+      for (Index k = cell * columns(); k < (cell + 1) * columns(); ++k)
+        values.push_back(std::lerp(table_[k], table_[k + columns()], place - static_cast<double>(cell)));
+    }
+    return values;
+  }
+
+ private:
+  /// Straight lines then follow a wave of a hundredth of the axis to 1e-4, far within the particles' own noise.
+  static constexpr Index cells = 1 << 15;
+
+  Solution& solution_;
+  Values table_;
+};
+
 /// This rank's groups.
 class Swarm {
  public:
-  Swarm(const Model& original, Solution& solution, const WeightedPoints& start, Index seed, const Ranks& ranks)
+  Swarm(const Model& original, TabulatedSolution& solution, const WeightedPoints& start, Index seed, const Ranks& ranks)
       : model_(original.copy()),
         solution_(solution),
         ranks_(ranks),
         d_(model_.dimension),
         members_(std::clamp<Index>(48 / d_, 2, 32)),
-        motion_(motion_of(model_, moments_of(model_, solution, start))),
+        motion_(motion_of(model_, moments_of(model_, solution.exact(), start))),
         moments_(model_.moments, model_.x()),
         moment_sums_(ranks.shard_size(groups) * model_.moments.size(), 0) {
     Values cumulative(start.weights.size());
@@ -166,7 +204,7 @@ class Swarm {
   }
 
   Model model_;
-  Solution& solution_;
+  TabulatedSolution& solution_;
   Ranks ranks_;
   Index d_;
   Index members_;
@@ -200,8 +238,9 @@ std::vector<Mode> watched_modes(Index dimension) {
 
 std::vector<Estimate> simulate_particles(const Model& model, Solution& solution, const WeightedPoints& start,
                                          Index coarseness, const Ranks& ranks, Log& log) {
-  const double step = 0.1 * static_cast<double>(coarseness) / Swarm(model, solution, start, 0, ranks).fastest_rate();
-  Swarm swarm(model, solution, start, coarseness, ranks);
+  TabulatedSolution fields(solution);
+  const double step = 0.1 * static_cast<double>(coarseness) / Swarm(model, fields, start, 0, ranks).fastest_rate();
+  Swarm swarm(model, fields, start, coarseness, ranks);
   const std::vector<Mode> modes = watched_modes(model.dimension);
   const Index recorded = finest_steps / coarseness;
   const Index settling = recorded / 4;

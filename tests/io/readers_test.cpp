@@ -22,7 +22,7 @@ TEST(PointsFile, ReadsAsSpreadsheetsNumPyAndMatlabSaveIt) {
         "$x_{2}$,$x_{1}$\n-1.5,0.25\n0.125,3\n", "name,x1,x2\nold town,0.25,-1.5\nsite #2,3,0.125\n",
         "name\tx1\tx2\nold town\t0.25\t-1.5\nport\t3\t0.125\n", "x1,x2,note\n0.25,-1.5,\n3,0.125,a; b\n",
         "x2,x1,note\n-1.5,0.25,see 1; 2\n0.125,3\n", "x1,x2,\n0.25,-1.5,\n3,0.125,\n",
-        "x1,x2\nm,-\n0.25,-1.5\n3,0.125\n"}) {
+        "x1,x2\nm,-\n0.25,-1.5\n3,0.125\n", "name,x1,x2\n\"old\ntown\",0.25,-1.5\n5\" pipe,3,0.125\n"}) {
     EXPECT_EQ(points_in(text), (std::vector<double>{0.25, -1.5, 3, 0.125})) << text;
   }
   for (const char* text : {"x\n0.25,\n3,\n", "x,\n0.25,\n3,\n", "x\n0,25\n3\n", "x\n3\n0,25\n"}) {
@@ -35,6 +35,7 @@ TEST(PointsFile, WhatIsAmbiguousIsRefusedWithItsLine) {
                                                  {"site,x1,x2\na,1,2\nTotal,1,2\n", "points.csv:3: a row of totals"},
                                                  {"x1,x2\nn/a,n/a\n1,2\n", "points.csv:2"},
                                                  {"1,2\n3\n", "points.csv:2"},
+                                                 {"x1,x2,note\n1,2,\"a\n3,4,b\n", "points.csv:2: a quote opens"},
                                                  {"1,2x\n", "points.csv:1: column 2 holds '2x'"},
                                                  {"nan,1\n2,3\n", "no finite number"},
                                                  {"x1,x3\n1,2\n", "no column x2"},
