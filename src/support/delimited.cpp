@@ -75,7 +75,9 @@ Fields split_fields(std::string_view line, char separator) {
   Fields fields(1);
   bool quoted = false;
   for (const char c : line) {
-    if (c == '"') {
+    const bool marks_inches =
+        !quoted && !fields.back().empty() && '0' <= fields.back().back() && fields.back().back() <= '9';
+    if (c == '"' && !marks_inches) {
       quoted = !quoted;
     } else if (quoted || (c != separator && (separator != ' ' || c != '\t'))) {
       fields.back() += c;
