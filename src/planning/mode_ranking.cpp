@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <cmath>
+#include <numeric>
 #include <set>
 
 namespace ergomf {
@@ -21,6 +22,8 @@ constexpr double unit_strength = 0.9;
 /// Modes at right angles meet only through the crowd, and no product is as strong as its factors.
 constexpr double least_coupling = 0.3;
 constexpr double most_inheritance = 0.5;
+/// Strengths fall geometrically. Before they underflow, length alone takes over the order.
+constexpr double weakest = 1e-200;
 /// Sites this far from one of another class have like neighbours.
 constexpr Index reach_of_an_end = 16;
 
@@ -91,6 +94,7 @@ ModeRanking::Key ModeRanking::key_of(const FourierMode& wave) const {
   const Index d = structure_.dimension;
   const FourierMode ring = tied_ ? in_ring_order(wave, d) : wave;
   Key key;
+  key.reserve(3 * ring.size());
   for (const auto& [site, multiple] : ring) {
     key.insert(key.end(), {wrap(site - ring[0].first, d), ring[0].second > 0 ? multiple : -multiple,
                            tied_ ? structure_.site_class[site] : site});
@@ -120,50 +124,94 @@ std::vector<FourierMode> ModeRanking::members_of(const FourierMode& wave, Index 
   return {all.begin(), all.end()};
 }
 
-void ModeRanking::offer(const FourierMode& wave, double strength) {
+void ModeRanking::offer(const FourierMode& wave, double strength, Origin origin) {
   if (wave.empty()) return;
-  // Strengths fall geometrically. Before they underflow, length alone takes over the order.
-  constexpr double weakest = 1e-200;
   strength = std::max(strength, weakest / static_cast<double>(dot(wave, wave)));
-  Candidate& candidate = candidates_[key_of(wave)];
-  if (strength <= candidate.strength) return;
+  auto& entry = *candidates_.try_emplace(key_of(wave)).first;
+  Candidate& candidate = entry.second;
+  if (candidate.taken || strength < candidate.strength ||
+      (strength == candidate.strength && origin >= candidate.origin))
+    return;
   candidate.wave = wave;
   candidate.strength = strength;
+  candidate.origin = origin;
   // A class counts by the number of its members, for which that of its rarest site stands. The model's own waves come
   // first.
   Index members = structure_.dimension;
-  for (const auto& entry : wave) members = std::min(members, class_sizes_[structure_.site_class[entry.first]]);
+  for (const auto& [site, multiple] : wave) members = std::min(members, class_sizes_[structure_.site_class[site]]);
   const double share =
       static_cast<double>(members) / static_cast<double>(*std::max_element(class_sizes_.begin(), class_sizes_.end()));
   candidate.priority = strength * (tied_ && strength < 1 ? std::sqrt(share) : 1);
+  bids_.push({candidate.priority, &entry});
 }
 
-void ModeRanking::offer_products(const FourierMode& wave, double strength) {
+std::vector<Index> ModeRanking::meeting_places(const FourierMode& wave) const {
+  std::vector<Index> places(joins_distant_waves_ ? structure_.dimension : 0);
+  std::iota(places.begin(), places.end(), 0);
+  for (Index k = 0; !joins_distant_waves_ && k < length(wave); ++k) places.push_back(wave[k].first);
+  return places;
+}
+
+void ModeRanking::pair_last_class() {
   constexpr Index partner_classes = 64;  // Products of two weak waves add nothing new.
-  std::set<std::pair<Index, Index>> partners;
-  for (Index j = 0; j < structure_.dimension; ++j) {
-    if (!joins_distant_waves_ && dot(wave, {{j, 1}}) == 0) continue;
-    for (const auto& partner : at_site_[j]) {
-      if (partner.first >= std::max(partner_classes, 2 * own_classes_)) break;
-      partners.insert(partner);
+  const Index later = length(classes_) - 1;
+  const Class& added = classes_.back();
+  std::vector<bool> meets(std::min(later + 1, std::max(partner_classes, 2 * own_classes_)), false);
+  for (const Index member : added.samples) {
+    for (const Index j : meeting_places(added.members[member])) {
+      for (const auto& partner : at_site_[j]) {
+        if (partner.first >= length(meets)) break;
+        meets[partner.first] = true;
+      }
     }
   }
-  for (const auto& [kind, member] : partners) {
-    const FourierMode& other = classes_[kind].members[member];
-    const double coupling = least_coupling + static_cast<double>(std::abs(dot(wave, other)));
-    for (const Index sign : {1, -1}) {
-      const FourierMode sum = combine(wave, other, sign);
-      offer(sum, strength * classes_[kind].strength *
-                     std::min(most_inheritance, coupling / static_cast<double>(dot(sum, sum))));
+  for (Index earlier = 0; earlier < length(meets); ++earlier) {
+    if (meets[earlier])
+      pairings_.push(
+          {std::max(weakest, added.strength * classes_[earlier].strength * most_inheritance), later, earlier});
+  }
+}
+
+void ModeRanking::offer_products(Index later, Index earlier) {
+  const double strength = classes_[later].strength * classes_[earlier].strength;
+  std::vector<Index> partners;
+  for (const Index member : classes_[later].samples) {
+    const FourierMode& wave = classes_[later].members[member];
+    partners.clear();
+    for (const Index j : meeting_places(wave)) {
+      auto next = std::lower_bound(at_site_[j].begin(), at_site_[j].end(), std::pair{earlier, Index{0}});
+      for (; next != at_site_[j].end() && next->first == earlier; ++next) partners.push_back(next->second);
+    }
+    std::sort(partners.begin(), partners.end());
+    partners.erase(std::unique(partners.begin(), partners.end()), partners.end());
+    for (const Index partner : partners) {
+      const FourierMode& other = classes_[earlier].members[partner];
+      const double coupling = least_coupling + static_cast<double>(std::abs(dot(wave, other)));
+      for (const Index sign : {1, -1}) {
+        const FourierMode sum = combine(wave, other, sign);
+        offer(sum, strength * std::min(most_inheritance, coupling / static_cast<double>(dot(sum, sum))),
+              {later, member, earlier, partner, -sign});
+      }
     }
   }
+}
+
+ModeRanking::Candidate* ModeRanking::strongest() {
+  for (;;) {
+    const auto is_stale = [](const Bid& bid) {
+      return bid.entry->second.taken || bid.entry->second.priority != bid.priority;
+    };
+    while (!bids_.empty() && is_stale(bids_.top())) bids_.pop();
+    if (pairings_.empty() || (!bids_.empty() && bids_.top().priority > pairings_.top().bound)) break;
+    const Pairing next = pairings_.top();
+    pairings_.pop();
+    offer_products(next.later, next.earlier);
+  }
+  return bids_.empty() ? nullptr : &bids_.top().entry->second;
 }
 
 bool ModeRanking::take_next() {
-  Candidate* best = nullptr;
-  for (auto& [key, candidate] : candidates_) {
-    if (!candidate.taken && (best == nullptr || candidate.priority > best->priority)) best = &candidate;
-  }
+  Candidate* best = strongest();
   if (best == nullptr) return false;
   best->taken = true;
   const Index room = std::max<Index>(structure_.exchangeable ? most_exchangeable_modes : most_modes,
@@ -175,13 +223,14 @@ bool ModeRanking::take_next() {
   for (Index member = 0; member < length(members); ++member) {
     for (const auto& entry : members[member]) at_site_[entry.first].emplace_back(length(classes_), member);
   }
-  const Class& added = classes_.emplace_back(Class{std::move(members), best->strength});
+  Class& added = classes_.emplace_back(Class{std::move(members), best->strength});
   // Members have like neighbours, except for those nearest to a site of another class.
   const Index count = length(added.members);
   for (Index member = 0; member < count; ++member) {
     const bool near_an_end = structure_.class_count > 1 && std::min(member, count - 1 - member) < reach_of_an_end;
-    if (member == 0 || near_an_end) offer_products(added.members[member], added.strength);
+    if (member == 0 || near_an_end) added.samples.push_back(member);
   }
+  pair_last_class();
   return true;
 }
 
