@@ -42,16 +42,20 @@ void* GuardedMemory::allocate(Index bytes) {
   }
   if (offset + bytes > capacity) fail<std::runtime_error>("out of memory on the debug device");
   sizes_[offset] = bytes;
-  used_ = std::max(used_, offset + bytes);
   return base_ + offset;
 }
 
 void GuardedMemory::release(void* memory) noexcept { sizes_.erase(static_cast<char*>(memory) - base_); }
 
 void GuardedMemory::unlocked(FunctionRef<void()> work) {
-  mprotect(base_, used_, PROT_READ | PROT_WRITE);
+  // Each change costs time for every page, so only those in use change, and only in the outermost call.
+  if (is_unlocked_ || sizes_.empty()) return work();
+  const Index used = sizes_.rbegin()->first + sizes_.rbegin()->second;
+  mprotect(base_, used, PROT_READ | PROT_WRITE);
+  is_unlocked_ = true;
   work();
-  mprotect(base_, used_, PROT_NONE);
+  is_unlocked_ = false;
+  mprotect(base_, used, PROT_NONE);
 }
 
 void GuardedMemory::require(const void* first, Index bytes, const char* what) const {

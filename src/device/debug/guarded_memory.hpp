@@ -28,7 +28,7 @@ class GuardedMemory {
 
  private:
   char* base_;
-  Index used_ = 0;
+  bool is_unlocked_ = false;
   std::map<Index, Index> sizes_;  ///< By offset.
   Index launches_ = 0;
 };

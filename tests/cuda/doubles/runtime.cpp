@@ -48,7 +48,10 @@ void FakeGpu::enqueue(cudaStream_t on, std::function<void()> work) {
 
 void FakeGpu::drain() {
   demand(!stuck, "a blocking call would never return");
-  for (; !pending.empty(); pending.pop_front(), ++microseconds) memory.unlocked(pending.front());
+  if (pending.empty()) return;
+  memory.unlocked([&] {
+    for (; !pending.empty(); pending.pop_front(), ++microseconds) pending.front()();
+  });
 }
 
 }  // namespace ergomf::doubles
