@@ -29,10 +29,13 @@ def problem_file(case: str) -> str:
     return str(ROOT / "jobs/problems" / f"{CASES[case][0]}.toml")
 
 
-def print_table(header: list[str], rows: list[list[str]]) -> None:
-    for row in [header, ["---"] * len(header), *rows]:
-        print("| " + " | ".join(row) + " |")
-    print()
+def print_row(*cells: str) -> None:
+    print("| " + " | ".join(cells) + " |", flush=True)
+
+
+def print_header(*names: str) -> None:
+    print_row(*names)
+    print_row(*["---"] * len(names))
 
 
 def profile(build: Path, case: str, ranks: int) -> Record:
@@ -66,23 +69,20 @@ def project(alone: Record, shared: Record, measured: int, ranks: int) -> float:
 
 
 def report_ranks(build: Path, cases: list[str], ranks: int) -> None:
-    rows = []
+    header = ["case", "one rank", f"busiest of {ranks}", "efficiency", "collectives", "within ScaLAPACK", "change in λ"]
+    print_header(*header, "projected, 64", "projected, 1,024")
     for case in cases:
         alone, shared = profile(build, case, 1), profile(build, case, ranks)
-        rows.append(
-            [
-                case,
-                f"{alone['seconds']:.2f} s",
-                f"{shared['seconds']:.2f} s",
-                f"{100 * alone['seconds'] / (ranks * shared['seconds']):.0f} %",
-                f"{shared['collectives']:.0f}, {shared['collective_bytes'] / 1e6:.0f} MB",
-                f"{shared['others']:.0f}, {shared['other_bytes'] / 1e6:.0f} MB",
-                f"{abs(alone['lambda'] - shared['lambda']):.0e}",
-                *(f"{project(alone, shared, ranks, many):.2f} s" for many in (64, 1024)),
-            ]
+        print_row(
+            case,
+            f"{alone['seconds']:.2f} s",
+            f"{shared['seconds']:.2f} s",
+            f"{100 * alone['seconds'] / (ranks * shared['seconds']):.0f} %",
+            f"{shared['collectives']:.0f}, {shared['collective_bytes'] / 1e6:.0f} MB",
+            f"{shared['others']:.0f}, {shared['other_bytes'] / 1e6:.0f} MB",
+            f"{abs(alone['lambda'] - shared['lambda']):.0e}",
+            *(f"{project(alone, shared, ranks, many):.2f} s" for many in (64, 1024)),
         )
-    header = ["case", "one rank", f"busiest of {ranks}", "efficiency", "collectives", "within ScaLAPACK", "change in λ"]
-    print_table([*header, "projected, 64", "projected, 1,024"], rows)
 
 
 def total(phases: list[Record], figure: str, library: bool = True) -> float:
@@ -107,7 +107,8 @@ def summarise(phases: list[Record]) -> list[str]:
 
 
 def report_gpu(build: Path, cases: list[str], by_kernel: bool) -> None:
-    rows = []
+    header = ["case", "part", "launches", "mean threads", "wide: our kernels", "wide: all", "waits", "downloaded"]
+    print_header(*header, "projected on an A100", "on the host")
     for case in cases:
         command = [str(build / "ergomf_gpu_trace"), problem_file(case), *CASES[case][1:]]
         lines = subprocess.run(command, check=True, stdout=subprocess.PIPE, text=True).stdout.splitlines()
@@ -118,13 +119,13 @@ def report_gpu(build: Path, cases: list[str], by_kernel: bool) -> None:
             "last estimate": [phase for phase in phases if phase["phase"] == "estimate"][-1:],
             "whole run": phases,
         }
-        rows += [[case, name, *summarise(part)] for name, part in parts.items() if part]
+        for name, part in parts.items():
+            if part:
+                print_row(case, name, *summarise(part))
         for kernel in sorted({name for phase in phases for name in phase["kernels"]}) if by_kernel else []:
             own = [{"kernels": {kernel: phase["kernels"][kernel]}} for phase in phases if kernel in phase["kernels"]]
             figures = ("launches", "threads", "operations", "wide_operations", "seconds")
             print(f"{case:12} {kernel:28}", *(f"{name} {total(own, name):<9.3g}" for name in figures))
-    header = ["case", "part", "launches", "mean threads", "wide: our kernels", "wide: all", "waits", "downloaded"]
-    print_table([*header, "projected on an A100", "on the host"], rows)
 
 
 def main() -> None:
