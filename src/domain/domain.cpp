@@ -26,6 +26,14 @@ Expr Axis::project(Expr x) const {
   return lower + abs(x - lower - 2 * length() * floor((x - lower) / (2 * length()) + 0.5));
 }
 
+double Axis::offset(double x, double from) const {
+  return is_periodic() ? std::remainder(x - from, length()) : x - from;
+}
+
+Expr Axis::offset(Expr x, double from) const {
+  return is_periodic() ? x - from - length() * floor((x - from) / length() + 0.5) : x - from;
+}
+
 Expr Axis::orientation(Expr x) const {
   if (kind != Kind::box) return x.graph->constant(1);
   const Expr walls_passed = floor((x - lower) / length());

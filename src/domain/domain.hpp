@@ -27,6 +27,9 @@ struct Axis {
   /// Where a point ends that has moved to x: it wraps round a torus, and walls reflect it.
   double project(double x) const;
   Expr project(Expr x) const;
+  /// x − from, the short way round a torus.
+  double offset(double x, double from) const;
+  Expr offset(Expr x, double from) const;
   /// −1 where `project` turns the direction of motion round, and else 1.
   Expr orientation(Expr x) const;
   /// sin(rate·x + shift).

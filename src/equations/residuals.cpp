@@ -51,6 +51,12 @@ WeightedResiduals::WeightedResiduals(CollocationBatch& batch, const EquationJets
   if (weighting.leans_to_density) {
     const Expr log_ratio = (w.value - batch.log_proposal) / 2;
     share = share * exp(log_ratio - weights.add_shift(log_ratio, *jets.density));
+    // Far out the terms of the equation grow as |∇ log ν|², and only their relative error matters.
+    const double floor = getenv("LF") ? atof(getenv("LF")) : 1e-2;
+    const Expr steepness = graph.dot(w.slopes, w.slopes);
+    const Exprs sums = weights.add_sums({share, share * steepness}, *jets.density);
+    const Expr typical = sums[1] / sums[0] + std::pow(model.domain.least_wavenumber(), 2);
+    share = share + floor * sums[0] / batch.count * square(typical / (typical + steepness));
   }
   if (weighting.density_floor || weighting.leans_to_density)
     share = share * batch.count / weights.add_sums({share}, *jets.density)[0];

@@ -26,8 +26,8 @@ struct Subject {
   bool draws_differ = false;
 };
 
-/// What points that training never saw say of a solution. docs/error-bar.md has the methods.
-struct Estimates {
+/// The means over ν, on points that training never saw.
+struct Means {
   BatchStatistics mean;
   std::vector<double> moments;
   double sampling_error = 0;    ///< Of λ, from the points.
@@ -38,14 +38,24 @@ struct Estimates {
   std::string method;
   /// The effective share of uniform points.
   double uniform_share = 0;
+};
 
-  // What the residuals do to λ.
+/// With what the residuals do to λ. docs/error-bar.md has the methods.
+struct Estimates : Means {
   double first_order_error = 0;
   double second_order_error = 0;
   double unseen_error = 0;  ///< From wells and thin features that the points miss.
   double other_error = 0;   ///< From the kernel's tail, the faces of the penalty form, and rounding.
   double correction = 0;    ///< What was added to λ for them.
+  double cost_correction = 0;
   std::optional<ChainStatistics> chains;
+
+  /// Takes all that the means say from a better estimate of them, and corrects it alike.
+  void take_means(const Means& better) {
+    static_cast<Means&>(*this) = better;
+    mean.lambda += correction;
+    mean.cost += cost_correction;
+  }
 
   double network_error() const { return first_order_error + second_order_error + unseen_error + other_error; }
   double lambda_error() const { return std::hypot(sampling_error, normaliser_error) + network_error(); }
@@ -55,7 +65,7 @@ struct Estimates {
 struct Interruption {
   std::string reason;
   double seconds_left;
-bool out_of_time = false;
+  bool out_of_time = false;
 };
 using Poll = FunctionRef<void()>;
 

@@ -38,7 +38,9 @@ class ResidualEffects {
     const double seconds = plan_.point_seconds(subject_.ansatz);
     const double aim = plan_.allowed_error(result_.mean.lambda) / worth_noting;
     const Index parameters = subject_.ansatz.parameter_count();
-    const bool by_adjoint = crowd_responds() && !plan_.is_first_order() && parameters <= most_adjoint_parameters && has_linear_part();
+    const bool by_adjoint = crowd_responds() && !plan_.is_first_order() && parameters <= most_adjoint_parameters &&
+                            has_linear_part() &&
+                            std::pow(static_cast<double>(parameters), 3) * seconds_per_cubed_parameter < most_seconds_;
     if (by_adjoint) {
       const FirstOrderError first = dual_weighted_residual(subject_, aim, poll);
       result_.first_order_error = first.error;
@@ -47,32 +49,83 @@ class ResidualEffects {
 
     // Chains are not worth running for a residual that is already lost among the other errors, or in the seventh digit.
     constexpr double last_digit = 1e-7;
-    const double negligible = std::max(std::hypot(result_.sampling_error, result_.normaliser_error) / worth_noting, std::min(aim, last_digit * plan_.size_of(result_.mean.lambda)));
-    const Index chains = std::llround(std::min(most_chains, most_seconds_ / (seconds * Relaxation::points(subject_.model.dimension, 1))));
-    if ((residual() <= negligible && (by_adjoint || result_.first_order_error <= negligible)) || chains < least_chains) return;
-    const Relaxation relaxation = measure_relaxation(subject_, means_.evaluator(), means_.sample(chains), random_key(*plan_.settings().seed, Stream::relaxation, 0), poll);
+    const double negligible = std::max(std::hypot(result_.sampling_error, result_.normaliser_error) / worth_noting,
+                                       std::min(aim, last_digit * plan_.size_of(result_.mean.lambda)));
+    const Index chains = std::llround(std::min(
+        most_chains, most_seconds_ / (seconds * RelaxationEffort::least(subject_.model.dimension, 1).points())));
+    if ((residual() <= negligible && (by_adjoint || result_.first_order_error <= negligible)) || chains < least_chains)
+      return;
+    const RelaxationEffort effort = RelaxationEffort::least(subject_.model.dimension, chains);
+    const Relaxation relaxation = relax(effort, poll);
     result_.chains = relaxation.diagnostics;
     const double norm = std::sqrt(relaxation.hjb.value + relaxation.hjb.error) + std::sqrt(relaxation.fokker_planck);
-    if (crowd_responds() && !by_adjoint) result_.first_order_error = 2 * norm * std::sqrt(relaxation.response) + relaxation.stuck;
+    if (crowd_responds() && !by_adjoint)
+      result_.first_order_error = 2 * norm * std::sqrt(relaxation.response) + relaxation.stuck;
     result_.second_order_error = std::min(norm * norm + relaxation.stuck, residual());
-    // With no crowd and a Gibbs density, the integral is the excess itself. The next order is at most its own size again.
-    if (plan_.structure().interaction.present || subject_.ansatz.network_count() > 1 || result_.second_order_error == residual()) return;
-    correct(-relaxation.hjb.value, true);
-    result_.second_order_error = relaxation.hjb.value / 2 + relaxation.hjb.error + relaxation.stuck;
+    // With no crowd and a Gibbs density, the weights give the excess itself. Short runs know it to a half.
+    if (plan_.structure().interaction.present || subject_.ansatz.network_count() > 1 ||
+        !(relaxation.excess.value + relaxation.stuck < residual()))
+      return;
+    correct(-relaxation.excess.value, true);
+    result_.second_order_error = std::abs(relaxation.excess.value) / 2 + relaxation.excess.error + relaxation.stuck;
+    sharpen(relaxation, effort, poll);
   }
 
  private:
+  Relaxation relax(const RelaxationEffort& effort, Poll poll) {
+    return measure_relaxation(subject_, means_.evaluator(), means_.sample(effort.chains), effort,
+                              random_key(*plan_.settings().seed, Stream::relaxation, runs_++ << 32U), poll);
+  }
+
+  /// Longer runs measure the excess to all orders, where that may bring the error within the tolerance.
+  void sharpen(const Relaxation& first, RelaxationEffort effort, Poll poll) {
+    constexpr double finest_share = 0.08;  // Of the excess. Below that, larger networks are the cheaper way.
+    constexpr double share_of_allowed = 0.25;
+    constexpr double amplification = 1.5;  // Of the noise, by the extrapolation in the step.
+    constexpr double least_factor = 4;
+    constexpr double share_of_budget = 0.03;
+    const double aim = share_of_allowed * plan_.allowed_error(result_.mean.lambda);
+    if (result_.second_order_error < 2 * aim || finest_share * first.excess.value > 2 * aim || first.stuck > aim)
+      return;
+    const double affordable =
+        share_of_budget * most_seconds_ / (effort.points() * plan_.point_seconds(subject_.ansatz));
+    const double factor =
+        std::min(std::max(least_factor, std::pow(amplification * first.excess.error / aim, 2)), affordable);
+    if (factor < least_factor) return;
+    effort.chains = round_up(std::llround(std::cbrt(factor) * static_cast<double>(effort.chains)), 16);
+    effort.moves = std::llround(std::pow(factor, 2.0 / 3) * static_cast<double>(effort.moves));
+    const Relaxation coarse = relax(effort, poll);
+    effort.share_of_step /= 2;
+    effort.moves *= 2;
+    const Relaxation fine = relax(effort, poll);
+    const Estimate excess = excess_of_cost(coarse, fine);
+    if (getenv("DBG"))
+      fmt::print(
+          stderr,
+          "first gk {:.3g} {:.4g}+-{:.2g} coarse {:.4g}+-{:.2g} fine {:.4g}+-{:.2g} tau {:.2g} win {} factor {:.2g}\n",
+          first.hjb.value, first.excess.value, first.excess.error, coarse.excess.value, coarse.excess.error,
+          fine.excess.value, fine.excess.error, fine.diagnostics.autocorrelation_time, fine.diagnostics.window, factor);
+    if (!std::isfinite(excess.value + excess.error)) return;
+    correct(first.excess.value - excess.value, true);
+    result_.second_order_error = excess.error;
+    result_.chains = coarse.diagnostics;
+  }
+
   static constexpr double worth_noting = 10;  // A part of the error counts once it is this near to the whole.
   static constexpr double most_chains = 64;
   static constexpr Index least_chains = 8;
-  static constexpr Index most_adjoint_parameters = 8192;  // Its matrix then takes half a gigabyte.
+  static constexpr double seconds_per_cubed_parameter = 1e-10;  // Of the adjoint problem.
+  static constexpr Index most_adjoint_parameters = 8192;        // Its matrix then takes half a gigabyte.
 
   double residual() const { return result_.mean.residual_under_density(); }
   bool crowd_responds() const { return plan_.structure().interaction.needs_population; }
-  bool has_linear_part() const { return subject_.ansatz.network(0).hidden_parameters() < subject_.ansatz.network(0).parameter_count(); }
+  bool has_linear_part() const {
+    return subject_.ansatz.network(0).hidden_parameters() < subject_.ansatz.network(0).parameter_count();
+  }
 
   void correct(double amount, bool cost_too) {
     result_.correction += amount;
+    if (cost_too) result_.cost_correction += amount;
     result_.mean.lambda += amount;
     if (cost_too) result_.mean.cost += amount;
   }
@@ -83,6 +136,7 @@ class ResidualEffects {
   Estimates& result_;
   double most_seconds_;
   bool looked_ = false;
+  Index runs_ = 0;
 };
 
 }  // namespace
@@ -90,7 +144,7 @@ class ResidualEffects {
 Estimates estimate(const Subject& subject, double most_seconds, Poll poll, std::optional<Interruption>& interruption) {
   // A machine may be several times slower than the nominal core.
   constexpr double share_of_time_left = 0.25;
-constexpr double seconds_per_cubed_parameter = 1e-10;  // Of the adjoint problem.
+
   const auto never = [] {};
   const double point_seconds = subject.plan.point_seconds(subject.ansatz);
   MeanEstimator means(subject);
@@ -108,13 +162,21 @@ constexpr double seconds_per_cubed_parameter = 1e-10;  // Of the adjoint problem
   if (!std::isfinite(result.lambda_error())) return result;
   try {
     effects.look_around(interruption ? Poll(never) : poll);
-    // Once time is short, the rest is taken only if it is cheap.
-    const double dearest = std::pow(static_cast<double>(subject.ansatz.parameter_count()), 3) * seconds_per_cubed_parameter;
-    if (!interruption || dearest < seconds_left()) effects.measure(interruption ? Poll(never) : poll);
+    effects.measure(interruption ? Poll(never) : poll);
   } catch (const Interruption& stop) {
     interruption = stop;
     effects.look_around(never);
   }
+
+  // The means were taken only as well as the forecast of the networks' error deserved.
+  if (interruption || !means.is_worth_refining(result.network_error())) return result;
+  try {
+    means.refine(result.network_error(), most_seconds / point_seconds, poll);
+  } catch (const Interruption& stop) {
+    interruption = stop;
+  }
+  if (means.has_result() && means.result().lambda_error() < std::hypot(result.sampling_error, result.normaliser_error))
+    result.take_means(means.result());
   return result;
 }
 

@@ -1,5 +1,6 @@
 #include "estimation/green_kubo.hpp"
 
+#include <algorithm>
 #include <cmath>
 
 #include "sampling/thermodynamic_integration.hpp"
@@ -8,18 +9,32 @@ namespace ergomf {
 namespace {
 
 constexpr Index tuning_moves = 32;
-/// Of the step that mixes best. Nearly all moves are then accepted, and the chains follow the diffusion itself.
-constexpr double share_of_step = 1.0 / 3;
-
-Index recorded_moves(Index dimension) { return 2 * ThermodynamicIntegration::settling_moves(dimension); }
+/// In autocorrelation times. The autocovariance has then fallen by e⁻³, and by e⁻⁶ at twice that.
+constexpr double memory = 1.5;
 
 }  // namespace
 
-double Relaxation::points(Index dimension, Index chains) { return static_cast<double>(chains * (tuning_moves + 2 * recorded_moves(dimension))); }
+RelaxationEffort RelaxationEffort::least(Index dimension, Index chains) {
+  return {chains, 2 * ThermodynamicIntegration::settling_moves(dimension)};
+}
 
-Relaxation measure_relaxation(const Subject& subject, ResidualEvaluator& evaluator, const std::vector<double>& starts, RandomKey key, Poll poll) {
+double RelaxationEffort::points() const { return static_cast<double>(chains * (tuning_moves + 2 * moves)); }
+
+Estimate excess_of_cost(const Relaxation& coarse, const Relaxation& fine) {
+  // The step's effect is of first or of second order, so a third or all of the change is yet to come.
+  constexpr double to_come = 2.0 / 3;
+  const double change = fine.excess.value - coarse.excess.value;
+  const double excess = fine.excess.value + to_come * change;
+
+  const double middle = (1 + fine.isotropy) / 2;
+  return {middle * excess, std::hypot((1 + to_come) * fine.excess.error, to_come * coarse.excess.error) +
+                               (1 - to_come) * std::abs(change) + (1 - middle) * std::abs(excess) + fine.stuck};
+}
+
+Relaxation measure_relaxation(const Subject& subject, ResidualEvaluator& evaluator, const std::vector<double>& starts,
+                              const RelaxationEffort& effort, RandomKey key, Poll poll) {
   const Model& model = subject.model;
-  const Index count = length(starts) / model.dimension;
+  const auto [count, moves, share_of_step] = effort;
   Chains chains(model, subject.ansatz, false);
   chains.start(count, key);
   chains.place(starts);
@@ -31,7 +46,7 @@ Relaxation measure_relaxation(const Subject& subject, ResidualEvaluator& evaluat
 
   evaluator.batch().allocate(count);
   std::vector<double> hjb, fokker_planck, response;
-  const Index moves = recorded_moves(model.dimension);
+
   double accepted = 0;
   for (Index move = 0; move < moves; ++move) {
     poll();
@@ -44,20 +59,27 @@ Relaxation measure_relaxation(const Subject& subject, ResidualEvaluator& evaluat
     response.insert(response.end(), here.response.begin(), here.response.end());
   }
 
-  // The time that a move stands for, along the slowest axis.
-  double time = 0;
+  // The time that a move stands for, along each axis.
+  std::vector<double> times;
   const std::vector<double> kappa = HostFunction(model.dynamics.diffusion, model.x())(starts);
   for (Index j = 0; j < model.dimension; ++j) {
     double mean = 0;
     for (Index i = j; i < length(kappa); i += model.dimension) mean += kappa[i] / static_cast<double>(count);
-    time = std::max(time, accepted * chains.step() * std::pow(chains.lengths()[j], 2) / mean);
+    times.push_back(accepted * chains.step() * std::pow(chains.lengths()[j], 2) / mean);
   }
-  const double factor = time / (2 * model.dynamics.value_scale());
+  const auto [shortest, longest] = std::minmax_element(times.begin(), times.end());
+  const double factor = *longest / (2 * model.dynamics.value_scale());
   const ChainStatistics first = analyse_chains(hjb, count);
   const ChainStatistics second = analyse_chains(fokker_planck, count);
+  const Estimate rate = feynman_kac_rate(
+      hjb, count, factor, std::max<Index>(first.window / 2, std::llround(memory * first.autocorrelation_time)));
   return {{factor * first.autocovariance_integral.value, factor * first.autocovariance_integral.error},
-          factor * second.autocovariance_integral.value, factor * analyse_chains(response, count).autocovariance_integral.value,
-          std::sqrt(first.stuck_variance + second.stuck_variance), first};
+          {rate.value / factor, rate.error / factor},
+          *shortest / *longest,
+          factor * second.autocovariance_integral.value,
+          factor * analyse_chains(response, count).autocovariance_integral.value,
+          std::sqrt(first.stuck_variance + second.stuck_variance),
+          first};
 }
 
 }  // namespace ergomf

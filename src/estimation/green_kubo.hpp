@@ -13,17 +13,34 @@ namespace ergomf {
 /// The chains are reversible. A drift that is no gradient only speeds the true process up, so I is then a bound.
 struct Relaxation {
   Estimate hjb;
+  /// The same to all orders, from the Feynman–Kac weights exp(−(b0²/σ²) ∫ r dt).
+  Estimate excess;
+  /// The chains run faster along long axes. These take the slowest, and the fastest would give this share of it.
+  double isotropy = 1;
   double fokker_planck = 0;
   double response = 0;
   /// The root mean square of what the chains carried unchanged, as they do in wells that they do not leave.
   double stuck = 0;
   ChainStatistics diagnostics;  ///< Of the HJB residual.
+};
 
+struct RelaxationEffort {
+  Index chains;
+  Index moves;
+  /// Of the step that mixes best. At a third of it nearly all moves are accepted, and the chains follow the diffusion.
+  double share_of_step = 1.0 / 3;
+
+  /// Enough to see the size of the integrals.
+  static RelaxationEffort least(Index dimension, Index chains);
   /// The evaluations that it takes.
-  static double points(Index dimension, Index chains);
+  double points() const;
 };
 
 /// The chains start from points of ν. The evaluator must have read the solution.
-Relaxation measure_relaxation(const Subject& subject, ResidualEvaluator& evaluator, const std::vector<double>& starts, RandomKey key, Poll poll);
+Relaxation measure_relaxation(const Subject& subject, ResidualEvaluator& evaluator, const std::vector<double>& starts,
+                              const RelaxationEffort& effort, RandomKey key, Poll poll);
+
+/// What the cost exceeds its least value by, from runs with a step and with half of it.
+Estimate excess_of_cost(const Relaxation& coarse, const Relaxation& fine);
 
 }  // namespace ergomf

@@ -11,6 +11,8 @@ namespace ergomf {
 namespace {
 
 constexpr Index least_lattice = 61;
+/// Three error bars then lie within the tolerance.
+constexpr double share_of_tolerance = 1 / 3.5;
 /// Work below this, in nominal seconds, is not worth sparing.
 constexpr double cheap_seconds = 0.5;
 
@@ -67,11 +69,30 @@ void MeanEstimator::run(double most_points, Poll poll) {
   if ((sampled && concentrated) || !by_lattices(pilot, sampled && share < good_share, poll)) by_chains(poll);
 }
 
-/// Three error bars then lie within the tolerance. More points do not help against the networks' own error.
-double MeanEstimator::aim() const {
-  constexpr double share_of_tolerance = 1 / 3.5;
+bool MeanEstimator::is_worth_refining(double network_error) const {
   const double allowed = plan_.allowed_error(result_.mean.lambda);
+  return !subject_.quadrature && network_error < allowed && forecast_error(plan_, result_.mean) > allowed &&
+         result_.lambda_error() > std::min(allowed - network_error, share_of_tolerance * allowed);
+}
+
+void MeanEstimator::refine(double network_error, double most_points, Poll poll) {
+  network_error_ = network_error;
+  if (normaliser_ && result_.normaliser_error > aim()) normaliser_.reset();
+  run(most_points, poll);
+}
+
+/// More points do not help against the networks' own error.
+double MeanEstimator::aim() const {
+  const double allowed = plan_.allowed_error(result_.mean.lambda);
+  if (network_error_)
+    return std::clamp(allowed - *network_error_, share_of_tolerance * allowed / 4, share_of_tolerance * allowed);
   return share_of_tolerance * (subject_.quadrature ? allowed : std::max(allowed, forecast_error(plan_, result_.mean)));
+}
+
+/// Where points are cheap it asks for half the aim.
+bool MeanEstimator::is_good_enough(double error, double next_points) const {
+  constexpr double long_seconds = 2;
+  return !(error > (next_points * point_seconds_ > long_seconds ? aim() : aim() / 2));
 }
 
 void MeanEstimator::summarise(const Readings& readings, Estimate (*mean)(std::span<const double>)) {

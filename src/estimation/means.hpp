@@ -17,6 +17,9 @@ class MeanEstimator {
   /// It spends points until the error is well within the tolerance, or about `most_points` are used. After `poll` has
   /// thrown, the result so far stands, and a second run keeps any log Z that the first one found.
   void run(double most_points, Poll poll);
+  /// Whether more points would pay, once the networks' error is measured, and another run with that in mind.
+  bool is_worth_refining(double network_error) const;
+  void refine(double network_error, double most_points, Poll poll);
   bool has_result() const { return has_result_; }
   const Estimates& result() const { return result_; }
 
@@ -31,6 +34,7 @@ class MeanEstimator {
   RandomKey key(Stream stream) { return random_key(*plan_.settings().seed, stream, draws_++ << 32U); }
   double points_left() const { return most_points_ - result_.points; }
   double aim() const;
+  bool is_good_enough(double error, double next_points) const;
   void summarise(const Readings& readings, Estimate (*mean)(std::span<const double>));
   void keep_sample();
 
@@ -67,6 +71,7 @@ class MeanEstimator {
   std::optional<ProductDensity> proposal_;
   std::optional<Normaliser> normaliser_;
   std::optional<double> p_mean_;
+  std::optional<double> network_error_;
   /// Of one move of one chain, in points of the whole networks.
   double move_price_ = 1;
   std::vector<double> sample_, sample_log_weights_;

@@ -12,8 +12,8 @@ BatchStatistics MeanEstimator::read_chains(const Chains& chains) {
   return evaluator_.read();
 }
 
-/// Integrates again, with more effort, until the error is within the aim. Only the last run counts, so the choice to stop
-/// cannot bias it by much.
+/// Integrates again, with more effort, until the error is within the aim. Only the last run counts, so the choice to
+/// stop cannot bias it by much.
 void MeanEstimator::find_normaliser(ThermodynamicIntegration& integration, Poll poll) {
   constexpr Index least_chains = 32;
   constexpr Index most_chains = 256;
@@ -31,7 +31,8 @@ void MeanEstimator::find_normaliser(ThermodynamicIntegration& integration, Poll 
 
   const Index moves = ThermodynamicIntegration::settling_moves(model_.dimension);
   ThermodynamicIntegration::Effort effort{least_chains, first_nodes, moves / 2, moves};
-  effort.recorded = whole(points_left() / 2 / (move_price_ * effort.evaluations()) * static_cast<double>(moves), 2, moves);
+  effort.recorded =
+      whole(points_left() / 2 / (move_price_ * effort.evaluations()) * static_cast<double>(moves), 2, moves);
   effort.settling = 1 + effort.recorded / 2;
   for (;;) {
     const double price = move_price_ * effort.evaluations();
@@ -57,8 +58,11 @@ void MeanEstimator::find_normaliser(ThermodynamicIntegration& integration, Poll 
     const double points = factor * effort.evaluations();
     effort.nodes = std::min(effort.nodes + 2, most_nodes);
     effort.settling += moves / 2;
-    effort.chains = round_up(whole(std::cbrt(factor) * static_cast<double>(effort.chains), least_chains, most_chains), least_chains / 2);
-    effort.recorded = whole(points / static_cast<double>(effort.chains * effort.nodes) - static_cast<double>(effort.settling), moves, Index{1} << 24);
+    effort.chains = round_up(whole(std::cbrt(factor) * static_cast<double>(effort.chains), least_chains, most_chains),
+                             least_chains / 2);
+    effort.recorded =
+        whole(points / static_cast<double>(effort.chains * effort.nodes) - static_cast<double>(effort.settling), moves,
+              Index{1} << 24);
   }
 }
 
@@ -67,6 +71,7 @@ void MeanEstimator::by_chains(Poll poll) {
   constexpr Index least_chains = 16;
   constexpr Index usual_chains = 64;
   constexpr Index chains_for_a_crowd = 4096;  // Each is part of the population that it meets, which biases it.
+  constexpr double most_widening = 16;
   constexpr Index first_readings = 64;
   constexpr Index readings_per_settling = 8;
 
@@ -81,7 +86,10 @@ void MeanEstimator::by_chains(Poll poll) {
 
   const Interaction& interaction = plan_.structure().interaction;
   const Index moves = ThermodynamicIntegration::settling_moves(model_.dimension);
-  const Index count = whole(points_left() / static_cast<double>(8 * moves), least_chains, interaction.needs_population ? chains_for_a_crowd : usual_chains);
+  // A second run knows how much more it needs, and shares that between more chains and longer ones.
+  const double more = has_result_ ? std::clamp(result_.sampling_error / aim(), 1.0, most_widening) : 1;
+  const Index count = whole(points_left() / static_cast<double>(8 * moves), least_chains,
+                            interaction.needs_population ? chains_for_a_crowd : usual_chains * std::llround(more));
   Chains chains(model_, sampled, false);
   chains.start(count, key(Stream::estimate_chains));
   chains.place(normaliser_->points);
@@ -100,7 +108,7 @@ void MeanEstimator::by_chains(Poll poll) {
   const auto affordable = [&] { return points_left() / static_cast<double>(count * thinning); };
   Readings readings;
   std::vector<double> residuals;
-  for (Index wanted = whole(affordable(), 4, first_readings);; wanted *= 2) {
+  for (Index wanted = whole(affordable(), 4, first_readings);; wanted += wanted / 2) {
     while (length(readings) < wanted) {
       advance(thinning);
       readings.push_back(read_chains(chains));
@@ -109,7 +117,8 @@ void MeanEstimator::by_chains(Poll poll) {
       residuals.insert(residuals.end(), here.begin(), here.end());
     }
     summarise(readings, mean_of_series);
-    const bool enough = !(std::max(result_.sampling_error, result_.cost_error) > aim() / 2);
+    const bool enough = is_good_enough(std::max(result_.sampling_error, result_.cost_error),
+                                       static_cast<double>(wanted * count * thinning));
     result_.method = "thermodynamic integration and Langevin chains";
     result_.sampling_error += 3 * interaction.response / static_cast<double>(count);
     result_.log_z_error = caution * normaliser_->log_z.error;
@@ -119,7 +128,7 @@ void MeanEstimator::by_chains(Poll poll) {
     result_.chains->autocorrelation_time *= static_cast<double>(thinning);
     has_result_ = true;
     keep_sample();
-    if (enough || affordable() < static_cast<double>(wanted)) return;
+    if (enough || 2 * affordable() < static_cast<double>(wanted)) return;
   }
 }
 

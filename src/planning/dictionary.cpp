@@ -10,6 +10,7 @@
 
 #include "expression/calculus.hpp"
 #include "model/probe.hpp"
+#include "support/error.hpp"
 
 namespace ergomf {
 namespace {
@@ -62,27 +63,46 @@ Dictionary::Dictionary(const Plan& plan, const Model& model, const std::optional
   if (!*plan.settings().dictionary) return;
   if (gaussian_ && plan.coverage() < Coverage::fine) {
     const Values points = typical_points(sample_size);
+    const Structure& structure = plan.structure();
+    const auto class_of = [&](Index j) { return structure.has_symmetric_solution() ? structure.site_class[j] : j; };
+    std::map<Index, Values> along;
+    for (Index i = 0; i < length(points); ++i) along[class_of(i % model.dimension)].push_back(points[i]);
+    std::map<Index, std::pair<double, double>> ranges;
+    for (const auto& [kind, values] : along) ranges[kind] = sampled_range(values);
     std::vector<Axis> axes = model.domain.axes();
     for (Index j = 0; j < model.dimension; ++j) {
-      if (axes[j].kind != Axis::Kind::space) continue;
-      const Values along = HostFunction({model_.x()[j]}, model_.x())(points);
-      const auto [lower, upper] = sampled_range(along);
-      axes[j] = {Axis::Kind::space, lower, upper};
+      if (axes[j].kind == Axis::Kind::space)
+        axes[j] = {Axis::Kind::space, ranges[class_of(j)].first, ranges[class_of(j)].second};
     }
     polynomial_domain_ = Domain(axes);
   }
   const Features features = find_features(model_);
   if (!is_local()) add_axis_splines(features, guess);
   if (plan.coverage() < Coverage::line) add_feature_splines(features);
+  // A few features of many coordinates are collective. Many of them describe a graph.
+  constexpr Index most_collective = 3;
+  for (TiedSpline& tied : splines_) {
+    tied.pooled = !tied.axis && length(signatures_) <= most_collective &&
+                  (is_local() || plan.coverage() == Coverage::sparse) &&
+                  indices_in(tied.features[0], Symbol::x).size() > 2;
+  }
 }
 
 Values Dictionary::typical_points(Index count) const {
-  constexpr double widening = 2;  // A bound state has longer tails than the Gaussian that fits its core.
+  constexpr Index shells = 8;
   HostRandom random(10);
-  if (plan_.coverage() >= Coverage::fine) return {};
-  if (is_local())
-    return Well{plan_.well()->centre, widening * plan_.well()->width}.sample(model_.domain, count / 2, random);
-  return gaussian_ ? gaussian_->sample(model_.domain, count / 2, random) : Values{};
+  const std::optional<Stretch> stretch = plan_.stretch();
+  if (!stretch) return {};
+  Values points = is_local() ? plan_.well()->sample(model_.domain, count / 2, random)
+                             : gaussian_->sample(model_.domain, count / 2, random);
+  const Index d = model_.dimension;
+  for (Index i = 0; i < length(points); ++i) {
+    const double share = static_cast<double>(i / d % shells) / (shells - 1);
+    if (const std::optional<double> centre = stretch->centre[i % d])
+      points[i] = *centre + std::pow(stretch->most, share) * model_.domain[i % d].offset(points[i], *centre);
+  }
+  model_.domain.project(points);
+  return points;
 }
 
 void Dictionary::add_axis_splines(const Features& features, const std::optional<InitialGuess>& guess) {
@@ -218,7 +238,7 @@ void Dictionary::add_feature_spline(Expr feature, const Values& points, std::opt
   if (gate && gate != Op::abs) {
     constexpr double tolerance = 1e-3;
     constexpr Index scan = 1024;
-    const Index most_cells = resolved ? 24 : 3;  // Samples leave short cells empty.
+    const Index most_cells = resolved ? 24 : is_local() ? 10 : 3;  // Samples leave short cells empty.
     const Expr g = model_.m();
     const Expr response = gate == Op::divide  ? 1 / g
                           : gate == Op::power ? sqrt(abs(g))
@@ -241,7 +261,53 @@ void Dictionary::refine(std::span<const double> points, std::span<const double> 
   }
 }
 
+bool Dictionary::will_learn() const {
+  return *plan_.settings().dictionary && plan_.coverage() == Coverage::sparse && *plan_.settings().waves > 0 &&
+         leading_.empty();
+}
+
+Expr Dictionary::leading_sum() const {
+  Exprs values;
+  for (const LeadingModes::Term& term : leading_.back().terms(model_.x(), model_.domain)) values.push_back(term.value);
+  return model_.graph().sum(values);
+}
+
+void Dictionary::learn(const Ansatz& trained, std::span<const double> points, Index level) {
+  // Messages then cost about as much as the model itself.
+  constexpr Index edges_per_edge = 2;
+  const Index most_joint = edges_per_edge * length(plan_.structure().waves);
+  const Values parameters = trained.parameters_on_host();
+  for (Index which = 0; which < trained.network_count(); ++which) {
+    const SeriesDesign& series = trained.design().networks[which].series;
+    leading_.emplace_back(
+        series, std::span(parameters).first(trained.parameters_of(which).end).last(2 * series.classes()), most_joint);
+  }
+  level_of_leading_ = level;
+  if (!plan_.structure().interaction.mixes_coordinates) return;
+  const Values values = HostFunction({leading_sum()}, model_.x())(points);
+  const auto [lower, upper] = std::minmax_element(values.begin(), values.end());
+  if (!(*lower < *upper)) return;
+  leading_range_ = {*lower, *upper};
+  splines_.push_back({{leading_sum()}, Spline(*lower, *upper), {}, true});
+}
+
 void Dictionary::exchange(const Exchange& with) {
+  if (with.restores() && !leading_range_.empty()) splines_.pop_back();
+  Index networks = with.restores() ? 0 : length(leading_);
+  if (!with.lacks("dictionary/leading/networks")) with("dictionary/leading/networks", networks);
+  if (with.restores()) leading_range_.clear();
+  leading_.resize(std::clamp<Index>(networks, 0, 2));
+  for (Index which = 0; which < length(leading_); ++which)
+    leading_[which].exchange(with, fmt::format("dictionary/leading/{}/", which), model_.dimension);
+  if (!leading_.empty()) {
+    with("dictionary/leading/level", level_of_leading_);
+    with("dictionary/leading/range", leading_range_);
+  }
+  if (with.restores() && !leading_range_.empty()) {
+    if (leading_range_.size() != 2 || !(leading_range_[0] < leading_range_[1]))
+      fail("the stored dictionary is inconsistent");
+    splines_.push_back({{leading_sum()}, Spline(leading_range_[0], leading_range_[1]), {}, true});
+  }
   for (Index k = 0; k < length(splines_); ++k)
     splines_[k].spline.exchange(with, fmt::format("dictionary/splits/{}", k));
 }

@@ -6,9 +6,11 @@
 
 #include "network/design.hpp"
 #include "planning/gaussian_start.hpp"
+#include "planning/leading_modes.hpp"
 #include "planning/plan.hpp"
 #include "planning/product_basis.hpp"
 #include "planning/spline.hpp"
+#include "planning/term_list.hpp"
 #include "sampling/quadrature.hpp"
 
 namespace ergomf {
@@ -18,6 +20,8 @@ namespace ergomf {
 ///   splines    in a coordinate along which the data are rough, or in one of the model's own sub-expressions
 ///   powers     of the function on whose zero set the data have a kink
 ///   products   of polynomials and sines, where there is no Fourier series
+///   pooled     polynomials in a feature of many coordinates, times sums of functions of one
+///   messages   along the interaction graph
 ///   a Gaussian in the whole space, with a fixed coefficient
 class Dictionary {
  public:
@@ -38,6 +42,10 @@ class Dictionary {
   bool has_splines() const { return !splines_.empty(); }
   /// From each point's part of the loss.
   void refine(std::span<const double> points, std::span<const double> errors);
+  /// Takes the graph for its messages from the trained networks, once, if only samples can say anything. Where the
+  /// crowd joins the coordinates, it also gains a spline in their log ν, over its range on the points.
+  void learn(const Ansatz& trained, std::span<const double> points, Index level);
+  bool will_learn() const;
   void exchange(const Exchange& with);
 
  private:
@@ -46,6 +54,7 @@ class Dictionary {
     Exprs features;
     Spline spline;
     std::optional<Index> axis;  ///< If the features are coordinates: the first of them.
+    bool pooled = false;
   };
 
   bool is_local() const { return plan_.well() && plan_.coverage() < Coverage::fine; }
@@ -55,6 +64,10 @@ class Dictionary {
   /// Whether a function of the feature would leave the boundary conditions alone.
   bool respects_boundary(Expr feature) const;
   std::vector<BasisProduct> products(Index level) const;
+  Expr leading_sum() const;
+  /// The smoothest functions of one coordinate.
+  Exprs site_functions(Index j, Role role, Index count) const;
+  void add_pooled_terms(TermList& list, Index k, Role role, Index level) const;
 
   const Plan& plan_;
   Model model_;
@@ -64,6 +77,9 @@ class Dictionary {
   std::vector<TiedSpline> splines_;
   std::vector<std::vector<double>> signatures_;
   Exprs switches_;
+  std::vector<LeadingModes> leading_;  ///< Of each network.
+  Index level_of_leading_ = 0;
+  std::vector<double> leading_range_;  ///< Of the spline in their sum, which is the last. Empty without one.
 };
 
 }  // namespace ergomf

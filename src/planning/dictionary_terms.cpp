@@ -6,44 +6,9 @@
 #include "expression/calculus.hpp"
 #include "model/probe.hpp"
 #include "planning/dictionary.hpp"
+#include "planning/messages.hpp"
 
 namespace ergomf {
-namespace {
-
-/// Collects terms, and gives each feature a variable.
-class TermList {
- public:
-  Expr variable_for(Expr feature) {
-    const auto [entry, added] = places_.try_emplace(feature.id, length(features_));
-    if (added) features_.push_back(feature);
-    return graph_.variable(Symbol::row, entry->second);
-  }
-
-  /// The key names the term, whatever else the dictionary holds.
-  void add(Expr term, const std::vector<Index>& key) {
-    constexpr std::uint64_t prime = 1099511628211;  // Of Fowler, Noll and Vo.
-    std::uint64_t hash = 1;
-    for (const Index part : key) hash = (hash ^ (hash >> 29U) ^ static_cast<std::uint64_t>(part + 1)) * prime;
-    terms_.push_back(term);
-    labels_.push_back(1 + static_cast<Index>(hash % (std::uint64_t{1} << 52U)));  // A stored double holds it.
-  }
-  void add_fixed(Expr function) {
-    terms_.push_back(variable_for(function));
-    labels_.push_back(DictionaryDesign::fixed);
-  }
-
-  DictionaryDesign finish() const { return {Formulas(features_), Formulas(terms_), labels_}; }
-
- private:
-  Graph graph_;
-  std::map<NodeId, Index> places_;
-  Exprs features_, terms_;
-  std::vector<Index> labels_;
-};
-
-enum KindOfTerm : Index { spline_term, product_term, power_term, tilt_term };
-
-}  // namespace
 
 std::vector<BasisProduct> Dictionary::products(Index level) const {
   // To start with: a degree of about 10 along each axis on a fine grid, and 6 elsewhere.
@@ -70,9 +35,14 @@ DictionaryDesign Dictionary::design(Role role, Index level) {
   TermList list;
   if (gaussian_) {
     const Expr log_nu = gaussian_->log_density(x, model_.domain);
-    list.add_fixed(!of_value                   ? log_nu
-                   : dynamics.has_gibbs_form() ? log_nu - model_.dynamics.drift_potential / dynamics.typical_diffusion
-                                               : gaussian_->value(x) / dynamics.value_scale());
+    const Expr start = !of_value ? log_nu
+                       : dynamics.has_gibbs_form()
+                           ? log_nu - model_.dynamics.drift_potential / dynamics.typical_diffusion
+                           : gaussian_->value(x) / dynamics.value_scale();
+    list.add_fixed(start);
+    // It was fitted on a sample, so it lacks the model's symmetry, and tied terms could not undo it.
+    if (!gaussian_->is_exact() && plan_.coverage() < Coverage::fine)
+      list.add(list.variable_for(start) / static_cast<double>(model_.dimension), {TermList::gaussian});
   }
 
   const auto product_of = [&](const FourierMode& orders) {
@@ -82,12 +52,13 @@ DictionaryDesign Dictionary::design(Role role, Index level) {
     return factors[0].graph->product(factors);
   };
   for (BasisProduct& product : products(level)) {
-    product.key.push_back(product_term);
+    product.key.push_back(TermList::product);
     list.add(product_of(product.orders), product.key);
   }
 
   for (Index k = 0; k < length(splines_); ++k) {
-    const auto& [features, spline, axis] = splines_[k];
+    const auto& [features, spline, axis, pooled] = splines_[k];
+
     const Axis::Kind kind = axis ? model_.domain[*axis].kind : Axis::Kind::space;
     const Spline::Ends ends = kind == Axis::Kind::torus             ? Spline::Ends::periodic
                               : kind == Axis::Kind::box && of_value ? Spline::Ends::flat
@@ -95,7 +66,7 @@ DictionaryDesign Dictionary::design(Role role, Index level) {
     for (const Expr feature : features) {
       // On a line, only the first derivative of log ν enters the equations.
       const Exprs functions = spline.functions(list.variable_for(feature), ends, !of_value && model_.dimension == 1);
-      for (Index n = 0; n < length(functions); ++n) list.add(functions[n], {k, n, spline_term});
+      for (Index n = 0; n < length(functions); ++n) list.add(functions[n], {k, n, TermList::spline});
     }
   }
 
@@ -113,22 +84,74 @@ DictionaryDesign Dictionary::design(Role role, Index level) {
     Exprs powers{square(g) * abs(g), square(square(g)) * abs(g)};
     if (respects_boundary(scaled)) append(powers, {g * abs(g), g * square(g) * abs(g)});
     for (Index n = 0; n < length(powers); ++n) {
-      list.add(powers[n], {k, n, power_term});
+      list.add(powers[n], {k, n, TermList::power});
       for (BasisProduct factor : factors) {
-        factor.key.insert(factor.key.end(), {k, n, power_term});
+        factor.key.insert(factor.key.end(), {k, n, TermList::power});
         list.add(powers[n] * product_of(factor.orders), factor.key);
       }
     }
   }
 
-  // A well may lean, and be narrower along some axes than along others.
   for (Index j = 0; is_local() && j < model_.dimension; ++j) {
-    const Expr phase = model_.domain[j].wavenumber() * (list.variable_for(x[j]) - plan_.well()->centre[j]);
-    const double width = plan_.well()->width * model_.domain[j].wavenumber() * model_.domain[j].length();
-    list.add(sin(phase) / width, {j, 0, tilt_term});
-    list.add((cos(phase) - 1) / (width * width), {j, 1, tilt_term});
+    const Exprs functions = site_functions(j, role, 2);
+    for (Index n = 0; n < length(functions); ++n) list.add(list.variable_for(functions[n]), {j, n, TermList::pooled});
   }
+  for (Index k = 0; k < length(splines_); ++k) {
+    if (splines_[k].pooled) add_pooled_terms(list, k, role, level);
+  }
+  if (const auto which = static_cast<Index>(role); which < length(leading_))
+    add_messages(list, leading_[which].terms(x, model_.domain), model_, plan_.structure(), level - level_of_leading_);
   return list.finish();
+}
+
+Exprs Dictionary::site_functions(Index j, Role role, Index count) const {
+  const Axis& axis = polynomial_domain_[j];
+  const Expr x = model_.x()[j];
+  Exprs functions;
+  if (!is_local()) {
+    for (Index order = 1; order <= count; ++order)
+      functions.push_back(axis_function(axis, x, order, role == Role::value));
+    return functions;
+  }
+  // A well may lean, and be narrower along some axes than along others.
+  const Expr phase = axis.wavenumber() * (x - plan_.well()->centre[j]);
+  const double width = plan_.well()->width * axis.wavenumber() * axis.length();
+  // Far from a narrow well the powers level off, or they would swamp all else.
+  constexpr double ceiling = 32;
+  const Expr bowl = (cos(phase) - 1) / (width * width);
+  functions = {sin(phase) / (width * sqrt(1 - bowl / ceiling)), bowl / (1 - bowl / ceiling)};
+  while (length(functions) < count) functions.push_back(functions[length(functions) - 2] * functions[1] / 2);
+  return functions;
+}
+
+void Dictionary::add_pooled_terms(TermList& list, Index k, Role role, Index level) const {
+  constexpr Index most_site_functions = 8;
+  constexpr Index highest_degree = 8;
+  const Structure& structure = plan_.structure();
+  const Index count = std::min(4 + level / 2 * 2, most_site_functions);
+  std::map<Index, std::vector<Exprs>> by_class;
+  for (Index j = 0; j < model_.dimension; ++j) {
+    std::vector<Exprs>& sums = by_class[structure.has_symmetric_solution() ? structure.site_class[j] : j];
+    sums.resize(count);
+    const Exprs functions = site_functions(j, role, count);
+    for (Index n = 0; n < count; ++n) sums[n].push_back(functions[n]);
+  }
+  const Axis range{Axis::Kind::space, splines_[k].spline.knots().front(), splines_[k].spline.knots().back()};
+  const Expr g = list.variable_for(splines_[k].features[0]);
+  const Index degrees = std::min((by_class.size() > 1 ? 2 : 4) + level, highest_degree);
+  for (const auto& [kind, sums] : by_class) {
+    Exprs means;
+    for (const Exprs& sum : sums)
+      means.push_back(list.variable_for(model_.graph().sum(sum) / static_cast<double>(sum.size())));
+    for (Index degree = 0; degree <= degrees; ++degree) {
+      const Expr weight = degree == 0 ? g.graph->constant(1) : axis_function(range, g, degree, false);
+      for (Index n = 0; n < count; ++n) {
+        list.add(weight * means[n], {k, kind, degree, n, TermList::pooled});
+        for (Index m = 0; by_class.size() == 1 && m <= n && n < count - 2 && degree < level; ++m)
+          list.add(weight * (means[n] * means[m]), {k, kind, degree, n, m, TermList::pooled});
+      }
+    }
+  }
 }
 
 std::optional<Quadrature> Dictionary::quadrature(Index level, Index points, const SeriesDesign& series) const {

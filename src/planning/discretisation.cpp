@@ -21,13 +21,13 @@ AnsatzDesign Discretisation::design() {
 Weighting Discretisation::weighting(bool by_quadrature) const {
   // Far out in the whole space p only has to keep its sign. With small noise it has shocks where ν is nil, which a
   // basis that is not local can ill afford to follow.
-  const double floor_in_space = getenv("FS") ? atof(getenv("FS")) : 1e-4;
-  const double floor_with_shocks = getenv("FT") ? atof(getenv("FT")) : 1e-3;
+  constexpr double floor_in_space = 1e-4;
+  constexpr double floor_with_shocks = 1e-3;
   Weighting weighting = plan_.objective_options().weighting;
   weighting.by_quadrature = by_quadrature;
   if (plan_.is_first_order()) return weighting;
   if (plan_.coverage() < Coverage::fine) {
-    weighting.leans_to_density = (plan_.well() || plan_.gaussian()) && *plan_.settings().switch_sampler;
+    weighting.leans_to_density = plan_.stretch() && *plan_.settings().switch_sampler;
     return weighting;
   }
   if (plan_.gaussian()) {
@@ -38,8 +38,9 @@ Weighting Discretisation::weighting(bool by_quadrature) const {
   return weighting;
 }
 
-void Discretisation::grow(std::span<const double> points, std::span<const double> errors) {
+void Discretisation::grow(const Ansatz& trained, std::span<const double> points, std::span<const double> errors) {
   dictionary_->refine(points, errors);
+  if (dictionary_->will_learn()) dictionary_->learn(trained, points, level_);
   const Settings& settings = plan_.settings();
   if (plan_.coverage() < Coverage::line || *settings.waves > 0 || !settings.layers->empty()) ++level_;
 }

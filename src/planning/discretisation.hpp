@@ -28,7 +28,7 @@ class Discretisation {
   Weighting weighting(bool by_quadrature) const;
 
   /// The next level, and finer splines where the points' errors are largest.
-  void grow(std::span<const double> points, std::span<const double> errors);
+  void grow(const Ansatz& trained, std::span<const double> points, std::span<const double> errors);
   /// κ becomes this multiple of the model's.
   void set_noise_factor(double factor);
   /// The basis starts afresh on it.

@@ -1,4 +1,6 @@
 #include "planning/mode_ranking.hpp"
+#include "planning/coverage.hpp"
+#include "planning/pair_modes.hpp"
 
 #include <algorithm>
 #include <cmath>
@@ -12,6 +14,9 @@ namespace {
 constexpr Index most_modes = 40'000;
 constexpr Index most_exchangeable_modes = 12'000;
 constexpr Index most_modes_per_site = 100;
+/// Among like sites, messages and pooled terms do the work of further modes on several sites for less.
+constexpr Index least_unpooled_modes = 400;
+constexpr Index unpooled_modes_per_own = 4;
 /// Where the crowd joins all coordinates, modes on any two are worth having, as long as there are this few classes.
 constexpr Index most_pair_classes = 144;
 /// Symmetry is worth using once the d! orderings of the axes make the series several times shorter.
@@ -30,6 +35,8 @@ constexpr Index reach_of_an_end = 16;
 bool has_few_axes(const Structure& structure) {
   return std::tgamma(static_cast<double>(structure.dimension) + 1) < least_gain_from_ties;
 }
+
+bool is_sparse(const Structure& structure) { return coverage_of(structure.dimension) == Coverage::sparse; }
 
 bool ties_pay(const Structure& structure) { return structure.has_symmetric_solution() && !has_few_axes(structure); }
 
@@ -85,6 +92,19 @@ ModeRanking::ModeRanking(const Structure& structure)
   for (const FourierMode& wave : structure.waves) offer(wave, 1);
   own_classes_ = length(candidates_);
   for (Index j = 0; j < structure.dimension && !structure.relative; ++j) offer({{j, 1}}, unit_strength);
+  if (is_well_connected(structure) && is_sparse(structure) && !structure.exchangeable) take_distant_pairs();
+}
+
+void ModeRanking::take_distant_pairs() {
+  std::vector<std::vector<FourierMode>> pairs = distant_pair_modes(structure_);
+  if (pairs.empty()) return;
+  series(own_classes_);
+  // They breed no products, for which the messages stand. One that shares its class may yet come again on its own.
+  for (std::vector<FourierMode>& members : pairs) {
+    if (members.size() == 1) candidates_[key_of(members[0])].taken = true;
+    classes_.push_back({std::move(members), 0, {}});
+  }
+  own_classes_ = length(classes_);
 }
 
 bool ModeRanking::has_all_products() const { return has_few_axes(structure_); }
@@ -214,10 +234,11 @@ bool ModeRanking::take_next() {
   Candidate* best = strongest();
   if (best == nullptr) return false;
   best->taken = true;
-  const Index room = std::max<Index>(structure_.exchangeable ? most_exchangeable_modes : most_modes,
-                                     most_modes_per_site * structure_.dimension) -
-                     wave_count_;
-  std::vector<FourierMode> members = members_of(best->wave, room);
+  Index room = std::max<Index>(structure_.exchangeable ? most_exchangeable_modes : most_modes,
+                               most_modes_per_site * structure_.dimension);
+  if (tied_ && structure_.exchangeable && is_sparse(structure_) && best->wave.size() > 1 && best->strength < 1)
+    room = std::max(least_unpooled_modes, unpooled_modes_per_own * length(structure_.waves));
+  std::vector<FourierMode> members = members_of(best->wave, room - wave_count_);
   if (members.empty()) return true;
   wave_count_ += length(members);
   for (Index member = 0; member < length(members); ++member) {

@@ -19,7 +19,7 @@ class ModeRanking {
   ModeRanking(const ModeRanking&) = delete;
   ModeRanking& operator=(const ModeRanking&) = delete;
 
-  /// The number of classes among the model's own waves.
+  /// The number of classes among the model's own waves, and among the distant pairs of a well-connected graph.
   Index own_classes() const { return own_classes_; }
   /// Whether the axes are so few that the series takes products along all of them, untied.
   bool has_all_products() const;
@@ -71,6 +71,7 @@ class ModeRanking {
   /// Null if none is left. Only the products that could beat it are formed, which are few of all.
   Candidate* strongest();
   bool take_next();
+  void take_distant_pairs();
 
   const Structure& structure_;
   bool tied_;

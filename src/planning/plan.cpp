@@ -5,6 +5,7 @@
 
 #include "device/cpu/cpu_device.hpp"
 #include "network/family.hpp"
+#include "planning/pair_modes.hpp"
 #include "sampling/lattice.hpp"
 #include "support/error.hpp"
 #include "support/limits.hpp"
@@ -45,7 +46,8 @@ Plan::Plan(const Problem& problem, const Ranks& ranks)
 }
 
 void Plan::survey(const Ranks& ranks) {
-  if (model_.domain.has(Axis::Kind::space)) model_.domain = gaussian_.emplace(model_, ranks).covering(model_.domain, ranks);
+  if (model_.domain.has(Axis::Kind::space))
+    model_.domain = gaussian_.emplace(model_, ranks).covering(model_.domain, ranks);
   scales_ = measure_scales(model_);
   model_operations_ = length(model_.graph().reachable(model_.fields()));
   // Sums of sines and powers have no thin features, and one solution needs no places to search from.
@@ -53,6 +55,19 @@ void Plan::survey(const Ranks& ranks) {
   if (features.gates.empty() && features.switches.empty() && !may_have_several_solutions()) return;
   landmarks_ = find_landmarks(model_);
   if (structure_.has_joint_features && !gaussian_) well_ = find_hidden_well(model_, landmarks_, full_batch);
+}
+
+std::optional<Stretch> Plan::stretch() const {
+  constexpr double flat_width = 0.35;  // Of an axis. A Gaussian that wide is all but uniform on it.
+  constexpr double in_space = 2;
+  if (coverage() >= Coverage::fine || !(well_ || gaussian_)) return std::nullopt;
+  Stretch stretch{std::vector<std::optional<double>>(model_.dimension),
+                  well_ && !gaussian_ ? flat_width / well_->width : in_space};
+  for (Index j = 0; j < model_.dimension; ++j) {
+    if (well_) stretch.centre[j] = well_->centre[j];
+    if (model_.domain[j].kind == Axis::Kind::space) stretch.centre[j] = model_.domain[j].middle();
+  }
+  return stretch;
 }
 
 void Plan::choose_method() {
@@ -97,12 +112,17 @@ void Plan::choose_network() {
   // down.
   const bool dictionary_suffices =
       *s.dictionary && (!torus || coverage() == Coverage::line || (well_ && coverage() < Coverage::fine));
-  if (dictionary_suffices && !s.architecture && !s.activation && !s.window) fall_back(s.layers, std::vector<Index>{});
+  // On a graph, or in a crowd of like sites, messages and pooled terms gain far more for their cost than layers do.
+  const bool by_messages =
+      *s.dictionary && coverage() == Coverage::sparse && (is_well_connected(structure_) || getenv("NL"));
+  if ((dictionary_suffices || by_messages) && !s.architecture && !s.activation && !s.window)
+    fall_back(s.layers, std::vector<Index>{});
 
   if (const std::optional<Index> named = problem_.document.choice("network.architecture", family_names()))
     s.architecture = family_names()[*named];
-  const bool by_sites = coverage() == Coverage::sparse && model_.domain.is_regular_torus() && !penalty &&
-                        !s.directions && structure_.has_symmetric_solution();
+  const bool by_sites = !(s.layers && s.layers->empty()) && coverage() == Coverage::sparse &&
+                        model_.domain.is_regular_torus() && !penalty && !s.directions &&
+                        structure_.has_symmetric_solution();
   for (const NetworkFamily* each : network_families()) {
     if (each->suits != nullptr && (s.window || (by_sites && each->suits(structure_))))
       fall_back(s.architecture, each->name);
@@ -125,9 +145,11 @@ void Plan::choose_network() {
   // First-order steps do not grow the networks. A longer series is cheap where it resolves the domain.
   if (descends && coverage() >= Coverage::fine) classes *= 2;
   if (s.directions && !modes_.has_all_products()) classes = 0;
-  fall_back(s.waves, users_own || dictionary_suffices
-                         ? 0
-                         : std::min(std::max(classes, modes_.own_classes()), most_first_classes));
+  // A function of several coordinates has modes without end. Splines in its argument follow it better.
+  const Index own_classes =
+      *s.dictionary && structure_.has_joint_features && coverage() == Coverage::sparse ? 0 : modes_.own_classes();
+  fall_back(s.waves,
+            users_own || dictionary_suffices ? 0 : std::min(std::max(classes, own_classes), most_first_classes));
   fall_back(s.grow, !users_own && !descends);
 
   CpuDevice device(Ranks(), 1);
@@ -164,7 +186,7 @@ void Plan::choose_effort() {
   // Means over ν need more points than residuals do, unless a lattice resolves the domain.
   constexpr Index descent_batch = 1021;
   constexpr Index least_batch = 256;
-  const Index least = least_batch * (fine ? 1 : structure_.interaction.needs_population ? 8 : 2);
+  const Index least = least_batch * (fine ? 1 : structure_.interaction.needs_population || stretch() ? 8 : 2);
   fall_back(s.grow_batch, !s.batch && !is_first_order());
   fall_back(s.batch, is_first_order()
                          ? descent_batch
@@ -234,7 +256,18 @@ SeriesDesign Plan::control_modes() const {
 
 Index Plan::batch_for(Index parameters) const {
   if (!*settings_.grow_batch) return *settings_.batch;
-  return std::max(*settings_.batch, next_prime(std::min(points_per_parameter * parameters, full_batch)));
+  // A fit on N random points leaves P/N more than its least. That is worth cutting where the first networks fell short,
+  // or are to give the graph for messages.
+  constexpr Index ample_points_per_parameter = 10;
+  constexpr Index heavy_tails = 4;  // A function of m is largest at the few points where ν peaks.
+  const bool ample =
+      coverage() == Coverage::sparse && (parameters > first_parameters_ || is_well_connected(structure_));
+  return std::max(*settings_.batch,
+                  next_prime(std::max(points_per_parameter * parameters,
+                                      ample ? std::min(ample_points_per_parameter * parameters *
+                                                           (structure_.interaction.mixes_coordinates ? heavy_tails : 1),
+                                                       full_batch)
+                                            : 0)));
 }
 
 double Plan::point_seconds(const Ansatz& ansatz) const {
@@ -247,6 +280,17 @@ double Plan::point_seconds(const Ansatz& ansatz) const {
   return 1e-9 * (ansatz.cost() + per_point + static_cast<double>(model_operations_) +
                  static_cast<double>(model_.dimension) * (per_axis + per_kernel_axis * rank) +
                  rank * rank / products_per_nanosecond);
+}
+
+double Plan::step_seconds(const Ansatz& ansatz) const {
+  // The Jacobian costs this many points' residuals, and the normal matrix is formed at this many products a second.
+  constexpr double points_per_jacobian = 8;
+  constexpr double products_per_second = 4e10;
+  const Index parameters = ansatz.parameter_count();
+  const auto rows = static_cast<double>(ansatz.network_count() * batch_for(parameters));
+  const double products =
+      is_first_order() ? 0 : static_cast<double>(parameters) * std::min(rows, static_cast<double>(parameters));
+  return rows * (points_per_jacobian * point_seconds(ansatz) + products / products_per_second);
 }
 
 ObjectiveOptions Plan::objective_options() const {

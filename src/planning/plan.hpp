@@ -12,6 +12,7 @@
 #include "planning/gaussian_start.hpp"
 #include "planning/mode_ranking.hpp"
 #include "problem/problem.hpp"
+#include "sampling/outposts.hpp"
 
 namespace ergomf {
 
@@ -40,6 +41,9 @@ class Plan {
   /// Where the domain has `space` axes.
   const std::optional<GaussianStart>& gaussian() const { return gaussian_; }
 
+  /// Where ν fills a small part of a domain that no grid resolves.
+  std::optional<Stretch> stretch() const;
+
   bool is_first_order() const { return settings_.optimizer != OptimizerKind::gauss_newton; }
   bool may_have_several_solutions() const { return structure_.interaction.feedback > 0; }
   /// Whether some of those do not minimise a planner's cost, as the flat density may not.
@@ -59,6 +63,7 @@ class Plan {
   /// The time in seconds of one point of an estimate on a nominal core. Work is rationed by it and not by the clock, so
   /// that a result does not depend on the machine.
   double point_seconds(const Ansatz& ansatz) const;
+  double step_seconds(const Ansatz& ansatz) const;
 
   /// The problem with every choice written out. Solving it repeats the run.
   Document resolved() const;

@@ -19,7 +19,8 @@ enum class Stream : Index {
   verification,
   proposal,
   relaxation,
-  adjoint
+  adjoint,
+  outposts
 };
 
 inline RandomKey random_key(Index seed, Stream stream, Index step) { return {seed, static_cast<Index>(stream), step}; }

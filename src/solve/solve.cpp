@@ -12,13 +12,19 @@
 namespace ergomf {
 namespace {
 
-/// A run from its first or resumed step to its outcome: a solve from each start, and then the best one to the tolerance.
+/// A run from its first or resumed step to its outcome: a solve from each start, and then the best one to the
+/// tolerance.
 class Run {
  public:
   Run(const Plan& plan, Device& device, const SolveOptions& options)
-      : plan_(plan), device_(device), options_(options), observers_(options.observers, device.ranks()),
-        starts_(plan_starts(plan, options.initial)), search_(plan.size_of(0)) {
-    options.checkpoint ? restore(*options.checkpoint) : void(trainer_.emplace(plan, device, observers_, journal_, starts_[0]));
+      : plan_(plan),
+        device_(device),
+        options_(options),
+        observers_(options.observers, device.ranks()),
+        starts_(plan_starts(plan, options.initial)),
+        search_(plan.size_of(0)) {
+    options.checkpoint ? restore(*options.checkpoint)
+                       : void(trainer_.emplace(plan, device, observers_, journal_, starts_[0]));
   }
 
   Outcome run() {
@@ -47,8 +53,12 @@ class Run {
   /// Nominal seconds for an estimate that only has to rank a start, or to describe a failure.
   static constexpr double glance_seconds = 0.5;
 
-  bool is_searching() const { return !search_is_over_ && starts_.size() > 1 && search_.starts_done() < length(starts_); }
-  bool is_sound() const { return trainer_->state() != Trainer::State::diverged && trainer_->state() != Trainer::State::escaping; }
+  bool is_searching() const {
+    return !search_is_over_ && starts_.size() > 1 && search_.starts_done() < length(starts_);
+  }
+  bool is_sound() const {
+    return trainer_->state() != Trainer::State::diverged && trainer_->state() != Trainer::State::escaping;
+  }
   double seconds() const { return earlier_seconds_ + options_.since_start.seconds(); }
   void resume(const Archive& state) { trainer_.emplace(plan_, device_, observers_, journal_, state); }
 
@@ -57,9 +67,10 @@ class Run {
     journal_.exchange(Exchange::restoring(checkpoint));
     resume(checkpoint);
     // Format 1 kept only the cheapest of its starts. Its search is made again, unless it was over.
-const bool listed = checkpoint.arrays.contains("search/over");
-if (listed) search_.restore(checkpoint);
-search_is_over_ = listed ? checkpoint.integer("search/over") != 0 : checkpoint.integer("trainer/starts_done") >= *plan_.settings().starts;
+    const bool listed = checkpoint.arrays.contains("search/over");
+    if (listed) search_.restore(checkpoint);
+    search_is_over_ = listed ? checkpoint.integer("search/over") != 0
+                             : checkpoint.integer("trainer/starts_done") >= *plan_.settings().starts;
   }
 
   void save_checkpoint() {
@@ -69,7 +80,7 @@ search_is_over_ = listed ? checkpoint.integer("search/over") != 0 : checkpoint.i
     journal_.exchange(Exchange::saving(checkpoint));
     trainer_->save(checkpoint);
     search_.save(checkpoint);
-checkpoint.put("search/over", is_searching() ? 0 : 1);
+    checkpoint.put("search/over", is_searching() ? 0 : 1);
     observers_.on_checkpoint(checkpoint, history());
   }
 
@@ -80,17 +91,23 @@ checkpoint.put("search/over", is_searching() ? 0 : 1);
     if (options_.checkpoint) observers_.on_note(fmt::format("resuming from step {}", journal_.steps));
     if (plan_.model().dimension > 1) observers_.on_note("structure  " + plan_.structure().describe());
     observers_.on_note("plan       " + plan_.describe());
-    observers_.on_note(fmt::format("networks   {}: {} parameters, {} points a step", stage.ansatz().design().describe(), stage.ansatz().parameter_count(), stage.batch()));
-    observers_.on_note(fmt::format("running on {} x {}, about {:.0f} MB each", device_.ranks().size(), device_.description(), std::ceil(stage.memory_bytes() / 1e6)));
+    observers_.on_note(fmt::format("networks   {}: {} parameters, {} points a step", stage.ansatz().design().describe(),
+                                   stage.ansatz().parameter_count(), stage.batch()));
+    observers_.on_note(fmt::format("running on {} x {}, about {:.0f} MB each", device_.ranks().size(),
+                                   device_.description(), std::ceil(stage.memory_bytes() / 1e6)));
   }
 
-  void poll(bool may_checkpoint) {
+  void poll(bool before_a_step) {
     constexpr double points_of_the_least_estimate = 3000;
+    const Ansatz& ansatz = trainer_->stage().ansatz();
+    const auto cores = static_cast<double>(device_.ranks().size() * device_.lanes());
     Requests requests;
-    const double reserve = points_of_the_least_estimate * plan_.point_seconds(trainer_->stage().ansatz());
-    may_checkpoint ? observers_.consult(reserve, requests) : observers_.consult_now_and_then(reserve, requests);
-    if (requests.stop) throw Interruption{*requests.stop, std::min(requests.seconds_left, seconds_after_a_stop), requests.out_of_time};
-    if (requests.checkpoint && may_checkpoint) save_checkpoint();
+    double reserve = points_of_the_least_estimate * plan_.point_seconds(ansatz);
+    if (before_a_step && device_.kind() == "cpu") reserve += plan_.step_seconds(ansatz) / cores;
+    before_a_step ? observers_.consult(reserve, requests) : observers_.consult_now_and_then(reserve, requests);
+    if (requests.stop)
+      throw Interruption{*requests.stop, std::min(requests.seconds_left, seconds_after_a_stop), requests.out_of_time};
+    if (requests.checkpoint && before_a_step) save_checkpoint();
   }
 
   void train() {
@@ -102,11 +119,13 @@ checkpoint.put("search/over", is_searching() ? 0 : 1);
   }
 
   Estimates estimate_now(double most_seconds) {
-    Estimates found = estimate(trainer_->stage().subject(), most_seconds, [&] { poll(false); }, interruption_);
+    Estimates found = estimate(
+        trainer_->stage().subject(), most_seconds, [&] { poll(false); }, interruption_);
     if (trainer_->solves_the_model()) return found;
     // It solves the model with more noise, and the noise may move λ by as much as the costs differ.
     const Dynamics& noisy = trainer_->stage().model().dynamics;
-    found.other_error += (1 - plan_.model().dynamics.typical_diffusion / noisy.typical_diffusion) * plan_.scales().energy;
+    found.other_error +=
+        (1 - plan_.model().dynamics.typical_diffusion / noisy.typical_diffusion) * plan_.scales().energy;
     return found;
   }
 
@@ -116,8 +135,12 @@ checkpoint.put("search/over", is_searching() ? 0 : 1);
     const Estimates found = estimate_now(glance_seconds);
     if (interruption_) throw Interruption(*interruption_);
     const Index number = search_.starts_done() + 1;
-    observers_.on_note(fmt::format("start {} of {}, from {}, ends at cost {:.8g} +- {:.1e}", number, starts_.size(), starts_[number - 1].name, found.mean.cost, found.lambda_error()));
-    Search::Candidate candidate{{found.mean.lambda, found.lambda_error(), found.mean.cost}, trainer_->relative(found.mean.residual()), {}, solution(found)};
+    observers_.on_note(fmt::format("start {} of {}, from {}, ends at cost {:.8g} +- {:.1e}", number, starts_.size(),
+                                   starts_[number - 1].name, found.mean.cost, found.lambda_error()));
+    Search::Candidate candidate{{found.mean.lambda, found.lambda_error(), found.mean.cost},
+                                trainer_->relative(found.mean.residual()),
+                                {},
+                                solution(found)};
     trainer_->save(candidate.state);
     is_sound() ? search_.add(std::move(candidate)) : search_.skip_start();
 
@@ -137,29 +160,39 @@ checkpoint.put("search/over", is_searching() ? 0 : 1);
 
   /// False if training goes on.
   bool judge() {
-    constexpr double share_worth_training = 0.4;  // Of the error, that is the networks'.
+    constexpr double share_worth_training = 0.4;  // Of the error or of the tolerance, that is the networks'.
     const double error = estimates_.lambda_error();
     if (trainer_->state() == Trainer::State::escaping) {
-      conclude(Status::failed, "the density spreads as far as it is let, so the model seems to have no stationary density. Add a potential that grows, or use a box");
+      conclude(Status::failed,
+               "the density spreads as far as it is let, so the model seems to have no stationary density. Add a "
+               "potential that grows, or use a box");
     } else if (!is_sound() || !std::isfinite(estimates_.mean.lambda + error)) {
-      conclude(Status::failed, fmt::format("steps keep turning non-finite; the last good state is saved. {} for densities or gradients at which the coupling or the Hamiltonian is not finite", plan_.is_first_order() ? "Lower the learning rate, or look" : "Look"));
+      conclude(Status::failed,
+               fmt::format("steps keep turning non-finite; the last good state is saved. {} for densities or gradients "
+                           "at which the coupling or the Hamiltonian is not finite",
+                           plan_.is_first_order() ? "Lower the learning rate, or look" : "Look"));
     } else if (plan_.settings().steps) {
       conclude(Status::completed);
     } else if (meets_tolerance()) {
       conclude(Status::converged);
-    } else if (estimates_.network_error() > share_worth_training * error && trainer_->train_further(estimates_)) {
-      observers_.on_note(fmt::format("the error of {:.1e} is above {:.1e}; training goes on", error, plan_.allowed_error(estimates_.mean.lambda)));
+    } else if (estimates_.network_error() >
+                   share_worth_training * std::min(error, plan_.allowed_error(estimates_.mean.lambda)) &&
+               trainer_->train_further(estimates_)) {
+      observers_.on_note(fmt::format("the error of {:.1e} is above {:.1e}; training goes on", error,
+                                     plan_.allowed_error(estimates_.mean.lambda)));
       return false;
     } else {
-      conclude(Status::stalled, explain_stall(plan_, trainer_->state(), estimates_));
+      conclude(Status::stalled, explain_stall(plan_, *trainer_, estimates_));
     }
     return true;
   }
 
   /// A run that was only gaining further digits when time ran out has converged.
   void judge_interrupted() {
-    const bool done = interruption_->out_of_time && !is_searching() && !plan_.settings().steps && meets_tolerance() && trainer_->fields_suffice(estimates_.mean.residual());
-    done ? conclude(Status::converged) : conclude(Status::interrupted, interruption_->reason + "; add --resume to go on");
+    const bool done = interruption_->out_of_time && !is_searching() && !plan_.settings().steps && meets_tolerance() &&
+                      trainer_->fields_suffice(estimates_.mean.residual());
+    done ? conclude(Status::converged)
+         : conclude(Status::interrupted, interruption_->reason + "; add --resume to go on");
   }
 
   Table history() {
@@ -172,7 +205,7 @@ checkpoint.put("search/over", is_searching() ? 0 : 1);
     Archive stored;
     stored.texts = {{"kind", "networks"}, {"problem", plan_.resolved().to_toml()}};
     AnsatzDesign(stage.ansatz().design()).exchange(Exchange::saving(stored), stage.model());
-stored.put("noise_factor", stage.model().dynamics.typical_diffusion / plan_.model().dynamics.typical_diffusion);
+    stored.put("noise_factor", stage.model().dynamics.typical_diffusion / plan_.model().dynamics.typical_diffusion);
     Domain(stage.model().domain).exchange(Exchange::saving(stored));
     stored.put("parameters", stage.ansatz().parameters_on_host());
     stored.put("log_z", estimates.mean.log_z);
@@ -197,7 +230,9 @@ stored.put("noise_factor", stage.model().dynamics.typical_diffusion / plan_.mode
       result.reason = "the cheapest start did not stay the cheapest as it was refined; `solutions` lists a cheaper one";
       result.lambda_error = std::max(result.lambda_error, std::abs(other->figures.lambda - answer.lambda));
     }
-    if (result.solutions.size() > 1) result.warnings.push_back(fmt::format("the search found {} solutions; the answer is the cheapest", result.solutions.size()));
+    if (result.solutions.size() > 1)
+      result.warnings.push_back(
+          fmt::format("the search found {} solutions; the answer is the cheapest", result.solutions.size()));
     if (starts_.size() == 1 && plan_.may_have_several_solutions() && !options_.initial && !plan_.may_have_saddles()) {
       result.warnings.emplace_back("this game may have other equilibria, and with these settings there was no search");
     }
@@ -205,7 +240,6 @@ stored.put("noise_factor", stage.model().dynamics.typical_diffusion / plan_.mode
   }
 
   static constexpr double seconds_after_a_stop = 30;
-  
 
   const Plan& plan_;
   Device& device_;
@@ -214,7 +248,7 @@ stored.put("noise_factor", stage.model().dynamics.typical_diffusion / plan_.mode
   Journal journal_;
   std::vector<Start> starts_;
   Search search_;
-bool search_is_over_ = false;
+  bool search_is_over_ = false;
   std::optional<Trainer> trainer_;
   double earlier_seconds_ = 0;
   std::optional<Interruption> interruption_;
@@ -224,6 +258,8 @@ bool search_is_over_ = false;
 
 }  // namespace
 
-Outcome solve(const Plan& plan, Device& device, const SolveOptions& options) { return Run(plan, device, options).run(); }
+Outcome solve(const Plan& plan, Device& device, const SolveOptions& options) {
+  return Run(plan, device, options).run();
+}
 
 }  // namespace ergomf

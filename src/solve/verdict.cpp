@@ -10,39 +10,55 @@
 namespace ergomf {
 namespace {
 
-const char* likely_cause(const Plan& plan, Trainer::State state, const Estimates& estimates) {
+const char* likely_cause(const Plan& plan, const Trainer& trainer, const Estimates& estimates) {
   const auto dominates = [&](double part) { return part > estimates.lambda_error() / 3; };
-  if (state == Trainer::State::flat_gradient) return "Training stopped at solver.gradient_tolerance: lower that";
+  if (trainer.state() == Trainer::State::flat_gradient)
+    return "Training stopped at solver.gradient_tolerance: lower that";
   if (!dominates(estimates.network_error())) return "Most of it is from sampling: raise solver.estimate_seconds";
-  if (dominates(estimates.unseen_error)) return "There is a narrow well or a thin feature that the solution does not follow: start there with [initial]";
+  if (dominates(estimates.unseen_error))
+    return "There is a narrow well or a thin feature that the solution does not follow: start there with [initial]";
   if (dominates(estimates.mean.kernel_tail)) return "The kernel is too rough for its expansion";
   if (plan.is_first_order()) return "First-order steps are too noisy: try a larger batch, or Gauss-Newton";
   if (!*plan.settings().grow) return "The networks are too small: widen network.layers, or leave them to auto";
-  return "The largest networks cannot fit the solution: the data may be rough, the noise small or the coordinates strongly coupled";
+  if (trainer.is_out_of_memory()) return "Larger networks do not fit in memory: use more nodes";
+  return "Larger networks have stopped paying: the data may be rough, the noise small or the coordinates strongly "
+         "coupled";
 }
 
 void add_warnings(const Plan& plan, Trainer& trainer, const Estimates& estimates, std::vector<std::string>& warnings) {
   constexpr double unmixed = 1.5;  // Of R-hat, on runs that are only a few autocorrelation times long.
   const Settings& settings = plan.settings();
-  if (trainer.stage().source() == PointSource::uniform && !*settings.switch_sampler && estimates.uniform_share < least_uniform_share) {
-    warnings.push_back(fmt::format("the density is concentrated: the effective share of uniform points is {:.1g} or less, so means over them fail; leave solver.sampler to auto", estimates.uniform_share));
+  if (trainer.stage().source() == PointSource::uniform && !*settings.switch_sampler &&
+      estimates.uniform_share < least_uniform_share) {
+    warnings.push_back(
+        fmt::format("the density is concentrated: the effective share of uniform points is {:.1g} or less, so means "
+                    "over them fail; leave solver.sampler to auto",
+                    estimates.uniform_share));
   }
   if (plan.may_have_saddles() && settings.method == Method::dgm && plan.is_first_order()) {
-    warnings.emplace_back("first-order steps on the residual may end at a saddle of this planner's cost; Gauss-Newton looks for the least cost");
+    warnings.emplace_back(
+        "first-order steps on the residual may end at a saddle of this planner's cost; Gauss-Newton looks for the "
+        "least cost");
   }
-  if (!plan.kernel().complete) warnings.push_back(fmt::format("the kernel was cut off after {} terms; lambda_error allows for that", plan.kernel().rank));
+  if (!plan.kernel().complete)
+    warnings.push_back(
+        fmt::format("the kernel was cut off after {} terms; lambda_error allows for that", plan.kernel().rank));
   if (estimates.chains && estimates.chains->split_r_hat > unmixed && estimates.chains->stuck_variance > 0) {
-    warnings.push_back(fmt::format("the chains do not mix (R-hat is {:.2g}), as between deep wells; lambda_error allows for that", estimates.chains->split_r_hat));
+    warnings.push_back(
+        fmt::format("the chains do not mix (R-hat is {:.2g}), as between deep wells; lambda_error allows for that",
+                    estimates.chains->split_r_hat));
   }
 }
 
 }  // namespace
 
-std::string explain_stall(const Plan& plan, Trainer::State state, const Estimates& estimates) {
-  return fmt::format("the error of {:.1e} stays above {:.1e}. {}", estimates.lambda_error(), plan.allowed_error(estimates.mean.lambda), likely_cause(plan, state, estimates));
+std::string explain_stall(const Plan& plan, const Trainer& trainer, const Estimates& estimates) {
+  return fmt::format("the error of {:.1e} stays above {:.1e}. {}", estimates.lambda_error(),
+                     plan.allowed_error(estimates.mean.lambda), likely_cause(plan, trainer, estimates));
 }
 
-void describe_outcome(const Plan& plan, Trainer& trainer, const Journal& journal, const Estimates& estimates, RunResult& result) {
+void describe_outcome(const Plan& plan, Trainer& trainer, const Journal& journal, const Estimates& estimates,
+                      RunResult& result) {
   TrainingStage& stage = trainer.stage();
   const Device& device = stage.ansatz().device();
   const BatchStatistics& mean = estimates.mean;
@@ -56,7 +72,10 @@ void describe_outcome(const Plan& plan, Trainer& trainer, const Journal& journal
   result.seconds_per_step = journal.seconds / steps;
   result.ranks = device.ranks().size();
   result.device = device.kind();
-  result.choices = {{"plan", plan.describe()}, {"networks", stage.ansatz().design().describe()}, {"estimate", estimates.method}, {"processor", device.description()}};
+  result.choices = {{"plan", plan.describe()},
+                    {"networks", stage.ansatz().design().describe()},
+                    {"estimate", estimates.method},
+                    {"processor", device.description()}};
   result.figures = {{"sampling_error", estimates.sampling_error},
                     {"normaliser_error", estimates.normaliser_error},
                     {"network_error", estimates.network_error()},
@@ -83,7 +102,8 @@ void describe_outcome(const Plan& plan, Trainer& trainer, const Journal& journal
   }
   if (stage.evaluator().knows_p()) result.figures["p_error"] = mean.p_error;
   if (stage.evaluator().knows_nu()) result.figures["nu_error"] = mean.nu_error;
-  if (const auto exact = read_exact(plan.problem().document, plan.model().copy()).lambda) result.figures["true_lambda_error"] = std::abs(mean.lambda - *exact);
+  if (const auto exact = read_exact(plan.problem().document, plan.model().copy()).lambda)
+    result.figures["true_lambda_error"] = std::abs(mean.lambda - *exact);
 }
 
 }  // namespace ergomf

@@ -9,10 +9,19 @@ bool GrowthRule::is_within_tolerance(double excess) const {
   return !must_grow_ && calibration_ * excess <= share_for_networks;
 }
 
+bool GrowthRule::still_pays(double residual, double step_seconds) const {
+  // A growth makes a step up to eight times as dear. The dearer that is, the more the last one must have gained.
+  constexpr double cheap_seconds = 2;
+  constexpr double gain_per_decade = 0.25;
+  return step_seconds < cheap_seconds ||
+         before_growth_ > residual * (1 + gain_per_decade * std::log10(step_seconds / cheap_seconds));
+}
+
 bool GrowthRule::should_grow(const Situation& now) const {
   // The forecast allows for the slowest relaxation, and what a large basis leaves may relax this much faster.
   constexpr double most_pessimism = 1000;
-  constexpr double dear_seconds = 0.5;
+  constexpr double most_sampled_pessimism = 30;
+  const double dear_seconds = now.on_a_grid ? 0.5 : 0.1;
   // Once λ is good enough, the fields still gain from a smaller residual. That is worth a moderate price while growth
   // keeps paying, and more while they lack their fourth digit.
   constexpr double least_gain = 1.5;
@@ -22,10 +31,13 @@ bool GrowthRule::should_grow(const Situation& now) const {
 
   if (!now.possible) return false;
   if (!is_within_tolerance(now.excess)) {
-    const bool worth_measuring = !must_grow_ && now.on_a_grid && now.fields_suffice && now.step_seconds > dear_seconds && calibration_ * now.excess < (calibration_ == 1 ? most_pessimism : 2);
+    const double pessimism = calibration_ != 1 ? 2 : now.on_a_grid ? most_pessimism : most_sampled_pessimism;
+    const bool worth_measuring = !must_grow_ && (now.fields_suffice || !now.on_a_grid) &&
+                                 now.step_seconds > dear_seconds && calibration_ * now.excess < pessimism;
     return !worth_measuring;
   }
-  const double affordable = (now.relative_residual > rough_fields ? seconds_for_rough_fields : seconds_for_digits) * (now.on_a_grid ? 2 : 1);
+  const double affordable =
+      (now.relative_residual > rough_fields ? seconds_for_rough_fields : seconds_for_digits) * (now.on_a_grid ? 2 : 1);
   return before_growth_ > least_gain * now.residual && now.step_seconds < affordable;
 }
 

@@ -23,6 +23,8 @@ class GrowthRule {
     bool on_a_grid = false;
   };
 
+  /// Whether the last growth gained enough to try another, with steps of that nominal time.
+  bool still_pays(double residual, double step_seconds) const;
   bool should_grow(const Situation& now) const;
   bool is_within_tolerance(double excess) const;
 

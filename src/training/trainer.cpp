@@ -39,8 +39,7 @@ Trainer::Trainer(const Plan& plan, Device& device, Observer& observer, Journal& 
       discretisation_(plan, guess),
       progress_(ProgressMonitor::Pace::descent),
       stopping_(*settings_.residual_tolerance, least_reference_residual(plan)),
-      sampler_{*settings_.switch_sampler && (plan.coverage() == Coverage::sparse ||
-                                             ((plan.well() || plan.gaussian()) && plan.coverage() < Coverage::fine)),
+      sampler_{*settings_.switch_sampler && (plan.coverage() == Coverage::sparse || plan.stretch()),
                plan.structure().interaction.needs_population || settings_.method == Method::direct},
       flow_(plan.structure().interaction.feedback +
                 (plan.may_have_several_solutions() ? plan.structure().interaction.response / 4 : 0),
@@ -207,6 +206,7 @@ void Trainer::exchange(const Exchange& with) {
   if (with.lacks("trainer/provisional")) return;  // Format 1.
   with("trainer/provisional", provisional_);
   with("trainer/fully_grown", fully_grown_);
+  with("trainer/out_of_memory", out_of_memory_);
   with("trainer/setbacks", setbacks_);
   with("trainer/widenings", widenings_);
   with("trainer/stage_steps", stage_steps_);

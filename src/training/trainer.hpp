@@ -47,10 +47,13 @@ class Trainer {
   double relative(double residual) const { return stopping_.relative(residual); }
   /// Whether the residual is small enough for the fields, should λ be good enough.
   bool fields_suffice(double residual) const;
+  /// Whether it was memory that ended the growth of the networks.
+  bool is_out_of_memory() const { return out_of_memory_; }
   double learning_rate() const;
 
  private:
-  Trainer(const Plan& plan, Device& device, Observer& observer, Journal& journal, const std::optional<InitialGuess>& guess);
+  Trainer(const Plan& plan, Device& device, Observer& observer, Journal& journal,
+          const std::optional<InitialGuess>& guess);
 
   void exchange(const Exchange& with);
   HostRandom random_for(Index purpose) const;
@@ -92,6 +95,7 @@ class Trainer {
   Index stage_steps_ = 0;
   bool provisional_ = false;
   bool fully_grown_ = false;
+  bool out_of_memory_ = false;
   bool exhausted_ = false;
 };
 

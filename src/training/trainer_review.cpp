@@ -5,6 +5,7 @@
 #include <cmath>
 
 #include "estimation/forecast.hpp"
+#include "support/limits.hpp"
 #include "training/trainer.hpp"
 
 namespace ergomf {
@@ -108,13 +109,10 @@ void Trainer::adapt_points(double share) {
 }
 
 bool Trainer::try_growth(const BatchStatistics& statistics) {
-  // Beyond this, a Gauss-Newton step takes many seconds and over half a gigabyte.
-  constexpr Index most_parameters = 3300;
   // A start of a search is not worth more.
   constexpr double provisional_step_seconds = 0.3;
-  // The Jacobian costs this many points' residuals, and the normal matrix is formed at this many products a second.
-  constexpr double points_per_jacobian = 8;
-  constexpr double products_per_second = 4e10;
+  // The estimate needs room beside the stage.
+  constexpr double share_of_memory = 0.4;
 
   fully_grown_ = fully_grown_ || !*settings_.grow;
   if (fully_grown_) return false;
@@ -122,23 +120,25 @@ bool Trainer::try_growth(const BatchStatistics& statistics) {
   Archive before;
   discretisation_.exchange(Exchange::saving(before));
   std::pair<std::vector<double>, ResidualEvaluator::Pointwise> errors;
-  if (discretisation_.dictionary().has_splines()) errors = stage_->inspect();
-  discretisation_.grow(errors.first, errors.second.loss);
+  if (discretisation_.dictionary().has_splines() || discretisation_.dictionary().will_learn())
+    errors = stage_->inspect();
+  discretisation_.grow(stage_->ansatz(), errors.first, errors.second.loss);
   AnsatzDesign design = discretisation_.design();
-  if (plan_.coverage() == Coverage::fine && *settings_.waves > 0 &&
-      length(design.networks) * 2 * design.networks[0].series.classes() <= most_parameters) {
+  if (plan_.coverage() == Coverage::fine && *settings_.waves > 0) {
     const SeriesDesign series = stage_->pursue_modes();
     for (NetworkDesign& network : design.networks) network.series = series;
   }
 
-  const Ansatz larger(device_, design, Precision::float64);
-  const Index parameters = larger.parameter_count();
-  const auto equations = static_cast<double>(larger.network_count());
-  const double step_seconds = equations * static_cast<double>(plan_.batch_for(parameters)) *
-                              (points_per_jacobian * plan_.point_seconds(larger) +
-                               std::pow(static_cast<double>(parameters), 2) / products_per_second);
+  TrainingStage larger(plan_, discretisation_, device_, design);
+  const Index parameters = larger.ansatz().parameter_count();
+  const double step_seconds = plan_.step_seconds(larger.ansatz());
+  const bool fits =
+      device_.ranks().reduced(larger.memory_bytes() / device_.memory_bytes(), Reduction::max) < share_of_memory &&
+      parameters <= limits::parameters;
   const bool on_a_grid = plan_.coverage() >= Coverage::coarse && !sampler_.may_switch;
-  fully_grown_ = parameters > most_parameters || parameters <= stage_->ansatz().parameter_count();
+  out_of_memory_ = !fits;
+  fully_grown_ =
+      !fits || parameters <= stage_->ansatz().parameter_count() || !growth_.still_pays(progress_.best(), step_seconds);
   const GrowthRule::Situation now{progress_.best(),
                                   relative(progress_.best()),
                                   forecast_error(plan_, statistics) / plan_.allowed_error(statistics.lambda),

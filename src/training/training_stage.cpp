@@ -27,7 +27,9 @@ TrainingStage::TrainingStage(const Plan& plan, const Discretisation& discretisat
       optimizer_(plan.is_first_order() ? make_descent(objective_, plan.settings().optimizer == OptimizerKind::adam)
                                        : make_gauss_newton(objective_)),
       evaluator_(model_, plan.problem().document, ansatz_, plan.kernel(), weighting_),
-      batch_size_(rule_ ? rule_->size() : plan.batch_for(ansatz_.parameter_count())) {}
+      batch_size_(rule_ ? rule_->size() : plan.batch_for(ansatz_.parameter_count())) {
+  if (weighting_.leans_to_density) outposts_.emplace(objective_.batch(), *plan.stretch());
+}
 
 bool TrainingStage::trains_on_rule() const {
   const Settings& settings = plan_.settings();
@@ -164,6 +166,7 @@ void TrainingStage::draw(Index step) {
   } else if (!rule_) {
     points_->draw(batch, random_key(seed, Stream::training, step));
   }
+  if (outposts_ && (chains_ || proposal_)) outposts_->send(random_key(seed, Stream::outposts, step));
   objective_.prepare(seed, step);
 }
 

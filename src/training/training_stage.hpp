@@ -80,6 +80,7 @@ class TrainingStage {
   std::optional<ProductDensity> proposal_;
   std::optional<RandomPoints> points_;
   std::optional<Chains> chains_;
+  std::optional<Outposts> outposts_;
 };
 
 }  // namespace ergomf

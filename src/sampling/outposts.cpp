@@ -1,0 +1,28 @@
+#include "sampling/outposts.hpp"
+
+#include <cmath>
+
+namespace ergomf {
+
+Outposts::Outposts(CollocationBatch& batch, const Stretch& stretch) : batch_(batch), draws_(batch.table.add_rows(1)) {
+  constexpr double share = 0.25;
+  constexpr double weightless = 1e4;  // As the logarithm of a point's density, it makes the point's weight underflow.
+  const Expr sent = share - draws_[0];
+  const Expr factor = exp(if_positive(sent, std::log(stretch.most) / share * draws_[0]));
+  std::vector<Assignment> moves{
+      {batch.log_proposal, batch.log_proposal + std::log(1 - share) + weightless * is_positive(sent)}};
+  for (Index j = 0; j < batch.model.dimension; ++j) {
+    const Axis& axis = batch.model.domain[j];
+    const Expr x = batch.table.x()[j];
+    if (const std::optional<double> centre = stretch.centre[j])
+      moves.push_back({x, axis.project(*centre + factor * axis.offset(x, *centre))});
+  }
+  move_.emplace(batch.table, moves);
+}
+
+void Outposts::send(RandomKey key) const {
+  draw_uniform(batch_.table, draws_, batch_.global_count(), key);
+  move_->run(batch_.columns());
+}
+
+}  // namespace ergomf
