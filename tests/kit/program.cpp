@@ -44,6 +44,8 @@ Command ProgramTest::command(const Words& arguments, Index ranks) const {
   remove(path("output"));
   Command made{{}, path("output"), scratch_.path(), environment};
   if (ranks > 1) made.words = {ERGOMF_MPIRUN, "-n", std::to_string(ranks)};
+  // Open MPI does not free its own memory, and unloads the libraries by which LeakSanitizer could tell that.
+  if (ranks > 1) made.environment.emplace("ASAN_OPTIONS", "detect_leaks=0");
   made.words = made.words + Words{executable_folder() / "ergomf"} + arguments;
   made.environment.insert({{"OMPI_ALLOW_RUN_AS_ROOT", "1"},
                            {"OMPI_ALLOW_RUN_AS_ROOT_CONFIRM", "1"},
