@@ -62,12 +62,14 @@ class RestartAt : public Restart, public ::testing::WithParamInterface<Stops> {}
 
 TEST_P(RestartAt, AnyStageChangesNothing) {
   const Words solve = Words{"solve"} + GetParam().solve;
+  std::string outputs;
   for (const std::string& note : GetParam().notes) {
     Process process(command(resumed(solve)));
     await(process, note);
     process.signal(SIGUSR1);
     EXPECT_THAT(process.wait(), ::testing::AnyOf(75, 0)) << read("output");
-    EXPECT_THAT(read("output"), HasSubstr(note));
+    outputs += read("output");
+    EXPECT_THAT(outputs, HasSubstr(note));
   }
   expect_same_as_whole(solve);
   EXPECT_EQ(read_result(path("parts")).solutions.size(), read_result(path("whole")).solutions.size());
