@@ -52,7 +52,7 @@ WeightedResiduals::WeightedResiduals(CollocationBatch& batch, const EquationJets
     const Expr log_ratio = (w.value - batch.log_proposal) / 2;
     share = share * exp(log_ratio - weights.add_shift(log_ratio, *jets.density));
     // Far out the terms of the equation grow as |∇ log ν|², and only their relative error matters.
-    const double floor = getenv("LF") ? atof(getenv("LF")) : 1e-2;
+    constexpr double floor = 1e-2;
     const Expr steepness = graph.dot(w.slopes, w.slopes);
     const Exprs sums = weights.add_sums({share, share * steepness}, *jets.density);
     const Expr typical = sums[1] / sums[0] + std::pow(model.domain.least_wavenumber(), 2);

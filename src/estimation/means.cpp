@@ -13,6 +13,8 @@ namespace {
 constexpr Index least_lattice = 61;
 /// Three error bars then lie within the tolerance.
 constexpr double share_of_tolerance = 1 / 3.5;
+/// Less than this costs more points than larger networks would.
+constexpr double least_share_of_tolerance = 0.2;
 /// Work below this, in nominal seconds, is not worth sparing.
 constexpr double cheap_seconds = 0.5;
 
@@ -71,7 +73,8 @@ void MeanEstimator::run(double most_points, Poll poll) {
 
 bool MeanEstimator::is_worth_refining(double network_error) const {
   const double allowed = plan_.allowed_error(result_.mean.lambda);
-  return !subject_.quadrature && network_error < allowed && forecast_error(plan_, result_.mean) > allowed &&
+  return !subject_.quadrature && network_error < (1 - least_share_of_tolerance) * allowed &&
+         forecast_error(plan_, result_.mean) > allowed &&
          result_.lambda_error() > std::min(allowed - network_error, share_of_tolerance * allowed);
 }
 
@@ -85,7 +88,7 @@ void MeanEstimator::refine(double network_error, double most_points, Poll poll) 
 double MeanEstimator::aim() const {
   const double allowed = plan_.allowed_error(result_.mean.lambda);
   if (network_error_)
-    return std::clamp(allowed - *network_error_, share_of_tolerance * allowed / 4, share_of_tolerance * allowed);
+    return std::clamp(allowed - *network_error_, least_share_of_tolerance * allowed, share_of_tolerance * allowed);
   return share_of_tolerance * (subject_.quadrature ? allowed : std::max(allowed, forecast_error(plan_, result_.mean)));
 }
 

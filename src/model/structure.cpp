@@ -209,8 +209,8 @@ Structure analyse_structure(const Model& original) {
   const Features features = find_features(model);
   Exprs arguments = features.switches;
   for (const Features::Gate& gate : features.gates) arguments.push_back(gate.argument);
-  structure.has_joint_features =
-      std::any_of(arguments.begin(), arguments.end(), [](Expr g) { return indices_in(g, Symbol::x).size() > 1; });
+  for (const Expr g : arguments)
+    structure.widest_feature = std::max(structure.widest_feature, length(indices_in(g, Symbol::x)));
 
   const Probe probe(model);
   const Expr whole = fingerprint(model);

@@ -19,13 +19,17 @@ struct Structure {
   bool exchangeable = false;
   /// Only differences of coordinates matter, also to the solution.
   bool relative = false;
-  /// Some gate or switch reads several coordinates.
-  bool has_joint_features = false;
+  /// The most coordinates that a gate or a switch reads.
+  Index widest_feature = 0;
+
+  bool has_joint_features() const { return widest_feature > 1; }
+  /// A function of many coordinates has modes without end, and the spectrum lists only a guess at them.
+  bool has_collective_features() const { return widest_feature > 2; }
 
   /// A solution shares the model's symmetries where it is unique. Otherwise it may break them, and nothing is tied.
   bool has_symmetric_solution() const { return interaction.feedback == 0; }
   /// Whether log ν is a sum over the axes.
-  bool is_additive() const { return all_steps().empty() && !interaction.mixes_coordinates && !has_joint_features; }
+  bool is_additive() const { return all_steps().empty() && !interaction.mixes_coordinates && !has_joint_features(); }
   std::set<Index> all_steps() const;
   std::string describe() const;
 };

@@ -21,6 +21,8 @@ using Values = std::vector<double>;
 constexpr Index features_per_axis = 3;
 constexpr Index spare_features = 8;
 constexpr Index sample_size = 2048;
+/// A few features of several coordinates describe the state as a whole. Many of them describe a graph.
+constexpr Index most_collective = 3;
 
 /// The fields along one axis through a point, as a function of one variable.
 HostFunction along_line(const Model& model, Exprs fields, Index axis, std::span<const double> through) {
@@ -79,8 +81,7 @@ Dictionary::Dictionary(const Plan& plan, const Model& model, const std::optional
   const Features features = find_features(model_);
   if (!is_local()) add_axis_splines(features, guess);
   if (plan.coverage() < Coverage::line) add_feature_splines(features);
-  // A few features of many coordinates are collective. Many of them describe a graph.
-  constexpr Index most_collective = 3;
+
   for (TiedSpline& tied : splines_) {
     tied.pooled = !tied.axis && length(signatures_) <= most_collective &&
                   (is_local() || plan.coverage() == Coverage::sparse) &&
@@ -151,8 +152,8 @@ void Dictionary::add_axis_splines(const Features& features, const std::optional<
     if (fine && !alone)
       lines.insert(lines.end(), marks.begin(), marks.begin() + std::min(length(marks), most_lines * d));
     // A kink across the axes moves from line to line, so no knot could follow it.
-    const bool follows =
-        alone || roots.size() == features.switches.size() || !structure.has_joint_features || features.switches.empty();
+    const bool follows = alone || roots.size() == features.switches.size() || !structure.has_joint_features() ||
+                         features.switches.empty();
     for (Index first = 0; follows && !data.empty() && first < length(lines); first += d) {
       spline.resolve(along_line(model_, data, j, std::span(lines).subspan(first, d)), scan, marks_along, tolerance,
                      most_cells);
@@ -193,9 +194,19 @@ void Dictionary::add_feature_splines(const Features& features) {
     points = HostRandom(11).uniforms(sample_size * d, 0, 1);
     model_.domain.from_unit(points);
   }
+  // Functions on the edges of a graph have their harmonics in the series, where the model's symmetry ties them.
+  const bool left_to_series =
+      passes_messages() && !plan_.structure().has_collective_features() && length(features.gates) > most_collective;
   const auto joint = [](Expr g) { return indices_in(g, Symbol::x).size() > 1; };
+  // Beside collective features the series is short, and its order is a guess.
+  const auto is_one_of_many = [&](Expr g) {
+    return passes_messages() && plan_.structure().has_collective_features() &&
+           std::none_of(splines_.begin(), splines_.end(),
+                        [&](const TiedSpline& tied) { return tied.axis == indices_in(g, Symbol::x)[0]; });
+  };
   for (const Features::Gate& gate : features.gates) {
-    if (joint(gate.argument)) add_feature_spline(gate.argument, points, gate.function);
+    if ((joint(gate.argument) || is_one_of_many(gate.argument)) && !left_to_series)
+      add_feature_spline(gate.argument, points, gate.function);
   }
   for (const Expr g : features.switches) {
     if (length(switches_) < features_per_axis * d && joint(g) && respects_boundary(abs(g))) switches_.push_back(g);
@@ -261,9 +272,12 @@ void Dictionary::refine(std::span<const double> points, std::span<const double> 
   }
 }
 
-bool Dictionary::will_learn() const {
-  return *plan_.settings().dictionary && plan_.coverage() == Coverage::sparse && *plan_.settings().waves > 0 &&
-         leading_.empty();
+bool Dictionary::passes_messages() const {
+  return *plan_.settings().dictionary && plan_.coverage() == Coverage::sparse && *plan_.settings().waves > 0;
+}
+
+bool Dictionary::will_learn(Index level) const {
+  return passes_messages() && leading_.empty() && level >= plan_.level_of_pairs();
 }
 
 Expr Dictionary::leading_sum() const {
@@ -287,8 +301,10 @@ void Dictionary::learn(const Ansatz& trained, std::span<const double> points, In
   const Values values = HostFunction({leading_sum()}, model_.x())(points);
   const auto [lower, upper] = std::minmax_element(values.begin(), values.end());
   if (!(*lower < *upper)) return;
-  leading_range_ = {*lower, *upper};
-  splines_.push_back({{leading_sum()}, Spline(*lower, *upper), {}, true});
+  // The peak of ν lies above all samples, and the crowd is felt most there.
+  constexpr double headroom = 0.15;
+  leading_range_ = {*lower, *upper + headroom * (*upper - *lower)};
+  splines_.push_back({{leading_sum()}, Spline(leading_range_[0], leading_range_[1]), {}, true});
 }
 
 void Dictionary::exchange(const Exchange& with) {

@@ -45,7 +45,7 @@ class Dictionary {
   /// Takes the graph for its messages from the trained networks, once, if only samples can say anything. Where the
   /// crowd joins the coordinates, it also gains a spline in their log ν, over its range on the points.
   void learn(const Ansatz& trained, std::span<const double> points, Index level);
-  bool will_learn() const;
+  bool will_learn(Index level) const;
   void exchange(const Exchange& with);
 
  private:
@@ -64,6 +64,7 @@ class Dictionary {
   /// Whether a function of the feature would leave the boundary conditions alone.
   bool respects_boundary(Expr feature) const;
   std::vector<BasisProduct> products(Index level) const;
+  bool passes_messages() const;
   Expr leading_sum() const;
   /// The smoothest functions of one coordinate.
   Exprs site_functions(Index j, Role role, Index count) const;

@@ -40,7 +40,7 @@ Weighting Discretisation::weighting(bool by_quadrature) const {
 
 void Discretisation::grow(const Ansatz& trained, std::span<const double> points, std::span<const double> errors) {
   dictionary_->refine(points, errors);
-  if (dictionary_->will_learn()) dictionary_->learn(trained, points, level_);
+  if (dictionary_->will_learn(level_)) dictionary_->learn(trained, points, level_);
   const Settings& settings = plan_.settings();
   if (plan_.coverage() < Coverage::line || *settings.waves > 0 || !settings.layers->empty()) ++level_;
 }

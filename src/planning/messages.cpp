@@ -135,7 +135,7 @@ void add_messages(TermList& list, const std::vector<LeadingModes::Term>& leading
   // Higher powers say little where there are samples, and are wild where there are none.
   constexpr Index highest_degree = 6;
   constexpr Index untied_degree = 2;
-  const Index first_level_of_edges = getenv("EL") ? atoi(getenv("EL")) : 3;
+  constexpr Index first_level_of_edges = 2;
   constexpr double most_edge_work = 2e4;  // Its tapes then have a million instructions.
   Messages messages(list, leading, model, structure);
   messages.add_site_terms(std::min(3 + level, highest_degree), untied_degree);

@@ -6,6 +6,7 @@
 #include <cmath>
 #include <numeric>
 #include <set>
+#include <utility>
 
 namespace ergomf {
 namespace {
@@ -92,19 +93,19 @@ ModeRanking::ModeRanking(const Structure& structure)
   for (const FourierMode& wave : structure.waves) offer(wave, 1);
   own_classes_ = length(candidates_);
   for (Index j = 0; j < structure.dimension && !structure.relative; ++j) offer({{j, 1}}, unit_strength);
-  if (is_well_connected(structure) && is_sparse(structure) && !structure.exchangeable) take_distant_pairs();
 }
 
-void ModeRanking::take_distant_pairs() {
-  std::vector<std::vector<FourierMode>> pairs = distant_pair_modes(structure_);
-  if (pairs.empty()) return;
-  series(own_classes_);
-  // They breed no products, for which the messages stand. One that shares its class may yet come again on its own.
-  for (std::vector<FourierMode>& members : pairs) {
-    if (members.size() == 1) candidates_[key_of(members[0])].taken = true;
+Index ModeRanking::insert_distant_pairs(Index after) {
+  if (!is_well_connected(structure_) || !is_sparse(structure_) || structure_.exchangeable) return 0;
+  const Index before = series(after).classes();
+  // They breed no products, for which the messages stand. One that shares its class may also come on its own.
+  for (std::vector<FourierMode>& members : distant_pair_modes(structure_)) {
+    if (members.size() == 1 && members_of(members[0], structure_.dimension).size() == 1 &&
+        std::exchange(candidates_[key_of(members[0])].taken, true))
+      continue;
     classes_.push_back({std::move(members), 0, {}});
   }
-  own_classes_ = length(classes_);
+  return length(classes_) - before;
 }
 
 bool ModeRanking::has_all_products() const { return has_few_axes(structure_); }

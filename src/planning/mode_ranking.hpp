@@ -19,12 +19,14 @@ class ModeRanking {
   ModeRanking(const ModeRanking&) = delete;
   ModeRanking& operator=(const ModeRanking&) = delete;
 
-  /// The number of classes among the model's own waves, and among the distant pairs of a well-connected graph.
+  /// The number of classes among the model's own waves.
   Index own_classes() const { return own_classes_; }
   /// Whether the axes are so few that the series takes products along all of them, untied.
   bool has_all_products() const;
   /// The first classes, or all if there are fewer. A longer series starts with a shorter one.
   SeriesDesign series(Index classes);
+  /// On a well-connected graph, puts its distant pairs next after so many classes. Returns how many classes they are.
+  Index insert_distant_pairs(Index after);
 
  private:
   using Key = std::vector<Index>;
@@ -71,7 +73,6 @@ class ModeRanking {
   /// Null if none is left. Only the products that could beat it are formed, which are few of all.
   Candidate* strongest();
   bool take_next();
-  void take_distant_pairs();
 
   const Structure& structure_;
   bool tied_;

@@ -26,7 +26,7 @@ std::vector<std::vector<End>> bonds_of(const Structure& structure) {
 bool is_well_connected(const Structure& structure) {
   Index ends = 0;
   for (const std::vector<End>& bonds : bonds_of(structure)) ends += length(bonds);
-  return ends > 2 * structure.dimension && !structure.has_joint_features;
+  return ends > 2 * structure.dimension && !structure.has_collective_features();
 }
 
 std::vector<std::vector<FourierMode>> distant_pair_modes(const Structure& structure) {

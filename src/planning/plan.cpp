@@ -54,7 +54,7 @@ void Plan::survey(const Ranks& ranks) {
   const Features features = find_features(model_.copy());
   if (features.gates.empty() && features.switches.empty() && !may_have_several_solutions()) return;
   landmarks_ = find_landmarks(model_);
-  if (structure_.has_joint_features && !gaussian_) well_ = find_hidden_well(model_, landmarks_, full_batch);
+  if (structure_.has_joint_features() && !gaussian_) well_ = find_hidden_well(model_, landmarks_, full_batch);
 }
 
 std::optional<Stretch> Plan::stretch() const {
@@ -112,9 +112,8 @@ void Plan::choose_network() {
   // down.
   const bool dictionary_suffices =
       *s.dictionary && (!torus || coverage() == Coverage::line || (well_ && coverage() < Coverage::fine));
-  // On a graph, or in a crowd of like sites, messages and pooled terms gain far more for their cost than layers do.
-  const bool by_messages =
-      *s.dictionary && coverage() == Coverage::sparse && (is_well_connected(structure_) || getenv("NL"));
+  // Where only samples say anything, messages and pooled terms gain far more for their cost than layers do.
+  const bool by_messages = *s.dictionary && s.waves != 0 && !s.directions && coverage() == Coverage::sparse;
   if ((dictionary_suffices || by_messages) && !s.architecture && !s.activation && !s.window)
     fall_back(s.layers, std::vector<Index>{});
 
@@ -145,12 +144,14 @@ void Plan::choose_network() {
   // First-order steps do not grow the networks. A longer series is cheap where it resolves the domain.
   if (descends && coverage() >= Coverage::fine) classes *= 2;
   if (s.directions && !modes_.has_all_products()) classes = 0;
-  // A function of several coordinates has modes without end. Splines in its argument follow it better.
-  const Index own_classes =
-      *s.dictionary && structure_.has_joint_features && coverage() == Coverage::sparse ? 0 : modes_.own_classes();
+  // Splines in a collective feature follow it better than its modes do.
+  const Index own_classes = *s.dictionary && structure_.has_collective_features() && coverage() == Coverage::sparse
+                                ? 0
+                                : modes_.own_classes();
   fall_back(s.waves,
             users_own || dictionary_suffices ? 0 : std::min(std::max(classes, own_classes), most_first_classes));
   fall_back(s.grow, !users_own && !descends);
+  if (*s.dictionary && *s.waves > 0) distant_pairs_ = modes_.insert_distant_pairs(*s.waves);
 
   CpuDevice device(Ranks(), 1);
   first_parameters_ = Ansatz(device, design(0), Precision::float64).parameter_count();
@@ -239,6 +240,11 @@ AnsatzDesign Plan::design(Index level) const {
   return design;
 }
 
+SeriesDesign Plan::series(Index level) const {
+  return modes_.series(level == 0 ? *settings_.waves
+                                  : (*settings_.waves + distant_pairs_) << (level - level_of_pairs()));
+}
+
 SeriesDesign Plan::control_modes() const {
   // A few harmonics of the model's own modes; and many more classes where sites differ. The fit is quadratic in them.
   constexpr Index harmonics = 3;
@@ -249,9 +255,9 @@ SeriesDesign Plan::control_modes() const {
   constexpr Index products_per_class = 8;
   if (!model_.domain.is_torus()) return {};
   const Index own = modes_.own_classes();
-  return modes_.series(
-      std::clamp(harmonics * own, least_classes, usual_classes) +
-      std::clamp<Index>(products_per_class * (own - classes_of_equal_sites), 0, most_classes - usual_classes));
+  return ModeRanking(structure_)
+      .series(std::clamp(harmonics * own, least_classes, usual_classes) +
+              std::clamp<Index>(products_per_class * (own - classes_of_equal_sites), 0, most_classes - usual_classes));
 }
 
 Index Plan::batch_for(Index parameters) const {

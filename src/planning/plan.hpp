@@ -52,7 +52,9 @@ class Plan {
   ObjectiveOptions objective_options() const;
   /// The layers and the series after they have grown `level` times. A Dictionary adds the rest.
   AnsatzDesign design(Index level) const;
-  SeriesDesign series(Index level) const { return modes_.series(*settings_.waves << level); }
+  SeriesDesign series(Index level) const;
+  /// The level at which the series has all the pairs that the messages should follow.
+  Index level_of_pairs() const { return distant_pairs_ > 0 ? 1 : 0; }
   /// The modes whose Stein terms serve thermodynamic integration as control variates.
   SeriesDesign control_modes() const;
   Index batch_for(Index parameters) const;
@@ -90,6 +92,7 @@ class Plan {
   std::optional<GaussianStart> gaussian_;
   Index model_operations_ = 0;
   Index first_parameters_ = 0;
+  Index distant_pairs_ = 0;
 };
 
 }  // namespace ergomf

@@ -37,6 +37,7 @@ class Run {
         save_checkpoint();
         observers_.on_note(fmt::format("estimating on fresh points after {} steps", journal_.steps));
         estimates_ = estimate_now(is_sound() ? *plan_.settings().estimate_seconds : glance_seconds);
+        keep_if_best();
       } while (!interruption_ && !judge());
     } catch (const Interruption& stop) {
       interruption_ = stop;
@@ -45,6 +46,7 @@ class Run {
       trainer_->return_to_best();
       estimates_ = estimate_now(*plan_.settings().estimate_seconds);
     }
+    if (result_.status != Status::completed && (interruption_ || !meets_tolerance())) return_to_best_estimate();
     if (interruption_) judge_interrupted();
     return outcome();
   }
@@ -129,6 +131,35 @@ class Run {
     return found;
   }
 
+  void keep_if_best() {
+    if (!is_sound() || plan_.settings().steps ||
+        !(estimates_.lambda_error() < (best_ ? best_->first.lambda_error() : INFINITY)))
+      return;
+    trainer_->save(best_.emplace(estimates_, Archive()).second);
+  }
+
+  /// Further training may have gone astray, or left no time to be judged. If the two disagree, the later one stands.
+  void return_to_best_estimate() {
+    if (!best_ || best_->first.lambda_error() >= estimates_.lambda_error()) return;
+    constexpr double bars = 3;
+    const double gap = std::abs(best_->first.mean.lambda - estimates_.mean.lambda);
+    if (gap > bars * (best_->first.lambda_error() + estimates_.lambda_error())) return;
+    estimates_ = best_->first;
+    resume(best_->second);
+    if (interruption_) return;
+    meets_tolerance() ? conclude(Status::converged)
+                      : conclude(Status::stalled, explain_stall(plan_, *trainer_, estimates_));
+  }
+
+  /// A bar from samples is a standard error, and one just within the tolerance leaves a fair chance of missing that.
+  bool is_close_call() {
+    constexpr double safe_share = 0.5;
+    constexpr double cheap_step_seconds = 0.7;
+    return estimates_.chains && plan_.coverage() == Coverage::sparse &&
+           estimates_.network_error() > safe_share * plan_.allowed_error(estimates_.mean.lambda) &&
+           plan_.step_seconds(trainer_->stage().ansatz()) < cheap_step_seconds;
+  }
+
   /// Trains the present start to its end, and sets up what comes next.
   void follow_start() {
     train();
@@ -174,6 +205,7 @@ class Run {
     } else if (plan_.settings().steps) {
       conclude(Status::completed);
     } else if (meets_tolerance()) {
+      if (is_close_call() && trainer_->train_further(estimates_)) return false;
       conclude(Status::converged);
     } else if (estimates_.network_error() >
                    share_worth_training * std::min(error, plan_.allowed_error(estimates_.mean.lambda)) &&
@@ -189,8 +221,9 @@ class Run {
 
   /// A run that was only gaining further digits when time ran out has converged.
   void judge_interrupted() {
-    const bool done = interruption_->out_of_time && !is_searching() && !plan_.settings().steps && meets_tolerance() &&
-                      trainer_->fields_suffice(estimates_.mean.residual());
+    const bool done =
+        interruption_->out_of_time && !is_searching() && !plan_.settings().steps && meets_tolerance() &&
+        (trainer_->state() == Trainer::State::concluded || trainer_->fields_suffice(estimates_.mean.residual()));
     done ? conclude(Status::converged)
          : conclude(Status::interrupted, interruption_->reason + "; add --resume to go on");
   }
@@ -253,6 +286,7 @@ class Run {
   double earlier_seconds_ = 0;
   std::optional<Interruption> interruption_;
   Estimates estimates_;
+  std::optional<std::pair<Estimates, Archive>> best_;  ///< The narrowest so far, with the state of training.
   RunResult result_;
 };
 

@@ -13,12 +13,15 @@ struct SamplerRule {
   bool may_switch = false;
   /// Residuals can be fitted on uniform points. Means over ν cannot.
   bool needs_means = false;
+  /// A function of m is largest at the few points where ν peaks, and uniform points miss those early.
+  bool has_peaks = false;
 
   /// `share` is the effective share of the present points.
   bool should_adapt(PointSource source, double share, bool plateau) const {
-    constexpr double concentrated_share = 0.1;
+    const double concentrated_share = has_peaks && source == PointSource::uniform ? 0.5 : 0.1;
     if (!may_switch || source == PointSource::chains || source == PointSource::quadrature) return false;
-    // A product that ν has moved away from is fitted again. Networks that fall short must spend what they have where ν is.
+    // A product that ν has moved away from is fitted again. Networks that fall short must spend what they have where ν
+    // is.
     return !(share >= concentrated_share) && (source == PointSource::product || needs_means || plateau);
   }
 

@@ -40,7 +40,8 @@ Trainer::Trainer(const Plan& plan, Device& device, Observer& observer, Journal& 
       progress_(ProgressMonitor::Pace::descent),
       stopping_(*settings_.residual_tolerance, least_reference_residual(plan)),
       sampler_{*settings_.switch_sampler && (plan.coverage() == Coverage::sparse || plan.stretch()),
-               plan.structure().interaction.needs_population || settings_.method == Method::direct},
+               plan.structure().interaction.needs_population || settings_.method == Method::direct,
+               plan.structure().interaction.mixes_coordinates && plan.structure().all_steps().empty()},
       flow_(plan.structure().interaction.feedback +
                 (plan.may_have_several_solutions() ? plan.structure().interaction.response / 4 : 0),
             plan.model().dimension) {}

@@ -120,7 +120,7 @@ bool Trainer::try_growth(const BatchStatistics& statistics) {
   Archive before;
   discretisation_.exchange(Exchange::saving(before));
   std::pair<std::vector<double>, ResidualEvaluator::Pointwise> errors;
-  if (discretisation_.dictionary().has_splines() || discretisation_.dictionary().will_learn())
+  if (discretisation_.dictionary().has_splines() || discretisation_.dictionary().will_learn(discretisation_.level()))
     errors = stage_->inspect();
   discretisation_.grow(stage_->ansatz(), errors.first, errors.second.loss);
   AnsatzDesign design = discretisation_.design();
