@@ -174,7 +174,8 @@ void Trainer::advance() {
   const bool logged = step % *settings_.log_every == 0;
   const bool reviewed = !plan_.is_first_order() || step % descent_steps_per_review == 0;
   if (logged || reviewed) {
-    timed([&] { device_.synchronize(); });
+    // Only first-order steps run ahead of the host.
+    if (plan_.is_first_order()) timed([&] { device_.synchronize(); });
     const BatchStatistics statistics = stage_->measure();
     if (logged) record(statistics);
     if (reviewed && !review(statistics)) return;
