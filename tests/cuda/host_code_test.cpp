@@ -32,6 +32,16 @@ TEST_F(StandInGpu, PassesTheSelftestOnTwoRanks) {
   EXPECT_GT(counted("convolutions"), 0);
 }
 
+TEST_F(StandInGpu, PassesTheSelftestOnThePtxOfEveryKernel) {
+  const Path module = executable_folder() / "libergomf_cuda_ptx.so";
+  if (!exists(module)) GTEST_SKIP() << "it needs CUDA 13";
+  environment["ERGOMF_CUDA_MODULE"] = module;
+  const Outcome outcome = run({"selftest", "--device", "cuda"});
+  EXPECT_EQ(outcome.status, 0) << outcome.output;
+  EXPECT_GT(counted("kernels run"), 0);
+  EXPECT_EQ(counted("kernels left"), 0);
+}
+
 TEST_F(StandInGpu, CublasTakesOverWhereCudnnIsMissingSlowOrFailing) {
   const double wanted = result_of(adam + Words{"--device", "cpu"}, "cpu").lambda;
   for (const auto& [fault, choice, cause] : {std::array{"no-engine", "fastest", "has no engine"},
@@ -101,6 +111,26 @@ TEST_F(StandInGpu, AFaultOnOneRankEndsAllWithItsCause) {
     EXPECT_EQ(outcome.status, 1) << fault;
     EXPECT_THAT(outcome.output, HasSubstr(message));
   }
+}
+
+TEST_F(StandInGpu, TheValidationPrintsItsTableAndFailsWithTheDevice) {
+  const auto validate = [&] {
+    Command made = command({}, 2);
+    made.environment.insert({{"ERGOMF", executable_folder() / "ergomf"},
+                             {"ERGOMF_GPUS", "1"},
+                             {"ERGOMF_BENCH_SECONDS", "0.001"},
+                             {"ERGOMF_LAUNCHER", write("launch", "shift; exec \"$@\"").insert(0, "sh ")}});
+    made.words = Words{source_path("jobs/validate-gpu"), path("report")} +
+                 with({"problem.dimension=2", "solver.batch=31", "network.layers=[3]", "solver.steps=1",
+                       "solver.starts=0", "solver.estimate_seconds=0.001"});
+    return Process(made).wait();
+  };
+  EXPECT_EQ(validate(), 0) << read("output");
+  EXPECT_EQ(occurrences(read("report/report.md"), "| λ differs by"), 3);
+  EXPECT_EQ(occurrences(read("report/report.md"), "| timed |"), 2);
+  environment["FAKE_GPU_FAULT"] = "no-gpu";
+  EXPECT_EQ(validate(), 1);
+  EXPECT_EQ(occurrences(read("report/report.md"), "FAILED"), 6);
 }
 
 TEST_F(StandInGpu, TwoRanksOnOneGpuAreRefused) {
