@@ -29,15 +29,11 @@ await() {
 is_idle() { [[ $(sinfo --noheader --format=%T) == idle ]]; }
 has_status() { grep -q "\"status\": \"$2\"" "$1/result.json"; }
 # A requeued job would otherwise wait two minutes.
-hasten_requeued() {
-  local job
+queue_is_empty() {
+  local job jobs
   for job in $(squeue --noheader --states=PENDING --format='%i %r' | awk '$2 == "BeginTime" { print $1 }'); do
     scontrol update JobId="$job" StartTime=now
   done
-}
-queue_is_empty() {
-  local jobs
-  hasten_requeued
   jobs=$(squeue --noheader) && [[ -z $jobs ]]
 }
 
