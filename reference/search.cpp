@@ -231,7 +231,7 @@ std::optional<State> start_from(Newton& newton, const InitialGuess& initial, dou
   }
   guess = holding(region, guess);
   if (initial.p) guess.p = p;
-  const std::optional<State> direct = newton.solve(guess);
+  std::optional<State> direct = newton.solve(guess);
   if (direct && (feedback == 0 || distance(*direct, guess) < nearly)) return direct;
   std::optional<State> relaxed = relax(newton, guess, region.energy + feedback);
   lift_tails(guess.log_nu);

@@ -8,12 +8,12 @@
 
 #include "device/cpu/cpu_device.hpp"
 #include "device/select_device.hpp"
-#include "run/device_choice.hpp"
 #include "io/formats.hpp"
 #include "io/hdf5_archive.hpp"
 #include "io/problem_input.hpp"
 #include "report/model_statement.hpp"
 #include "report/report.hpp"
+#include "run/device_choice.hpp"
 #include "run/input_check.hpp"
 #include "run/solve_to_folder.hpp"
 #include "run/stop.hpp"

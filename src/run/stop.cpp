@@ -53,7 +53,7 @@ void TimeLimit::consult(double reserve, Requests& requests) {
   if (growth_of_a_piece * longest_piece_ + reserve + std::min(share_for_estimate * *max_seconds_, most_for_estimate) >
       left) {
     requests.out_of_time = true;
-requests.stop = fmt::format("the time limit of {:g} s is near", *max_seconds_);
+    requests.stop = fmt::format("the time limit of {:g} s is near", *max_seconds_);
   }
 }
 

@@ -37,7 +37,7 @@ std::vector<double> move_chains(const Plan& plan, Ansatz& ansatz) {
 /// The change in the parameters. For SGD that is the gradient, times the rate.
 std::vector<double> take_step(const Plan& plan, Device& device) {
   Discretisation discretisation(plan);
-TrainingStage stage(plan, discretisation, device, discretisation.design());
+  TrainingStage stage(plan, discretisation, device, discretisation.design());
   HostRandom random(1);
   std::vector<double> change = stage.ansatz().initial_parameters(random, 0.1);
   stage.start(change);
@@ -63,8 +63,8 @@ std::vector<Comparison> compare_steps(Device& device, bool brief) {
       {"gradient of Algorithm 2, penalty form", {sgd, "solver.form=penalty", "solver.sampler=uniform"}},
       {"gradient of Algorithm 2, stochastic Laplacian", {sgd, "solver.laplacian=stochastic"}},
       {"gradient of Algorithm 2, walls, uneven noise", {sgd, dgm, "problem.domain=box", "problem.sigma=1 + x[i]/i"}},
-{"gradient of Algorithm 2, series, uneven noise", {sgd, dgm, "network.waves=4", "problem.sigma=1 + i/d"}},
-{"moves of Langevin chains", {"solver.sampler=langevin"}},
+      {"gradient of Algorithm 2, series, uneven noise", {sgd, dgm, "network.waves=4", "problem.sigma=1 + i/d"}},
+      {"moves of Langevin chains", {"solver.sampler=langevin"}},
       {"Gauss-Newton step, parameter space", {"solver.batch=307", "problem.hamiltonian=-q/2 - q^2/9"}, 1e-7},
       {"natural gradient step of Algorithm 1", {"solver.method=direct"}, 1e-7}};
   if (brief) variants.resize(3);

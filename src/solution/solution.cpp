@@ -24,8 +24,8 @@ Problem stored_problem(const Archive& stored) {
   Problem problem(Document::parse(stored.text("problem"), stored.source));
   if (stored.arrays.contains("domain/lower")) problem.model.domain.exchange(Exchange::restoring(stored));
   // A run that was stopped on its way down to a small noise has the density of a larger one.
-if (stored.arrays.contains("noise_factor")) problem.model.dynamics.scale_diffusion(stored.number("noise_factor"));
-return problem;
+  if (stored.arrays.contains("noise_factor")) problem.model.dynamics.scale_diffusion(stored.number("noise_factor"));
+  return problem;
 }
 
 }  // namespace

@@ -49,8 +49,9 @@ double root_mean_square(const Values& values) {
 }
 
 /// Relative to the field's own spread, so that a flat guess fails. A flat field is held against `unit`.
-double field_difference(std::pair<Values, Values> fields, double unit) {
-  auto& [found, wanted] = fields;
+double field_difference(const std::pair<Values, Values>& fields, double unit) {
+  Values found = fields.first;
+  const Values& wanted = fields.second;
   for (Index i = 0; i < length(found); ++i) found[i] -= wanted[i];
   return root_mean_square(found) / std::max(root_mean_square(centred(wanted)), 1e-4 * unit);
 }

@@ -45,7 +45,7 @@ TEST(GreenKubo, TheIntegralIsTheExcessCost) {
     means.run(1e4, [] {});
     const Relaxation found =
         measure_relaxation(subject, means.evaluator(), HostRandom(1).uniforms(16 * 512, 0, 2 * M_PI),
-                           random_key(0, Stream::relaxation, 0), [] {});
+                           RelaxationEffort::least(16, 512), random_key(0, Stream::relaxation, 0), [] {});
     const double excess = 16 * std::pow(0.02 * gain / (sigma * sigma), 2);
     EXPECT_NEAR(found.hjb.value, excess, 0.25 * excess);
     EXPECT_LT(found.hjb.error, 0.25 * excess);

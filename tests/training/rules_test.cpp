@@ -105,6 +105,17 @@ TEST(GrowthRule, MeasuresBeforeADearGrowthAndThenBelievesTheMeasurement) {
   EXPECT_FALSE(rule.is_within_tolerance(30));
 }
 
+TEST(GrowthRule, TheDearerAStepTheMoreTheLastGrowthMustHaveGained) {
+  GrowthRule rule;
+  EXPECT_TRUE(rule.still_pays(1, 1e6));
+  rule.note_growth(1);
+  EXPECT_TRUE(rule.still_pays(1, 0.01));
+  EXPECT_TRUE(rule.still_pays(0.8, 4));
+  EXPECT_FALSE(rule.still_pays(0.8, 1000));
+  EXPECT_TRUE(rule.still_pays(0.1, 1000));
+  EXPECT_FALSE(rule.still_pays(NAN, 1000));
+}
+
 TEST(SamplerRule, KeepsWhatTheUserChoseAndWhatCannotBeBettered) {
   EXPECT_FALSE((SamplerRule{false, true}.should_adapt(PointSource::uniform, 0, true)));
   for (const PointSource source : {PointSource::chains, PointSource::quadrature})

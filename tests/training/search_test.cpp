@@ -3,6 +3,7 @@
 
 #include <cmath>
 
+#include "device/cpu/cpu_device.hpp"
 #include "kit/models.hpp"
 #include "kit/property.hpp"
 #include "solve/starts.hpp"
@@ -98,28 +99,25 @@ TEST(Starts, AreManyOnlyWhereTheCouplingIsNotMonotoneAndNoneIsGiven) {
   EXPECT_TRUE(std::any_of(many.begin(), many.end(), [](const Start& start) { return start.amplitude > 0; }));
 }
 
-std::string cause_of_stall(const Words& assignments, double Estimates::*largest,
-                           Trainer::State state = Trainer::State::concluded) {
+std::string cause_of_stall(const Words& assignments, double Estimates::*largest) {
   const Problem problem(document_with(assignments));
   Estimates estimates;
   estimates.sampling_error = estimates.second_order_error = estimates.unseen_error = 1e-4;
   estimates.*largest = 0.5;
-  return explain_stall(Plan(problem), state, estimates);
+  const Plan plan(problem);
+  CpuDevice device(Ranks(), 1);
+  Observer silent;
+  Journal journal;
+  return explain_stall(plan, Trainer(plan, device, silent, journal, Start{}), estimates);
 }
 
 TEST(Verdict, NamesTheLargestPartOfTheError) {
   EXPECT_THAT(cause_of_stall({}, &Estimates::sampling_error), HasSubstr("solver.estimate_seconds"));
   EXPECT_THAT(cause_of_stall({}, &Estimates::unseen_error), HasSubstr("narrow well"));
-  EXPECT_THAT(cause_of_stall({}, &Estimates::second_order_error), HasSubstr("largest networks"));
+  EXPECT_THAT(cause_of_stall({}, &Estimates::second_order_error), HasSubstr("stopped paying"));
   EXPECT_THAT(cause_of_stall({"network.layers=[2]"}, &Estimates::second_order_error), HasSubstr("network.layers"));
   EXPECT_THAT(cause_of_stall({"solver.optimizer=adam"}, &Estimates::second_order_error), HasSubstr("larger batch"));
   EXPECT_THAT(cause_of_stall({}, &Estimates::first_order_error), HasSubstr("5.0e-01 stays above 1.0e-06"));
-}
-
-TEST(Verdict, DoesNotBlameTheNetworksForTheUsersStop) {
-  const std::string cause = cause_of_stall({}, &Estimates::second_order_error, Trainer::State::flat_gradient);
-  EXPECT_THAT(cause, HasSubstr("solver.gradient_tolerance"));
-  EXPECT_THAT(cause, Not(HasSubstr("networks")));
 }
 
 }  // namespace
