@@ -137,9 +137,7 @@ FirstOrderError dual_weighted_residual(const Subject& subject, double aim, Poll 
   const double norm = std::sqrt(points * dot(g, z));
   const double finer = std::sqrt(std::abs(norm * norm - points * dot(g, coarser)));
   const double correction = -dot(z, projected.to_host());
-  if (getenv("DBG"))
-    fmt::print(stderr, "first dwr norm {:.2g} finer {:.2g} res {:.2g} corr {:.2g}\n", norm, finer, residual,
-               correction);
+
   if (!(std::abs(correction) > aim) || !subject.draws_differ) return {0, std::abs(correction) + finer * residual};
 
   // ⟨ψ, r⟩ is the slope of the loss along z, which on other points needs no Jacobian.

@@ -5,6 +5,7 @@
 
 #include "estimation/dual_weighted_residual.hpp"
 #include "estimation/green_kubo.hpp"
+#include "estimation/grid_correction.hpp"
 #include "estimation/means.hpp"
 #include "estimation/unseen_places.hpp"
 
@@ -37,6 +38,7 @@ class ResidualEffects {
   void measure(Poll poll) {
     const double seconds = plan_.point_seconds(subject_.ansatz);
     const double aim = plan_.allowed_error(result_.mean.lambda) / worth_noting;
+    if (result_.network_error() > aim && measure_on_grid(poll)) return;
     const Index parameters = subject_.ansatz.parameter_count();
     const bool by_adjoint = crowd_responds() && !plan_.is_first_order() && parameters <= most_adjoint_parameters &&
                             has_linear_part() &&
@@ -44,7 +46,7 @@ class ResidualEffects {
     if (by_adjoint) {
       const FirstOrderError first = dual_weighted_residual(subject_, aim, poll);
       result_.first_order_error = first.error;
-      correct(first.correction, subject_.model.kind == Kind::game);
+      correct(first.correction, subject_.model.kind == Kind::game ? first.correction : 0);
     }
 
     // Chains are not worth running for a residual that is already lost among the other errors, or in the seventh digit.
@@ -66,12 +68,22 @@ class ResidualEffects {
     if (plan_.structure().interaction.present || subject_.ansatz.network_count() > 1 ||
         !(relaxation.excess.value + relaxation.stuck < residual()))
       return;
-    correct(-relaxation.excess.value, true);
+    correct(-relaxation.excess.value, -relaxation.excess.value);
     result_.second_order_error = std::abs(relaxation.excess.value) / 2 + relaxation.excess.error + relaxation.stuck;
     sharpen(relaxation, effort, poll);
   }
 
  private:
+  bool measure_on_grid(Poll poll) {
+    const std::optional<GridCorrection> found =
+        correct_on_grid(subject_, means_.evaluator(), result_.mean.lambda, poll);
+    if (!found) return false;
+    correct(found->lambda, found->cost);
+    result_.first_order_error = found->grid_error;
+    result_.second_order_error = found->iteration_error;
+    return true;
+  }
+
   Relaxation relax(const RelaxationEffort& effort, Poll poll) {
     return measure_relaxation(subject_, means_.evaluator(), means_.sample(effort.chains), effort,
                               random_key(*plan_.settings().seed, Stream::relaxation, runs_++ << 32U), poll);
@@ -99,14 +111,10 @@ class ResidualEffects {
     effort.moves *= 2;
     const Relaxation fine = relax(effort, poll);
     const Estimate excess = excess_of_cost(coarse, fine);
-    if (getenv("DBG"))
-      fmt::print(
-          stderr,
-          "first gk {:.3g} {:.4g}+-{:.2g} coarse {:.4g}+-{:.2g} fine {:.4g}+-{:.2g} tau {:.2g} win {} factor {:.2g}\n",
-          first.hjb.value, first.excess.value, first.excess.error, coarse.excess.value, coarse.excess.error,
-          fine.excess.value, fine.excess.error, fine.diagnostics.autocorrelation_time, fine.diagnostics.window, factor);
+
     if (!std::isfinite(excess.value + excess.error)) return;
-    correct(first.excess.value - excess.value, true);
+    const double change = first.excess.value - excess.value;
+    correct(change, change);
     result_.second_order_error = excess.error;
     result_.chains = coarse.diagnostics;
   }
@@ -123,11 +131,11 @@ class ResidualEffects {
     return subject_.ansatz.network(0).hidden_parameters() < subject_.ansatz.network(0).parameter_count();
   }
 
-  void correct(double amount, bool cost_too) {
-    result_.correction += amount;
-    if (cost_too) result_.cost_correction += amount;
-    result_.mean.lambda += amount;
-    if (cost_too) result_.mean.cost += amount;
+  void correct(double lambda, double cost) {
+    result_.correction += lambda;
+    result_.mean.lambda += lambda;
+    result_.cost_correction += cost;
+    result_.mean.cost += cost;
   }
 
   const Subject& subject_;

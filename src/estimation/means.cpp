@@ -73,8 +73,7 @@ void MeanEstimator::run(double most_points, Poll poll) {
 
 bool MeanEstimator::is_worth_refining(double network_error) const {
   const double allowed = plan_.allowed_error(result_.mean.lambda);
-  return !subject_.quadrature && network_error < (1 - least_share_of_tolerance) * allowed &&
-         forecast_error(plan_, result_.mean) > allowed &&
+  return network_error < (1 - least_share_of_tolerance) * allowed && forecast_error(plan_, result_.mean) > allowed &&
          result_.lambda_error() > std::min(allowed - network_error, share_of_tolerance * allowed);
 }
 

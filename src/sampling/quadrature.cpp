@@ -42,13 +42,18 @@ std::vector<QuadratureNode> rule_along(const Axis& axis, std::vector<double> kno
 
 }  // namespace
 
+std::vector<std::vector<QuadratureNode>> Quadrature::rules(const Domain& domain, double factor) const {
+  std::vector<std::vector<QuadratureNode>> all(domain.dimension());
+  for (Index j = 0; j < domain.dimension(); ++j)
+    all[j] = rule_along(domain[j], knots[j], factor * static_cast<double>(nodes_per_axis[j]),
+                        factor * static_cast<double>(nodes_per_cell));
+  return all;
+}
+
 PointSet Quadrature::points(const Domain& domain, double factor) const {
-  std::vector<std::vector<QuadratureNode>> rules;
+  const std::vector<std::vector<QuadratureNode>> rules = this->rules(domain, factor);
   Index count = 1;
-  for (Index j = 0; j < domain.dimension(); ++j) {
-    count *= length(rules.emplace_back(rule_along(domain[j], knots[j], factor * static_cast<double>(nodes_per_axis[j]),
-                                                  factor * static_cast<double>(nodes_per_cell))));
-  }
+  for (const std::vector<QuadratureNode>& rule : rules) count *= length(rule);
   PointSet set;
   for (Index i = 0; i < count; ++i) {
     double log_density = -std::log(static_cast<double>(count));

@@ -3,6 +3,7 @@
 #include <vector>
 
 #include "domain/domain.hpp"
+#include "support/statistics.hpp"
 
 namespace ergomf {
 
@@ -24,6 +25,8 @@ struct Quadrature {
 
   /// With `factor` times as many nodes along each axis.
   PointSet points(const Domain& domain, double factor = 1) const;
+  /// The factors of that rule. The first runs fastest in its points.
+  std::vector<std::vector<QuadratureNode>> rules(const Domain& domain, double factor) const;
 };
 
 }  // namespace ergomf

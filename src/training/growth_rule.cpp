@@ -21,6 +21,7 @@ bool GrowthRule::should_grow(const Situation& now) const {
   // The forecast allows for the slowest relaxation, and what a large basis leaves may relax this much faster.
   constexpr double most_pessimism = 1000;
   constexpr double most_sampled_pessimism = 30;
+  constexpr double seconds_for_any_fields = 3;
   const double dear_seconds = now.on_a_grid ? 0.5 : 0.1;
   // Once λ is good enough, the fields still gain from a smaller residual. That is worth a moderate price while growth
   // keeps paying, and more while they lack their fourth digit.
@@ -32,7 +33,8 @@ bool GrowthRule::should_grow(const Situation& now) const {
   if (!now.possible) return false;
   if (!is_within_tolerance(now.excess)) {
     const double pessimism = calibration_ != 1 ? 2 : now.on_a_grid ? most_pessimism : most_sampled_pessimism;
-    const bool worth_measuring = !must_grow_ && (now.fields_suffice || !now.on_a_grid) &&
+    const bool worth_measuring = !must_grow_ &&
+                                 (now.fields_suffice || !now.on_a_grid || now.step_seconds > seconds_for_any_fields) &&
                                  now.step_seconds > dear_seconds && calibration_ * now.excess < pessimism;
     return !worth_measuring;
   }
