@@ -63,7 +63,8 @@ if(TARGET ergomf_python)
                        ENVIRONMENT "${environment};PYTHONPATH=${PROJECT_BINARY_DIR}/python;ERGOMF_MPIRUN=${MPIEXEC_EXECUTABLE}")
 endif()
 
-foreach(script install/setup_without_root layout slurm/private_cluster slurm/several_hosts install/from_build_tree docs/run_examples)
+foreach(script install/setup_without_root layout slurm/private_cluster slurm/several_hosts install/from_build_tree docs/run_examples
+               bench/random_slice)
   add_test(NAME ${script} COMMAND ${CMAKE_CURRENT_SOURCE_DIR}/${script} ${PROJECT_BINARY_DIR})
   set_tests_properties(${script} PROPERTIES LABELS script TIMEOUT 400 SKIP_RETURN_CODE 77 ENVIRONMENT ${environment})
 endforeach()

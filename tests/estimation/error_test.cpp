@@ -62,6 +62,27 @@ TEST(ErrorBar, CoversTheErrorOfAnUntrainedNetworkAndIsNotFarWider) {
   }
 }
 
+TEST(GridCorrection, SolvesForWhatAnUntrainedNetworkLacks) {
+  // The density is exp(2p), and λ = −log of its integral.
+  for (const std::string domain : {"torus", "box"}) {
+    Untrained run({"problem.dimension=2", "problem.domain=" + domain, "problem.potential=manufactured",
+                   "problem.coupling=log(m)", "exact.p=0.03*(cos(2*pi*x[1]) + cos(2*pi*x[2]))"});
+    const Estimates found = run.estimates();
+    EXPECT_NEAR(found.mean.lambda, -2 * std::log(std::cyl_bessel_i(0.0, 0.06)), 3 * found.lambda_error()) << domain;
+    EXPECT_LT(found.lambda_error(), 0.01 * std::abs(found.correction)) << domain;
+  }
+}
+
+TEST(FeynmanKac, HasTheRateOfValuesThatAreFarFromGaussian) {
+  // For independent values of 10 with probability 0.1 and else 0, it is log E exp(−0.3 (value − 1)).
+  HostRandom random(3);
+  std::vector<double> values = random.uniforms(Index{64} * 2000, 0, 1);
+  for (double& value : values) value = value < 0.1 ? 10 : 0;
+  const Estimate rate = feynman_kac_rate(values, 64, 0.3, 2);
+  EXPECT_NEAR(rate.value, 0.3 + std::log(0.9 + 0.1 * std::exp(-3)), 4 * rate.error);
+  EXPECT_LT(rate.error, 0.005) << "the second cumulant alone gives twice the rate";
+}
+
 TEST(ErrorBar, CountsAWellThatNoPointHits) {
   // In the well V ≈ −10⁶ + ω² r²/2, with ω = √(2·10⁶)/0.02 and a ground state of 5ω/2 above the bottom.
   const Estimates found =
