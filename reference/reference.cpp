@@ -1,4 +1,5 @@
 // A run of `ergomf reference`: from the problem, over its solutions and ever finer grids, to the outcome.
+#include <algorithm>
 #include <deque>
 
 #include "model/interaction.hpp"

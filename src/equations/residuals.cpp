@@ -1,5 +1,6 @@
 #include "equations/residuals.hpp"
 
+#include <algorithm>
 #include <cmath>
 
 #include "expression/calculus.hpp"

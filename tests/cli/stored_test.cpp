@@ -44,7 +44,11 @@ INSTANTIATE_TEST_SUITE_P(Releases, Stored,
                                                                     {"format1", "grid"},
                                                                     {"format1", "chains"},
                                                                     {"format1", "search", "kuramoto"},
-                                                                    {"format1", "grown", "kuramoto"}}),
+                                                                    {"format1", "grown", "kuramoto"},
+                                                                    {"format2", "search", "sync"},
+                                                                    {"format2", "walls"},
+                                                                    {"format2", "space"},
+                                                                    {"format2", "grid"}}),
                          [](const auto& info) { return info.param.format + "_" + info.param.name; });
 
 using StoredStudy = ProgramTest;

@@ -60,5 +60,5 @@ def line():
 @pytest.fixture(scope="session")
 def plane():
     model = sines(2)
-    model["exact"]["p"] = "sin(2*pi*x[1]) + 0.5*cos(2*pi*x[2])"
+    model["exact"]["p"] = "a*sin(2*pi*x[1]) + 0.5*cos(2*pi*x[2])"
     return ergomf.solve(model)

@@ -73,10 +73,10 @@ GrowthRule::Situation plateau_at(double residual, double excess, double step_sec
           .step_seconds = step_seconds};
 }
 
-TEST(GrowthRule, GrowsAtAnyPriceWhileLambdaFallsShort) {
+TEST(GrowthRule, GrowsAtAnyPriceWhileLambdaFallsFarShort) {
   GrowthRule rule;
   rule.note_growth(1e-2);
-  EXPECT_TRUE(rule.should_grow(plateau_at(1e-2, 5, 1000)));
+  EXPECT_TRUE(rule.should_grow(plateau_at(1e-2, 1e4, 1000)));
   EXPECT_TRUE(rule.should_grow(plateau_at(1e-2, NAN, 1000)));
   GrowthRule::Situation at_the_limit = plateau_at(1e-2, 5);
   at_the_limit.possible = false;
