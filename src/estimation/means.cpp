@@ -91,10 +91,13 @@ double MeanEstimator::aim() const {
   return share_of_tolerance * (subject_.quadrature ? allowed : std::max(allowed, forecast_error(plan_, result_.mean)));
 }
 
-/// Where points are cheap it asks for half the aim.
+/// While points are cheap it asks for a digit more than the aim, as far as the networks' own error leaves one to gain.
 bool MeanEstimator::is_good_enough(double error, double next_points) const {
   constexpr double long_seconds = 2;
-  return !(error > (next_points * point_seconds_ > long_seconds ? aim() : aim() / 2));
+  constexpr double digit = 10;
+  if (next_points * point_seconds_ > long_seconds) return !(error > aim());
+  const double networks = network_error_.value_or(forecast_error(plan_, result_.mean));
+  return !(error > std::clamp(networks / digit, aim() / digit, aim() / 2));
 }
 
 void MeanEstimator::summarise(const Readings& readings, Estimate (*mean)(std::span<const double>)) {
@@ -165,6 +168,7 @@ bool MeanEstimator::by_lattices(Index count, bool may_give_up, Poll poll) {
   constexpr Index growth = 4;
   constexpr double finest_bargain = 1e-9;
   constexpr double far = 3;
+  constexpr double seconds_for_density = 5;
   if (proposal_ && !plan_.gaussian() && !p_mean_) p_mean_ = mean_of_p(poll);
   const Index largest = std::clamp<Index>(most_numbers / evaluator_.batch().table.row_count(), count, longest_lattice);
   const double cheap_points = cheap_seconds / point_seconds_;
@@ -176,8 +180,10 @@ bool MeanEstimator::by_lattices(Index count, bool may_give_up, Poll poll) {
     has_result_ = true;
     if (round == 0) keep_sample();
     const auto next_points = static_cast<double>(growth * count * shifts);
-    // An error in log Z is one in ν, and is held to the tolerance as one in λ would be.
-    const double error = std::max({result_.sampling_error, result_.cost_error, result_.log_z_error * plan_.size_of(0)});
+    // An error in log Z is one in ν, and is held to the tolerance as one in λ would be, at a fair price.
+    const double of_density =
+        next_points * point_seconds_ < seconds_for_density ? result_.log_z_error * plan_.size_of(0) : 0;
+    const double error = std::max({result_.sampling_error, result_.cost_error, of_density});
     // Lattices converge so fast that digits beyond the tolerance often cost next to nothing.
     const bool bargain = next_points < cheap_points &&
                          error > std::max(finest_bargain * plan_.size_of(0), forecast_error(plan_, result_.mean) / 10);

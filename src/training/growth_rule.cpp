@@ -25,7 +25,7 @@ bool GrowthRule::should_grow(const Situation& now) const {
   const double dear_seconds = now.on_a_grid ? 0.5 : 0.1;
   // Once λ is good enough, the fields still gain from a smaller residual. That is worth a moderate price while growth
   // keeps paying, and more while they lack their fourth digit.
-  constexpr double least_gain = 1.5;
+  const double least_gain = now.on_a_grid ? 1.5 : 2;
   constexpr double rough_fields = 2e-4;
   constexpr double seconds_for_digits = 0.25;
   constexpr double seconds_for_rough_fields = 1;
