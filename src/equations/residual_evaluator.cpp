@@ -62,12 +62,16 @@ ResidualEvaluator::ResidualEvaluator(const Model& model, const Document& documen
       {weight * square(equations.hjb - lambda), weight * square(equations.response - first[3] / first[0])},
       *jets_.value);
   const Field w = batch_.log_density(*jets_.density);
+  const Field p = batch_.value(*jets_.value);
+  const Expr of_density = graph.dot(w.slopes, w.slopes);
+  const Expr steepness =
+      of_density + max(graph.dot(p.slopes, p.slopes) / std::pow(model.dynamics.value_scale(), 2) - of_density, 0);
   pointwise_formulas_ = {equations.hjb - lambda,
                          projected.size() > 1 ? projected[1] / residuals.emphasis : graph.constant(0),
                          graph.sum(squares),
                          w.value - population.log_z,
                          w.value + population.log_weight,
-                         graph.dot(w.slopes, w.slopes),
+                         steepness,
                          equations.response - first[3] / first[0]};
   pointwise_rows_ = batch_.table.add_rows(length(pointwise_formulas_));
   const Expr defect = face_defect(equations, population);

@@ -59,7 +59,7 @@ class ResidualEvaluator {
     std::vector<double> loss;           ///< The squares of all residuals, weighted.
     std::vector<double> log_nu;
     std::vector<double> log_weight;  ///< In a mean over ν.
-    std::vector<double> steepness;   ///< |∇ log ν|².
+    std::vector<double> steepness;   ///< |∇ log ν|², or what it would be for the Gibbs density of p, if more.
     std::vector<double> response;    ///< Less its mean.
   };
   /// At the batch's present points, against the population and the λ of the last `read`.

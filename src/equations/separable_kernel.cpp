@@ -2,6 +2,7 @@
 
 #include <algorithm>
 
+#include "device/cpu/dense_matrix.hpp"
 #include "expression/tape.hpp"
 #include "support/host_random.hpp"
 
@@ -43,16 +44,50 @@ bool eliminate(std::vector<double> rest, Index size, Index most, std::vector<Piv
   return true;
 }
 
-}  // namespace
-
-SeparableKernel separate_kernel(const Model& original) {
-  SeparableKernel kernel;
-  if (original.kernel.is_zero()) return kernel;
+/// The effective kernel, with a row for each of the first points and a column for each of the second.
+DenseMatrix tabulate(const Model& original, std::span<const double> xs, std::span<const double> ys) {
   const Model model = original.copy();
   const Index d = model.dimension;
   Exprs inputs = model.x();
   append(inputs, model.z());
   const HostFunction function({model.effective_kernel()}, inputs);
+  DenseMatrix table(length(xs) / d, length(ys) / d);
+  std::vector<double> pairs(table.columns * 2 * d);
+  for (Index j = 0; j < table.columns; ++j) std::copy_n(&ys[j * d], d, &pairs[(2 * j + 1) * d]);
+  for (Index i = 0; i < table.rows; ++i) {
+    for (Index j = 0; j < table.columns; ++j) std::copy_n(&xs[i * d], d, &pairs[2 * j * d]);
+    function.evaluate(pairs.data(), table.columns, &table(i, 0));
+  }
+  return table;
+}
+
+}  // namespace
+
+Estimate mean_kernel_defect(const Model& original, const SeparableKernel& kernel, std::span<const double> points) {
+  const Index d = original.dimension;
+  DenseMatrix rest = tabulate(original, points, points);
+  if (kernel.rank > 0) {
+    DenseMatrix left(kernel.rank, kernel.rank);
+    DenseMatrix right = left;
+    left.entries = kernel.left;
+    right.entries = kernel.right;
+    rest = rest - (tabulate(original, points, kernel.y_pivots) * left.transposed()) *
+                      (right * tabulate(original, kernel.x_pivots, points));
+  }
+  std::vector<double> means(rest.rows, 0);
+  for (Index i = 0; i < rest.rows; ++i) {
+    for (Index j = 0; j < rest.rows; ++j) {
+      if (!std::equal(&points[i * d], &points[i * d] + d, &points[j * d]))
+        means[i] += rest(i, j) / static_cast<double>(rest.rows);
+    }
+  }
+  return mean_of(means);
+}
+
+SeparableKernel separate_kernel(const Model& original, PointDraw draw) {
+  SeparableKernel kernel;
+  if (original.kernel.is_zero()) return kernel;
+  const Index d = original.dimension;
 
   std::vector<double> xs;
   std::vector<double> ys;
@@ -60,16 +95,9 @@ SeparableKernel separate_kernel(const Model& original) {
   // The sample stays well above the rank, so that what vanishes on it vanishes everywhere.
   for (const Index size : {192, 640, 1536}) {
     HostRandom random(4);
-    xs = random.uniforms(size * d, 0, model.domain[0].length());
-    ys = random.uniforms(size * d, 0, model.domain[0].length());
-    std::vector<double> matrix(size * size);
-    std::vector<double> pairs(size * 2 * d);
-    for (Index j = 0; j < size; ++j) std::copy_n(&ys[j * d], d, &pairs[(2 * j + 1) * d]);
-    for (Index i = 0; i < size; ++i) {
-      for (Index j = 0; j < size; ++j) std::copy_n(&xs[i * d], d, &pairs[2 * j * d]);
-      function.evaluate(pairs.data(), size, &matrix[i * size]);
-    }
-    kernel.complete = eliminate(std::move(matrix), size, size / 3, pivots);
+    xs = draw(size, random);
+    ys = draw(size, random);
+    kernel.complete = eliminate(tabulate(original, xs, ys).entries, size, size / 3, pivots);
     if (kernel.complete) break;
   }
 

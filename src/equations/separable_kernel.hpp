@@ -1,6 +1,10 @@
 #pragma once
 
+#include <span>
 #include "model/model.hpp"
+#include "support/function_ref.hpp"
+#include "support/host_random.hpp"
+#include "support/statistics.hpp"
 
 namespace ergomf {
 
@@ -14,7 +18,13 @@ struct SeparableKernel {
   std::vector<double> left, right;         ///< [rank][rank].
 };
 
-/// Of the model's effective kernel.
-SeparableKernel separate_kernel(const Model& original);
+/// Gives so many points, one after another.
+using PointDraw = FunctionRef<std::vector<double>(Index count, HostRandom& random)>;
+
+/// Of the model's effective kernel, on points that cover where the crowd may be.
+SeparableKernel separate_kernel(const Model& original, PointDraw draw);
+
+/// The mean of what the expansion leaves of the kernel, over the pairs of distinct points.
+Estimate mean_kernel_defect(const Model& original, const SeparableKernel& kernel, std::span<const double> points);
 
 }  // namespace ergomf

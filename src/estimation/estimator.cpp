@@ -33,6 +33,12 @@ class ResidualEffects {
     if (looked_) return;
     result_.unseen_error = error_from_unseen_places(subject_, means_.evaluator(), result_.points, poll);
     looked_ = true;
+    if (subject_.model.kernel.is_zero()) return;
+    // The kernel was expanded before anyone knew where the crowd would be.
+    constexpr Index points = 128;
+    constexpr double doubt = 3;  // Standard errors.
+    const Estimate defect = mean_kernel_defect(subject_.model, plan_.kernel(), means_.sample(points));
+    result_.other_error += worst(std::abs(defect.value) - doubt * defect.error, 0);
   }
 
   void measure(Poll poll) {

@@ -93,7 +93,7 @@ double MeanEstimator::aim() const {
 
 /// While points are cheap it asks for a digit more than the aim, as far as the networks' own error leaves one to gain.
 bool MeanEstimator::is_good_enough(double error, double next_points) const {
-  constexpr double long_seconds = 2;
+  constexpr double long_seconds = 1;
   constexpr double digit = 10;
   if (next_points * point_seconds_ > long_seconds) return !(error > aim());
   const double networks = network_error_.value_or(forecast_error(plan_, result_.mean));

@@ -90,20 +90,8 @@ Dictionary::Dictionary(const Plan& plan, const Model& model, const std::optional
 }
 
 Values Dictionary::typical_points(Index count) const {
-  constexpr Index shells = 8;
   HostRandom random(10);
-  const std::optional<Stretch> stretch = plan_.stretch();
-  if (!stretch) return {};
-  Values points = is_local() ? plan_.well()->sample(model_.domain, count / 2, random)
-                             : gaussian_->sample(model_.domain, count / 2, random);
-  const Index d = model_.dimension;
-  for (Index i = 0; i < length(points); ++i) {
-    const double share = static_cast<double>(i / d % shells) / (shells - 1);
-    if (const std::optional<double> centre = stretch->centre[i % d])
-      points[i] = *centre + std::pow(stretch->most, share) * model_.domain[i % d].offset(points[i], *centre);
-  }
-  model_.domain.project(points);
-  return points;
+  return plan_.core_points(count, random);
 }
 
 void Dictionary::add_axis_splines(const Features& features, const std::optional<InitialGuess>& guess) {

@@ -42,7 +42,12 @@ Plan::Plan(const Problem& problem, const Ranks& ranks)
   choose_optimizer();
   choose_effort();
   check_combinations();
-  kernel_ = separate_kernel(model_);
+  kernel_ = separate_kernel(model_, [&](Index count, HostRandom& random) {
+    if (stretch()) return core_points(count, random);
+    std::vector<double> points = random.uniforms(count * model_.dimension, 0, 1);
+    model_.domain.from_unit(points);
+    return points;
+  });
 }
 
 void Plan::survey(const Ranks& ranks) {
@@ -68,6 +73,22 @@ std::optional<Stretch> Plan::stretch() const {
     if (model_.domain[j].kind == Axis::Kind::space) stretch.centre[j] = model_.domain[j].middle();
   }
   return stretch;
+}
+
+std::vector<double> Plan::core_points(Index count, HostRandom& random) const {
+  constexpr Index shells = 8;
+  const std::optional<Stretch> out = stretch();
+  if (!out) return {};
+  std::vector<double> points =
+      well_ ? well_->sample(model_.domain, count / 2, random) : gaussian_->sample(model_.domain, count / 2, random);
+  const Index d = model_.dimension;
+  for (Index i = 0; i < length(points); ++i) {
+    const double share = static_cast<double>(i / d % shells) / (shells - 1);
+    if (const std::optional<double> centre = out->centre[i % d])
+      points[i] = *centre + std::pow(out->most, share) * model_.domain[i % d].offset(points[i], *centre);
+  }
+  model_.domain.project(points);
+  return points;
 }
 
 void Plan::choose_method() {

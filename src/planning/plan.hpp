@@ -43,6 +43,8 @@ class Plan {
 
   /// Where ν fills a small part of a domain that no grid resolves.
   std::optional<Stretch> stretch() const;
+  /// There, an even number of points from its core out to the end of the stretch. Elsewhere none.
+  std::vector<double> core_points(Index count, HostRandom& random) const;
 
   bool is_first_order() const { return settings_.optimizer != OptimizerKind::gauss_newton; }
   bool may_have_several_solutions() const { return structure_.interaction.feedback > 0; }

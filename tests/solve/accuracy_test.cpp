@@ -66,6 +66,20 @@ INSTANTIATE_TEST_SUITE_P(
 
 using Solve = ProgramTest;
 
+TEST_F(Solve, AKernelActsAlikeWhereverTheBoxLies) {
+  const auto lambda = [&](double lower) {
+    const RunResult result =
+        result_of(Words{"solve", problem("test3")} +
+                      with({"problem.domain=box", fmt::format("problem.bounds=[{}, {}]", lower, lower + 1),
+                            fmt::format("problem.potential=x - {}", lower), "problem.coupling=0",
+                            "problem.kernel=exp(-4*(x - y)^2)"}),
+                  fmt::format("from{}", lower));
+    EXPECT_EQ(result.status, Status::converged);
+    return result.lambda;
+  };
+  EXPECT_NEAR(lambda(20), lambda(0), 1e-7);
+}
+
 TEST_F(Solve, ALongSeriesAndAJumpAtTheSeamStayFinite) {
   const Words game = Words{"solve", problem("test3"), "--overwrite"} + with({"problem.coupling=m"});
   const RunResult series = result_of(game + with({"problem.potential=cos(2*pi*x)", "network.waves=700"}), "run");
