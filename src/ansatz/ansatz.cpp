@@ -92,12 +92,13 @@ std::vector<double> Ansatz::initial_parameters(HostRandom& random, double amplit
 }
 
 std::vector<double> Ansatz::perturbed_parameters(HostRandom& random, double amplitude) const {
-std::vector<double> all = parameters_on_host();
-for (Index which = 0; which < network_count(); ++which) {
-const Range own = parameters_of(which);
-for (Index k = own.begin + networks_[which].hidden_parameters(); k < own.end; ++k) all[k] += amplitude * random.uniform(-1, 1);
-}
-return all;
+  std::vector<double> all = parameters_on_host();
+  for (Index which = 0; which < network_count(); ++which) {
+    const Range own = parameters_of(which);
+    for (Index k = own.begin + networks_[which].hidden_parameters(); k < own.end; ++k)
+      all[k] += amplitude * random.uniform(-1, 1);
+  }
+  return all;
 }
 
 std::vector<double> Ansatz::extend(const Ansatz& smaller, HostRandom& random) const {

@@ -49,8 +49,8 @@ class Ansatz {
 
   std::vector<double> initial_parameters(HostRandom& random, double amplitude) const;
   /// The present ones, with random waves of this amplitude added.
-std::vector<double> perturbed_parameters(HostRandom& random, double amplitude) const;
-std::vector<double> extend(const Ansatz& smaller, HostRandom& random) const;
+  std::vector<double> perturbed_parameters(HostRandom& random, double amplitude) const;
+  std::vector<double> extend(const Ansatz& smaller, HostRandom& random) const;
 
  private:
   Device& device_;

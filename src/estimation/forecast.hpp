@@ -5,8 +5,8 @@
 
 namespace ergomf {
 
-/// A guess at what the residuals do to λ, as if they relaxed at the slowest rate of plain diffusion. It costs nothing, and
-/// only decides when the error is worth measuring.
+/// A guess at what the residuals do to λ, as if they relaxed at the slowest rate of plain diffusion. It costs nothing,
+/// and only decides when the error is worth measuring.
 double forecast_error(const Plan& plan, const BatchStatistics& statistics);
 
 }  // namespace ergomf

@@ -8,9 +8,10 @@ namespace ergomf {
 double error_from_unseen_places(const Subject& subject, ResidualEvaluator& evaluator, double points, Poll poll) {
   constexpr Index pairs = 8;
   constexpr double least_hits = 10;
-  constexpr double doubt = 2;            // Standard errors of a trial's mean.
-  constexpr double affordable = 0.5;     // Nominal seconds; the cheapest landmarks come first.
-  constexpr double most_in_first_order = 1;  // Of the residual over the kinetic cost. Beyond it, a barrier empties itself.
+  constexpr double doubt = 2;         // Standard errors of a trial's mean.
+  constexpr double affordable = 0.5;  // Nominal seconds; the cheapest landmarks come first.
+  constexpr double most_in_first_order =
+      1;  // Of the residual over the kinetic cost. Beyond it, a barrier empties itself.
   const Model& model = subject.model;
   const Index d = model.dimension;
   const std::vector<double> widths = Well::trial_widths();
@@ -18,28 +19,36 @@ double error_from_unseen_places(const Subject& subject, ResidualEvaluator& evalu
   const double each = static_cast<double>(2 * pairs * length(widths)) * subject.plan.point_seconds(subject.ansatz);
 
   double largest = 0;
-  for (Index mark = 0; mark < length(marks) / d && (mark == 0 || static_cast<double>(mark) * each < affordable); ++mark) {
+  for (Index mark = 0; mark < length(marks) / d && (mark == 0 || static_cast<double>(mark) * each < affordable);
+       ++mark) {
     poll();
     HostRandom random(12);
     std::vector<Well> trials;
     std::vector<double> sample;
     for (const double width : widths) {
-      const std::vector<double> some = trials.emplace_back(Well{{marks.begin() + mark * d, marks.begin() + (mark + 1) * d}, width}).sample(model.domain, pairs, random);
+      const std::vector<double> some =
+          trials.emplace_back(Well{{marks.begin() + mark * d, marks.begin() + (mark + 1) * d}, width})
+              .sample(model.domain, pairs, random);
       sample.insert(sample.end(), some.begin(), some.end());
     }
     evaluator.batch().set_points(sample);
     const ResidualEvaluator::Pointwise here = evaluator.pointwise();
     for (Index k = 0; k < length(trials); ++k) {
-      const auto own = [&](const std::vector<double>& values) { return mean_of(std::span(values).subspan(2 * pairs * k, 2 * pairs)); };
+      const auto own = [&](const std::vector<double>& values) {
+        return mean_of(std::span(values).subspan(2 * pairs * k, 2 * pairs));
+      };
       // λ − λ_true ≥ −E[r] − κ² E|∇ log(trial/ν)|² / (2 b0²), with the gradient split by the triangle inequality.
       const Estimate residual = own(here.hjb);
       const double kinetic = trials[k].kinetic_cost(model);
-      const double steering = std::sqrt(kinetic) + std::sqrt(model.dynamics.typical_diffusion * model.dynamics.value_scale() / 2 * own(here.steepness).value);
+      const double steering =
+          std::sqrt(kinetic) +
+          std::sqrt(model.dynamics.typical_diffusion * model.dynamics.value_scale() / 2 * own(here.steepness).value);
       largest = std::max(largest, -(residual.value + doubt * residual.error) - steering * steering);
 
       // The mass of ν under the trial's core.
       const double mass = std::exp(own(here.log_nu).value - trials[k].log_density(model.domain, trials[k].centre));
-      if (mass * points < least_hits) largest = std::max(largest, mass * std::min(std::abs(residual.value), most_in_first_order * kinetic));
+      if (mass * points < least_hits)
+        largest = std::max(largest, mass * std::min(std::abs(residual.value), most_in_first_order * kinetic));
     }
   }
   return largest;

@@ -11,9 +11,9 @@ struct Scales {
   /// How far transport outweighs diffusion over the longest wave, along a typical axis.
   double peclet = 0;
 
-/// Up to this, Newton's method finds its way from a flat density, and a few harmonics follow p.
-static constexpr double mild_peclet = 4;
-bool has_small_noise() const { return peclet > 2 * mild_peclet; }
+  /// Up to this, Newton's method finds its way from a flat density, and a few harmonics follow p.
+  static constexpr double mild_peclet = 4;
+  bool has_small_noise() const { return peclet > 2 * mild_peclet; }
 };
 
 Scales measure_scales(const Model& original);

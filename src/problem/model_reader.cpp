@@ -169,7 +169,7 @@ Exact read_exact(const Document& document, const Model& model) {
 
 Initial read_initial(const Document& document, const Model& model) {
   Initial initial{read_field(document, model, "initial.p"), read_field(document, model, "initial.nu"),
-                        document.text("initial.from")};
+                  document.text("initial.from")};
   if (initial.from && (initial.p || initial.nu))
     document.reject("initial.from", "it excludes initial.p and initial.nu");
   return initial;

@@ -8,8 +8,8 @@
 namespace ergomf {
 namespace {
 
-/// A start that ends with more of the flat density's residual has found nothing. Networks that a search can afford leave
-/// a part of it in high dimension.
+/// A start that ends with more of the flat density's residual has found nothing. Networks that a search can afford
+/// leave a part of it in high dimension.
 constexpr double loosest_residual = 0.2;
 /// A solution that is listed has two digits at least.
 constexpr double loosest_listed_error = 1e-2;
@@ -32,9 +32,12 @@ void Search::add(Candidate candidate) {
     return rough.figures.lambda_error >= fine.figures.lambda_error && is_same(rough.figures, fine.figures) &&
            rough.figures.cost > fine.figures.cost - loosest_listed_error * std::max(unit_, std::abs(fine.figures.cost));
   };
-  if (std::any_of(candidates_.begin(), candidates_.end(), [&](const Candidate& old) { return repeats(candidate, old); })) return;
+  if (std::any_of(candidates_.begin(), candidates_.end(),
+                  [&](const Candidate& old) { return repeats(candidate, old); }))
+    return;
   std::erase_if(candidates_, [&](const Candidate& old) { return repeats(old, candidate); });
-  const auto dearer = std::find_if(candidates_.begin(), candidates_.end(), [&](const Candidate& old) { return old.figures.cost > figures.cost; });
+  const auto dearer = std::find_if(candidates_.begin(), candidates_.end(),
+                                   [&](const Candidate& old) { return old.figures.cost > figures.cost; });
   candidates_.insert(dearer, std::move(candidate));
 }
 
@@ -51,7 +54,8 @@ std::vector<const Search::Candidate*> Search::others(const ListedSolution& answe
   std::vector<const Candidate*> found;
   for (const Candidate& candidate : candidates_) {
     const ListedSolution& figures = candidate.figures;
-    const bool sound = candidate.relative_residual <= loosest_residual && figures.lambda_error <= loosest_listed_error * std::max(unit_, std::abs(figures.lambda));
+    const bool sound = candidate.relative_residual <= loosest_residual &&
+                       figures.lambda_error <= loosest_listed_error * std::max(unit_, std::abs(figures.lambda));
     if (sound && !is_same(answer, figures)) found.push_back(&candidate);
   }
   return found;
@@ -61,7 +65,8 @@ void Search::save(Archive& archive) const {
   archive.put("search/starts_done", static_cast<double>(starts_done_));
   for (Index k = 0; k < length(candidates_); ++k) {
     const auto& [figures, residual, state, solution] = candidates_[k];
-    archive.put(fmt::format("search/{}/figures", k), std::vector<double>{figures.lambda, figures.lambda_error, figures.cost, residual});
+    archive.put(fmt::format("search/{}/figures", k),
+                std::vector<double>{figures.lambda, figures.lambda_error, figures.cost, residual});
     archive.put(fmt::format("search/{}/state/", k), state);
     archive.put(fmt::format("search/{}/solution/", k), solution);
   }
@@ -72,7 +77,10 @@ void Search::restore(const Archive& archive) {
   if (starts_done_ < 0) fail("the stored search is inconsistent");
   for (Index k = 0; archive.arrays.contains(fmt::format("search/{}/figures", k)); ++k) {
     const std::vector<double>& figures = archive.array(fmt::format("search/{}/figures", k), 4);
-    candidates_.push_back({{figures[0], figures[1], figures[2]}, figures[3], archive.part(fmt::format("search/{}/state/", k)), archive.part(fmt::format("search/{}/solution/", k))});
+    candidates_.push_back({{figures[0], figures[1], figures[2]},
+                           figures[3],
+                           archive.part(fmt::format("search/{}/state/", k)),
+                           archive.part(fmt::format("search/{}/solution/", k))});
   }
 }
 

@@ -7,8 +7,8 @@
 
 namespace ergomf {
 
-/// The pseudo-time steps of Gauss-Newton. A start of a search first follows the cost's gradient flow in slow steps, which
-/// let unstable modes grow, so that it leaves a saddle before Newton's steps would return to it.
+/// The pseudo-time steps of Gauss-Newton. A start of a search first follows the cost's gradient flow in slow steps,
+/// which let unstable modes grow, so that it leaves a saddle before Newton's steps would return to it.
 class GradientFlow {
  public:
   /// `feedback` bounds the rates at which modes grow.
@@ -19,11 +19,14 @@ class GradientFlow {
   bool is_running() const { return age_ >= 0 && age_ < slow_steps + fading_steps; }
 
   /// 1 during the slow steps, and then fading to 0.
-  double strength() const { return age_ < 0 ? 0 : std::pow(fading, static_cast<double>(std::max<Index>(0, age_ - slow_steps))); }
+  double strength() const {
+    return age_ < 0 ? 0 : std::pow(fading, static_cast<double>(std::max<Index>(0, age_ - slow_steps)));
+  }
   /// μ. Even without the flow, a step changes log ν by a few units a coordinate at most.
   double inverse_time_step(double residual) const {
     constexpr double per_unit_of_residual = 0.3;
-    return std::max(feedback_ * strength(), per_unit_of_residual * residual / std::sqrt(static_cast<double>(dimension_)));
+    return std::max(feedback_ * strength(),
+                    per_unit_of_residual * residual / std::sqrt(static_cast<double>(dimension_)));
   }
 
   void exchange(const Exchange& with) { with("coach/search_age", age_); }

@@ -41,7 +41,8 @@ void ProgressMonitor::observe(double residual) {
 bool ProgressMonitor::has_relapsed() const { return !(last_ <= relapse * best_); }
 
 bool ProgressMonitor::has_jumped() const {
-  return pace_ != Pace::descent && !is_first() && (pace_ == Pace::newton ? !std::isfinite(last_) : !(last_ <= jump * best_));
+  return pace_ != Pace::descent && !is_first() &&
+         (pace_ == Pace::newton ? !std::isfinite(last_) : !(last_ <= jump * best_));
 }
 
 bool ProgressMonitor::has_plateaued(double loss_ratio, bool patient) const {

@@ -10,7 +10,7 @@ namespace ergomf {
 
 /// Where one solve begins.
 struct Start {
-  std::string name = "the flat density";
+  std::string name = "the uniform density";
   std::optional<InitialGuess> guess;
   /// Of random waves that are added, and their seed.
   double amplitude = 0;

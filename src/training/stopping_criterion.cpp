@@ -5,7 +5,9 @@
 
 namespace ergomf {
 
-double StoppingCriterion::relative(double residual) const { return residual / std::max(least_reference_, flat_residual_); }
+double StoppingCriterion::relative(double residual) const {
+  return residual / std::max(least_reference_, flat_residual_);
+}
 
 bool StoppingCriterion::tighten(double residual, double excess) {
   // Enough that the next estimate is worth its cost, and not so much that one wild estimate sets the target.
