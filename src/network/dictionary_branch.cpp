@@ -28,8 +28,9 @@ class Tapes {
         jets_(table_.add_rows(request.layout.channels())),
         outputs_(table_.add_rows(std::max(coefficients, design.dimension()))),
         features_(table_, assigning(variables_.features, formulas_.features())),
-        tile_(round_up(std::max(least_tile * device.lockstep(), device.tile_bytes() / 8 / table_.row_count()),
-                       device.lockstep())) {
+        tile_(round_up(
+            std::max(least_tile * device.lockstep(), std::min(most_tile, device.tile_bytes() / 8 / table_.row_count())),
+            device.lockstep())) {
     table_.allocate(tile_ * device.lanes());
   }
 
@@ -69,7 +70,8 @@ class Tapes {
   }
 
  private:
-  static constexpr Index least_tile = 8;  // In vectors: enough columns to repay decoding an instruction.
+  static constexpr Index least_tile = 8;     // In vectors: enough columns to repay decoding an instruction.
+  static constexpr Index most_tile = 65536;  // In columns: enough to fill a GPU.
 
   /// Most kinds of request need only some of the tapes, so each is compiled at its first use.
   struct Lazy {

@@ -5,6 +5,7 @@
 #include "expression/calculus.hpp"
 #include "kernels/array_kernels.hpp"
 #include "sampling/points.hpp"
+#include "support/error.hpp"
 
 namespace ergomf {
 namespace {
@@ -166,7 +167,7 @@ void Chains::start_from(Chains& other, Index count, RandomKey key) {
 void Chains::exchange(const Exchange& with) {
   BatchTable& table = batch_.table;
   std::vector<double> positions = batch_.gather(position_);
-  with("chains/positions", positions, length(positions));
+  with("chains/positions", positions);
   with("chains/moves", key_.step);
   for (const auto& [name, scalar] : {std::pair{"chains/log_step", log_step_}, {"chains/log_z", log_z_}}) {
     double value = table.get(scalar);
@@ -174,9 +175,11 @@ void Chains::exchange(const Exchange& with) {
     table.set(scalar, value);
   }
   if (!with.restores()) return;
+  // An earlier release may have kept another number of chains for these networks.
+  const Index d = length(position_);
+  if (positions.empty() || length(positions) % d != 0) fail("the stored chains are inconsistent");
   std::vector<double> points(positions.size());
-  for (Index i = 0; i < length(points); ++i)
-    points[i] = positions[i % length(position_) * batch_.global_count() + i / length(position_)];
+  for (Index i = 0; i < length(points); ++i) points[i] = positions[i % d * (length(points) / d) + i / d];
   place(points);
 }
 
