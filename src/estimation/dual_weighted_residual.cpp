@@ -99,7 +99,8 @@ class Borrowed {
 }  // namespace
 
 FirstOrderError dual_weighted_residual(const Subject& subject, double aim, Poll poll) {
-  constexpr Index draws = 16;
+  constexpr Index least_draws = 6;
+  constexpr Index most_draws = 16;
   Ansatz& ansatz = subject.ansatz;
   Device& device = ansatz.device();
   const Index count = ansatz.parameter_count();
@@ -145,7 +146,7 @@ FirstOrderError dual_weighted_residual(const Subject& subject, double aim, Poll 
   const double step = share_of_residual * residual * points / norm;
   Borrowed borrowed(ansatz);
   Values corrections;
-  for (Index draw = 1; draw <= draws; ++draw) {
+  for (Index draw = 1; draw <= most_draws && (draw <= least_draws || mean_of(corrections).error > aim / 2); ++draw) {
     poll();
     borrowed.move(z, 0);
     start(subject, objective, draw);

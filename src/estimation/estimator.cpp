@@ -8,6 +8,7 @@
 #include "estimation/grid_correction.hpp"
 #include "estimation/means.hpp"
 #include "estimation/unseen_places.hpp"
+#include "support/stopwatch.hpp"
 
 namespace ergomf {
 namespace {
@@ -161,6 +162,13 @@ Estimates estimate(const Subject& subject, double most_seconds, Poll poll, std::
 
   const auto never = [] {};
   const double point_seconds = subject.plan.point_seconds(subject.ansatz);
+  const Stopwatch watch;
+  const auto until_time_is_up = [&] {
+    constexpr double last_share = 0.6;
+    const Ranks& ranks = subject.ansatz.device().ranks();
+    if (ranks.reduced(watch.seconds(), Reduction::max) > last_share * interruption->seconds_left)
+      throw Interruption(*interruption);
+  };
   MeanEstimator means(subject);
   const auto seconds_left = [&] { return std::min(most_seconds, share_of_time_left * interruption->seconds_left); };
   try {
@@ -176,7 +184,7 @@ Estimates estimate(const Subject& subject, double most_seconds, Poll poll, std::
   if (!std::isfinite(result.lambda_error())) return result;
   try {
     effects.look_around(interruption ? Poll(never) : poll);
-    effects.measure(interruption ? Poll(never) : poll);
+    effects.measure(interruption ? Poll(until_time_is_up) : poll);
   } catch (const Interruption& stop) {
     interruption = stop;
     effects.look_around(never);

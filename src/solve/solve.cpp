@@ -189,6 +189,11 @@ class Run {
 
   bool meets_tolerance() const { return estimates_.lambda_error() <= plan_.allowed_error(estimates_.mean.lambda); }
 
+  /// Now or before. After a close call there is one more try.
+  bool has_met_tolerance() const {
+    return best_ && best_->first.lambda_error() <= plan_.allowed_error(best_->first.mean.lambda);
+  }
+
   /// False if training goes on.
   bool judge() {
     constexpr double share_worth_training = 0.4;  // Of the error or of the tolerance, that is the networks'.
@@ -207,7 +212,8 @@ class Run {
     } else if (meets_tolerance()) {
       if (is_close_call() && trainer_->train_further(estimates_)) return false;
       conclude(Status::converged);
-    } else if (estimates_.network_error() >
+    } else if (!has_met_tolerance() &&
+               estimates_.network_error() >
                    share_worth_training * std::min(error, plan_.allowed_error(estimates_.mean.lambda)) &&
                trainer_->train_further(estimates_)) {
       observers_.on_note(fmt::format("the error of {:.1e} is above {:.1e}; training goes on", error,

@@ -4,8 +4,8 @@
     tests/bench/run netket [SECONDS]
 
 With no coupling, a planner's lambda is the least eigenvalue of -sigma^4/2 Laplacian + V. NetKet trains a Jastrow factor
-of all pairs, with a small network on their mean, by stochastic reconfiguration. ergomf then gets a quarter of that time.
-The exit status is 1 unless its error is at most a fifth of NetKet's, within the answer's own uncertainty.
+of all pairs, with a small network on their mean, by stochastic reconfiguration. ergomf then gets a quarter of that
+time. The exit status is 1 unless its error is at most a fifth of NetKet's, within the answer's own uncertainty.
 """
 
 import json
@@ -85,8 +85,8 @@ def main() -> int:
         won.append(ours <= theirs / 5 + uncertainty)
         print(
             f"{name}: NetKet is {theirs / answer:.1e} off after {seconds:.0f} s; ergomf is {ours / answer:.1e} off "
-            f"after {result['seconds']:.0f} s, with a bar of {result['lambda_error'] / answer:.1e}; the answer is known "
-            f"to {uncertainty / answer:.0e}",
+            f"after {result['seconds']:.0f} s, with a bar of {result['lambda_error'] / answer:.1e}; the answer is "
+            f"known to {uncertainty / answer:.0e}",
             flush=True,
         )
     return 0 if all(won) else 1
