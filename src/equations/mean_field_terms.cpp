@@ -38,43 +38,31 @@ void add_means(CollocationBatch& batch, GlobalReductions& means, const NetworkEv
 
 KernelRows::KernelRows(CollocationBatch& batch, const SeparableKernel& kernel)
     : batch_(batch),
-      complete_(kernel.complete),
-      raw_(batch.table.add_rows(kernel.rank)),
-      u_(batch.table.add_rows(kernel.rank)),
-      v_(batch.table.add_rows(kernel.rank)),
-      left_(batch.device(), kernel.left),
-      right_(batch.device(), kernel.right) {
-  if (kernel.rank == 0) return;
-  const Model& model = batch.model;
-  const auto against = [&](Expr k, const std::vector<double>& pivots) {
-    Exprs rows;
-    for (Index a = 0; a < kernel.rank; ++a) {
-      Exprs pivot;
-      for (Index j = 0; j < model.dimension; ++j)
-        pivot.push_back(batch.graph().constant(pivots[a * model.dimension + j]));
-      rows.push_back(substitute(k, paired(model.z(), pivot)));
-    }
-    return assigning(raw_, rows);
-  };
-  against_y_.emplace(batch.table, against(model.effective_kernel(), kernel.y_pivots));
-  against_x_.emplace(batch.table, against(model.transposed(model.effective_kernel()), kernel.x_pivots));
+      raw_(batch.table.add_rows(kernel.of_x.size())),
+      u_(batch.table.add_rows(kernel.rank())),
+      v_(batch.table.add_rows(kernel.rank())),
+      left_(batch.device(), kernel.left.entries),
+      right_(batch.device(), kernel.right.entries) {
+  if (raw_.empty()) return;
+  of_x_.emplace(batch.table, assigning(raw_, kernel.of_x.build(batch.graph(), batch.model.x())));
+  of_y_.emplace(batch.table, assigning(raw_, kernel.of_y.build(batch.graph(), batch.model.x())));
 }
 
 void KernelRows::refresh() const {
   if (raw_.empty()) return;
   const BatchTable& table = batch_.table;
-  const Index rank = length(raw_);
+
   const auto fill = [&](const Program& raw, const Buffer<double>& mixing, Expr out) {
     raw.run(batch_.columns());
-    batch_.device().multiply(Product<double>{rank,
+    batch_.device().multiply(Product<double>{length(u_),
                                              batch_.columns(),
-                                             rank,
-                                             {mixing.data(), rank},
+                                             length(raw_),
+                                             {mixing.data(), length(raw_)},
                                              {table[raw_[0]], table.stride()},
                                              {table[out], table.stride()}});
   };
-  fill(*against_y_, left_, u_[0]);
-  fill(*against_x_, right_, v_[0]);
+  fill(*of_x_, left_, u_[0]);
+  fill(*of_y_, right_, v_[0]);
 }
 
 Expr DensityVariable::elasticity(const Model& model, Expr f) const {

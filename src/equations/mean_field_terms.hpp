@@ -12,16 +12,16 @@ class KernelRows {
 
   const Exprs& u() const { return u_; }
   const Exprs& v() const { return v_; }
-  bool complete() const { return complete_; }
+
   /// After the points have changed.
   void refresh() const;
 
  private:
   CollocationBatch& batch_;
-  bool complete_;
+
   Exprs raw_, u_, v_;
   Buffer<double> left_, right_;
-  std::optional<Program> against_y_, against_x_;
+  std::optional<Program> of_x_, of_y_;
 };
 
 /// How the density enters the model's formulas: as ℓ = log ν, which cannot underflow, or as ν, which may be negative.

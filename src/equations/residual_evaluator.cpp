@@ -45,18 +45,16 @@ ResidualEvaluator::ResidualEvaluator(const Model& model, const Document& documen
   }
   const Expr fokker_planck = graph.sum(std::span(squares).subspan(1));
   const Expr unweighted = fokker_planck / square(residuals.emphasis);
-  const std::span<const Expr> terms = population.kernel_terms;
-  const Expr tail = kernel_.complete() ? graph.constant(0) : graph.sum(terms.last(terms.size() / 4));
+
   const Expr p_weight = model.domain.has(Axis::Kind::space) ? weight
                         : weighting.by_quadrature ? exp(-batch_.log_proposal - model.domain.log_volume()) / batch_.count
                                                   : 1 / batch_.count;
 
   // λ is not trained: it is the mean over ν of what the HJB equation says it is.
-  const Exprs first =
-      means_.add_sums({weight, weight * equations.hjb, weight * equations.cost, weight * equations.response,
-                       square(weight), p_weight * batch_.value(*jets_.value).value, squares[0], fokker_planck,
-                       weight * unweighted, weight * square(tail)},
-                      *jets_.value);
+  const Exprs first = means_.add_sums(
+      {weight, weight * equations.hjb, weight * equations.cost, weight * equations.response, square(weight),
+       p_weight * batch_.value(*jets_.value).value, squares[0], fokker_planck, weight * unweighted},
+      *jets_.value);
   const Expr lambda = first[1] / first[0];
   const Exprs second = means_.add_sums(
       {weight * square(equations.hjb - lambda), weight * square(equations.response - first[3] / first[0])},
@@ -73,6 +71,11 @@ ResidualEvaluator::ResidualEvaluator(const Model& model, const Document& documen
                          w.value + population.log_weight,
                          steepness,
                          equations.response - first[3] / first[0]};
+  if (model.dimension == 2) {
+    pointwise_formulas_.push_back(equations.fokker_planck);
+    append(pointwise_formulas_, p.slopes);
+    append(pointwise_formulas_, flux_over_density(batch_, p, w, population));
+  }
   pointwise_rows_ = batch_.table.add_rows(length(pointwise_formulas_));
   const Expr defect = face_defect(equations, population);
   const auto [p_error, nu_error] = exact_errors(document, population);
@@ -86,7 +89,7 @@ ResidualEvaluator::ResidualEvaluator(const Model& model, const Document& documen
                      sqrt(second[0]),
                      sqrt(first[8]),
                      sqrt(second[1]),
-                     sqrt(first[9]),
+                     kernel_tail(kernel, population),
                      defect,
                      p_error,
                      nu_error};
@@ -94,13 +97,33 @@ ResidualEvaluator::ResidualEvaluator(const Model& model, const Document& documen
   finish_.emplace(batch_.table, assigning(results_, values));
 }
 
+Expr ResidualEvaluator::kernel_tail(const SeparableKernel& kernel, const MeanFieldTerms& population) {
+  Graph& graph = batch_.graph();
+  if (kernel.tail == 0) return graph.constant(0);
+  Exprs terms(population.kernel_terms.end() - kernel.tail, population.kernel_terms.end());
+  if (!kernel.projected_axis) return sqrt(sum(population.weight * square(graph.sum(terms))));
+  // A high mode of the field moves λ only as far as ν has that mode too.
+  for (Expr& term : terms) term = population.weight * term;
+  Exprs means = means_.add_sums(terms, *jets_.value);
+  for (Expr& mean : means) mean = abs(mean);
+  return graph.sum(means);
+}
+
 Expr ResidualEvaluator::face_defect(const Equations& equations, const MeanFieldTerms& population) {
-  if (!batch_.ansatz.design().is_penalty_form()) return batch_.graph().constant(0);
-  // The two forms of the cost differ by the flux through the faces. A jump in p acts as a source there.
+  // The two forms of the cost differ by the flux through the faces, or out to infinity.
   const Model& model = batch_.model;
+  const Expr generator = equations.running_cost - equations.cost;
+  if (!batch_.ansatz.design().is_penalty_form()) {
+    if (!model.domain.has(Axis::Kind::space)) return batch_.graph().constant(0);
+    // No sample of a stationary density has a mean of it above its spread. One that climbs without end does.
+    const Exprs sums =
+        means_.add_sums({population.weight * generator, population.weight * square(generator)}, *jets_.value);
+    return max(abs(sums[0]) - sqrt(max(sums[1] - square(sums[0]), 0)), 0);
+  }
+  // A jump in p acts as a source at the faces.
   faces_.emplace(batch_);
   const auto [low, high] = faces_->add_evaluations(means_, 0, false);
-  const Expr flux = abs(sum(population.weight * (equations.running_cost - equations.cost)));
+  const Expr flux = abs(sum(population.weight * generator));
   const Expr jump = sqrt(sum(square(batch_.value(*low).value - batch_.value(*high).value)) / batch_.count);
   return flux + model.diffusion_gap() / std::pow(2 * std::numbers::pi, 2) * static_cast<double>(model.dimension) * jump;
 }
@@ -158,7 +181,9 @@ ResidualEvaluator::Pointwise ResidualEvaluator::pointwise() {
   const auto row = [&](Index k) {
     return std::vector<double>(all.begin() + k * batch_.global_count(), all.begin() + (k + 1) * batch_.global_count());
   };
-  return {row(0), row(1), row(2), row(3), row(4), row(5), row(6)};
+  Pointwise values{row(0), row(1), row(2), row(3), row(4), row(5), row(6)};
+  if (batch_.model.dimension == 2) values.plane = {row(7), {row(8), row(9)}, {row(10), row(11)}};
+  return values;
 }
 
 BatchStatistics ResidualEvaluator::read() {

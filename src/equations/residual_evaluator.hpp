@@ -25,9 +25,9 @@ struct BatchStatistics {
   double weighted_hjb = 0;
   double weighted_fokker_planck = 0;
   double response_spread = 0;
-  /// What the last quarter of a kernel's terms adds, if its expansion is not complete.
+  /// What the tail of a kernel's expansion may add to λ.
   double kernel_tail = 0;
-  /// For networks that are not periodic, what their jumps at the faces may do to λ.
+  /// What may be lost of λ through the faces, by networks that are not periodic, or to infinity in the whole space.
   double face_defect = 0;
   /// Relative L² errors over the points, with [exact]. Otherwise 0.
   double p_error = 0;
@@ -61,6 +61,11 @@ class ResidualEvaluator {
     std::vector<double> log_weight;  ///< In a mean over ν.
     std::vector<double> steepness;   ///< |∇ log ν|², or what it would be for the Gibbs density of p, if more.
     std::vector<double> response;    ///< Less its mean.
+    /// In two dimensions: ∇·F/ν, ∇p and F/ν, where F is the flux.
+    struct {
+      std::vector<double> divergence;
+      std::array<std::vector<double>, 2> costate, flux;
+    } plane;
   };
   /// At the batch's present points, against the population and the λ of the last `read`.
   Pointwise pointwise();
@@ -68,6 +73,7 @@ class ResidualEvaluator {
  private:
   Expr sum(Expr summand) { return means_.add_sums({summand}, *jets_.value)[0]; }
   void prepare();
+  Expr kernel_tail(const SeparableKernel& kernel, const MeanFieldTerms& population);
   Expr face_defect(const Equations& equations, const MeanFieldTerms& population);
   std::pair<Expr, Expr> exact_errors(const Document& document, const MeanFieldTerms& population);
 

@@ -1,8 +1,10 @@
 #include "equations/separable_kernel.hpp"
 
 #include <algorithm>
+#include <array>
 
-#include "device/cpu/dense_matrix.hpp"
+#include "equations/kernel_projection.hpp"
+#include "expression/calculus.hpp"
 #include "expression/tape.hpp"
 #include "support/host_random.hpp"
 
@@ -45,7 +47,7 @@ bool eliminate(std::vector<double> rest, Index size, Index most, std::vector<Piv
 }
 
 /// The effective kernel, with a row for each of the first points and a column for each of the second.
-DenseMatrix tabulate(const Model& original, std::span<const double> xs, std::span<const double> ys) {
+DenseMatrix tabulate_kernel(const Model& original, std::span<const double> xs, std::span<const double> ys) {
   const Model model = original.copy();
   const Index d = model.dimension;
   Exprs inputs = model.x();
@@ -61,18 +63,53 @@ DenseMatrix tabulate(const Model& original, std::span<const double> xs, std::spa
   return table;
 }
 
+/// u_a = k(·, Y_a) − Σ_{b<a} v_b(Y_a) u_b,   v_a = (k(X_a, ·) − Σ_{b<a} u_b(X_a) v_b) / u_a(X_a).
+SeparableKernel through_pivots(const Model& original, const std::vector<Pivot>& pivots, std::span<const double> xs,
+                               std::span<const double> ys) {
+  const Model model = original.copy();
+  const auto held_at = [&](Expr k, std::span<const double> points, Index which) {
+    Exprs point;
+    for (const double value : points.subspan(which * model.dimension, model.dimension))
+      point.push_back(model.graph().constant(value));
+    return substitute(k, paired(model.z(), point));
+  };
+  const Expr k = model.effective_kernel();
+  const Expr transposed = model.transposed(k);
+  const Index rank = length(pivots);
+  Exprs of_x, of_y;
+  DenseMatrix left = DenseMatrix::identity(rank);
+  DenseMatrix right(rank, rank);
+  for (Index a = 0; a < rank; ++a) {
+    const Pivot& pivot = pivots[a];
+    of_x.push_back(held_at(k, ys, pivot.column));
+    of_y.push_back(held_at(transposed, xs, pivot.row));
+    right(a, a) = 1 / pivot.u[pivot.row];
+    for (Index b = 0; b < a; ++b) {
+      for (Index c = 0; c <= b; ++c) {
+        left(a, c) -= pivots[b].v[pivot.column] * left(b, c);
+        right(a, c) -= pivots[b].u[pivot.row] / pivot.u[pivot.row] * right(b, c);
+      }
+    }
+  }
+  return {Formulas(of_x), Formulas(of_y), std::move(left), std::move(right)};
+}
+
 }  // namespace
+
+DenseMatrix tabulate(const Formulas& formulas, Index dimension, std::span<const double> points) {
+  Graph graph;
+  const Exprs x = graph.variables(Symbol::x, dimension);
+  DenseMatrix table(length(points) / dimension, formulas.size());
+  HostFunction(formulas.build(graph, x), x).evaluate(points.data(), table.rows, table.entries.data());
+  return table;
+}
 
 Estimate mean_kernel_defect(const Model& original, const SeparableKernel& kernel, std::span<const double> points) {
   const Index d = original.dimension;
-  DenseMatrix rest = tabulate(original, points, points);
-  if (kernel.rank > 0) {
-    DenseMatrix left(kernel.rank, kernel.rank);
-    DenseMatrix right = left;
-    left.entries = kernel.left;
-    right.entries = kernel.right;
-    rest = rest - (tabulate(original, points, kernel.y_pivots) * left.transposed()) *
-                      (right * tabulate(original, kernel.x_pivots, points));
+  DenseMatrix rest = tabulate_kernel(original, points, points);
+  if (kernel.rank() > 0) {
+    rest = rest - (tabulate(kernel.of_x, d, points) * kernel.left.transposed()) *
+                      (kernel.right * tabulate(kernel.of_y, d, points).transposed());
   }
   std::vector<double> means(rest.rows, 0);
   for (Index i = 0; i < rest.rows; ++i) {
@@ -84,40 +121,28 @@ Estimate mean_kernel_defect(const Model& original, const SeparableKernel& kernel
   return mean_of(means);
 }
 
-SeparableKernel separate_kernel(const Model& original, PointDraw draw) {
-  SeparableKernel kernel;
-  if (original.kernel.is_zero()) return kernel;
-  const Index d = original.dimension;
-
+SeparableKernel separate_kernel(const Model& original, PointDraw draw, Index modes) {
+  // The sample stays well above the rank, so that what vanishes on it vanishes everywhere.
+  constexpr std::array<Index, 3> sizes{192, 640, 1536};
+  constexpr Index points_per_term = 3;
+  if (original.kernel.is_zero()) return {};
   std::vector<double> xs;
   std::vector<double> ys;
   std::vector<Pivot> pivots;
-  // The sample stays well above the rank, so that what vanishes on it vanishes everywhere.
-  for (const Index size : {192, 640, 1536}) {
+  bool complete = false;
+  for (const Index size : sizes) {
+    if (size == sizes.back() && modes > 0) {
+      if (std::optional<SeparableKernel> projected = project_kernel(original, modes)) return std::move(*projected);
+    }
     HostRandom random(4);
     xs = draw(size, random);
     ys = draw(size, random);
-    kernel.complete = eliminate(tabulate(original, xs, ys).entries, size, size / 3, pivots);
-    if (kernel.complete) break;
+    complete = eliminate(tabulate_kernel(original, xs, ys).entries, size, size / points_per_term, pivots);
+    if (complete) break;
   }
-
-  // u_a = k(·, Y_a) − Σ_{b<a} v_b(Y_a) u_b,   v_a = (k(X_a, ·) − Σ_{b<a} u_b(X_a) v_b) / u_a(X_a).
-  const Index rank = kernel.rank = length(pivots);
-  kernel.left.assign(rank * rank, 0);
-  kernel.right.assign(rank * rank, 0);
-  for (Index a = 0; a < rank; ++a) {
-    const Pivot& pivot = pivots[a];
-    kernel.x_pivots.insert(kernel.x_pivots.end(), xs.begin() + pivot.row * d, xs.begin() + (pivot.row + 1) * d);
-    kernel.y_pivots.insert(kernel.y_pivots.end(), ys.begin() + pivot.column * d, ys.begin() + (pivot.column + 1) * d);
-    kernel.left[a * rank + a] = 1;
-    kernel.right[a * rank + a] = 1 / pivot.u[pivot.row];
-    for (Index b = 0; b < a; ++b) {
-      for (Index c = 0; c <= b; ++c) {
-        kernel.left[a * rank + c] -= pivots[b].v[pivot.column] * kernel.left[b * rank + c];
-        kernel.right[a * rank + c] -= pivots[b].u[pivot.row] / pivot.u[pivot.row] * kernel.right[b * rank + c];
-      }
-    }
-  }
+  if (pivots.empty()) return {};
+  SeparableKernel kernel = through_pivots(original, pivots, xs, ys);
+  kernel.tail = complete ? 0 : kernel.rank() / 4;
   return kernel;
 }
 

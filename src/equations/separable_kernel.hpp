@@ -1,6 +1,10 @@
 #pragma once
 
+#include <optional>
 #include <span>
+
+#include "device/cpu/dense_matrix.hpp"
+#include "expression/formulas.hpp"
 #include "model/model.hpp"
 #include "support/function_ref.hpp"
 #include "support/host_random.hpp"
@@ -8,21 +12,29 @@
 
 namespace ergomf {
 
-/// k(x, y) ≈ Σ_a u_a(x) v_a(y), by cross approximation, where u = left · k(x, Y) and v = right · k(X, y) at
-/// pivots X and Y. It makes ∫ k ν a set of moments, so that a batch costs O(N) and needs no exchange of points.
+/// k(x, y) ≈ Σ_a u_a(x) v_a(y), where u = left · of_x and v = right · of_y. It makes ∫ k ν a set of moments, so that a
+/// batch costs O(N) and needs no exchange of points.
 struct SeparableKernel {
-  Index rank = 0;
-  /// Whether the rest is down to rounding. Otherwise the rank reached its limit.
-  bool complete = true;
-  std::vector<double> x_pivots, y_pivots;  ///< [rank][dimension].
-  std::vector<double> left, right;         ///< [rank][rank].
+  Formulas of_x, of_y;  ///< Both are formulas in x, and as many.
+  DenseMatrix left{0, 0}, right{0, 0};
+  /// The last so many terms show what is left out. None if that is down to rounding.
+  Index tail = 0;
+  /// If the terms are smooth modes along one axis. They then give ∫ k ν well, though not k itself.
+  std::optional<Index> projected_axis;
+
+  Index rank() const { return left.rows; }
+  bool is_cut_off() const { return tail > 0 && !projected_axis; }
 };
 
 /// Gives so many points, one after another.
 using PointDraw = FunctionRef<std::vector<double>(Index count, HostRandom& random)>;
 
-/// Of the model's effective kernel, on points that cover where the crowd may be.
-SeparableKernel separate_kernel(const Model& original, PointDraw draw);
+/// Of the model's effective kernel, by cross approximation on points that cover where the crowd may be. A rough one
+/// along one axis is projected on so many `modes` instead, unless that is 0.
+SeparableKernel separate_kernel(const Model& original, PointDraw draw, Index modes);
+
+/// The formulas in x at the points, with a row for each point.
+DenseMatrix tabulate(const Formulas& formulas, Index dimension, std::span<const double> points);
 
 /// The mean of what the expansion leaves of the kernel, over the pairs of distinct points.
 Estimate mean_kernel_defect(const Model& original, const SeparableKernel& kernel, std::span<const double> points);

@@ -30,7 +30,7 @@ double start(const Subject& subject, Objective& objective, Index draw) {
 }
 
 Values gradient_of_lambda(const Subject& subject) {
-  Objective source(subject.model, subject.ansatz, subject.plan.kernel(),
+  Objective source(subject.model, subject.ansatz, subject.kernel,
                    options_for(subject, ObjectiveOptions::Purpose::adjoint_source));
   Gradient differentiate(source);
   start(subject, source, 0);
@@ -107,8 +107,7 @@ FirstOrderError dual_weighted_residual(const Subject& subject, double aim, Poll 
   const Values g = gradient_of_lambda(subject);
   poll();
 
-  Objective objective(subject.model, ansatz, subject.plan.kernel(),
-                      options_for(subject, ObjectiveOptions::Purpose::solving));
+  Objective objective(subject.model, ansatz, subject.kernel, options_for(subject, ObjectiveOptions::Purpose::solving));
   Jacobian jacobian(objective);
   const double residual = std::sqrt(start(subject, objective, 0));
   const auto points = static_cast<double>(objective.batch().global_count());

@@ -15,6 +15,7 @@ namespace ergomf {
 struct Subject {
   const Plan& plan;
   const Model& model;
+  const SeparableKernel& kernel;
   Ansatz& ansatz;
   /// A rule that resolves it, if there is one.
   std::optional<Quadrature> quadrature;

@@ -34,11 +34,11 @@ class ResidualEffects {
     if (looked_) return;
     result_.unseen_error = error_from_unseen_places(subject_, means_.evaluator(), result_.points, poll);
     looked_ = true;
-    if (subject_.model.kernel.is_zero()) return;
+    if (subject_.model.kernel.is_zero() || subject_.kernel.projected_axis) return;
     // The kernel was expanded before anyone knew where the crowd would be.
     constexpr Index points = 128;
     constexpr double doubt = 3;  // Standard errors.
-    const Estimate defect = mean_kernel_defect(subject_.model, plan_.kernel(), means_.sample(points));
+    const Estimate defect = mean_kernel_defect(subject_.model, subject_.kernel, means_.sample(points));
     result_.other_error += worst(std::abs(defect.value) - doubt * defect.error, 0);
   }
 
@@ -83,7 +83,7 @@ class ResidualEffects {
  private:
   bool measure_on_grid(Poll poll) {
     const std::optional<GridCorrection> found =
-        correct_on_grid(subject_, means_.evaluator(), result_.mean.lambda, poll);
+        correct_on_grid(subject_, means_.evaluator(), plan_.allowed_error(result_.mean.lambda), most_seconds_, poll);
     if (!found) return false;
     correct(found->lambda, found->cost);
     result_.first_order_error = found->grid_error;

@@ -1,222 +1,212 @@
 #include "estimation/grid_correction.hpp"
 
 #include <algorithm>
-#include <array>
 #include <cmath>
-#include <numeric>
-#include <tuple>
+#include <numbers>
 #include <utility>
 
-#include "device/cpu/band_matrix.hpp"
-#include "expression/calculus.hpp"
+#include "estimation/defect_equations.hpp"
 
 namespace ergomf {
-
 namespace {
 
 using Values = std::vector<double>;
-using Rules = std::vector<std::vector<QuadratureNode>>;
 
-/// Finite volumes about the nodes of a product rule, weighted by ν.
-class WeightedGrid {
- public:
-  struct Edge {
-    Index from, to;
-    double conductance;
-  };
-
-  WeightedGrid(const Domain& domain, const Rules& rules, const Values& log_nu) : rules_(rules), domain_(domain) {
-    constexpr double depth = 300;  // Of log ν. Below it, products would underflow.
-    const double top = *std::max_element(log_nu.begin(), log_nu.end());
-    const Index width = length(rules[0]);
-    Values nu;
-    for (Index i = 0; i < length(log_nu); ++i) {
-      nu.push_back(std::exp(std::max(log_nu[i] - top, -depth)));
-      masses.push_back(nu[i] * rules[0][i % width].weight * rules[1][i / width].weight);
-    }
-    const double total = std::accumulate(masses.begin(), masses.end(), 0.0);
-    log_mass = top + std::log(total);
-    for (Index i = 0; i < length(masses); ++i) {
-      masses[i] /= total;
-      const std::array at{i % width, i / width};
-      for (const Index j : {0, 1}) {
-        const Index next = (at[j] + 1) % length(rules[j]);
-        if (next == 0 && !domain[j].is_periodic()) continue;
-        const Index other = i + (next - at[j]) * (j == 0 ? 1 : width);
-        const double gap = rules[j][next].point - rules[j][at[j]].point + (next == 0 ? domain[j].length() : 0);
-        edges.push_back({i, other, std::sqrt(nu[i] * nu[other]) * rules[1 - j][at[1 - j]].weight / (gap * total)});
-      }
-    }
-  }
-
-  /// A node's row in the matrix. Round a torus, the lines are taken from both ends in turn, which keeps the band
-  /// narrow.
-  Index row(Index node) const {
-    const Index width = length(rules_[0]);
-    const Index lines = length(rules_[1]);
-    const Index line = node / width;
-    return node % width + width * (!domain_[1].is_periodic() ? line
-                                   : 2 * line < lines        ? 2 * line
-                                                             : 2 * (lines - line) - 1);
-  }
-  Index reach() const { return length(rules_[0]) * (domain_[1].is_periodic() ? 2 : 1); }
-  double mean(const Values& f) const { return std::inner_product(masses.begin(), masses.end(), f.begin(), 0.0); }
-
-  double log_mass;
-  Values masses;  ///< They sum to 1.
-  std::vector<Edge> edges;
-
- private:
-  const Rules& rules_;
-  const Domain& domain_;
-};
-
-/// F and ∂F/∂log ν, from x and log ν.
-HostFunction coupling_of(const Model& original) {
-  const Model model = original.copy();
-  const Expr f = model.in_log_density(model.coupling);
-  const Expr whole = model.kind == Kind::game ? f : f + derivative(f, model.m());
-  Exprs inputs = model.x();
-  inputs.push_back(model.m());
-  return {{whole, derivative(whole, model.m())}, inputs};
+void add_multiple(Values& to, double factor, const Values& from) {
+  for (Index k = 0; k < length(to); ++k) to[k] += factor * from[k];
 }
 
-class DefectCorrection {
+/// Newton's step with the local derivative M at z = 0: M step = c − equations, where each field's step has mean 0.
+/// M is singular, so each field is tied down where ν is largest, and a multiplier lets it go again.
+class ChordStep {
  public:
-  DefectCorrection(const Model& model, Rules rules, Values points, ResidualEvaluator::Pointwise here)
-      : model_(model),
-        rules_(std::move(rules)),
-        coupling_(coupling_of(model)),
-        points_(std::move(points)),
-        log_nu_(std::move(here.log_nu)),
-        residual_(std::move(here.hjb)),
-        stiffness_(model.dynamics.value_scale() * model.dynamics.typical_diffusion) {}
-
-  /// The changes in λ and in a planner's cost, and the last step's change in λ. NaN if it fails.
-  Values run(double aim) {
-    constexpr Index most_steps = 6;
-    constexpr double largest_step = 0.1;  // The root mean square of the change in log ν.
-                                          // The evaluator had ν normalised on other points.
-    move(WeightedGrid(model_.domain, rules_, log_nu_), coupling_terms(), Values(log_nu_.size(), 0));
-    const double first = WeightedGrid(model_.domain, rules_, log_nu_).mean(residual_);
-    Values figures{0, 0, NAN};
-
-    for (Index count = 0; count < most_steps && !(count > 1 && figures[2] < aim); ++count) {
-      const WeightedGrid grid(model_.domain, rules_, log_nu_);
-      const Values terms = coupling_terms();
-      Values change;
-      const double lambda = linearised(grid, terms, change) - first;
-      if (!std::isfinite(lambda)) return {NAN, NAN, NAN};
-      double squares = 0;
-      for (Index i = 0; i < length(change); ++i) {
-        squares += grid.masses[i] * change[i] * change[i];
-        figures[1] += grid.masses[i] * change[i] * residual_[i] / 2;
-      }
-      if (!(squares < largest_step * largest_step)) return {NAN, NAN, NAN};
-      figures[2] = std::abs(lambda - std::exchange(figures[0], lambda));
-      move(grid, terms, change);
+  explicit ChordStep(const DefectEquations& defect)
+      : masses_(defect.masses()),
+        fields_(defect.fields()),
+        peak_(std::max_element(masses_.begin(), masses_.end()) - masses_.begin()),
+        border_(2 * fields_, 2 * fields_) {
+    StencilMatrix matrix = defect.local_derivative();
+    responses_.assign(2 * fields_, Values(masses_.size() * fields_, 0));
+    for (Index e = 0; e < fields_; ++e) {
+      for (Index i = 0; i < length(masses_); ++i) responses_[e][i * fields_ + e] = 1;
+      responses_[fields_ + e][peak_ * fields_ + e] = matrix(peak_, StencilMatrix::centre, e, e);
+      matrix(peak_, StencilMatrix::centre, e, e) *= 2;
     }
-    return figures;
+    factors_.emplace(matrix);
+    for (Index c = 0; c < 2 * fields_; ++c) {
+      factors_->solve(responses_[c]);
+      const DenseMatrix column = conditions(responses_[c]);
+      for (Index row = 0; row < 2 * fields_; ++row)
+        border_(row, c) = column(row, 0) - (row == c && c >= fields_ ? 1 : 0);
+    }
+  }
+
+  /// Overwrites the equations with the step, and returns the first c.
+  double take(Values& equations) const {
+    for (double& value : equations) value = -value;
+    factors_->solve(equations);
+    const DenseMatrix multipliers = -1 * border_.solve(conditions(equations));
+    for (Index c = 0; c < 2 * fields_; ++c) add_multiple(equations, multipliers(c, 0), responses_[c]);
+    return multipliers(0, 0);
   }
 
  private:
-  Values coupling_terms() const {
-    Values states;
-    for (Index i = 0; i < length(log_nu_); ++i)
-      states.insert(states.end(), {points_[2 * i], points_[2 * i + 1], log_nu_[i]});
-    return coupling_(states);
+  /// Each field's mean, and then its value at the peak.
+  DenseMatrix conditions(const Values& z) const {
+    DenseMatrix values(2 * fields_, 1);
+    for (Index e = 0; e < fields_; ++e) {
+      for (Index i = 0; i < length(masses_); ++i) values(e, 0) += masses_[i] * z[i * fields_ + e];
+      values(fields_ + e, 0) = z[peak_ * fields_ + e];
+    }
+    return values;
   }
 
-  /// Solves A δ = λ − r with ∫ δ ν = 0, for λ and the change δ in log ν. A δ = δ ∂F/∂log ν − (κ²/b0²) ∇·(ν∇δ)/ν.
-  double linearised(const WeightedGrid& grid, const Values& terms, Values& change) const {
-    constexpr double least_rate = 1e-8;  // Of diffusion's. With no coupling, A is singular without it.
-    const Index n = length(residual_);
-    const double shift = least_rate * model_.dynamics.value_scale() * model_.diffusion_gap();
-    const double mean = grid.mean(residual_);
-    BandMatrix matrix(n, grid.reach());
-    Values sides(2 * n);
-    for (Index i = 0; i < n; ++i) {
-      if (!(terms[2 * i + 1] >= 0)) return NAN;
-      const Index row = grid.row(i);
-      matrix(row, row) = grid.masses[i] * (terms[2 * i + 1] + shift);
-      sides[row] = grid.masses[i] * (mean - residual_[i]);
-      sides[n + row] = grid.masses[i];
-    }
-    for (const auto& [from, to, conductance] : grid.edges) {
-      for (const Index end : {from, to}) matrix(grid.row(end), grid.row(end)) += stiffness_ * conductance;
-      matrix(grid.row(from), grid.row(to)) -= stiffness_ * conductance;
-    }
-    if (!matrix.solve(sides)) return NAN;
-    Values response(n);
-    change.resize(n);
-    for (Index i = 0; i < n; ++i)
-      std::tie(change[i], response[i]) = std::pair{sides[grid.row(i)], sides[n + grid.row(i)]};
-    const double rise = -grid.mean(change) / grid.mean(response);
-    for (Index i = 0; i < n; ++i) change[i] += rise * response[i];
-    return mean + rise;
-  }
-
-  void move(const WeightedGrid& grid, const Values& before, Values change) {
-    constexpr double longest = 2;  // Where ν is nil, the networks may be far off.
-    double mass = 0;
-    for (Index i = 0; i < length(change); ++i)
-      mass += grid.masses[i] * std::expm1(change[i] = std::clamp(change[i], -longest, longest));
-    for (Index i = 0; i < length(change); ++i) log_nu_[i] += change[i] - std::log1p(mass) - grid.log_mass;
-    const Values after = coupling_terms();
-    for (Index i = 0; i < length(change); ++i) residual_[i] += after[2 * i] - before[2 * i];
-    for (const auto& [from, to, conductance] : grid.edges) {
-      const double half = (change[to] - change[from]) / 2;
-      residual_[from] -= 2 * stiffness_ * conductance / grid.masses[from] * std::expm1(half);
-      residual_[to] -= 2 * stiffness_ * conductance / grid.masses[to] * std::expm1(-half);
-    }
-  }
-
-  const Model& model_;
-  Rules rules_;
-  HostFunction coupling_;
-  Values points_, log_nu_, residual_;
-  double stiffness_;
+  const Values& masses_;
+  Index fields_;
+  Index peak_;
+  std::optional<StencilFactors> factors_;
+  std::vector<Values> responses_;
+  DenseMatrix border_;
 };
+
+/// Anderson's mixing: the mean of the points that the last steps reached, with the weights that make the mean step
+/// least.
+class AndersonMixing {
+ public:
+  explicit AndersonMixing(const DefectEquations& defect) : masses_(defect.masses()), fields_(defect.fields()) {}
+
+  double product(const Values& a, const Values& b) const {
+    double sum = 0;
+    for (Index i = 0; i < length(masses_); ++i) {
+      for (Index k = i * fields_; k < (i + 1) * fields_; ++k) sum += masses_[i] * a[k] * b[k];
+    }
+    return sum;
+  }
+
+  Values next(Values z, Values step) {
+    constexpr Index memory = 10;
+    constexpr double ridge = 1e-10;
+    if (length(steps_) == memory) {
+      steps_.erase(steps_.begin());
+      reached_.erase(reached_.begin());
+    }
+    add_multiple(z, 1, step);
+    reached_.push_back(std::move(z));
+    steps_.push_back(std::move(step));
+    const Index count = length(steps_);
+    DenseMatrix gram(count, count);
+    DenseMatrix ones(count, 1);
+    for (Index a = 0; a < count; ++a) {
+      ones(a, 0) = 1;
+      for (Index b = 0; b <= a; ++b) gram(a, b) = gram(b, a) = product(steps_[a], steps_[b]) * (a == b ? 1 + ridge : 1);
+    }
+    const DenseMatrix weights = gram.solve(ones);
+    const double total = (ones.transposed() * weights)(0, 0);
+    Values mixed(reached_[0].size(), 0);
+    for (Index a = 0; a < count; ++a) add_multiple(mixed, weights(a, 0) / total, reached_[a]);
+    return mixed;
+  }
+
+ private:
+  const Values& masses_;
+  Index fields_;
+  std::vector<Values> steps_, reached_;
+};
+
+/// The changes in λ and in the cost, and how far the last steps moved them. NaN if it fails.
+Values solve_defect(const Subject& subject, const GridReading& reading, double aim) {
+  constexpr Index most_steps = 30;
+  constexpr double largest_change = 0.15;  // The root mean square of that in log ν.
+  constexpr double last_step = 0.03;       // Of the whole change.
+  const DefectEquations defect(subject, reading);
+  const ChordStep chord(defect);
+  AndersonMixing mixing(defect);
+  const Values residuals = defect.residuals();
+  Values z(residuals.size(), 0);
+  Values figures{0, 0, NAN};
+  double last_move = INFINITY;
+  for (Index count = 0; count < most_steps; ++count) {
+    auto [step, externality] = defect.change(z);
+    add_multiple(step, 1, residuals);
+    const double lambda = subject.model.dynamics.value_scale() * chord.take(step);
+    if (!std::isfinite(lambda + externality)) break;
+    const double move = worst(std::abs(lambda - figures[0]), std::abs(lambda - externality - figures[1]));
+    figures = {lambda, lambda - externality, std::max(move, std::exchange(last_move, move))};
+    const bool near = mixing.product(step, step) <= last_step * last_step * mixing.product(z, z);
+    if (!near || (figures[2] > aim && count + 1 < most_steps)) {
+      z = mixing.next(std::move(z), std::move(step));
+      continue;
+    }
+    double squares = 0;
+    for (Index i = 0; i < reading.shape.size(); ++i)
+      squares += defect.masses()[i] * std::pow(z[(i + 1) * defect.fields() - 1], 2);
+    if (squares < largest_change * largest_change) return figures;
+    break;
+  }
+  return {NAN, NAN, NAN};
+}
+
+/// A residual has up to twice the networks' frequencies, and differences need a few nodes to each wave.
+Quadrature coarsest_grid(const Subject& subject) {
+  constexpr double nodes_per_root_of_parameters = 2.5;
+  constexpr Index nodes_per_wave = 4;
+  constexpr double over_training = 1.3;
+  constexpr Index least_nodes = 48;
+  Quadrature rule = subject.quadrature.value_or(Quadrature{{{}, {}}, {0, 0}});
+  const Index for_parameters =
+      std::llround(nodes_per_root_of_parameters * std::sqrt(subject.ansatz.network(0).parameter_count()));
+  for (Index& count : rule.nodes_per_axis)
+    count = std::max<Index>({least_nodes, for_parameters, std::llround(over_training * static_cast<double>(count))});
+  const SeriesDesign& series = subject.ansatz.design().networks[0].series;
+  for (Index k = 0; k < length(series.multiples); ++k) {
+    Index& count = rule.nodes_per_axis[series.coordinates[k]];
+    count = std::max(count, nodes_per_wave * std::abs(series.multiples[k]));
+  }
+  return rule;
+}
 
 }  // namespace
 
-std::optional<GridCorrection> correct_on_grid(const Subject& subject, ResidualEvaluator& evaluator, double lambda,
-                                              Poll poll) {
-  // A residual has up to twice the networks' frequencies, and differences need a few nodes to each wave.
-  constexpr double nodes_per_root_of_parameters = 4;
-  constexpr double least_nodes = 64;
-  constexpr double most_nodes = 300;  // Along each axis. The matrix then takes 400 MB.
-  constexpr double finer = 1.4;
-  constexpr double share_of_tolerance = 0.05;
-  const Model& model = subject.model;
-  if (model.dimension != 2 || subject.ansatz.network_count() > 1 || !model.moments.empty() || !model.kernel.is_zero())
-    return std::nullopt;
-  const auto nodes = std::llround(std::clamp(nodes_per_root_of_parameters * std::sqrt(subject.ansatz.parameter_count()),
-                                             least_nodes, most_nodes / finer));
-  Quadrature rule = subject.quadrature.value_or(Quadrature{{{}, {}}, {0, 0}});
-  for (Index& count : rule.nodes_per_axis) count = std::max<Index>(count, nodes);
-  const Rules largest = rule.rules(model.domain, finer);
-  if (static_cast<double>(length(largest[0]) * length(largest[0]) * length(largest[1])) > 2 * std::pow(most_nodes, 3))
-    return std::nullopt;
+std::optional<GridCorrection> correct_on_grid(const Subject& subject, ResidualEvaluator& evaluator,
+                                              double allowed_error, double most_seconds, Poll poll) {
+  constexpr double most_numbers = 1.5e8;     // That are held at once.
+  constexpr double numbers_per_block = 170;  // Of the factors, for a node and a pair of fields.
+  constexpr double seconds_per_unknown = 8e-6;
+  constexpr double share_for_iteration = 0.02;
+  constexpr double share_for_grid = 0.5;
+  constexpr Index usual_grids = 3;  // Two may agree by chance.
+  if (subject.model.dimension != 2 || subject.ansatz.design().is_penalty_form()) return std::nullopt;
+  const auto fields = static_cast<double>(subject.ansatz.network_count());
+  const double numbers = numbers_per_block * fields * fields +
+                         static_cast<double>(evaluator.batch().table.row_count() + 2 * subject.kernel.of_x.size());
+  const double seconds = 2 * subject.plan.point_seconds(subject.ansatz) + seconds_per_unknown * fields;
+  // All grids together cost twice as much as the last.
+  const double most_nodes = std::min(most_numbers / numbers, most_seconds / (2 * seconds));
+  const Quadrature rule = coarsest_grid(subject);
+  const auto factor_of = [](Index grid) { return std::pow(std::numbers::sqrt2, grid); };
+  const auto nodes_of = [&](Index grid) {
+    const std::vector<std::vector<QuadratureNode>> rules = rule.rules(subject.model.domain, factor_of(grid));
+    return static_cast<double>(rules[0].size() * rules[1].size());
+  };
+  if (nodes_of(1) > most_nodes) return std::nullopt;
 
   const Ranks& ranks = subject.ansatz.device().ranks();
-  const double aim = share_of_tolerance * subject.plan.allowed_error(lambda);
-  std::vector<Values> runs;
-  for (const double factor : {1.0, finer}) {
+  GridCorrection found;
+  double last_change = 0;
+  for (Index grid = 0; nodes_of(grid) <= most_nodes; ++grid) {
     poll();
-    const PointSet set = rule.points(model.domain, factor);
-    evaluator.batch().set_points(set.points, set.log_density);
-    ResidualEvaluator::Pointwise here = evaluator.pointwise();
-    Values& figures = runs.emplace_back(3);
-    if (ranks.is_root())
-      figures = DefectCorrection(model, rule.rules(model.domain, factor), set.points, std::move(here)).run(aim);
+    const GridReading reading(subject, evaluator, rule, factor_of(grid));
+    Values figures(3);
+    if (ranks.is_root()) figures = solve_defect(subject, reading, share_for_iteration * allowed_error);
     ranks.broadcast(figures);
-
     if (!std::isfinite(figures[0] + figures[1])) return std::nullopt;
+    // The error is of second order, so the change from the last grid is as large as what is left.
+    const double change = grid == 0 ? 0 : std::abs(figures[0] - found.lambda);
+    found = {figures[0], figures[1], std::max(change, std::exchange(last_change, change) / 2), figures[2]};
+    const bool is_out_of_reach = found.grid_error * nodes_of(grid) / most_nodes > 2 * allowed_error;
+    if (grid + 1 >= usual_grids && (found.grid_error < share_for_grid * allowed_error || is_out_of_reach)) break;
   }
-  // The grid's error is of second order, so the change between these two is as large as what is left.
-  return GridCorrection{runs[1][0], runs[1][model.kind == Kind::game ? 0 : 1], std::abs(runs[1][0] - runs[0][0]),
-                        runs[1][2]};
+  return found;
 }
 
 }  // namespace ergomf

@@ -6,11 +6,7 @@
 
 namespace ergomf {
 
-/// What the residual r does to λ and to the cost. The true density is u² ν, where, with F the coupling's term,
-///
-///   r + F(u² ν) − F(ν) − 2 (κ²/b0²) ∇·(ν∇u) / (ν u) = λ_true − λ,     ∫ u² ν = 1.
-///
-/// Newton's method solves this by finite volumes on two grids. Their error is a small share of a small correction.
+/// What the residuals do to λ and to the cost, to all orders, from DefectEquations on grids of doubling size.
 struct GridCorrection {
   double lambda = 0;
   double cost = 0;
@@ -18,9 +14,9 @@ struct GridCorrection {
   double iteration_error = 0;
 };
 
-/// For a Gibbs density in the plane, under a local coupling that does not fall with m. Otherwise nothing, as also where
-/// the step is not small. The evaluator must have read the solution.
-std::optional<GridCorrection> correct_on_grid(const Subject& subject, ResidualEvaluator& evaluator, double lambda,
-                                              Poll poll);
+/// In the plane, for the constrained form. Nothing elsewhere, or where the correction is not small, or where two grids
+/// take more than so many nominal seconds.
+std::optional<GridCorrection> correct_on_grid(const Subject& subject, ResidualEvaluator& evaluator,
+                                              double allowed_error, double most_seconds, Poll poll);
 
 }  // namespace ergomf

@@ -36,7 +36,7 @@ MeanEstimator::MeanEstimator(const Subject& subject)
     : subject_(subject),
       plan_(subject.plan),
       model_(subject.model),
-      evaluator_(model_, plan_.problem().document, subject.ansatz, plan_.kernel(), weighting_of(subject)),
+      evaluator_(model_, plan_.problem().document, subject.ansatz, subject.kernel, weighting_of(subject)),
       point_seconds_(plan_.point_seconds(subject.ansatz)) {}
 
 void MeanEstimator::run(double most_points, Poll poll) {

@@ -245,13 +245,14 @@ void Dictionary::add_feature_spline(Expr feature, const Values& points, std::opt
     spline.resolve(HostFunction({response}, {g}), scan,
                    Values{lower + (upper - lower) * 1e-9, upper - (upper - lower) * 1e-9}, tolerance, most_cells);
   }
-  splines_.push_back({{feature}, spline, {}});
+  splines_.push_back({{feature}, spline, {}, false, !gate && !is_local()});
 }
 
 void Dictionary::refine(std::span<const double> points, std::span<const double> errors) {
   // Random points must outnumber a cell's new coefficients well. A rule of quadrature follows the cells.
   constexpr Index samples_per_coefficient = 16;
   for (TiedSpline& tied : splines_) {
+    if (tied.is_ridge) continue;
     const Values places = HostFunction(tied.features, model_.x())(points);
     Values repeated;
     for (const double error : errors) repeated.insert(repeated.end(), tied.features.size(), error);

@@ -55,6 +55,9 @@ class Dictionary {
     Spline spline;
     std::optional<Index> axis;  ///< If the features are coordinates: the first of them.
     bool pooled = false;
+    /// A smooth feature in the whole space gets the functions of an axis instead, over the spline's range. Its
+    /// quadratic then cancels the coordinates' own beyond that range too.
+    bool is_ridge = false;
   };
 
   bool is_local() const { return plan_.well() && plan_.coverage() < Coverage::fine; }

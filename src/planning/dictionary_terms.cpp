@@ -10,18 +10,33 @@
 
 namespace ergomf {
 
+namespace {
+
+/// The functions of one coordinate or ridge, where they are not multiplied out.
+Index orders_at(Index level) {
+  constexpr double first_orders = 6;
+  constexpr double growth = 1.6;
+  return std::llround(first_orders * std::pow(growth, level));
+}
+
+}  // namespace
+
 std::vector<BasisProduct> Dictionary::products(Index level) const {
-  // To start with: a degree of about 10 along each axis on a fine grid, and 6 elsewhere.
-  constexpr Index first_products = 80;
-  constexpr Index first_degree = 6;
+  constexpr Index first_products = 80;  // In the plane, a degree of about 10 along each axis.
   if (!*plan_.settings().dictionary || model_.domain.is_torus() || plan_.coverage() == Coverage::line || is_local())
     return {};
   const Structure& structure = plan_.structure();
   const bool all_axes = plan_.coverage() >= (gaussian_ ? Coverage::fine : Coverage::coarse);
   const Index sites = structure.has_symmetric_solution() ? structure.class_count : model_.dimension;
   if (all_axes) return smoothest_products(polynomial_domain_, structure, true, first_products << level);
-  return smoothest_products(polynomial_domain_, structure, false,
-                            std::llround(static_cast<double>(first_degree * sites) * std::pow(1.6, level)));
+  // Pairs come in many at a time, so a level may have had what the next asks for.
+  std::vector<BasisProduct> found;
+  for (Index reached = 0, step = 0; reached <= level && step <= 2 * level; ++step) {
+    std::vector<BasisProduct> more = smoothest_products(polynomial_domain_, structure, false, sites * orders_at(step));
+    if (more.size() > found.size()) ++reached;
+    found = std::move(more);
+  }
+  return found;
 }
 
 Formulas Dictionary::reference_density() const {
@@ -57,7 +72,13 @@ DictionaryDesign Dictionary::design(Role role, Index level) {
   }
 
   for (Index k = 0; k < length(splines_); ++k) {
-    const auto& [features, spline, axis, pooled] = splines_[k];
+    const auto& [features, spline, axis, pooled, is_ridge] = splines_[k];
+    if (is_ridge) {
+      const Axis range{Axis::Kind::space, spline.knots().front(), spline.knots().back()};
+      for (Index order = 2; order <= orders_at(level); ++order)
+        list.add(axis_function(range, list.variable_for(features[0]), order, false), {k, order, TermList::spline});
+      continue;
+    }
 
     const Axis::Kind kind = axis ? model_.domain[*axis].kind : Axis::Kind::space;
     const Spline::Ends ends = kind == Axis::Kind::torus             ? Spline::Ends::periodic
@@ -175,13 +196,18 @@ std::optional<Quadrature> Dictionary::quadrature(Index level, Index points, cons
   }
   for (Index i = 0; i < length(series.multiples); ++i)
     degrees[series.coordinates[i]] = std::max(degrees[series.coordinates[i]], 2 * std::abs(series.multiples[i]));
-  constexpr Index least_nodes_in_space = 64;  // A density there fills only the middle of its interval.
+  constexpr Index least_nodes_in_space = 48;  // A density there fills only the middle of its interval.
   const bool by_splines_alone = d == 1 && plan_.settings().layers->empty();
   const double even = by_splines_alone ? 0 : std::pow(static_cast<double>(points), 1 / static_cast<double>(d));
-  for (const Index degree : degrees) {
+  const SeparableKernel& kernel = plan_.kernel();
+  for (Index j = 0; j < d; ++j) {
+    // A kernel's modes are integrated against ν, which on a line may have as many of its own.
+    const Index for_kernel = kernel.projected_axis == j ? (d == 1 ? 2 : 1) * kernel.of_y.size() : 0;
+    const Index for_products =
+        std::llround(nodes_per_degree * steps_to_resolve(model_.domain[j], degrees[j])) + spare_nodes;
     rule.nodes_per_axis.push_back(
-        std::max<Index>({std::llround(even), std::llround(nodes_per_degree * static_cast<double>(degree)) + spare_nodes,
-                         gaussian_ ? least_nodes_in_space : 0}));
+        std::max<Index>({std::llround(even), for_products, for_kernel,
+                         model_.domain[j].kind == Axis::Kind::space ? least_nodes_in_space : 0}));
   }
   return rule;
 }

@@ -5,7 +5,10 @@
 namespace ergomf {
 
 Discretisation::Discretisation(const Plan& plan, const std::optional<InitialGuess>& guess)
-    : plan_(plan), model_(plan.model().copy()), dictionary_(std::make_unique<Dictionary>(plan, model_, guess)) {}
+    : plan_(plan),
+      model_(plan.model().copy()),
+      kernel_(plan.kernel()),
+      dictionary_(std::make_unique<Dictionary>(plan, model_, guess)) {}
 
 AnsatzDesign Discretisation::design() {
   AnsatzDesign design = plan_.design(level_);
@@ -23,6 +26,9 @@ Weighting Discretisation::weighting(bool by_quadrature) const {
   // basis that is not local can ill afford to follow.
   constexpr double floor_in_space = 1e-4;
   constexpr double floor_with_shocks = 1e-3;
+  // The waves do not reach far out, so the residual there stays. It must count less as that under ν falls.
+  constexpr double cut_per_level = 20;
+  constexpr double least_floor_in_space = 1e-10;
   Weighting weighting = plan_.objective_options().weighting;
   weighting.by_quadrature = by_quadrature;
   if (plan_.is_first_order()) return weighting;
@@ -31,7 +37,7 @@ Weighting Discretisation::weighting(bool by_quadrature) const {
     return weighting;
   }
   if (plan_.gaussian()) {
-    weighting.density_floor = floor_in_space;
+    weighting.density_floor = std::max(least_floor_in_space, floor_in_space * std::pow(cut_per_level, -level_));
   } else if (plan_.coverage() < Coverage::line && plan_.scales().has_small_noise()) {
     weighting.density_floor = floor_with_shocks;
   }
@@ -54,6 +60,7 @@ void Discretisation::set_noise_factor(double factor) {
 
 void Discretisation::set_domain(const Domain& domain) {
   model_.domain = domain;
+  kernel_ = plan_.kernel_on(domain);
   level_ = 0;
   dictionary_ = std::make_unique<Dictionary>(plan_, model_, std::nullopt);
 }

@@ -15,6 +15,7 @@ class Discretisation {
 
   /// The plan's, with the present noise and intervals.
   const Model& model() const { return model_; }
+  const SeparableKernel& kernel() const { return kernel_; }
   Index level() const { return level_; }
   double noise_factor() const { return noise_factor_; }
   const Dictionary& dictionary() const { return *dictionary_; }
@@ -31,7 +32,7 @@ class Discretisation {
   void grow(const Ansatz& trained, std::span<const double> points, std::span<const double> errors);
   /// κ becomes this multiple of the model's.
   void set_noise_factor(double factor);
-  /// The basis starts afresh on it.
+  /// The basis and the kernel start afresh on it.
   void set_domain(const Domain& domain);
 
   void exchange(const Exchange& with);
@@ -39,6 +40,7 @@ class Discretisation {
  private:
   const Plan& plan_;
   Model model_;
+  SeparableKernel kernel_;
   std::unique_ptr<Dictionary> dictionary_;
   Index level_ = 0;
   double noise_factor_ = 1;

@@ -42,12 +42,25 @@ Plan::Plan(const Problem& problem, const Ranks& ranks)
   choose_optimizer();
   choose_effort();
   check_combinations();
-  kernel_ = separate_kernel(model_, [&](Index count, HostRandom& random) {
+  kernel_ = kernel_on(model_.domain);
+}
+
+SeparableKernel Plan::kernel_on(const Domain& domain) const {
+  // Half of the modes should resolve ν: to a hundredth of a line, or a twentieth of the plane's side.
+  constexpr Index modes_on_a_line = 256;
+  constexpr Index modes_in_the_plane = 96;
+  Model model = model_.copy();
+  model.domain = domain;
+  const auto draw = [&](Index count, HostRandom& random) {
     if (stretch()) return core_points(count, random);
     std::vector<double> points = random.uniforms(count * model_.dimension, 0, 1);
-    model_.domain.from_unit(points);
+    domain.from_unit(points);
     return points;
-  });
+  };
+  return separate_kernel(model, draw,
+                         coverage() == Coverage::line   ? modes_on_a_line
+                         : coverage() == Coverage::fine ? modes_in_the_plane
+                                                        : 0);
 }
 
 void Plan::survey(const Ranks& ranks) {
@@ -303,7 +316,7 @@ double Plan::point_seconds(const Ansatz& ansatz) const {
   constexpr double per_axis = 50;
   constexpr double per_kernel_axis = 20;
   constexpr double products_per_nanosecond = 8;
-  const auto rank = static_cast<double>(kernel_.rank);
+  const auto rank = static_cast<double>(kernel_.rank());
   return 1e-9 * (ansatz.cost() + per_point + static_cast<double>(model_operations_) +
                  static_cast<double>(model_.dimension) * (per_axis + per_kernel_axis * rank) +
                  rank * rank / products_per_nanosecond);

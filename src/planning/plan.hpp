@@ -35,6 +35,8 @@ class Plan {
   const Scales& scales() const { return scales_; }
   Coverage coverage() const { return coverage_of(model_.dimension); }
   const SeparableKernel& kernel() const { return kernel_; }
+  /// For other intervals of the whole space than the model's.
+  SeparableKernel kernel_on(const Domain& domain) const;
   const Landmarks& landmarks() const { return landmarks_; }
   /// One that uniform points would miss, and in which the crowd is better off than anywhere that they see.
   const std::optional<Well>& well() const { return well_; }

@@ -2,11 +2,17 @@
 
 #include <algorithm>
 #include <cmath>
+#include <numbers>
 #include <set>
 #include <utility>
 
 namespace ergomf {
 namespace {
+
+/// Higher degrees would spend their detail at the ends of the interval, where ν is nil, and shoot off beyond them.
+constexpr Index highest_degree_in_space = 8;
+/// The share of the interval over which the waves keep their length. A Gaussian has fallen by e⁻¹³ at its edge.
+constexpr double core_of_interval = 0.6;
 
 /// As a degree of polynomials, which need about 5 to follow one whole wave where sines need 2.
 double roughness(const Axis& axis, Index order) {
@@ -40,7 +46,8 @@ std::set<std::pair<Index, Index>> interacting_pairs(const Domain& domain, const 
   constexpr Index most_pairs = 512;
   const Index d = domain.dimension();
   const bool all =
-      (domain.has(Axis::Kind::space) || structure.interaction.mixes_coordinates) && d * (d - 1) / 2 <= most_pairs;
+      ((domain.has(Axis::Kind::space) && !structure.is_additive()) || structure.interaction.mixes_coordinates) &&
+      d * (d - 1) / 2 <= most_pairs;
   std::set<std::pair<Index, Index>> pairs;
   for (Index i = 0; all && i < d * d; ++i) {
     if (i / d < i % d) pairs.emplace(i / d, i % d);
@@ -90,8 +97,19 @@ Expr axis_function(const Axis& axis, Expr x, Index order, bool flat_walls) {
   if (axis.kind == Axis::Kind::box && flat_walls)
     return chebyshev(t, order) / (n * n) - chebyshev(t, order + 2) / ((n + 2) * (n + 2));
   if (axis.kind == Axis::Kind::box || order <= 2) return chebyshev(t, order) / (n * n);
+  if (order > highest_degree_in_space) {
+    const Expr u = t / core_of_interval;
+    return chebyshev(sin(std::numbers::pi / 2 * (u / sqrt(sqrt(1 + square(square(u)))))),
+                     order - highest_degree_in_space) /
+           (n * n);
+  }
   const Expr within = min(max(t, -1), 1);
   return chebyshev(within, order) / (n * n) + (order % 2 == 1 ? t - within : (2 * is_positive(t) - 1) * (t - within));
+}
+
+double steps_to_resolve(const Axis& axis, Index order) {
+  const Index waves = axis.kind == Axis::Kind::space ? order - highest_degree_in_space : 0;
+  return std::max(static_cast<double>(order), static_cast<double>(waves) / core_of_interval);
 }
 
 std::vector<BasisProduct> smoothest_products(const Domain& domain, const Structure& structure, bool all_axes,
@@ -103,7 +121,9 @@ std::vector<BasisProduct> smoothest_products(const Domain& domain, const Structu
     all_axes ? add_all(domain, 0, radius * radius, orders, products)
              : void(products = sparse_products(domain, structure, radius));
     std::set<std::vector<Index>> keys;
-    for (const BasisProduct& product : products) keys.insert(product.key);
+    for (const BasisProduct& product : products) {
+      if (all_axes || !domain.has(Axis::Kind::space) || product.orders.size() == 1) keys.insert(product.key);
+    }
     if (length(keys) < count && radius < largest_radius) continue;
     const auto size = [&](const BasisProduct& product) {
       double sum = 0;

@@ -9,8 +9,11 @@ namespace ergomf {
 
 /// Smooth functions of one coordinate, of ever higher order from 1 on: cosines and sines in turn round a torus, and
 /// Chebyshev's polynomials elsewhere. With `flat_walls` these are recombined so that their slope is 0 at walls.
-/// Beyond the interval of a `space` axis, those above the quadratic go on in straight lines.
+/// Beyond the interval of a `space` axis, those above the quadratic go on in straight lines. After the eighth come
+/// waves, which level off towards its ends.
 Expr axis_function(const Axis& axis, Expr x, Index order, bool flat_walls);
+/// The nodes along the axis that tell the functions up to this order apart.
+double steps_to_resolve(const Axis& axis, Index order);
 
 /// A product of such functions.
 struct BasisProduct {
@@ -20,7 +23,7 @@ struct BasisProduct {
 };
 
 /// The smoothest products, until they have about `count` distinct keys. Without `all_axes` they have one coordinate, or
-/// two that interact.
+/// two that interact; in the whole space those pairs are only the quadratic ones, and do not count.
 std::vector<BasisProduct> smoothest_products(const Domain& domain, const Structure& structure, bool all_axes,
                                              Index count);
 

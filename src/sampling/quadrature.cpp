@@ -15,17 +15,18 @@ std::vector<QuadratureNode> rule_along(const Axis& axis, std::vector<double> kno
   // No symmetry of the data maps steps with this offset on to themselves.
   constexpr double offset = std::numbers::phi - 1;
   std::vector<QuadratureNode> nodes;
-  if (knots.empty() && axis.is_periodic()) {
+  const bool has_walls = axis.kind == Axis::Kind::box;
+  if (knots.empty() && !has_walls) {
     const double count = std::ceil(per_axis);
     for (Index i = 0; i < static_cast<Index>(count); ++i)
       nodes.push_back({axis.from_unit((static_cast<double>(i) + offset) / count), axis.length() / count});
     return nodes;
   }
   if (knots.empty()) knots = {axis.lower, axis.upper};
-  // Polynomials vary on the scale of Chebyshev's angle.
+  // Between walls, polynomials vary on the scale of Chebyshev's angle.
   const auto place = [&](double x) {
     const double u = (x - axis.lower) / axis.length();
-    return axis.is_periodic() ? u : std::acos(std::clamp(1 - 2 * u, -1.0, 1.0)) / std::numbers::pi;
+    return !has_walls ? u : std::acos(std::clamp(1 - 2 * u, -1.0, 1.0)) / std::numbers::pi;
   };
   for (Index cell = 0; cell + 1 < length(knots); ++cell) {
     const double wanted = std::max(per_cell, per_axis * (place(knots[cell + 1]) - place(knots[cell])));

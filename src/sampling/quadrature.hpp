@@ -15,7 +15,8 @@ struct PointSet {
   Index size() const { return length(log_density); }
 };
 
-/// A product of rules along the axes: Gauss-Legendre on each cell, or equal steps round a circle without knots.
+/// A product of rules along the axes: Gauss-Legendre on each cell, or equal steps where there are neither knots nor
+/// walls.
 struct Quadrature {
   /// For each axis, the ends of its cells; empty for none.
   std::vector<std::vector<double>> knots;

@@ -67,6 +67,9 @@ class Trainer {
   /// False if it did something other than let a step be taken.
   bool review(const BatchStatistics& statistics);
   void go_back();
+  /// In the whole space, to a false peak beyond the points that it was fitted on.
+  bool has_run_away(const BatchStatistics& statistics) const;
+  void start_again();
   void adapt_points(double share);
   bool try_growth(const BatchStatistics& statistics);
   void lower_noise();

@@ -10,6 +10,12 @@
 
 namespace ergomf {
 
+namespace {
+
+constexpr Index most_setbacks = 12;
+
+}  // namespace
+
 bool Trainer::fields_suffice(double residual) const {
   // The error in λ is of second order in that of the fields.
   return relative(residual) <= std::sqrt(*settings_.tolerance);
@@ -31,6 +37,10 @@ bool Trainer::review(const BatchStatistics& statistics) {
     return false;
   }
   const double residual = statistics.residual();
+  if (has_run_away(statistics)) {
+    start_again();
+    return false;
+  }
   progress_.observe(residual);
   if (progress_.has_jumped() || (!plan_.is_first_order() && !std::isfinite(residual))) {
     go_back();
@@ -90,11 +100,23 @@ bool Trainer::conclude(State state) {
 }
 
 void Trainer::go_back() {
-  constexpr Index most_setbacks = 12;
   stage_->set_parameters(best_parameters_);
   stage_->optimizer().shorten_steps();
   if (!std::isfinite(progress_.last()) && ++setbacks_ > most_setbacks) state_ = State::diverged;
   progress_.forget_best();
+}
+
+bool Trainer::has_run_away(const BatchStatistics& statistics) const {
+  constexpr double far_worse = 10;  // Than the Gaussian start.
+  return plan_.gaussian() && sampler_.may_switch && !settings_.steps && progress_.is_first() &&
+         relative(statistics.face_defect) > far_worse;
+}
+
+void Trainer::start_again() {
+  if (++setbacks_ > most_setbacks) state_ = State::diverged;
+  observer_.on_note("the density has run away from the points; starting again");
+  stage_ = std::make_unique<TrainingStage>(plan_, discretisation_, device_, stage_->ansatz().design());
+  begin({.provisional = provisional_});
 }
 
 void Trainer::adapt_points(double share) {

@@ -18,15 +18,16 @@ TrainingStage::TrainingStage(const Plan& plan, const Discretisation& discretisat
                              AnsatzDesign design)
     : plan_(plan),
       model_(discretisation.model().copy()),
+      kernel_(discretisation.kernel()),
       ansatz_(device, std::move(design), *plan.settings().precision),
       quadrature_(discretisation.quadrature(plan.batch_for(ansatz_.parameter_count() / ansatz_.network_count()),
                                             ansatz_.design().networks[0].series)),
       rule_(trains_on_rule() ? std::optional(quadrature_->points(model_.domain)) : std::nullopt),
       weighting_(discretisation.weighting(rule_.has_value())),
-      objective_(model_, ansatz_, plan.kernel(), objective_options()),
+      objective_(model_, ansatz_, kernel_, objective_options()),
       optimizer_(plan.is_first_order() ? make_descent(objective_, plan.settings().optimizer == OptimizerKind::adam)
                                        : make_gauss_newton(objective_)),
-      evaluator_(model_, plan.problem().document, ansatz_, plan.kernel(), weighting_),
+      evaluator_(model_, plan.problem().document, ansatz_, kernel_, weighting_),
       batch_size_(rule_ ? rule_->size() : plan.batch_for(ansatz_.parameter_count())) {
   if (weighting_.leans_to_density) outposts_.emplace(objective_.batch(), *plan.stretch());
 }
@@ -227,7 +228,7 @@ Subject TrainingStage::subject() {
     batch.allocate(batch_size_);
     chains_ ? chains_->copy_to(batch) : points_->draw(batch, random_key(*plan_.settings().seed, Stream::adjoint, draw));
   };
-  return {plan_, model_, ansatz_, quadrature_, weighting_, fill, !rule_ && !chains_};
+  return {plan_, model_, kernel_, ansatz_, quadrature_, weighting_, fill, !rule_ && !chains_};
 }
 
 void TrainingStage::exchange(const Exchange& with) {

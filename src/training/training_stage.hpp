@@ -69,6 +69,7 @@ class TrainingStage {
 
   const Plan& plan_;
   Model model_;
+  SeparableKernel kernel_;
   Ansatz ansatz_;
   std::optional<Quadrature> quadrature_;
   std::optional<PointSet> rule_;  ///< Its points, if training takes them.

@@ -21,7 +21,9 @@ DenseMatrix DenseMatrix::identity(Index size) {
 
 DenseMatrix DenseMatrix::transposed() const {
   DenseMatrix result(columns, rows);
-  for (Index i = 0; i < length(entries); ++i) result(i % columns, i / columns) = entries[i];
+  for (Index i = 0; i < rows; ++i) {
+    for (Index j = 0; j < columns; ++j) result(j, i) = (*this)(i, j);
+  }
   return result;
 }
 
