@@ -68,14 +68,14 @@ Range lane_share(const Device& device, Index columns, Index lane) {
   return {std::min(columns, lane * share), std::min(columns, (lane + 1) * share)};
 }
 
-Program::Program(BatchTable& table, const std::vector<Assignment>& assignments)
+Program::Program(BatchTable& table, const std::vector<Assignment>& assignments, const Exprs& schedule)
     : table_(&table),
       instructions_(table.device()),
       strand_instructions_(table.device()),
       strand_starts_(table.device()) {
   // A stage costs a launch and its longest strand: about as much as this many instructions in device memory.
   constexpr Index instructions_per_stage = 16;
-  const Tape tape = compile(assignments);
+  const Tape tape = compile(assignments, schedule);
   instructions_.assign(tape.instructions);
   registers_ = tape.registers;
   if (table.device().saturation() == 1) return;
@@ -98,7 +98,7 @@ void Program::run(Range columns, Index lane) const {
   if (!stage_starts_.empty() && columns.size() < device.saturation()) return run_strands(columns, lane);
   const Index lockstep = device.lockstep();
   // The registers stay in the first cache, unless that leaves too few columns to repay decoding an instruction.
-  const Index fitting = std::max(4 * lockstep, round_up(device.tile_bytes() / 192 / registers_, lockstep));
+  const Index fitting = std::max(16 * lockstep, round_up(device.tile_bytes() / 192 / registers_, lockstep));
   const Index chunk = std::min(fitting, table_->stride());
   double* registers = table_->registers(lane, registers_ * chunk);
   double* cells = table_->cells();

@@ -61,7 +61,7 @@ Range lane_share(const Device& device, Index columns, Index lane);
 /// Assignments, compiled for a table. Targets are either all rows or all scalars.
 class Program {
  public:
-  Program(BatchTable& table, const std::vector<Assignment>& assignments);
+  Program(BatchTable& table, const std::vector<Assignment>& assignments, const Exprs& schedule = {});
 
   void run(Index columns) const;
   void run(Range columns, Index lane) const;

@@ -49,17 +49,17 @@ WeightedResiduals::WeightedResiduals(CollocationBatch& batch, const EquationJets
   Expr share = weighting.by_quadrature ? exp(-batch.log_proposal - model.domain.log_volume()) : graph.constant(1);
   if (weighting.density_floor)
     share = share * (*weighting.density_floor + exp(w.value - weights.add_shift(w.value, *jets.density)));
-  if (weighting.leans_to_density) {
+  if (weighting.leaning_floor) {
     const Expr log_ratio = (w.value - batch.log_proposal) / 2;
     share = share * exp(log_ratio - weights.add_shift(log_ratio, *jets.density));
     // Far out the terms of the equation grow as |∇ log ν|², and only their relative error matters.
-    constexpr double floor = 1e-2;
+
     const Expr steepness = graph.dot(w.slopes, w.slopes);
     const Exprs sums = weights.add_sums({share, share * steepness}, *jets.density);
     const Expr typical = sums[1] / sums[0] + std::pow(model.domain.least_wavenumber(), 2);
-    share = share + floor * sums[0] / batch.count * square(typical / (typical + steepness));
+    share = share + *weighting.leaning_floor * sums[0] / batch.count * square(typical / (typical + steepness));
   }
-  if (weighting.density_floor || weighting.leans_to_density)
+  if (weighting.density_floor || weighting.leaning_floor)
     share = share * batch.count / weights.add_sums({share}, *jets.density)[0];
   emphasis = share.constant() ? share : hold(sqrt(share));
   all = {{emphasis * equations.hjb, emphasis}};

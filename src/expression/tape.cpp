@@ -22,8 +22,8 @@ class Emitter {
     for (const Expr root : roots) ++values_[root.id].uses;
   }
 
-  void read_if_used(Expr variable) {
-    if (values_.contains(variable.id)) emit(variable.id);
+  void emit_if_used(Expr part) {
+    if (values_.contains(part.id)) emit(part.id);
   }
 
   void store(Expr value, Op op, std::int32_t place) {
@@ -89,13 +89,14 @@ class Emitter {
 
 }  // namespace
 
-Tape compile(const std::vector<Assignment>& assignments) {
+Tape compile(const std::vector<Assignment>& assignments, const Exprs& schedule) {
   if (assignments.empty()) return {};
   Exprs values;
   for (const Assignment& assignment : assignments) values.push_back(assignment.value);
   Emitter emitter(values, {});
+  for (const Expr part : schedule) emitter.emit_if_used(part);
   for (const auto& [target, value] : assignments) {
-    emitter.read_if_used(target);
+    emitter.emit_if_used(target);
     emitter.store(value, target.node().symbol() == Symbol::scalar ? Op::store_scalar : Op::store_row, target.node().b);
   }
   return emitter.finish();

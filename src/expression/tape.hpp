@@ -16,8 +16,9 @@ struct Tape {
   Index registers = 1;
 };
 
-/// The variables must be rows and scalars. The coordinates x are the first rows.
-Tape compile(const std::vector<Assignment>& assignments);
+/// The variables must be rows and scalars. The coordinates x are the first rows. Those parts of the values
+/// that `schedule` lists are computed first, in its order.
+Tape compile(const std::vector<Assignment>& assignments, const Exprs& schedule = {});
 
 /// Evaluates expressions on the host, one operation at a time.
 class HostFunction {

@@ -44,7 +44,11 @@ class Tapes {
   // These take the first `count` columns of the request.
   void forward(const JetRequest& request, Index count, Index lane, bool add) {
     load(request, count, lane);
-    std::call_once(forward_.built, [&] { build(forward_, jets_, [&] { return formulas_.jets(coefficients_); }); });
+    std::call_once(forward_.built, [&] {
+      const std::scoped_lock lock(graph_mutex_);
+      const DictionaryJets::Jets jets = formulas_.jets(coefficients_);
+      forward_.program.emplace(table_, assigning(jets_, jets.channels), jets.schedule);
+    });
     forward_.program->run(columns(count, lane), lane);
     copy({length(jets_), count}, request.jets, request.samples.stride, at(jets_, lane), stride(), add);
   }
@@ -57,7 +61,7 @@ class Tapes {
     if (request.direction_seeds != nullptr) {
       std::call_once(turning_.built, [&] {
         build(turning_, outputs_,
-              [&] { return pull_back(formulas_.jets(coefficients_), seeds, variables_.directions); });
+              [&] { return pull_back(formulas_.jets(coefficients_).channels, seeds, variables_.directions); });
       });
       turning_.program->run(columns(count, lane), lane);
       copy({length(variables_.x), count}, request.direction_seeds, request.samples.stride, at(outputs_, lane), stride(),
@@ -70,7 +74,7 @@ class Tapes {
   }
 
  private:
-  static constexpr Index least_tile = 8;     // In vectors: enough columns to repay decoding an instruction.
+  static constexpr Index least_tile = 16;    // In vectors: enough columns to repay decoding an instruction.
   static constexpr Index most_tile = 65536;  // In columns: enough to fill a GPU.
 
   /// Most kinds of request need only some of the tapes, so each is compiled at its first use.

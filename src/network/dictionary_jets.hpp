@@ -5,6 +5,7 @@
 #include "expression/graph.hpp"
 #include "kernels/jet_layout.hpp"
 #include "network/design.hpp"
+#include "support/function_ref.hpp"
 
 namespace ergomf {
 
@@ -21,9 +22,14 @@ class DictionaryJets {
   DictionaryJets(const DictionaryDesign& design, JetLayout layout, const Variables& variables);
 
   const Exprs& features() const { return features_; }
-  Exprs jets(const Exprs& coefficients) const;
+  struct Jets {
+    Exprs channels;
+    /// Partial sums, in an order that takes all channels of a term together, so that few values are alive at once.
+    Exprs schedule;
+  };
+  Jets jets(const Exprs& coefficients);
   /// The derivative of seeds·jets in each coefficient.
-  Exprs gradient_in_coefficients(const Exprs& seeds) const;
+  Exprs gradient_in_coefficients(const Exprs& seeds);
 
  private:
   using Pair = std::pair<Index, Index>;
@@ -31,23 +37,33 @@ class DictionaryJets {
     std::map<Index, Expr> slopes;  ///< By direction; those that are 0 are left out.
     Expr second;
   };
+  /// A function of the features, with its derivatives in them.
+  struct Factor {
+    Expr value;
+    std::map<Index, Expr> slopes;
+    std::map<Pair, Expr> bends;  ///< Without the pairs whose metric is 0.
+  };
+  /// Many terms share their factors, which have no feature in common. A term that is no product has the outer factor 1.
   struct Term {
     Index coefficient;  ///< Negative for a fixed term.
-    Expr value;
-    std::map<Index, Expr> slopes;  ///< By feature.
-    std::map<Pair, Expr> bends;
+    const Factor* outer;
+    const Factor* inner;
   };
 
   FeatureJet jet_of(Expr feature, const Variables& variables) const;
   /// Σ_c ∂_c g_a ∂_c g_b, twice if a and b differ.
   Expr metric(Pair pair);
+  const Factor* factor_of(Expr value);
+  Factor product(const Factor& a, const Factor& b);
+  static Factor sum(Range parts, FunctionRef<Factor(Index)> part, Exprs& schedule);
 
   Graph& graph_;
   JetLayout layout_;
   Index coefficient_count_;
-  Exprs features_;
+  Exprs features_, feature_variables_;
   std::vector<FeatureJet> feature_jets_;
   std::map<Pair, Expr> metrics_;
+  std::map<NodeId, Factor> factors_;
   std::vector<Term> terms_;
 };
 

@@ -81,8 +81,11 @@ Dictionary::Dictionary(const Plan& plan, const Model& model, const std::optional
   const Features features = find_features(model_);
   if (!is_local()) add_axis_splines(features, guess);
   if (plan.coverage() < Coverage::line) add_feature_splines(features);
+  const bool follows_features = std::any_of(splines_.begin(), splines_.end(),
+                                            [](const TiedSpline& tied) { return !tied.axis && !tied.is_ridge; });
 
   for (TiedSpline& tied : splines_) {
+    tied.only_places_points = tied.only_places_points && follows_features;
     tied.pooled = !tied.axis && length(signatures_) <= most_collective &&
                   (is_local() || plan.coverage() == Coverage::sparse) &&
                   indices_in(tied.features[0], Symbol::x).size() > 2;
@@ -101,13 +104,14 @@ void Dictionary::add_axis_splines(const Features& features, const std::optional<
   const Index scan = alone ? 1 << 17 : 1 << 13;
   const double tolerance = alone ? 1e-4 : 1e-3;
   const Index most_cells = alone ? 160 : 24;
-  constexpr Index least_cells = 8;      // Enough for a search to find clusters that the data do not suggest.
-  constexpr double smooth_cell = 0.05;  // Data that need none shorter are left to the series.
+  constexpr Index least_cells = 8;               // Enough for a search to find clusters that the data do not suggest.
+  constexpr double smooth_cell = 0.05;           // Data that need none shorter are left to the series.
+  constexpr double smooth_cell_in_space = 0.02;  // Its waves gather in the core of the interval.
   constexpr Index most_lines = 6;
   const Index d = model_.dimension;
 
   std::map<Index, Exprs> switches;
-  for (Index j = 0; fine && j < d; ++j) switches[j];
+
   for (const Features::Gate& gate : features.gates) {
     if (const std::vector<Index> axes = indices_in(gate.argument, Symbol::x); axes.size() == 1) switches[axes[0]];
   }
@@ -119,6 +123,8 @@ void Dictionary::add_axis_splines(const Features& features, const std::optional<
   for (Expr& field : data) field = model_.in_log_density(field);
   const bool seamless = probe.is_periodic(data);
   for (Index j = 0; !seamless && j < d; ++j) switches[j];
+  const std::map<Index, Exprs> with_features = switches;
+  for (Index j = 0; fine && j < d; ++j) switches[j];
   data = model_.fields();
   std::erase_if(data, [](Expr field) { return !uses(field, Symbol::x); });
   std::erase(data, model_.kernel);
@@ -152,9 +158,10 @@ void Dictionary::add_axis_splines(const Features& features, const std::optional<
         spline.resolve(*field, scan / 64, {}, tolerance, spline.cells() + most_cells_for_guess);
     }
     const Values& knots = spline.knots();
-    const bool rough = std::adjacent_find(knots.begin(), knots.end(), [&](double a, double b) {
-                         return b - a < smooth_cell * axis.length();
-                       }) != knots.end();
+    const bool rough =
+        std::adjacent_find(knots.begin(), knots.end(), [&](double a, double b) {
+          return b - a < (axis.kind == Axis::Kind::space ? smooth_cell_in_space : smooth_cell) * axis.length();
+        }) != knots.end();
     if (!alone && !broken && !rough) continue;
     for (Index cell = 0; alone && cell < spline.cells();) {
       spline.knots()[cell + 1] - spline.knots()[cell] > 1.01 * axis.length() / least_cells ? spline.halve(cell)
@@ -164,7 +171,8 @@ void Dictionary::add_axis_splines(const Features& features, const std::optional<
     for (Index i = 0; i < d; ++i) {
       if (i == j || (tied && structure.site_class[i] == structure.site_class[j])) coordinates.push_back(model_.x()[i]);
     }
-    splines_.push_back({coordinates, spline, j});
+    splines_.push_back(
+        {.features = coordinates, .spline = spline, .axis = j, .only_places_points = !with_features.contains(j)});
   }
 }
 
@@ -210,12 +218,33 @@ void Dictionary::add_feature_splines(const Features& features) {
   add_feature_spline(model_.graph().sum(bowls), points, {});
 }
 
+std::optional<std::pair<double, double>> Dictionary::range_on_walls(const HostFunction& feature) const {
+  if (plan_.coverage() < Coverage::fine) return std::nullopt;
+  const Index d = model_.dimension;
+  Values points;
+  for (Index wall = 0; wall < 2 * d; ++wall) {
+    const Axis& axis = model_.domain[wall / 2];
+    if (axis.kind != Axis::Kind::box) continue;
+    Values some = HostRandom(12).uniforms(sample_size * d, 0, 1);
+    model_.domain.from_unit(some);
+    for (Index i = wall / 2; i < length(some); i += d) some[i] = wall % 2 == 0 ? axis.lower : axis.upper;
+    points.insert(points.end(), some.begin(), some.end());
+  }
+  const Values values = feature(points);
+  const auto [least, most] = std::minmax_element(values.begin(), values.end());
+  return std::pair{*least, *most};
+}
+
 void Dictionary::add_feature_spline(Expr feature, const Values& points, std::optional<Op> gate) {
   constexpr Index signature_size = 16;
   constexpr double same = 1e-8;
-  if (length(signatures_) >= spare_features + features_per_axis * model_.dimension || !respects_boundary(feature))
-    return;
+  if (length(signatures_) >= spare_features + features_per_axis * model_.dimension) return;
   const HostFunction function({feature}, model_.x());
+  std::optional<std::pair<double, double>> on_walls;
+  if (!respects_boundary(feature)) {
+    if (gate && gate != Op::abs && Probe(model_).is_periodic({feature})) on_walls = range_on_walls(function);
+    if (!on_walls) return;
+  }
   const Values values = function(points);
   const Values own = signature({values.begin(), values.begin() + signature_size});
   const auto is_same = [&](const Values& other) {
@@ -231,6 +260,9 @@ void Dictionary::add_feature_spline(Expr feature, const Values& points, std::opt
     lower = std::min(lower, marks[k]);
     upper = std::max(upper, marks[k]);
   }
+  std::optional<double> walls;
+  if (on_walls)
+    walls = upper - on_walls->second > on_walls->first - lower ? lower = on_walls->second : upper = on_walls->first;
   if (!(lower < upper) || !std::isfinite(upper - lower)) return;
   Spline spline(lower, upper);
   if (gate == Op::abs) spline.split(0);
@@ -245,14 +277,14 @@ void Dictionary::add_feature_spline(Expr feature, const Values& points, std::opt
     spline.resolve(HostFunction({response}, {g}), scan,
                    Values{lower + (upper - lower) * 1e-9, upper - (upper - lower) * 1e-9}, tolerance, most_cells);
   }
-  splines_.push_back({{feature}, spline, {}, false, !gate && !is_local()});
+  splines_.push_back({{feature}, spline, {}, false, !gate && !is_local(), walls});
 }
 
 void Dictionary::refine(std::span<const double> points, std::span<const double> errors) {
   // Random points must outnumber a cell's new coefficients well. A rule of quadrature follows the cells.
   constexpr Index samples_per_coefficient = 16;
   for (TiedSpline& tied : splines_) {
-    if (tied.is_ridge) continue;
+    if (tied.is_ridge || tied.only_places_points) continue;
     const Values places = HostFunction(tied.features, model_.x())(points);
     Values repeated;
     for (const double error : errors) repeated.insert(repeated.end(), tied.features.size(), error);

@@ -4,6 +4,7 @@
 #include <span>
 #include <vector>
 
+#include "expression/tape.hpp"
 #include "network/design.hpp"
 #include "planning/gaussian_start.hpp"
 #include "planning/leading_modes.hpp"
@@ -58,11 +59,17 @@ class Dictionary {
     /// A smooth feature in the whole space gets the functions of an axis instead, over the spline's range. Its
     /// quadratic then cancels the coordinates' own beyond that range too.
     bool is_ridge = false;
+    /// The end of its range, if any, beyond which the feature lies on the walls. The functions fade out towards it.
+    std::optional<double> walls;
+    /// Whether its knots only place the points about a feature of several coordinates, and it gives no functions.
+    bool only_places_points = false;
   };
 
   bool is_local() const { return plan_.well() && plan_.coverage() < Coverage::fine; }
   void add_axis_splines(const Features& features, const std::optional<InitialGuess>& guess);
   void add_feature_splines(const Features& features);
+  /// The least and the most that a feature takes on the walls, if a grid is fine enough to tell.
+  std::optional<std::pair<double, double>> range_on_walls(const HostFunction& feature) const;
   void add_feature_spline(Expr feature, const std::vector<double>& points, std::optional<Op> gate);
   /// Whether a function of the feature would leave the boundary conditions alone.
   bool respects_boundary(Expr feature) const;
@@ -71,6 +78,7 @@ class Dictionary {
   Expr leading_sum() const;
   /// The smoothest functions of one coordinate.
   Exprs site_functions(Index j, Role role, Index count) const;
+  void add_spline_terms(TermList& list, Index k, Role role, Index level) const;
   void add_pooled_terms(TermList& list, Index k, Role role, Index level) const;
 
   const Plan& plan_;

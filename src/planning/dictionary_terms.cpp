@@ -71,25 +71,7 @@ DictionaryDesign Dictionary::design(Role role, Index level) {
     list.add(product_of(product.orders), product.key);
   }
 
-  for (Index k = 0; k < length(splines_); ++k) {
-    const auto& [features, spline, axis, pooled, is_ridge] = splines_[k];
-    if (is_ridge) {
-      const Axis range{Axis::Kind::space, spline.knots().front(), spline.knots().back()};
-      for (Index order = 2; order <= orders_at(level); ++order)
-        list.add(axis_function(range, list.variable_for(features[0]), order, false), {k, order, TermList::spline});
-      continue;
-    }
-
-    const Axis::Kind kind = axis ? model_.domain[*axis].kind : Axis::Kind::space;
-    const Spline::Ends ends = kind == Axis::Kind::torus             ? Spline::Ends::periodic
-                              : kind == Axis::Kind::box && of_value ? Spline::Ends::flat
-                                                                    : Spline::Ends::free;
-    for (const Expr feature : features) {
-      // On a line, only the first derivative of log ν enters the equations.
-      const Exprs functions = spline.functions(list.variable_for(feature), ends, !of_value && model_.dimension == 1);
-      for (Index n = 0; n < length(functions); ++n) list.add(functions[n], {k, n, TermList::spline});
-    }
-  }
+  for (Index k = 0; k < length(splines_); ++k) add_spline_terms(list, k, role, level);
 
   // A jump in the data gives p a term g|g|, and a kink |g|³, times a smooth function along the switch.
   constexpr Index first_factors = 4;
@@ -123,6 +105,30 @@ DictionaryDesign Dictionary::design(Role role, Index level) {
   if (const auto which = static_cast<Index>(role); which < length(leading_))
     add_messages(list, leading_[which].terms(x, model_.domain), model_, plan_.structure(), level - level_of_leading_);
   return list.finish();
+}
+
+void Dictionary::add_spline_terms(TermList& list, Index k, Role role, Index level) const {
+  const TiedSpline& tied = splines_[k];
+  if (tied.only_places_points) return;
+  const Axis range{Axis::Kind::space, tied.spline.knots().front(), tied.spline.knots().back()};
+  const Axis::Kind kind = tied.axis ? model_.domain[*tied.axis].kind : Axis::Kind::space;
+  const Spline::Ends ends = kind == Axis::Kind::torus                        ? Spline::Ends::periodic
+                            : kind == Axis::Kind::box && role == Role::value ? Spline::Ends::flat
+                                                                             : Spline::Ends::free;
+  for (const Expr feature : tied.features) {
+    const Expr g = list.variable_for(feature);
+    Exprs functions;
+    for (Index order = 2; tied.is_ridge && order <= orders_at(level); ++order)
+      functions.push_back(axis_function(range, g, order, false));
+    // On a line, only the first derivative of log ν enters the equations.
+    if (!tied.is_ridge) functions = tied.spline.functions(g, ends, role == Role::density && model_.dimension == 1);
+    if (tied.walls) {
+      const Expr fade = square(square(max((g - *tied.walls) / (2 * (range.middle() - *tied.walls)), 0)));
+      for (Expr& function : functions) function = fade * function;
+      functions.insert(functions.begin(), fade);
+    }
+    for (Index n = 0; n < length(functions); ++n) list.add(functions[n], {k, n, TermList::spline});
+  }
 }
 
 Exprs Dictionary::site_functions(Index j, Role role, Index count) const {
@@ -199,15 +205,12 @@ std::optional<Quadrature> Dictionary::quadrature(Index level, Index points, cons
   constexpr Index least_nodes_in_space = 48;  // A density there fills only the middle of its interval.
   const bool by_splines_alone = d == 1 && plan_.settings().layers->empty();
   const double even = by_splines_alone ? 0 : std::pow(static_cast<double>(points), 1 / static_cast<double>(d));
-  const SeparableKernel& kernel = plan_.kernel();
+
   for (Index j = 0; j < d; ++j) {
-    // A kernel's modes are integrated against ν, which on a line may have as many of its own.
-    const Index for_kernel = kernel.projected_axis == j ? (d == 1 ? 2 : 1) * kernel.of_y.size() : 0;
     const Index for_products =
         std::llround(nodes_per_degree * steps_to_resolve(model_.domain[j], degrees[j])) + spare_nodes;
-    rule.nodes_per_axis.push_back(
-        std::max<Index>({std::llround(even), for_products, for_kernel,
-                         model_.domain[j].kind == Axis::Kind::space ? least_nodes_in_space : 0}));
+    rule.nodes_per_axis.push_back(std::max<Index>(
+        {std::llround(even), for_products, model_.domain[j].kind == Axis::Kind::space ? least_nodes_in_space : 0}));
   }
   return rule;
 }

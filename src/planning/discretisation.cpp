@@ -1,14 +1,28 @@
 #include "planning/discretisation.hpp"
 
+#include <algorithm>
+#include <cmath>
+
 #include "support/error.hpp"
 
 namespace ergomf {
 
+namespace {
+
+/// Far out in the whole space p only has to keep its sign.
+constexpr double first_floor_in_space = 1e-4;
+
+/// The kernel's rows then take as long as a step of a thousand parameters.
+Index most_kernel_refinements(const Plan& plan) { return plan.coverage() == Coverage::line ? 4 : 2; }
+
+}  // namespace
+
 Discretisation::Discretisation(const Plan& plan, const std::optional<InitialGuess>& guess)
     : plan_(plan),
       model_(plan.model().copy()),
-      kernel_(plan.kernel()),
-      dictionary_(std::make_unique<Dictionary>(plan, model_, guess)) {}
+
+      dictionary_(std::make_unique<Dictionary>(plan, model_, guess)),
+      floor_in_space_(first_floor_in_space) {}
 
 AnsatzDesign Discretisation::design() {
   AnsatzDesign design = plan_.design(level_);
@@ -21,34 +35,57 @@ AnsatzDesign Discretisation::design() {
   return design;
 }
 
+std::optional<Quadrature> Discretisation::quadrature(Index points, const SeriesDesign& series) const {
+  std::optional<Quadrature> rule = dictionary_->quadrature(level_, points, series);
+  if (!rule || !kernel().projected_axis) return rule;
+  // The kernel's modes are integrated against ν, which may have half as many of its own.
+  Index& nodes = rule->nodes_per_axis[*kernel().projected_axis];
+  nodes = std::max(nodes, 3 * kernel().of_y.size() / 2);
+  return rule;
+}
+
 Weighting Discretisation::weighting(bool by_quadrature) const {
-  // Far out in the whole space p only has to keep its sign. With small noise it has shocks where ν is nil, which a
-  // basis that is not local can ill afford to follow.
-  constexpr double floor_in_space = 1e-4;
+  // With small noise p has shocks where ν is nil, which a basis that is not local can ill afford to follow.
   constexpr double floor_with_shocks = 1e-3;
-  // The waves do not reach far out, so the residual there stays. It must count less as that under ν falls.
-  constexpr double cut_per_level = 20;
-  constexpr double least_floor_in_space = 1e-10;
   Weighting weighting = plan_.objective_options().weighting;
   weighting.by_quadrature = by_quadrature;
   if (plan_.is_first_order()) return weighting;
   if (plan_.coverage() < Coverage::fine) {
-    weighting.leans_to_density = plan_.stretch() && *plan_.settings().switch_sampler;
+    // Outposts are a small part of the points, and only their relative error counts.
+    constexpr double least_for_outposts = 1e-5;
+    constexpr double most_for_outposts = 1e-2;
+    if (plan_.stretch() && *plan_.settings().switch_sampler)
+      weighting.leaning_floor =
+          std::clamp(most_for_outposts * floor_in_space_ / first_floor_in_space, least_for_outposts, most_for_outposts);
     return weighting;
   }
   if (plan_.gaussian()) {
-    weighting.density_floor = std::max(least_floor_in_space, floor_in_space * std::pow(cut_per_level, -level_));
+    weighting.density_floor = floor_in_space_;
   } else if (plan_.coverage() < Coverage::line && plan_.scales().has_small_noise()) {
     weighting.density_floor = floor_with_shocks;
   }
   return weighting;
 }
 
-void Discretisation::grow(const Ansatz& trained, std::span<const double> points, std::span<const double> errors) {
+void Discretisation::grow(const Ansatz& trained, std::span<const double> points, std::span<const double> errors,
+                          double relative_residual) {
+  // Waves do not reach far out, so the residual there stays as it was at the start. Weighted, it should be a tenth of
+  // that under ν. Splines follow it everywhere.
+  constexpr double share_far_out = 0.1;
+  constexpr double least_floor = 1e-10;
+  constexpr double most_floor = 1e-3;
+  if (plan_.gaussian() && plan_.coverage() < Coverage::line && std::isfinite(relative_residual))
+    floor_in_space_ = std::clamp(std::pow(share_far_out * relative_residual, 2), least_floor, most_floor);
   dictionary_->refine(points, errors);
   if (dictionary_->will_learn(level_)) dictionary_->learn(trained, points, level_);
   const Settings& settings = plan_.settings();
   if (plan_.coverage() < Coverage::line || *settings.waves > 0 || !settings.layers->empty()) ++level_;
+}
+
+bool Discretisation::refine_kernel() {
+  if (!kernel().projected_axis || kernel_refinements_ >= most_kernel_refinements(plan_)) return false;
+  ++kernel_refinements_;
+  return true;
 }
 
 void Discretisation::set_noise_factor(double factor) {
@@ -58,11 +95,12 @@ void Discretisation::set_noise_factor(double factor) {
   model_.dynamics.scale_diffusion(noise_factor_ = factor);
 }
 
-void Discretisation::set_domain(const Domain& domain) {
+void Discretisation::set_domain(const Domain& domain, const std::optional<InitialGuess>& guess) {
   model_.domain = domain;
-  kernel_ = plan_.kernel_on(domain);
+
   level_ = 0;
-  dictionary_ = std::make_unique<Dictionary>(plan_, model_, std::nullopt);
+  floor_in_space_ = first_floor_in_space;
+  dictionary_ = std::make_unique<Dictionary>(plan_, model_, guess);
 }
 
 void Discretisation::exchange(const Exchange& with) {
@@ -73,7 +111,11 @@ void Discretisation::exchange(const Exchange& with) {
   with("trainer/level", level_);
   double factor = noise_factor_;
   if (!with.lacks("trainer/noise_factor")) with("trainer/noise_factor", factor);
-  if (level_ < 0 || level_ > highest_level || !(factor >= 1)) fail("the stored stage of training is inconsistent");
+  if (!with.lacks("trainer/floor_in_space")) with("trainer/floor_in_space", floor_in_space_);
+  if (!with.lacks("trainer/kernel_refinements")) with("trainer/kernel_refinements", kernel_refinements_);
+  if (kernel_refinements_ < 0 || kernel_refinements_ > most_kernel_refinements(plan_) || !(floor_in_space_ > 0) ||
+      level_ < 0 || level_ > highest_level || !(factor >= 1))
+    fail("the stored stage of training is inconsistent");
   if (factor != noise_factor_) set_noise_factor(factor);
   dictionary_->exchange(with);
 }

@@ -15,35 +15,38 @@ class Discretisation {
 
   /// The plan's, with the present noise and intervals.
   const Model& model() const { return model_; }
-  const SeparableKernel& kernel() const { return kernel_; }
+  const SeparableKernel& kernel() const { return plan_.kernel_on(model_.domain, kernel_refinements_); }
   Index level() const { return level_; }
   double noise_factor() const { return noise_factor_; }
   const Dictionary& dictionary() const { return *dictionary_; }
 
   AnsatzDesign design();
   /// A rule for a batch of about so many points, where one does better than lattices.
-  std::optional<Quadrature> quadrature(Index points, const SeriesDesign& series) const {
-    return dictionary_->quadrature(level_, points, series);
-  }
+  std::optional<Quadrature> quadrature(Index points, const SeriesDesign& series) const;
   /// How residuals count, on the points of that rule or on others.
   Weighting weighting(bool by_quadrature) const;
 
   /// The next level, and finer splines where the points' errors are largest.
-  void grow(const Ansatz& trained, std::span<const double> points, std::span<const double> errors);
+  void grow(const Ansatz& trained, std::span<const double> points, std::span<const double> errors,
+            double relative_residual);
+  /// Doubles the modes of a projected kernel. False if it has none, or all that it may have.
+  bool refine_kernel();
   /// κ becomes this multiple of the model's.
   void set_noise_factor(double factor);
-  /// The basis and the kernel start afresh on it.
-  void set_domain(const Domain& domain);
+  /// The basis starts afresh on it.
+  void set_domain(const Domain& domain, const std::optional<InitialGuess>& guess = {});
 
   void exchange(const Exchange& with);
 
  private:
   const Plan& plan_;
   Model model_;
-  SeparableKernel kernel_;
+
   std::unique_ptr<Dictionary> dictionary_;
   Index level_ = 0;
+  Index kernel_refinements_ = 0;
   double noise_factor_ = 1;
+  double floor_in_space_;
 };
 
 }  // namespace ergomf

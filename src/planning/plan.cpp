@@ -4,6 +4,7 @@
 #include <cmath>
 
 #include "device/cpu/cpu_device.hpp"
+#include "equations/kernel_projection.hpp"
 #include "network/family.hpp"
 #include "planning/pair_modes.hpp"
 #include "sampling/lattice.hpp"
@@ -42,25 +43,30 @@ Plan::Plan(const Problem& problem, const Ranks& ranks)
   choose_optimizer();
   choose_effort();
   check_combinations();
-  kernel_ = kernel_on(model_.domain);
 }
 
-SeparableKernel Plan::kernel_on(const Domain& domain) const {
-  // Half of the modes should resolve ν: to a hundredth of a line, or a twentieth of the plane's side.
-  constexpr Index modes_on_a_line = 256;
-  constexpr Index modes_in_the_plane = 96;
+const SeparableKernel& Plan::kernel_on(const Domain& domain, Index refinements) const {
+  for (const Expansion& known : expansions_) {
+    if (known.domain == domain && known.refinements == refinements) return known.kernel;
+  }
+  return expansions_.emplace_back(Expansion{domain, refinements, expand_kernel(domain, refinements)}).kernel;
+}
+
+SeparableKernel Plan::expand_kernel(const Domain& domain, Index refinements) const {
+  constexpr Index first_modes = 48;  // Half of them resolve a mild ν, and training adds more as it needs them.
   Model model = model_.copy();
   model.domain = domain;
+  if (!expansions_.empty() && kernel().projected_axis) {
+    if (std::optional<SeparableKernel> projected = project_kernel(model, first_modes << refinements))
+      return std::move(*projected);
+  }
   const auto draw = [&](Index count, HostRandom& random) {
     if (stretch()) return core_points(count, random);
     std::vector<double> points = random.uniforms(count * model_.dimension, 0, 1);
     domain.from_unit(points);
     return points;
   };
-  return separate_kernel(model, draw,
-                         coverage() == Coverage::line   ? modes_on_a_line
-                         : coverage() == Coverage::fine ? modes_in_the_plane
-                                                        : 0);
+  return separate_kernel(model, draw, coverage() >= Coverage::fine ? first_modes : 0);
 }
 
 void Plan::survey(const Ranks& ranks) {
@@ -316,7 +322,7 @@ double Plan::point_seconds(const Ansatz& ansatz) const {
   constexpr double per_axis = 50;
   constexpr double per_kernel_axis = 20;
   constexpr double products_per_nanosecond = 8;
-  const auto rank = static_cast<double>(kernel_.rank());
+  const auto rank = static_cast<double>(kernel().rank());
   return 1e-9 * (ansatz.cost() + per_point + static_cast<double>(model_operations_) +
                  static_cast<double>(model_.dimension) * (per_axis + per_kernel_axis * rank) +
                  rank * rank / products_per_nanosecond);

@@ -1,5 +1,6 @@
 #pragma once
 
+#include <deque>
 #include <optional>
 #include <string>
 
@@ -34,9 +35,9 @@ class Plan {
   const Structure& structure() const { return structure_; }
   const Scales& scales() const { return scales_; }
   Coverage coverage() const { return coverage_of(model_.dimension); }
-  const SeparableKernel& kernel() const { return kernel_; }
-  /// For other intervals of the whole space than the model's.
-  SeparableKernel kernel_on(const Domain& domain) const;
+  const SeparableKernel& kernel() const { return kernel_on(model_.domain, 0); }
+  /// For other intervals of the whole space, or with the modes of a projection doubled so many times.
+  const SeparableKernel& kernel_on(const Domain& domain, Index refinements) const;
   const Landmarks& landmarks() const { return landmarks_; }
   /// One that uniform points would miss, and in which the crowd is better off than anywhere that they see.
   const std::optional<Well>& well() const { return well_; }
@@ -83,6 +84,7 @@ class Plan {
   void choose_effort();
   void check_combinations() const;
   const NetworkFamily& family() const;
+  SeparableKernel expand_kernel(const Domain& domain, Index refinements) const;
 
   const Problem& problem_;
   Model model_;
@@ -90,7 +92,12 @@ class Plan {
   Settings settings_;
   mutable ModeRanking modes_;  ///< It lists more modes on demand.
   Scales scales_;
-  SeparableKernel kernel_;
+  struct Expansion {
+    Domain domain;
+    Index refinements;
+    SeparableKernel kernel;
+  };
+  mutable std::deque<Expansion> expansions_;  ///< The starts of a search ask for the same ones.
   Landmarks landmarks_;
   std::optional<Well> well_;
   std::optional<GaussianStart> gaussian_;

@@ -3,6 +3,7 @@
 #include <cmath>
 #include <numbers>
 #include <numeric>
+#include <span>
 #include <utility>
 
 #include "planning/spline.hpp"
@@ -51,6 +52,7 @@ Expr formula(const Polynomial& p, Expr t) {
 
 /// An orthonormal basis of the piecewise polynomials on two cells that are orthogonal to all polynomials on both.
 /// Each is given by its coefficients in the cells' own orthonormal bases. The first cell has this share of the length.
+/// For equal cells they are odd and even in turn.
 std::vector<std::array<double, 2 * order>> multiwavelets(double share) {
   std::vector<std::array<double, 2 * order>> basis(2 * order);
   std::vector<Polynomial> legendres;
@@ -66,7 +68,8 @@ std::vector<std::array<double, 2 * order>> multiwavelets(double share) {
     }
   }
   for (Index n = order; n < 2 * order; ++n) {
-    basis[n][share <= 0.5 ? n - order : n] = 1;
+    if (share <= 0.5) basis[n][n - order] = 1;
+    if (share >= 0.5) basis[n][n] = -1;
     for (Index pass = 0; pass < 2 * n; ++pass) {  // Gram and Schmidt, twice.
       const auto& other = basis[pass % n];
       const double overlap = std::inner_product(other.begin(), other.end(), basis[n].begin(), 0.0);
@@ -80,6 +83,29 @@ std::vector<std::array<double, 2 * order>> multiwavelets(double share) {
 
 /// The second derivatives of all functions have the mean square of that of sin 2πu, on an interval of length 1.
 constexpr double curvature = 4 * std::numbers::pi * std::numbers::pi / std::numbers::sqrt2;
+
+/// The function on a cell whose second derivative has these orthonormal coefficients, and which starts flat from the
+/// cell's outer end. `powers` are those of the distance from that end, from 0 to 1 across the cell.
+Expr from_outer_end(std::span<const double> coefficients, double width, bool from_above, const Exprs& powers) {
+  Exprs terms;
+  for (Index k = 0; k < order; ++k) {
+    double second = 0;
+    for (Index n = k; n < order; ++n) {
+      // Legendre's polynomial on [0, 1] has the coefficients (−1)^(n+k) C(n, k) C(n + k, k).
+      double size = std::sqrt(static_cast<double>(2 * n + 1));
+      for (Index i = 1; i <= k; ++i) size *= static_cast<double>((n - k + i) * (n + i)) / static_cast<double>(i * i);
+      second += (((from_above ? 0 : n) + k) % 2 == 0 ? size : -size) * coefficients[n];
+    }
+    terms.push_back(curvature * second * std::pow(width, 1.5) / static_cast<double>((k + 1) * (k + 2)) * powers[k + 2]);
+  }
+  return powers[0].graph->sum(terms);
+}
+
+Exprs powers_of(Expr distance) {
+  Exprs powers{distance.graph->constant(1)};
+  while (length(powers) < order + 2) powers.push_back(powers.back() * distance);
+  return powers;
+}
 
 Exprs root_functions(Expr t, Spline::Ends ends) {
   const bool free = ends == Spline::Ends::free;
@@ -103,36 +129,26 @@ Exprs root_functions(Expr t, Spline::Ends ends) {
 }  // namespace
 
 Exprs Spline::functions(Expr g, Ends ends, bool corners) const {
+  constexpr double rounding = 1e-9;
   const double whole = knots_.back() - knots_.front();
-  const auto local = [&](double lower, double upper) { return (g - (lower + upper) / 2) * (2 / (upper - lower)); };
-  Exprs all = root_functions(local(knots_.front(), knots_.back()), ends);
+  Exprs all = root_functions((g - (knots_.front() + knots_.back()) / 2) * (2 / whole), ends);
   for (const auto& [lower, at, upper] : splits_) {
     const std::array widths{(at - lower) / whole, (upper - at) / whole};
-    const std::array t{local(lower, at), local(at, upper)};
-    const std::array inside{if_positive(at - g, 1 - is_positive(lower - g)),
-                            if_positive(upper - g, 1 - is_positive(at - g))};
-    for (const auto& wavelet : multiwavelets((at - lower) / (upper - lower))) {
-      Expr f = g.graph->constant(0);
-      double value = 0;
-      double slope = 0;
-      for (const Index side : {0, 1}) {
-        Polynomial second(order, 0);
-        for (Index n = 0; n < order; ++n) {
-          const Polynomial legendre = normalised_legendre(n);
-          for (Index k = 0; k <= n; ++k)
-            second[k] += curvature * wavelet[side * order + n] / std::sqrt(widths[side]) * legendre[k];
-        }
-        const Polynomial first = integral(second, widths[side], slope);
-        const Polynomial piece = integral(first, widths[side], value);
-        slope = value_at(first, 1);
-        value = value_at(piece, 1);
-        f = f + if_positive(inside[side], formula(piece, t[side]));
-      }
-      all.push_back(f);
+    const Expr is_below = is_positive(at - g);
+    const Expr below = if_positive(is_below, max((g - lower) / (at - lower), 0));
+    const Expr above = if_positive(1 - is_below, max((upper - g) / (upper - at), 0));
+    // Halves mirror each other, so one polynomial serves both.
+    const bool halved = at == (lower + upper) / 2 && std::abs(widths[0] - widths[1]) < rounding * widths[0];
+    const std::array powers{powers_of(halved ? below + above : below), powers_of(above)};
+    const auto wavelets = multiwavelets(halved ? 0.5 : (at - lower) / (upper - lower));
+    for (Index n = 0; n < order; ++n) {
+      const std::span<const double> wavelet = wavelets[n];
+      const Expr first = from_outer_end(wavelet.first(order), widths[0], false, powers[0]);
+      all.push_back(!halved      ? first + from_outer_end(wavelet.last(order), widths[1], true, powers[1])
+                    : n % 2 == 0 ? (2 * is_below - 1) * first
+                                 : first);
     }
-    if (!corners) continue;
-    const double height = std::sqrt(std::min(widths[0], widths[1]));
-    all.push_back(if_positive(inside[0], height * (1 + t[0])) + if_positive(inside[1], height * (1 - t[1])));
+    if (corners) all.push_back(2 * std::sqrt(std::min(widths[0], widths[1])) * (below + above));
   }
   return all;
 }

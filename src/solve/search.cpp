@@ -23,6 +23,13 @@ bool Search::is_same(const ListedSolution& a, const ListedSolution& b) const {
   return std::abs(a.lambda - b.lambda) <= doubt && std::abs(a.cost - b.cost) <= doubt;
 }
 
+bool Search::knows(double lambda, double cost) const {
+  return std::any_of(candidates_.begin(), candidates_.end(), [&](const Candidate& old) {
+    return old.relative_residual <= loosest_residual &&
+           is_same({old.figures.lambda, 0, old.figures.cost}, {lambda, 0, cost});
+  });
+}
+
 void Search::add(Candidate candidate) {
   ++starts_done_;
   const ListedSolution& figures = candidate.figures;

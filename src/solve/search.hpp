@@ -24,6 +24,8 @@ class Search {
   Index starts_done() const { return starts_done_; }
   /// Of two that are the same solution, or images of it under a symmetry, the more accurate is kept.
   void add(Candidate candidate);
+  /// Whether a start with this λ and cost has come to a solution that is known already.
+  bool knows(double lambda, double cost) const;
   void skip_start() { ++starts_done_; }
 
   /// The cheapest of those that solve the equations, or else the one that comes nearest. Null if there is none.

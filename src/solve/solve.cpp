@@ -3,6 +3,7 @@
 #include <fmt/format.h>
 
 #include <cmath>
+#include <utility>
 
 #include "estimation/estimator.hpp"
 #include "solve/search.hpp"
@@ -112,8 +113,13 @@ class Run {
     if (requests.checkpoint && before_a_step) save_checkpoint();
   }
 
+  bool repeats_a_start() const {
+    const std::optional<BatchStatistics>& reading = trainer_->at_rest();
+    return is_searching() && reading && search_.knows(reading->lambda, reading->cost);
+  }
+
   void train() {
-    while (trainer_->state() == Trainer::State::training) {
+    while (trainer_->state() == Trainer::State::training && !repeats_a_start()) {
       poll(true);
       trainer_->advance();
       for (const std::string& note : device_.take_notes()) observers_.on_note(note);
@@ -160,24 +166,32 @@ class Run {
            plan_.step_seconds(trainer_->stage().ansatz()) < cheap_step_seconds;
   }
 
-  /// Trains the present start to its end, and sets up what comes next.
-  void follow_start() {
-    train();
+  void list_start(const std::string& heading) {
+    if (repeats_a_start()) {
+      observers_.on_note(heading + ", comes to a known solution");
+      return search_.skip_start();
+    }
     const Estimates found = estimate_now(glance_seconds);
     if (interruption_) throw Interruption(*interruption_);
-    const Index number = search_.starts_done() + 1;
-    observers_.on_note(fmt::format("start {} of {}, from {}, ends at cost {:.8g} +- {:.1e}", number, starts_.size(),
-                                   starts_[number - 1].name, found.mean.cost, found.lambda_error()));
+    observers_.on_note(
+        fmt::format("{}, ends at cost {:.8g} +- {:.1e}", heading, found.mean.cost, found.lambda_error()));
     Search::Candidate candidate{{found.mean.lambda, found.lambda_error(), found.mean.cost},
                                 trainer_->relative(found.mean.residual()),
                                 {},
                                 solution(found)};
     trainer_->save(candidate.state);
     is_sound() ? search_.add(std::move(candidate)) : search_.skip_start();
+  }
 
+  /// Trains the present start to its end, and sets up what comes next.
+  void follow_start() {
+    train();
+    const Index number = search_.starts_done() + 1;
+    list_start(fmt::format("start {} of {}, from {}", number, starts_.size(), starts_[number - 1].name));
     const bool from_best = number + 1 >= length(starts_);
     if (from_best && search_.best() != nullptr) resume(search_.best()->state);
     if (from_best) return trainer_->begin_again(is_searching() ? starts_.back() : Start{});
+    if (is_sound()) starts_[number].domain = trainer_->stage().model().domain;
     trainer_.emplace(plan_, device_, observers_, journal_, starts_[number]);
     trainer_->begin(starts_[number]);
   }
@@ -210,7 +224,7 @@ class Run {
     } else if (plan_.settings().steps) {
       conclude(Status::completed);
     } else if (meets_tolerance()) {
-      if (is_close_call() && trainer_->train_further(estimates_)) return false;
+      if (!std::exchange(had_close_call_, true) && is_close_call() && trainer_->train_further(estimates_)) return false;
       conclude(Status::converged);
     } else if (!has_met_tolerance() &&
                estimates_.network_error() >
@@ -288,6 +302,7 @@ class Run {
   std::vector<Start> starts_;
   Search search_;
   bool search_is_over_ = false;
+  bool had_close_call_ = false;
   std::optional<Trainer> trainer_;
   double earlier_seconds_ = 0;
   std::optional<Interruption> interruption_;

@@ -32,7 +32,10 @@ bool GrowthRule::should_grow(const Situation& now) const {
 
   if (!now.possible) return false;
   if (!is_within_tolerance(now.excess)) {
-    const double pessimism = calibration_ != 1 ? 2 : now.on_a_grid ? most_pessimism : most_sampled_pessimism;
+    const double pessimism = calibration_ != 1  ? 2
+                             : now.is_corrected ? INFINITY
+                             : now.on_a_grid    ? most_pessimism
+                                                : most_sampled_pessimism;
     const bool worth_measuring = !must_grow_ &&
                                  (now.fields_suffice || !now.on_a_grid || now.step_seconds > seconds_for_any_fields) &&
                                  now.step_seconds > dear_seconds && calibration_ * now.excess < pessimism;

@@ -21,6 +21,8 @@ class GrowthRule {
     double step_seconds = 0;
     /// Whether a grid measures the error, which then costs about as much as a step.
     bool on_a_grid = false;
+    /// Whether a grid also removes the error, so that the forecast says little of what is left.
+    bool is_corrected = false;
   };
 
   /// Whether the last growth gained enough to try another, with steps of that nominal time.

@@ -3,6 +3,7 @@
 #include <optional>
 #include <string>
 
+#include "domain/domain.hpp"
 #include "model/initial_guess.hpp"
 #include "support/index.hpp"
 
@@ -19,6 +20,8 @@ struct Start {
   bool flows = false;
   /// Whether it stops at a few digits, to be compared with other starts.
   bool provisional = false;
+  /// With the intervals of the whole space that an earlier start has found it to need.
+  std::optional<Domain> domain;
 };
 
 }  // namespace ergomf

@@ -48,6 +48,7 @@ Trainer::Trainer(const Plan& plan, Device& device, Observer& observer, Journal& 
 
 Trainer::Trainer(const Plan& plan, Device& device, Observer& observer, Journal& journal, const Start& start)
     : Trainer(plan, device, observer, journal, start.guess) {
+  if (start.domain && *start.domain != plan.model().domain) discretisation_.set_domain(*start.domain, start.guess);
   const bool follows_noise =
       !start.guess && !start.flows && *settings_.grow && !settings_.steps && !plan.is_first_order() && !plan.gaussian();
   if (follows_noise && plan.scales().has_small_noise())
@@ -128,6 +129,7 @@ void Trainer::begin_again(const Start& start) {
   stopping_.set_target(provisional_ ? provisional_target(plan_) : *settings_.residual_tolerance);
   if (start.flows) flow_.begin();
   growth_ = {};
+  at_rest_.reset();
   fully_grown_ = exhausted_ = false;
   state_ = State::training;
   begin_stage();
@@ -165,6 +167,7 @@ void Trainer::advance() {
   constexpr Index descent_steps_per_review = 100;
   const auto timed = [&](FunctionRef<void()> work) { journal_.timed(device_, work); };
   const Index step = journal_.steps;
+  at_rest_.reset();
   if (settings_.steps && step >= *settings_.steps) {
     timed([&] { device_.synchronize(); });
     state_ = stage_->optimizer().health().failing ? State::diverged : State::concluded;

@@ -41,6 +41,8 @@ class Trainer {
   /// Before a stop: returns to the best parameters of the stage.
   void return_to_best();
 
+  /// The reading at which the last call of `advance` found a stage to be at its end, if it did.
+  const std::optional<BatchStatistics>& at_rest() const { return at_rest_; }
   TrainingStage& stage() { return *stage_; }
   /// Whether it is at the model's own noise, and not on the way down to it.
   bool solves_the_model() const { return discretisation_.noise_factor() == 1; }
@@ -72,8 +74,9 @@ class Trainer {
   void start_again();
   void adapt_points(double share);
   bool try_growth(const BatchStatistics& statistics);
+  bool refine_kernel(const BatchStatistics& statistics);
   void lower_noise();
-  bool widen_if_crowded();
+  bool widen_if_crowded(const BatchStatistics& statistics, bool is_final);
   bool conclude(State state);
 
   const Plan& plan_;
@@ -91,6 +94,7 @@ class Trainer {
   GradientFlow flow_;
 
   State state_ = State::training;
+  std::optional<BatchStatistics> at_rest_;
   std::vector<double> best_parameters_;
   double rate_factor_ = 1;
   Index setbacks_ = 0;  ///< Non-finite readings since the last finite gain.

@@ -3,6 +3,7 @@
 
 #include <algorithm>
 #include <cmath>
+#include <utility>
 
 #include "estimation/forecast.hpp"
 #include "support/limits.hpp"
@@ -66,13 +67,14 @@ bool Trainer::review(const BatchStatistics& statistics) {
   const bool plateau = progress_.has_plateaued(health.loss_ratio, patient) ||
                        (!plan_.is_first_order() && stage_steps_ > most_stage_steps);
   if (!settled && !plateau) return true;
+  at_rest_ = statistics;
 
   if (!settled && stage_->source() == PointSource::uniform &&
       sampler_.should_adapt(stage_->source(), statistics.effective_share, true)) {
     adapt_points(statistics.effective_share);
     return true;
   }
-  if (widen_if_crowded()) return false;
+  if (widen_if_crowded(statistics, false) || refine_kernel(statistics)) return false;
   if (!settled && settings_.lower_rate.value_or(false) && rate_factor_ > least_rate_factor) {
     rate_factor_ *= rate_cut;
     progress_.forgive();
@@ -85,6 +87,7 @@ bool Trainer::review(const BatchStatistics& statistics) {
       return true;
   }
   if (solves_the_model()) {
+    if (!provisional_ && widen_if_crowded(statistics, true)) return false;
     exhausted_ = !settled && fully_grown_;
     return conclude(State::concluded);
   }
@@ -144,7 +147,8 @@ bool Trainer::try_growth(const BatchStatistics& statistics) {
   std::pair<std::vector<double>, ResidualEvaluator::Pointwise> errors;
   if (discretisation_.dictionary().has_splines() || discretisation_.dictionary().will_learn(discretisation_.level()))
     errors = stage_->inspect();
-  discretisation_.grow(stage_->ansatz(), errors.first, errors.second.loss);
+  discretisation_.grow(stage_->ansatz(), errors.first, errors.second.loss,
+                       relative(statistics.residual_under_density()));
   AnsatzDesign design = discretisation_.design();
   if (plan_.coverage() == Coverage::fine && *settings_.waves > 0) {
     const SeriesDesign series = stage_->pursue_modes();
@@ -167,7 +171,8 @@ bool Trainer::try_growth(const BatchStatistics& statistics) {
                                   solves_the_model() && fields_suffice(progress_.best()),
                                   !fully_grown_ && !(provisional_ && step_seconds > provisional_step_seconds),
                                   step_seconds,
-                                  on_a_grid};
+                                  on_a_grid,
+                                  plan_.coverage() == Coverage::fine};
   if (!(solves_the_model() ? growth_.should_grow(now) : now.possible)) {
     discretisation_.exchange(Exchange::restoring(before));
     return false;
@@ -176,6 +181,18 @@ bool Trainer::try_growth(const BatchStatistics& statistics) {
   replace_stage(std::move(design));
   observer_.on_note(fmt::format("growing to {}: {} parameters, {} points", stage_->ansatz().design().describe(),
                                 parameters, stage_->batch()));
+  return true;
+}
+
+bool Trainer::refine_kernel(const BatchStatistics& statistics) {
+  constexpr double share_of_tolerance = 0.1;
+  constexpr double share_of_residual = 1e-2;  // Below it, the networks are the greater fault.
+  const double bearable = std::max(share_of_tolerance * plan_.allowed_error(statistics.lambda),
+                                   provisional_ ? share_of_residual * statistics.residual() : 0);
+  if (!(statistics.kernel_tail > bearable) || !discretisation_.refine_kernel()) return false;
+  return_to_best();
+  observer_.on_note(fmt::format("projecting the kernel on {} modes", discretisation_.kernel().of_y.size()));
+  replace_stage(stage_->ansatz().design());
   return true;
 }
 
@@ -190,21 +207,38 @@ void Trainer::lower_noise() {
   replace_stage(stage_->ansatz().design());
 }
 
-bool Trainer::widen_if_crowded() {
+bool Trainer::widen_if_crowded(const BatchStatistics& statistics, bool is_final) {
   constexpr double rim = 0.02;        // Of an interval.
-  constexpr double least_depth = 20;  // Of log ν there: what lies beyond is then below the ninth digit.
+  constexpr double final_depth = 20;  // Of log ν there: what lies beyond is then below the ninth digit.
+  constexpr double spare_depth = 6;
+  constexpr double least_growth = 0.15;  // Of an interval, at one end.
+  constexpr double most_growth = 0.5;
   constexpr Index most_widenings = 8;
+  // Rough networks say little of the tails, and have no need of more than their own error shows.
+  const double least_depth =
+      is_final || plan_.coverage() == Coverage::line
+          ? final_depth
+          : std::clamp(-2 * std::log(relative(statistics.residual_under_density())), spare_depth, final_depth);
   if (!plan_.gaussian() || stage_->source() != PointSource::quadrature || settings_.steps) return false;
   const auto [points, values] = stage_->inspect();
-  const Domain& domain = discretisation_.model().domain;
+  const Domain domain = discretisation_.model().domain;
+  const Dynamics& dynamics = discretisation_.model().dynamics;
   const Index d = domain.dimension();
   const double top = *std::max_element(values.log_nu.begin(), values.log_nu.end());
   std::vector<Axis> axes = domain.axes();
   for (Index i = 0; i < length(points); ++i) {
     const Axis& axis = domain[i % d];
     if (axis.kind != Axis::Kind::space || values.log_nu[i / d] < top - least_depth) continue;
-    if (points[i] < axis.from_unit(rim)) axes[i % d].lower = axis.lower - axis.length() / 2;
-    if (points[i] > axis.from_unit(1 - rim)) axes[i % d].upper = axis.upper + axis.length() / 2;
+    // Where the residual outweighs the cost of the networks' own slope, ν should fall faster: they have lost their
+    // grip.
+    const double steering = dynamics.value_scale() * dynamics.typical_diffusion * values.steepness[i / d];
+    if (values.hjb[i / d] > steering + statistics.residual_under_density()) continue;
+    // As if log ν fell in a straight line from the middle.
+    const double growth =
+        axis.length() *
+        std::clamp(((final_depth + spare_depth) / (top - values.log_nu[i / d]) - 1) / 2, least_growth, most_growth);
+    if (points[i] < axis.from_unit(rim)) axes[i % d].lower = std::min(axes[i % d].lower, axis.lower - growth);
+    if (points[i] > axis.from_unit(1 - rim)) axes[i % d].upper = std::max(axes[i % d].upper, axis.upper + growth);
   }
   if (axes == domain.axes()) return false;
   if (++widenings_ > most_widenings) {
@@ -213,8 +247,12 @@ bool Trainer::widen_if_crowded() {
   }
   observer_.on_note("the density reaches the ends of the interval; starting again on a wider one");
   discretisation_.set_domain(Domain(axes));
-  stage_ = std::make_unique<TrainingStage>(plan_, discretisation_, device_, discretisation_.design());
-  begin({.provisional = provisional_});
+  const std::unique_ptr<TrainingStage> before =
+      std::exchange(stage_, std::make_unique<TrainingStage>(plan_, discretisation_, device_, discretisation_.design()));
+  Start start{.provisional = provisional_};
+  if (plan_.may_have_several_solutions())
+    start.guess = InitialGuess{{}, [&](std::span<const double> x) { return before->continued_log_density(x); }};
+  begin(start);
   return true;
 }
 

@@ -4,6 +4,7 @@
 #include <cmath>
 
 #include "kernels/array_kernels.hpp"
+#include "model/confinement.hpp"
 #include "planning/mode_pursuit.hpp"
 
 namespace ergomf {
@@ -29,7 +30,7 @@ TrainingStage::TrainingStage(const Plan& plan, const Discretisation& discretisat
                                        : make_gauss_newton(objective_)),
       evaluator_(model_, plan.problem().document, ansatz_, kernel_, weighting_),
       batch_size_(rule_ ? rule_->size() : plan.batch_for(ansatz_.parameter_count())) {
-  if (weighting_.leans_to_density) outposts_.emplace(objective_.batch(), *plan.stretch());
+  if (weighting_.leaning_floor) outposts_.emplace(objective_.batch(), *plan.stretch());
 }
 
 bool TrainingStage::trains_on_rule() const {
@@ -201,6 +202,27 @@ std::pair<std::vector<double>, ResidualEvaluator::Pointwise> TrainingStage::insp
     measure();
   }
   return {batch.gather_points(batch.table.x()), evaluator_.pointwise()};
+}
+
+std::vector<double> TrainingStage::continued_log_density(std::span<const double> points) {
+  constexpr double fall =
+      4 * confinement_depth;  // At one interval's distance, as from the middle to an end at half of it.
+  const Index d = model_.dimension;
+  std::vector<double> within(points.begin(), points.end());
+  std::vector<double> falls(length(points) / d, 0);
+  for (Index i = 0; i < length(points); ++i) {
+    const Axis& axis = model_.domain[i % d];
+    within[i] = std::clamp(points[i], axis.lower, axis.upper);
+    falls[i / d] += fall * std::pow((points[i] - within[i]) / axis.length(), 2);
+  }
+  const auto log_density = [&](const std::vector<double>& x) {
+    evaluator_.batch().set_points(x);
+    return evaluator_.pointwise().log_nu;
+  };
+  const std::vector<double> nearest = log_density(within);
+  std::vector<double> values = log_density({points.begin(), points.end()});
+  for (Index i = 0; i < length(values); ++i) values[i] = std::min(values[i], nearest[i]) - falls[i];
+  return values;
 }
 
 SeriesDesign TrainingStage::pursue_modes() {

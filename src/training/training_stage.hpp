@@ -52,6 +52,8 @@ class TrainingStage {
 
   /// Points like those of a step, but finer where a rule gives them, and what the equations say there.
   std::pair<std::vector<double>, ResidualEvaluator::Pointwise> inspect();
+  /// log ν, made to fall beyond the intervals of the whole space. It follows `measure` or `inspect`.
+  std::vector<double> continued_log_density(std::span<const double> points);
   /// The series with twice as many modes, chosen by the residuals. Only where a grid resolves a torus of two
   /// dimensions.
   SeriesDesign pursue_modes();
@@ -69,7 +71,7 @@ class TrainingStage {
 
   const Plan& plan_;
   Model model_;
-  SeparableKernel kernel_;
+  const SeparableKernel& kernel_;
   Ansatz ansatz_;
   std::optional<Quadrature> quadrature_;
   std::optional<PointSet> rule_;  ///< Its points, if training takes them.

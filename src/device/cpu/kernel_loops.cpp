@@ -34,8 +34,17 @@ ERGOMF_KERNEL void run_row(const Kernel& kernel, Index row, Range columns) {
 
 template <SweepKernel Kernel>
 ERGOMF_KERNEL void run_row(const Kernel& kernel, Index /*row*/, Range columns) {
-  kernel([&](const auto& work)
-             __attribute__((always_inline)) { in_vectors<typename Kernel::SweptElement>(columns, work); });
+  using Full = VectorLanes<typename Kernel::SweptElement, false>;
+  // A sweep is short, so four vectors share the upkeep of a turn of its loop.
+  constexpr Index turn = 4 * Full::width;
+  const Index whole = columns.begin + columns.size() / turn * turn;
+  kernel([&](const auto& work) __attribute__((always_inline)) {
+    for (Index column = columns.begin; column < whole; column += turn) {
+#pragma GCC unroll 4
+      for (Index k = 0; k < turn; k += Full::width) work(Full(Full::width), column + k);
+    }
+    in_vectors<typename Kernel::SweptElement>({whole, columns.end}, work);
+  });
 }
 #endif
 
