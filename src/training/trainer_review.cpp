@@ -145,8 +145,9 @@ bool Trainer::try_growth(const BatchStatistics& statistics) {
   Archive before;
   discretisation_.exchange(Exchange::saving(before));
   std::pair<std::vector<double>, ResidualEvaluator::Pointwise> errors;
-  if (discretisation_.dictionary().has_splines() || discretisation_.dictionary().will_learn(discretisation_.level()))
-    errors = stage_->inspect();
+  // What the series has gained says nothing of what messages will.
+  const bool adds_messages = discretisation_.dictionary().will_learn(discretisation_.level());
+  if (discretisation_.dictionary().has_splines() || adds_messages) errors = stage_->inspect();
   discretisation_.grow(stage_->ansatz(), errors.first, errors.second.loss,
                        relative(statistics.residual_under_density()));
   AnsatzDesign design = discretisation_.design();
@@ -163,8 +164,8 @@ bool Trainer::try_growth(const BatchStatistics& statistics) {
       parameters <= limits::parameters;
   const bool on_a_grid = plan_.coverage() >= Coverage::coarse && !sampler_.may_switch;
   out_of_memory_ = !fits;
-  fully_grown_ =
-      !fits || parameters <= stage_->ansatz().parameter_count() || !growth_.still_pays(progress_.best(), step_seconds);
+  fully_grown_ = !fits || parameters <= stage_->ansatz().parameter_count() ||
+                 !(adds_messages || growth_.still_pays(progress_.best(), step_seconds));
   const GrowthRule::Situation now{progress_.best(),
                                   relative(progress_.best()),
                                   forecast_error(plan_, statistics) / plan_.allowed_error(statistics.lambda),
