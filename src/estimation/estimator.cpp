@@ -4,6 +4,7 @@
 #include <cmath>
 
 #include "estimation/dual_weighted_residual.hpp"
+#include "estimation/empty_wells.hpp"
 #include "estimation/green_kubo.hpp"
 #include "estimation/grid_correction.hpp"
 #include "estimation/means.hpp"
@@ -33,6 +34,8 @@ class ResidualEffects {
   void look_around(Poll poll) {
     if (looked_) return;
     result_.unseen_error = error_from_unseen_places(subject_, means_.evaluator(), result_.points, poll);
+    result_.unseen_error += error_from_empty_wells(subject_, means_.evaluator(), means_.sample(1),
+                                                   plan_.allowed_error(result_.mean.lambda) / worth_noting, poll);
     looked_ = true;
     if (subject_.model.kernel.is_zero() || subject_.kernel.projected_axis) return;
     // The kernel was expanded before anyone knew where the crowd would be.
@@ -67,12 +70,16 @@ class ResidualEffects {
     const RelaxationEffort effort = RelaxationEffort::least(subject_.model.dimension, chains);
     const Relaxation relaxation = relax(effort, poll);
     result_.chains = relaxation.diagnostics;
-    const double norm = std::sqrt(relaxation.hjb.value + relaxation.hjb.error) + std::sqrt(relaxation.fokker_planck);
+    // The chains give the time of relaxation. The means know the variance better, if it lies where few chains go.
+    constexpr double scatter = 2;
+    const double missed = std::max(1.0, residual() * residual() / (scatter * relaxation.variance));
+    const double norm = std::sqrt(missed) *
+                        (std::sqrt(relaxation.hjb.value + relaxation.hjb.error) + std::sqrt(relaxation.fokker_planck));
     if (crowd_responds() && !by_adjoint)
       result_.first_order_error = 2 * norm * std::sqrt(relaxation.response) + relaxation.stuck;
     result_.second_order_error = std::min(norm * norm + relaxation.stuck, residual());
     // With no crowd and a Gibbs density, the weights give the excess itself. Short runs know it to a half.
-    if (plan_.structure().interaction.present || subject_.ansatz.network_count() > 1 ||
+    if (plan_.structure().interaction.present || subject_.ansatz.network_count() > 1 || missed > 1 ||
         !(relaxation.excess.value + relaxation.stuck < residual()))
       return;
     correct(-relaxation.excess.value, -relaxation.excess.value);
@@ -104,10 +111,13 @@ class ResidualEffects {
     constexpr double least_factor = 4;
     constexpr double share_of_budget = 0.03;
     const double aim = share_of_allowed * plan_.allowed_error(result_.mean.lambda);
-    if (result_.second_order_error < 2 * aim || finest_share * first.excess.value > 2 * aim || first.stuck > aim)
+    if (result_.second_order_error < 2 * aim || finest_share * first.excess.value > 3 * aim || first.stuck > aim)
       return;
-    const double affordable =
-        share_of_budget * most_seconds_ / (effort.points() * plan_.point_seconds(subject_.ansatz));
+    // Larger networks would take a few steps, each several times as dear.
+    constexpr double steps_of_a_growth = 12;
+    const double seconds = std::clamp(steps_of_a_growth * plan_.step_seconds(subject_.ansatz),
+                                      share_of_budget * most_seconds_, most_seconds_ / 2);
+    const double affordable = seconds / (effort.points() * plan_.point_seconds(subject_.ansatz));
     const double factor =
         std::min(std::max(least_factor, std::pow(amplification * first.excess.error / aim, 2)), affordable);
     if (factor < least_factor) return;

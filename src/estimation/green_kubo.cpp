@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <cmath>
+#include <numeric>
 
 #include "sampling/thermodynamic_integration.hpp"
 
@@ -69,6 +70,9 @@ Relaxation measure_relaxation(const Subject& subject, ResidualEvaluator& evaluat
   }
   const auto [shortest, longest] = std::minmax_element(times.begin(), times.end());
   const double factor = *longest / (2 * model.dynamics.value_scale());
+  const auto squares = [](const std::vector<double>& values) {
+    return std::inner_product(values.begin(), values.end(), values.begin(), 0.0);
+  };
   const ChainStatistics first = analyse_chains(hjb, count);
   const ChainStatistics second = analyse_chains(fokker_planck, count);
   const Estimate rate = feynman_kac_rate(
@@ -79,6 +83,7 @@ Relaxation measure_relaxation(const Subject& subject, ResidualEvaluator& evaluat
           factor * second.autocovariance_integral.value,
           factor * analyse_chains(response, count).autocovariance_integral.value,
           std::sqrt(first.stuck_variance + second.stuck_variance),
+          (squares(hjb) + squares(fokker_planck)) / static_cast<double>(hjb.size()),
           first};
 }
 

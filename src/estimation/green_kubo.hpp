@@ -21,6 +21,7 @@ struct Relaxation {
   double response = 0;
   /// The root mean square of what the chains carried unchanged, as they do in wells that they do not leave.
   double stuck = 0;
+  double variance = 0;          ///< The mean square of both residuals on the chains.
   ChainStatistics diagnostics;  ///< Of the HJB residual.
 };
 

@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <cmath>
+#include <utility>
 
 namespace ergomf {
 
@@ -33,6 +34,8 @@ double error_from_unseen_places(const Subject& subject, ResidualEvaluator& evalu
     }
     evaluator.batch().set_points(sample);
     const ResidualEvaluator::Pointwise here = evaluator.pointwise();
+    // The mass of ν under each trial's core, and the mean residual under ν there.
+    std::vector<std::pair<double, double>> cores;
     for (Index k = 0; k < length(trials); ++k) {
       const auto own = [&](const std::vector<double>& values) {
         return mean_of(std::span(values).subspan(2 * pairs * k, 2 * pairs));
@@ -45,10 +48,25 @@ double error_from_unseen_places(const Subject& subject, ResidualEvaluator& evalu
           std::sqrt(model.dynamics.typical_diffusion * model.dynamics.value_scale() / 2 * own(here.steepness).value);
       largest = std::max(largest, -(residual.value + doubt * residual.error) - steering * steering);
 
-      // The mass of ν under the trial's core.
-      const double mass = std::exp(own(here.log_nu).value - trials[k].log_density(model.domain, trials[k].centre));
+      const std::span<const double> log_nu = std::span(here.log_nu).subspan(2 * pairs * k, 2 * pairs);
+      const double top = *std::max_element(log_nu.begin(), log_nu.end());
+      double weights = 0;
+      double weighted = 0;
+      for (Index i = 0; i < 2 * pairs; ++i) {
+        weights += std::exp(log_nu[i] - top);
+        weighted += std::exp(log_nu[i] - top) * here.hjb[2 * pairs * k + i];
+      }
+      cores.emplace_back(std::exp(own(here.log_nu).value - trials[k].log_density(model.domain, trials[k].centre)),
+                         weighted / weights);
+    }
+    // The points miss what a narrower trial has beyond the narrowest that they hit.
+    std::pair<double, double> seen{INFINITY, 0};
+    for (const auto& core : cores) seen = core.first * points >= least_hits ? std::min(seen, core) : seen;
+    for (Index k = 0; k < length(trials); ++k) {
+      const auto [mass, residual] = cores[k];
       if (mass * points < least_hits)
-        largest = std::max(largest, mass * std::min(std::abs(residual.value), most_in_first_order * kinetic));
+        largest = std::max(largest, mass * std::min({std::abs(residual), std::abs(residual - seen.second),
+                                                     most_in_first_order * trials[k].kinetic_cost(model)}));
     }
   }
   return largest;

@@ -32,7 +32,9 @@ bool GrowthRule::should_grow(const Situation& now) const {
 
   if (!now.possible) return false;
   if (!is_within_tolerance(now.excess)) {
-    const double pessimism = calibration_ != 1  ? 2
+    // Before a very dear growth, longer chains may remove most of what a short run measured.
+    const double after_a_measurement = now.step_seconds > seconds_for_any_fields ? most_sampled_pessimism : 2;
+    const double pessimism = calibration_ != 1  ? after_a_measurement
                              : now.is_corrected ? INFINITY
                              : now.on_a_grid    ? most_pessimism
                                                 : most_sampled_pessimism;

@@ -163,6 +163,19 @@ void Trainer::record(const BatchStatistics& statistics) {
                      forecast_error(plan_, statistics), plan_.allowed_error(statistics.lambda)});
 }
 
+void Trainer::note_lag(const BatchStatistics& statistics) {
+  constexpr double beyond_doubt = 4;  // Standard errors of one reading.
+  const double fall = std::exchange(last_lambda_, statistics.lambda) - statistics.lambda;
+  const double noise = statistics.residual_under_density() / std::sqrt(static_cast<double>(stage_->batch()));
+  // Where the crowd counts, λ has the noise of its means too. On sites that no term joins, nothing is slow.
+  // Messages make a move ten times as dear, and are learnt from the settled series.
+  const Structure& structure = plan_.structure();
+  chains_lag_ = stage_->source() == PointSource::chains && !plan_.is_first_order() && !structure.interaction.present &&
+                !structure.all_steps().empty() && discretisation_.dictionary().will_learn(discretisation_.level()) &&
+                fall > beyond_doubt * noise;
+  if (chains_lag_) progress_.forgive();
+}
+
 void Trainer::advance() {
   constexpr Index descent_steps_per_review = 100;
   const auto timed = [&](FunctionRef<void()> work) { journal_.timed(device_, work); };
@@ -173,7 +186,7 @@ void Trainer::advance() {
     state_ = stage_->optimizer().health().failing ? State::diverged : State::concluded;
     return;
   }
-  timed([&] { stage_->draw(step); });
+  timed([&] { stage_->draw(step, chains_lag_); });
   const bool logged = step % *settings_.log_every == 0;
   const bool reviewed = !plan_.is_first_order() || step % descent_steps_per_review == 0;
   if (logged || reviewed) {
@@ -181,6 +194,7 @@ void Trainer::advance() {
     if (plan_.is_first_order()) timed([&] { device_.synchronize(); });
     const BatchStatistics statistics = stage_->measure();
     if (logged) record(statistics);
+    if (reviewed) note_lag(statistics);
     if (reviewed && !review(statistics)) return;
   }
   timed([&] { stage_->step(learning_rate(), flow_.inverse_time_step(progress_.last()), flow_.strength()); });
@@ -215,6 +229,10 @@ void Trainer::exchange(const Exchange& with) {
   with("trainer/setbacks", setbacks_);
   with("trainer/widenings", widenings_);
   with("trainer/stage_steps", stage_steps_);
+  if (with.lacks("trainer/chains_lag")) return;
+  with("trainer/chains_lag", chains_lag_);
+  with("trainer/last_lambda", last_lambda_);
+  with("trainer/least_cost_of_best", least_cost_of_best_);
 }
 
 void Trainer::save(Archive& archive) {

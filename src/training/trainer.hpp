@@ -66,6 +66,8 @@ class Trainer {
   void start_flat();
 
   void record(const BatchStatistics& statistics);
+  /// Long waves on a large graph relax slowly, and λ on the chains keeps falling while they do.
+  void note_lag(const BatchStatistics& statistics);
   /// False if it did something other than let a step be taken.
   bool review(const BatchStatistics& statistics);
   void go_back();
@@ -96,10 +98,13 @@ class Trainer {
   State state_ = State::training;
   std::optional<BatchStatistics> at_rest_;
   std::vector<double> best_parameters_;
+  double least_cost_of_best_ = 0;  ///< Their cost, less its forecast error.
   double rate_factor_ = 1;
   Index setbacks_ = 0;  ///< Non-finite readings since the last finite gain.
   Index widenings_ = 0;
   Index stage_steps_ = 0;
+  double last_lambda_ = 0;
+  bool chains_lag_ = false;
   bool provisional_ = false;
   bool fully_grown_ = false;
   bool out_of_memory_ = false;

@@ -42,12 +42,19 @@ bool Trainer::review(const BatchStatistics& statistics) {
     start_again();
     return false;
   }
+  // Weighted by ν, the residual rises while the crowd moves to a cheaper well.
+  const double doubt = forecast_error(plan_, statistics);
+  if (plan_.coverage() >= Coverage::fine && !progress_.is_first() && statistics.cost + doubt < least_cost_of_best_)
+    progress_.begin_stage(pace());
   progress_.observe(residual);
   if (progress_.has_jumped() || (!plan_.is_first_order() && !std::isfinite(residual))) {
     go_back();
     return false;
   }
-  if (progress_.is_at_best()) best_parameters_ = stage_->ansatz().parameters_on_host();
+  if (progress_.is_at_best()) {
+    best_parameters_ = stage_->ansatz().parameters_on_host();
+    least_cost_of_best_ = statistics.cost - doubt;
+  }
   if (sampler_.should_adapt(stage_->source(), statistics.effective_share, false) &&
       !(progress_.is_first() && stage_->source() == PointSource::product)) {
     adapt_points(statistics.effective_share);
@@ -61,9 +68,11 @@ bool Trainer::review(const BatchStatistics& statistics) {
 
   if (!progress_.is_first() && health.gradient_norm <= settings_.gradient_tolerance.value_or(-1))
     return conclude(State::flat_gradient);
-  const double excess = forecast_error(plan_, statistics) / plan_.allowed_error(statistics.lambda);
+  const double excess = doubt / plan_.allowed_error(statistics.lambda);
   const bool settled = solves_the_model() ? stopping_.is_met(residual) : relative(residual) <= good_start;
-  const bool patient = fully_grown_ && !provisional_ && !growth_.is_within_tolerance(excess);
+  // A series alone has nothing to gain from further steps.
+  const bool patient =
+      fully_grown_ && !provisional_ && !growth_.is_within_tolerance(excess) && !settings_.layers->empty();
   const bool plateau = progress_.has_plateaued(health.loss_ratio, patient) ||
                        (!plan_.is_first_order() && stage_steps_ > most_stage_steps);
   if (!settled && !plateau) return true;

@@ -152,7 +152,7 @@ void TrainingStage::continue_chains(Chains& others, Index step, Index moves) {
   for (Index move = 0; move < moves; ++move) chains_->move(true);
 }
 
-void TrainingStage::draw(Index step) {
+void TrainingStage::draw(Index step, bool lag) {
   CollocationBatch& batch = objective_.batch();
   const Index seed = *plan_.settings().seed;
   if (chains_) {
@@ -163,7 +163,7 @@ void TrainingStage::draw(Index step) {
       move_to_chains(step);
     const Index moves =
         plan_.is_first_order() ? 1 : ThermodynamicIntegration::settling_moves(model_.dimension) / steps_to_settle;
-    for (Index move = 0; move < moves; ++move) chains_->move(true);
+    for (Index move = 0; move < (lag ? steps_to_settle : 1) * moves; ++move) chains_->move(true);
     chains_->copy_to(batch);
   } else if (!rule_) {
     points_->draw(batch, random_key(seed, Stream::training, step));

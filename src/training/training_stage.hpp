@@ -45,7 +45,8 @@ class TrainingStage {
   /// As those of another stage with about the same density do.
   void take_points_from(TrainingStage& other, Index step);
 
-  void draw(Index step);
+  /// Chains that `lag` behind the density take more moves.
+  void draw(Index step, bool lag = false);
   /// On the points that were drawn, which no step has seen yet.
   BatchStatistics measure();
   void step(double learning_rate, double inverse_time_step, double splitting = 0);

@@ -56,7 +56,7 @@ TEST(GreenKubo, TheIntegralIsTheExcessCost) {
 TEST(ErrorBar, CoversTheErrorOfAnUntrainedNetworkAndIsNotFarWider) {
   for (const Index d : {1, 2, 16}) {
     const Estimates found = Untrained(ripples(d, 1, 1)).estimates();
-    const double excess = static_cast<double>(d) * 0.02 * 0.02;
+    const double excess = static_cast<double>(d) * (std::pow(0.02, 2) - 1.75 * std::pow(0.02, 4));  // Mathieu's series.
     EXPECT_NEAR(found.mean.lambda, -excess, 3 * found.lambda_error()) << d;
     EXPECT_LT(found.lambda_error(), 10 * excess) << d;
   }
@@ -71,6 +71,74 @@ TEST(GridCorrection, SolvesForWhatAnUntrainedNetworkLacks) {
     EXPECT_NEAR(found.mean.lambda, -2 * std::log(std::cyl_bessel_i(0.0, 0.06)), 3 * found.lambda_error()) << domain;
     EXPECT_LT(found.lambda_error(), 0.01 * std::abs(found.correction)) << domain;
   }
+}
+
+class GridCorrections : public ::testing::TestWithParam<Variant> {};
+
+TEST_P(GridCorrections, GiveWhatTrainingFinds) {
+  Words assignments{"problem.dimension=2", "network.layers=[]",
+                    "problem.potential=0.6*cos(2*pi*x[1] + 1)*cos(2*pi*x[2]) + 0.3*sin(2*pi*x[1])"};
+  assignments.insert(assignments.end(), GetParam().assignments.begin(), GetParam().assignments.end());
+  Untrained run(assignments);
+  const Estimates untrained = run.estimates();
+  for (Index step = 0; step < 4; ++step) {
+    run.stage.draw(step);
+    run.stage.step(0, 0);
+  }
+  const Estimates trained = run.estimates();
+  const double doubt = 3 * (untrained.first_order_error + untrained.second_order_error + trained.lambda_error());
+  EXPECT_NEAR(untrained.mean.lambda, trained.mean.lambda, doubt);
+  EXPECT_NEAR(untrained.mean.cost, trained.mean.cost, doubt);
+  EXPECT_LT(doubt, 0.02 * std::abs(untrained.correction));
+}
+
+INSTANTIATE_TEST_SUITE_P(
+    Models, GridCorrections,
+    ::testing::Values(
+        Variant{"Current",
+                {"problem.drift=[\"1 + 0.3*sin(2*pi*x[2])\", \"0.3*cos(2*pi*x[1])\"]", "problem.coupling=m"}},
+        Variant{"DriftAgainstWalls",
+                {"problem.domain=[\"box\", \"torus\"]", "problem.drift=[\"0.1\", \"0.5\"]", "problem.coupling=m^2"}},
+        Variant{"PlannerInACrowd",
+                {"problem.kind=control", "problem.hamiltonian=-q/(1 + m) - 0.1*dp[1]*dp[2]",
+                 "problem.sigma=[\"1 + 0.02*cos(2*pi*x[1])\", \"1.2\"]"}},
+        Variant{
+            "PlannerWithMomentsAndAKernel",
+            {"problem.kind=control", "problem.moments.s=sin(2*pi*x[1])", "problem.coupling=3*s^2 + s*cos(2*pi*x[2])",
+             "problem.kernel=4*cos(2*pi*(x[1] - y[1]) + 0.5)", "problem.drift=[\"0\", \"2*s\"]"}}),
+    variant_name);
+
+TEST(ErrorBar, CountsADeeperWellThatTheDensityLeavesEmpty) {
+  // The Gaussian of the well at 3 solves the equation there exactly, with λ = 1. The well at −3 has λ = 0.5 for each
+  // axis.
+  for (const Index d : {1, 2, 6}) {
+    Untrained run({fmt::format("problem.dimension={}", d), "problem.domain=space",
+                   "problem.potential=sum(i, min(2*(x[i] - 3)^2, 2*(x[i] + 3)^2 - 0.5))"});
+    const auto in_the_dearer_well = [d](std::span<const double> x) {
+      std::vector<double> values(length(x) / d, 0);
+      for (Index i = 0; i < length(x); ++i) values[i / d] -= 2 * std::pow(x[i] - 3, 2);
+      return values;
+    };
+    run.stage.fit({{}, in_the_dearer_well}, HostRandom(1).uniforms(2000 * d, -7, 7));
+    const Estimates found = run.estimates();
+    EXPECT_NEAR(found.mean.lambda, static_cast<double>(d), 1e-3) << d;
+    EXPECT_GT(found.unseen_error, 0.4 * static_cast<double>(d)) << d;
+    EXPECT_LT(found.unseen_error, 3 * static_cast<double>(d)) << d;
+  }
+}
+
+TEST(ErrorBar, AdmitsADensityThatClimbsWithoutEnd) {
+  Untrained run({"problem.domain=space", "problem.potential=x[1]^2"});
+  const auto slope = [](std::span<const double> x) {
+    std::vector<double> values(x.begin(), x.end());
+    for (double& value : values) value *= 1e4;
+    return values;
+  };
+  run.stage.fit({{}, slope}, {});
+  // λ is 1/√2, and the mean of the equation is −|∇p|²/2 with almost no spread.
+  const Estimates found = run.estimates();
+  EXPECT_LT(found.mean.lambda, -1e6);
+  EXPECT_NEAR(found.mean.lambda, std::sqrt(0.5), 3 * found.lambda_error());
 }
 
 TEST(FeynmanKac, HasTheRateOfValuesThatAreFarFromGaussian) {

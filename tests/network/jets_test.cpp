@@ -101,7 +101,7 @@ TEST_P(Jets, SurviveGrowth) {
   ansatz.assign(scattered_parameters(ansatz));
   const Index count = 4000;
   const std::vector<double> points = HostRandom(4).uniforms(count * problem.model.dimension, 0, 3);
-  for (int level = 0; level < 2; ++level) discretisation.grow(ansatz, points, std::vector<double>(count, 1));
+  for (int level = 0; level < 2; ++level) discretisation.grow(ansatz, points, std::vector<double>(count, 1), 1);
   Ansatz larger(device, discretisation.design(), Precision::float64);
   HostRandom random(2);
   larger.assign(larger.extend(ansatz, random));

@@ -42,6 +42,15 @@ TEST(Search, ListsEachSolutionOnceAndCheapestFirstInAnyOrder) {
   });
 }
 
+TEST(Search, KnowsASolutionOnlyToItsResolutionAndOnlyIfItWasSolved) {
+  const Search search = search_of({equilibrium(2, 0.1), equilibrium(5, 1e-8, 0.9)});
+  EXPECT_TRUE(search.knows(2.0001, 2.0001));
+  EXPECT_FALSE(search.knows(2.01, 2.01)) << "a wide bar must not end other starts";
+  EXPECT_FALSE(search.knows(2, 1.9));
+  EXPECT_FALSE(search.knows(5, 5));
+  EXPECT_FALSE(search.knows(NAN, NAN));
+}
+
 TEST(Search, KeepsTheMoreAccurateOfTwoThatAgree) {
   EXPECT_THAT(listed_costs(search_of({equilibrium(1.001, 1e-3), equilibrium(1)})), ElementsAre(1));
   EXPECT_THAT(listed_costs(search_of({equilibrium(1), equilibrium(0.999, 1e-3)})), ElementsAre(1));

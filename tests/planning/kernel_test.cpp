@@ -1,0 +1,69 @@
+// Rough kernels, against fields that are known in closed form.
+#include <cmath>
+#include <functional>
+
+#include "kit/models.hpp"
+#include "support/statistics.hpp"
+
+namespace ergomf::testing {
+namespace {
+
+using Function = std::function<double(double)>;
+
+/// The largest error of ∫ k(x, y) density(y) dy over [0, 1], at some x.
+double error_in_field(const SeparableKernel& kernel, const Function& density, const Function& field) {
+  std::vector<double> nodes;
+  DenseMatrix weights(1, 90);
+  for (const auto& [point, weight] : gauss_legendre(90)) {
+    weights(0, length(nodes)) = weight * density(point);
+    nodes.push_back(point);
+  }
+  const std::vector<double> places{0.02, 0.3, 0.5, 0.77};
+  const DenseMatrix found = tabulate(kernel.of_x, 1, places) * kernel.left.transposed() * kernel.right *
+                            (weights * tabulate(kernel.of_y, 1, nodes)).transposed();
+  double error = 0;
+  for (Index k = 0; k < found.rows; ++k) error = worst(error, std::abs(found(k, 0) - field(places[k])));
+  return error;
+}
+
+TEST(KernelProjection, GivesTheFieldOfATopHatRoundATorus) {
+  const Problem problem(document_with({"problem.kernel=if(cos(2*pi*(x[1] - y[1])) > cos(0.4*pi), 1, 0)"}));
+  const Plan plan(problem);
+  EXPECT_EQ(plan.kernel().projected_axis, 0);
+  EXPECT_LT(error_in_field(
+                plan.kernel(), [](double y) { return 1 + std::cos(2 * M_PI * y); },
+                [](double x) { return 0.4 + std::sin(0.4 * M_PI) / M_PI * std::cos(2 * M_PI * x); }),
+            1e-8);
+}
+
+TEST(KernelProjection, GivesTheFieldOfALopsidedKinkBetweenWalls) {
+  const Problem problem(document_with({"problem.domain=box", "problem.kernel=max(x[1] - y[1], 0)"}));
+  const Plan plan(problem);
+  for (const Index refinements : {0, 1}) {
+    const SeparableKernel& kernel = plan.kernel_on(plan.model().domain, refinements);
+    EXPECT_EQ(kernel.of_y.size(), plan.kernel().of_y.size() << refinements);
+    EXPECT_LT(error_in_field(
+                  kernel, [](double y) { return std::exp(y); }, [](double x) { return std::exp(x) - 1 - x; }),
+              1e-8);
+  }
+}
+
+TEST(KernelProjection, LeavesASmoothKernelToCrossApproximation) {
+  const Problem problem(document_with({"problem.kernel=cos(2*pi*(x[1] - y[1]))"}));
+  const Plan plan(problem);
+  EXPECT_EQ(plan.kernel().rank(), 2);
+  EXPECT_EQ(plan.kernel().tail, 0);
+}
+
+TEST(KernelProjection, FollowsAnIntervalThatWidens) {
+  const Problem problem(
+      document_with({"problem.domain=space", "problem.potential=x[1]^2", "problem.kernel=abs(x[1] - y[1])"}));
+  const Plan plan(problem);
+  Discretisation discretisation(plan);
+  discretisation.set_domain(Domain({{Axis::Kind::space, -40, 40}}));
+  // The mean of |x − y| over an interval of length L is L/3.
+  EXPECT_NEAR(discretisation.kernel().left(0, 0), 80.0 / 3, 1e-6);
+}
+
+}  // namespace
+}  // namespace ergomf::testing
