@@ -84,7 +84,10 @@ void check_concavity(const Document& document, const Model& original) {
   // K at a midpoint is at least the mean of K at the ends, for short and long chords around small and large costates.
   const Expr k = model.in_log_density(model.dynamics.kinetic_in_costate());
   if (!uses(k, Symbol::costate)) document.reject(key, "K must depend on q or dp, or nothing is controlled");
-  const HostFunction function({k}, probe.variables());
+  // Terms may cancel, as in 1 − √(1 + q), and their rounding stays.
+  Exprs sizes = additive_terms(k);
+  for (Expr& term : sizes) term = abs(term);
+  const HostFunction function({k, model.graph().sum(sizes)}, probe.variables());
   const Index d = model.dimension;
   for (Index which = 0; which < Probe::count; ++which) {
     const double size = std::pow(3.0, static_cast<double>(which % 6 - 2));
@@ -93,10 +96,10 @@ void check_concavity(const Document& document, const Model& original) {
     const auto at = [&](double side) {
       std::vector<double> state = probe.state(which);
       for (Index j = 2 * d; j < 3 * d; ++j) state[j] = size * (state[j] + side * chord * along[j]);
-      return function(state)[0];
+      return function(state);
     };
-    const double ends = (at(-1) + at(1)) / 2;
-    if (ends - at(0) > 1e-9 * (std::abs(at(-1)) + std::abs(at(1)))) {
+    const double ends = (at(-1)[0] + at(1)[0]) / 2;
+    if (ends - at(0)[0] > 1e-9 * (at(-1)[1] + at(1)[1])) {
       document.reject(key, fmt::format("K must be concave in the gradient of p, but it bends upward where that is of "
                                        "size {:.2g}; in these signs the usual one is \"-q/2\"",
                                        size));

@@ -23,11 +23,12 @@ bool Search::is_same(const ListedSolution& a, const ListedSolution& b) const {
   return std::abs(a.lambda - b.lambda) <= doubt && std::abs(a.cost - b.cost) <= doubt;
 }
 
-bool Search::knows(double lambda, double cost) const {
-  return std::any_of(candidates_.begin(), candidates_.end(), [&](const Candidate& old) {
+Search::Candidate* Search::find(double lambda, double cost) {
+  const auto known = std::find_if(candidates_.begin(), candidates_.end(), [&](const Candidate& old) {
     return old.relative_residual <= loosest_residual &&
            is_same({old.figures.lambda, 0, old.figures.cost}, {lambda, 0, cost});
   });
+  return known == candidates_.end() ? nullptr : &*known;
 }
 
 void Search::add(Candidate candidate) {
@@ -71,9 +72,10 @@ std::vector<const Search::Candidate*> Search::others(const ListedSolution& answe
 void Search::save(Archive& archive) const {
   archive.put("search/starts_done", static_cast<double>(starts_done_));
   for (Index k = 0; k < length(candidates_); ++k) {
-    const auto& [figures, residual, state, solution] = candidates_[k];
+    const auto& [figures, residual, state, solution, attracts] = candidates_[k];
     archive.put(fmt::format("search/{}/figures", k),
                 std::vector<double>{figures.lambda, figures.lambda_error, figures.cost, residual});
+    if (attracts) archive.put(fmt::format("search/{}/attracts", k), 1);
     archive.put(fmt::format("search/{}/state/", k), state);
     archive.put(fmt::format("search/{}/solution/", k), solution);
   }
@@ -87,7 +89,8 @@ void Search::restore(const Archive& archive) {
     candidates_.push_back({{figures[0], figures[1], figures[2]},
                            figures[3],
                            archive.part(fmt::format("search/{}/state/", k)),
-                           archive.part(fmt::format("search/{}/solution/", k))});
+                           archive.part(fmt::format("search/{}/solution/", k)),
+                           archive.arrays.contains(fmt::format("search/{}/attracts", k))});
   }
 }
 

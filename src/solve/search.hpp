@@ -15,6 +15,8 @@ class Search {
     double relative_residual = 0;
     /// What the trainer saved, and the solution as it would be stored.
     Archive state, solution;
+    /// Whether a start has flowed to it, and so has shown it to be no saddle.
+    bool attracts = false;
   };
 
   /// `unit` is the size below which λ and the cost count absolutely.
@@ -24,8 +26,8 @@ class Search {
   Index starts_done() const { return starts_done_; }
   /// Of two that are the same solution, or images of it under a symmetry, the more accurate is kept.
   void add(Candidate candidate);
-  /// Whether a start with this λ and cost has come to a solution that is known already.
-  bool knows(double lambda, double cost) const;
+  /// The solution, if it is known already, that a start with this λ and cost has come to.
+  Candidate* find(double lambda, double cost);
   void skip_start() { ++starts_done_; }
 
   /// The cheapest of those that solve the equations, or else the one that comes nearest. Null if there is none.

@@ -2,6 +2,7 @@
 
 #include <fmt/format.h>
 
+#include <algorithm>
 #include <cmath>
 #include <utility>
 
@@ -113,13 +114,23 @@ class Run {
     if (requests.checkpoint && before_a_step) save_checkpoint();
   }
 
-  bool repeats_a_start() const {
-    const std::optional<BatchStatistics>& reading = trainer_->at_rest();
-    return is_searching() && reading && search_.knows(reading->lambda, reading->cost);
+  /// The known solution that the present start has come to, if any. It may yet leave one that could be a saddle, as the
+  /// last start is there to do.
+  Search::Candidate* repeated_solution() {
+    // Of the flat density's residual, and of the known solution's. λ then has little left to move.
+    constexpr double near = 2e-3;
+    constexpr double nearly_as_good = 2;
+    const std::optional<Trainer::Reading>& reading = trainer_->reading();
+    if (!is_searching() || !reading) return nullptr;
+    Search::Candidate* known = search_.find(reading->statistics.lambda, reading->statistics.cost);
+    const bool is_captured =
+        known != nullptr && known->attracts && search_.starts_done() + 1 < length(starts_) &&
+        trainer_->relative(reading->statistics.residual()) < std::max(near, nearly_as_good * known->relative_residual);
+    return reading->is_at_rest || is_captured ? known : nullptr;
   }
 
   void train() {
-    while (trainer_->state() == Trainer::State::training && !repeats_a_start()) {
+    while (trainer_->state() == Trainer::State::training && repeated_solution() == nullptr) {
       poll(true);
       trainer_->advance();
       for (const std::string& note : device_.take_notes()) observers_.on_note(note);
@@ -167,7 +178,9 @@ class Run {
   }
 
   void list_start(const std::string& heading) {
-    if (repeats_a_start()) {
+    const bool flowed = starts_[search_.starts_done()].flows;
+    if (Search::Candidate* known = repeated_solution()) {
+      known->attracts = known->attracts || flowed;
       observers_.on_note(heading + ", comes to a known solution");
       return search_.skip_start();
     }
@@ -178,7 +191,8 @@ class Run {
     Search::Candidate candidate{{found.mean.lambda, found.lambda_error(), found.mean.cost},
                                 trainer_->relative(found.mean.residual()),
                                 {},
-                                solution(found)};
+                                solution(found),
+                                flowed};
     trainer_->save(candidate.state);
     is_sound() ? search_.add(std::move(candidate)) : search_.skip_start();
   }

@@ -129,7 +129,7 @@ void Trainer::begin_again(const Start& start) {
   stopping_.set_target(provisional_ ? provisional_target(plan_) : *settings_.residual_tolerance);
   if (start.flows) flow_.begin();
   growth_ = {};
-  at_rest_.reset();
+  reading_.reset();
   fully_grown_ = exhausted_ = false;
   state_ = State::training;
   begin_stage();
@@ -180,7 +180,7 @@ void Trainer::advance() {
   constexpr Index descent_steps_per_review = 100;
   const auto timed = [&](FunctionRef<void()> work) { journal_.timed(device_, work); };
   const Index step = journal_.steps;
-  at_rest_.reset();
+  reading_.reset();
   if (settings_.steps && step >= *settings_.steps) {
     timed([&] { device_.synchronize(); });
     state_ = stage_->optimizer().health().failing ? State::diverged : State::concluded;

@@ -41,8 +41,12 @@ class Trainer {
   /// Before a stop: returns to the best parameters of the stage.
   void return_to_best();
 
-  /// The reading at which the last call of `advance` found a stage to be at its end, if it did.
-  const std::optional<BatchStatistics>& at_rest() const { return at_rest_; }
+  struct Reading {
+    BatchStatistics statistics;
+    bool is_at_rest = false;  ///< Whether it ended a stage.
+  };
+  /// That of the last call of `advance`, if it took one.
+  const std::optional<Reading>& reading() const { return reading_; }
   TrainingStage& stage() { return *stage_; }
   /// Whether it is at the model's own noise, and not on the way down to it.
   bool solves_the_model() const { return discretisation_.noise_factor() == 1; }
@@ -96,7 +100,7 @@ class Trainer {
   GradientFlow flow_;
 
   State state_ = State::training;
-  std::optional<BatchStatistics> at_rest_;
+  std::optional<Reading> reading_;
   std::vector<double> best_parameters_;
   double least_cost_of_best_ = 0;  ///< Their cost, less its forecast error.
   double rate_factor_ = 1;

@@ -37,6 +37,7 @@ bool Trainer::review(const BatchStatistics& statistics) {
     state_ = State::diverged;
     return false;
   }
+  reading_ = {statistics};
   const double residual = statistics.residual();
   if (has_run_away(statistics)) {
     start_again();
@@ -76,7 +77,7 @@ bool Trainer::review(const BatchStatistics& statistics) {
   const bool plateau = progress_.has_plateaued(health.loss_ratio, patient) ||
                        (!plan_.is_first_order() && stage_steps_ > most_stage_steps);
   if (!settled && !plateau) return true;
-  at_rest_ = statistics;
+  reading_->is_at_rest = true;
 
   if (!settled && stage_->source() == PointSource::uniform &&
       sampler_.should_adapt(stage_->source(), statistics.effective_share, true)) {

@@ -68,6 +68,12 @@ TEST(ProblemFile, BadValuesAreRefusedWithTheirCause) {
   }
 }
 
+TEST(ProblemFile, RoundingInLargeUnitsDoesNotMakeAHamiltonianConvex) {
+  const Problem problem(
+      document_with({"problem.hamiltonian=5.166e10*(1 - sqrt(1 + q/6176915.5^2) - q/6176915.5^2/8)"}));
+  EXPECT_FALSE(problem.model.dynamics.gain.has_value());
+}
+
 TEST(ProblemFile, WhatIsNotPeriodicGetsAWarning) {
   EXPECT_THAT(Problem(document_with({"problem.potential=sin(x)"})).warnings,
               ::testing::ElementsAre(HasSubstr("problem.potential is not periodic")));

@@ -43,12 +43,12 @@ TEST(Search, ListsEachSolutionOnceAndCheapestFirstInAnyOrder) {
 }
 
 TEST(Search, KnowsASolutionOnlyToItsResolutionAndOnlyIfItWasSolved) {
-  const Search search = search_of({equilibrium(2, 0.1), equilibrium(5, 1e-8, 0.9)});
-  EXPECT_TRUE(search.knows(2.0001, 2.0001));
-  EXPECT_FALSE(search.knows(2.01, 2.01)) << "a wide bar must not end other starts";
-  EXPECT_FALSE(search.knows(2, 1.9));
-  EXPECT_FALSE(search.knows(5, 5));
-  EXPECT_FALSE(search.knows(NAN, NAN));
+  Search search = search_of({equilibrium(2, 0.1), equilibrium(5, 1e-8, 0.9)});
+  EXPECT_EQ(search.find(2.0001, 2.0001), search.best());
+  EXPECT_EQ(search.find(2.01, 2.01), nullptr) << "a wide bar must not end other starts";
+  EXPECT_EQ(search.find(2, 1.9), nullptr);
+  EXPECT_EQ(search.find(5, 5), nullptr);
+  EXPECT_EQ(search.find(NAN, NAN), nullptr);
 }
 
 TEST(Search, KeepsTheMoreAccurateOfTwoThatAgree) {
