@@ -56,7 +56,8 @@ SeparableKernel Plan::expand_kernel(const Domain& domain, Index refinements) con
   constexpr Index first_modes = 48;  // Half of them resolve a mild ν, and training adds more as it needs them.
   Model model = model_.copy();
   model.domain = domain;
-  if (!expansions_.empty() && kernel().projected_axis) {
+  const bool is_first = refinements == 0 && domain == model_.domain;
+  if (!is_first && kernel().projected_axis) {
     if (std::optional<SeparableKernel> projected = project_kernel(model, first_modes << refinements))
       return std::move(*projected);
   }

@@ -65,5 +65,13 @@ TEST(KernelProjection, FollowsAnIntervalThatWidens) {
   EXPECT_NEAR(discretisation.kernel().left(0, 0), 80.0 / 3, 1e-6);
 }
 
+TEST(KernelProjection, DoesNotDependOnWhichIntervalIsAskedForFirst) {
+  const Problem problem(
+      document_with({"problem.domain=space", "problem.potential=x[1]^2", "problem.kernel=abs(x[1] - y[1])"}));
+  const Plan plan(problem);
+  const Index wider = plan.kernel_on(Domain({{Axis::Kind::space, -40, 40}}), 1).of_y.size();
+  EXPECT_EQ(wider, 2 * plan.kernel().of_y.size());
+}
+
 }  // namespace
 }  // namespace ergomf::testing

@@ -45,7 +45,7 @@ INSTANTIATE_TEST_SUITE_P(
         Choice{"DirectAdam", "test2", {"solver.method=direct", "solver.optimizer=adam"}, 1e-3},
         Choice{"AdamLeavesTheSaddle",
                "kuramoto",
-               {"solver.optimizer=adam", "solver.batch=127", "solver.steps=2500"},
+               {"solver.optimizer=adam", "solver.batch=127", "solver.steps=3000"},
                1e-3},
         Choice{"Sgd", "test7_2d", {"solver.optimizer=sgd"}, 1e-3},
         Choice{"Single", "test3", {"solver.precision=single"}, 1e-3},
