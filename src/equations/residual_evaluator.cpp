@@ -70,7 +70,8 @@ ResidualEvaluator::ResidualEvaluator(const Model& model, const Document& documen
                          w.value - population.log_z,
                          w.value + population.log_weight,
                          steepness,
-                         equations.response - first[3] / first[0]};
+                         equations.response - first[3] / first[0],
+                         p.value};
   if (model.dimension == 2) {
     pointwise_formulas_.push_back(equations.fokker_planck);
     append(pointwise_formulas_, p.slopes);
@@ -181,8 +182,8 @@ ResidualEvaluator::Pointwise ResidualEvaluator::pointwise() {
   const auto row = [&](Index k) {
     return std::vector<double>(all.begin() + k * batch_.global_count(), all.begin() + (k + 1) * batch_.global_count());
   };
-  Pointwise values{row(0), row(1), row(2), row(3), row(4), row(5), row(6)};
-  if (batch_.model.dimension == 2) values.plane = {row(7), {row(8), row(9)}, {row(10), row(11)}};
+  Pointwise values{row(0), row(1), row(2), row(3), row(4), row(5), row(6), row(7)};
+  if (batch_.model.dimension == 2) values.plane = {row(8), {row(9), row(10)}, {row(11), row(12)}};
   return values;
 }
 

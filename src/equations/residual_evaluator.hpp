@@ -61,6 +61,7 @@ class ResidualEvaluator {
     std::vector<double> log_weight;  ///< In a mean over ν.
     std::vector<double> steepness;   ///< |∇ log ν|², or what it would be for the Gibbs density of p, if more.
     std::vector<double> response;    ///< Less its mean.
+    std::vector<double> p;
     /// In two dimensions: ∇·F/ν, ∇p and F/ν, where F is the flux.
     struct {
       std::vector<double> divergence;

@@ -72,8 +72,12 @@ WeightedResiduals::WeightedResiduals(CollocationBatch& batch, const EquationJets
     const Field p = batch.value(*jets.value);
     const Exprs squares =
         weights.add_sums({share * graph.dot(p.slopes, p.slopes), share * graph.dot(w.slopes, w.slopes)}, *jets.density);
-    unit = hold(max(sqrt(squares[0] / (squares[1] + std::pow(model.domain.least_wavenumber(), 2) * batch.count)),
-                    *unit.constant()));
+    const Expr of_domain = std::pow(model.domain.least_wavenumber(), 2) * batch.count;
+    unit = max(sqrt(squares[0] / (squares[1] + of_domain)), *unit.constant());
+    // A flux counts as its divergence would. Its waves are not the domain's, but a few to each length of log ν.
+    constexpr double harmonics = 3;
+    if (has_flux_form(batch)) unit = unit * sqrt(1 + harmonics * harmonics * squares[1] / of_domain);
+    unit = hold(unit);
   }
   all.push_back({emphasis * unit * equations.fokker_planck, {}});
   if (has_flux_form(batch) && model.domain.is_torus())

@@ -95,10 +95,9 @@ void Discretisation::set_noise_factor(double factor) {
   model_.dynamics.scale_diffusion(noise_factor_ = factor);
 }
 
-void Discretisation::set_domain(const Domain& domain, const std::optional<InitialGuess>& guess) {
+void Discretisation::set_domain(const Domain& domain, const std::optional<InitialGuess>& guess, Index level) {
   model_.domain = domain;
-
-  level_ = 0;
+  level_ = level;
   floor_in_space_ = first_floor_in_space;
   dictionary_ = std::make_unique<Dictionary>(plan_, model_, guess);
 }

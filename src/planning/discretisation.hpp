@@ -33,8 +33,8 @@ class Discretisation {
   bool refine_kernel();
   /// κ becomes this multiple of the model's.
   void set_noise_factor(double factor);
-  /// The basis starts afresh on it.
-  void set_domain(const Domain& domain, const std::optional<InitialGuess>& guess = {});
+  /// The basis starts afresh on it, at the given level.
+  void set_domain(const Domain& domain, const std::optional<InitialGuess>& guess = {}, Index level = 0);
 
   void exchange(const Exchange& with);
 

@@ -83,6 +83,7 @@ class Trainer {
   bool refine_kernel(const BatchStatistics& statistics);
   void lower_noise();
   bool widen_if_crowded(const BatchStatistics& statistics, bool is_final);
+  void move_to(const Domain& wider, bool keeps_solution);
   bool conclude(State state);
 
   const Plan& plan_;

@@ -208,7 +208,9 @@ bool Trainer::refine_kernel(const BatchStatistics& statistics) {
 }
 
 void Trainer::lower_noise() {
-  constexpr double cut = 2.5;  // In κ. Layers then sharpen by no more than a few steps and one refinement can follow.
+  // In κ. Layers then sharpen by no more than a few steps and one refinement can follow. On a line steps are cheap, and
+  // shorter cuts keep more often to the right branch.
+  const double cut = plan_.coverage() == Coverage::line ? 1.6 : 2.5;
   return_to_best();
   const double factor = discretisation_.noise_factor() / cut;
   discretisation_.set_noise_factor(factor > 1.2 ? factor : 1);
@@ -225,12 +227,16 @@ bool Trainer::widen_if_crowded(const BatchStatistics& statistics, bool is_final)
   constexpr double least_growth = 0.15;  // Of an interval, at one end.
   constexpr double most_growth = 0.5;
   constexpr Index most_widenings = 8;
-  // Rough networks say little of the tails, and have no need of more than their own error shows.
-  const double least_depth =
-      is_final || plan_.coverage() == Coverage::line
-          ? final_depth
-          : std::clamp(-2 * std::log(relative(statistics.residual_under_density())), spare_depth, final_depth);
+  constexpr double rough = 5e-2;  // Of the residual. The tails of such networks are noise, until they have grown.
+  constexpr Index levels_to_wait = 4;
   if (!plan_.gaussian() || stage_->source() != PointSource::quadrature || settings_.steps) return false;
+  const double residual = relative(statistics.residual_under_density());
+  const bool on_a_line = plan_.coverage() == Coverage::line;
+  if (residual > rough && !on_a_line && *settings_.grow && !fully_grown_ && discretisation_.level() < levels_to_wait)
+    return false;
+  // Networks have no need of more of the tails than their own error shows.
+  const double least_depth =
+      is_final || on_a_line ? final_depth : std::clamp(-2 * std::log(residual), spare_depth, final_depth);
   const auto [points, values] = stage_->inspect();
   const Domain domain = discretisation_.model().domain;
   const Dynamics& dynamics = discretisation_.model().dynamics;
@@ -256,15 +262,24 @@ bool Trainer::widen_if_crowded(const BatchStatistics& statistics, bool is_final)
     state_ = State::escaping;
     return true;
   }
-  observer_.on_note("the density reaches the ends of the interval; starting again on a wider one");
-  discretisation_.set_domain(Domain(axes));
+  move_to(Domain(axes), residual <= rough);
+  return true;
+}
+
+void Trainer::move_to(const Domain& wider, bool keeps_solution) {
+  constexpr Index highest_level = 3;  // The first steps mend the tails, which larger networks make dear.
+  observer_.on_note("the density reaches the ends of the interval; widening it");
+  Start start{.provisional = provisional_};
+  if (keeps_solution) {
+    start.guess = stage_->continued_solution();
+    discretisation_.set_domain(wider, start.guess, std::min(discretisation_.level(), highest_level));
+  } else {
+    if (plan_.may_have_several_solutions()) start.guess = InitialGuess{{}, stage_->continued_solution().log_nu};
+    discretisation_.set_domain(wider);
+  }
   const std::unique_ptr<TrainingStage> before =
       std::exchange(stage_, std::make_unique<TrainingStage>(plan_, discretisation_, device_, discretisation_.design()));
-  Start start{.provisional = provisional_};
-  if (plan_.may_have_several_solutions())
-    start.guess = InitialGuess{{}, [&](std::span<const double> x) { return before->continued_log_density(x); }};
   begin(start);
-  return true;
 }
 
 }  // namespace ergomf

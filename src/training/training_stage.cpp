@@ -4,7 +4,6 @@
 #include <cmath>
 
 #include "kernels/array_kernels.hpp"
-#include "model/confinement.hpp"
 #include "planning/mode_pursuit.hpp"
 
 namespace ergomf {
@@ -204,25 +203,37 @@ std::pair<std::vector<double>, ResidualEvaluator::Pointwise> TrainingStage::insp
   return {batch.gather_points(batch.table.x()), evaluator_.pointwise()};
 }
 
-std::vector<double> TrainingStage::continued_log_density(std::span<const double> points) {
-  constexpr double fall =
-      4 * confinement_depth;  // At one interval's distance, as from the middle to an end at half of it.
+InitialGuess TrainingStage::continued_solution() {
+  // Of log ν. Further out the networks are loose, and may have turned up towards the ends of an interval.
+  constexpr double depth = 10;
+  using Pointwise = ResidualEvaluator::Pointwise;
   const Index d = model_.dimension;
-  std::vector<double> within(points.begin(), points.end());
-  std::vector<double> falls(length(points) / d, 0);
-  for (Index i = 0; i < length(points); ++i) {
-    const Axis& axis = model_.domain[i % d];
-    within[i] = std::clamp(points[i], axis.lower, axis.upper);
-    falls[i / d] += fall * std::pow((points[i] - within[i]) / axis.length(), 2);
+  const auto [inspected, found] = inspect();
+  const double top = *std::max_element(found.log_nu.begin(), found.log_nu.end());
+  std::vector<std::pair<double, double>> core(d, {INFINITY, -INFINITY});
+  for (Index i = 0; i < length(inspected); ++i) {
+    auto& [lower, upper] = core[i % d];
+    if (found.log_nu[i / d] < top - depth) continue;
+    lower = std::min(lower, inspected[i]);
+    upper = std::max(upper, inspected[i]);
   }
-  const auto log_density = [&](const std::vector<double>& x) {
-    evaluator_.batch().set_points(x);
-    return evaluator_.pointwise().log_nu;
+  const auto continued = [this, d, core](std::vector<double> Pointwise::*field, double unit) {
+    return [=, this](std::span<const double> points) {
+      std::vector<double> within(points.begin(), points.end());
+      std::vector<double> falls(length(points) / d, 0);
+      for (Index i = 0; i < length(points); ++i) {
+        const auto [lower, upper] = core[i % d];
+        if (model_.domain[i % d].kind != Axis::Kind::space || !(lower < upper)) continue;
+        within[i] = std::clamp(points[i], lower, upper);
+        falls[i / d] += depth * std::max(0.0, std::pow((2 * points[i] - lower - upper) / (upper - lower), 2) - 1);
+      }
+      evaluator_.batch().set_points(within);
+      std::vector<double> values = evaluator_.pointwise().*field;
+      for (Index i = 0; i < length(values); ++i) values[i] -= unit * falls[i];
+      return values;
+    };
   };
-  const std::vector<double> nearest = log_density(within);
-  std::vector<double> values = log_density({points.begin(), points.end()});
-  for (Index i = 0; i < length(values); ++i) values[i] = std::min(values[i], nearest[i]) - falls[i];
-  return values;
+  return {continued(&Pointwise::p, model_.dynamics.value_scale()), continued(&Pointwise::log_nu, 1)};
 }
 
 SeriesDesign TrainingStage::pursue_modes() {

@@ -53,8 +53,8 @@ class TrainingStage {
 
   /// Points like those of a step, but finer where a rule gives them, and what the equations say there.
   std::pair<std::vector<double>, ResidualEvaluator::Pointwise> inspect();
-  /// log ν, made to fall beyond the intervals of the whole space. It follows `measure` or `inspect`.
-  std::vector<double> continued_log_density(std::span<const double> points);
+  /// p and log ν where the crowd is, with Gaussian tails in the whole space. The guess refers to this stage.
+  InitialGuess continued_solution();
   /// The series with twice as many modes, chosen by the residuals. Only where a grid resolves a torus of two
   /// dimensions.
   SeriesDesign pursue_modes();

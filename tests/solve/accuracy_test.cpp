@@ -96,6 +96,13 @@ TEST_F(Solve, AClusterThatCanAlmostSlideFindsItsPlace) {
                 {.lambda = -2.275968491, .cost = -1.039605992, .uncertainty = 1e-8}, 1e-6);
 }
 
+TEST_F(Solve, AFluxCountsWhereTheControlIsNearlyFree) {
+  // The answer is from Chebyshev collocation on [-9, 9], where 500 and 700 nodes agree to 1e-15.
+  const Words ripples{"solve", source_path("tests/answers/ripples.toml"), "--set", "solver.tolerance=2e-5"};
+  expect_answer(result_of(ripples, "run"), {.lambda = -0.419715433044, .cost = -1.139715433044, .uncertainty = 1e-10},
+                2e-5);
+}
+
 TEST_F(Solve, SmallUnitsArePrintedWithTheirDigits) {
   result_of({"solve", known_answer("joules").file}, "run");
   EXPECT_THAT(read("output"), ::testing::ContainsRegex("lambda  9.79129[0-9]*e-22"));
