@@ -194,7 +194,10 @@ Estimates estimate(const Subject& subject, double most_seconds, Poll poll, std::
   if (!std::isfinite(result.lambda_error())) return result;
   try {
     effects.look_around(interruption ? Poll(never) : poll);
+    const Estimates bounded = result;
     effects.measure(interruption ? Poll(until_time_is_up) : poll);
+    // The chains of a poor solution may wander to where its formulas overflow.
+    if (!std::isfinite(result.mean.lambda + result.lambda_error())) result = bounded;
   } catch (const Interruption& stop) {
     interruption = stop;
     effects.look_around(never);
