@@ -87,7 +87,7 @@ INSTANTIATE_TEST_SUITE_P(
                       Stops{"Walls", Words{problem("room")} + with({"solver.tolerance=1e-4"}), {"growing"}},
                       Stops{"WholeSpace",
                             Words{problem("tracker")} + with({"problem.potential=x^4", "problem.coupling=20*log(m)"}),
-                            {"starting again"}}),
+                            {"widening it"}}),
     variant_name);
 
 TEST_F(Restart, TheTimeLimitLeavesACompleteResult) {
