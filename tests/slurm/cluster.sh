@@ -28,12 +28,9 @@ await() {
 
 is_idle() { [[ $(sinfo --noheader --format=%T) == idle ]]; }
 has_status() { grep -q "\"status\": \"$2\"" "$1/result.json"; }
-# A requeued job would otherwise wait two minutes.
+# A requeued job waits out cred_expire. Started sooner, its new credential may be taken for the one just revoked.
 queue_is_empty() {
-  local job jobs
-  for job in $(squeue --noheader --states=PENDING --format='%i %r' | awk '$2 == "BeginTime" { print $1 }'); do
-    scontrol update JobId="$job" StartTime=now
-  done
+  local jobs
   jobs=$(squeue --noheader) && [[ -z $jobs ]]
 }
 
