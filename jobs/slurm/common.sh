@@ -38,6 +38,8 @@ run_until_warned() {
     if [[ $after == *'"status": "interrupted"'* ]]; then return 75; fi
     if [[ $after == *'"status": "stalled"'* ]]; then return 3; fi
   fi
+  # srun may exit with 0 when it has failed to launch the ranks.
+  if ((status == 0)) && [[ $after == *'"status": "interrupted"'* ]]; then return 75; fi
   # USR1 kills a program that has yet to catch it, or that has no state to save. If it ends just as the signal
   # comes, bash loses its status and gives -1.
   if ((warned && (status > 128 || status < 0))); then return 75; fi

@@ -67,6 +67,14 @@ TEST_F(JobScripts, AMaskedStatusIsReadFromTheResult) {
   EXPECT_EQ(script("slurm/solve-cpu.sbatch", {"a.toml", "run"}).status, 3);
 }
 
+TEST_F(JobScripts, AResumptionThatNeverLaunchedIsRequeued) {
+  write("run/result.json", R"("status": "interrupted")");
+  stand_in("srun", "exit 0");
+  EXPECT_THAT(script("slurm/solve-cpu.sbatch", {"a.toml", "run"}).output, HasSubstr("scontrol requeue 7"));
+  write("run/result.json", R"("status": "converged")");
+  EXPECT_EQ(script("slurm/solve-cpu.sbatch", {"a.toml", "run"}).status, 0);
+}
+
 TEST_F(JobScripts, RequeuesAreCapped) {
   stand_in("srun", "exit 75");
   environment["SLURM_RESTART_COUNT"] = "20";
