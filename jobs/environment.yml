@@ -6,6 +6,8 @@ channels:
 dependencies:
   - c-compiler
   - cxx-compiler
+  # The compilers bring ar and ranlib only under prefixed names, which CMake does not find.
+  - binutils
   - cmake>=3.25
   - ninja
   - pkg-config
