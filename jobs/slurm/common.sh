@@ -32,14 +32,13 @@ run_until_warned() {
   while kill -0 "$child" 2>/dev/null; do wait "$child" || true; done
   wait "$child" || status=$?
   child=
-  # Under KillOnBadExit the first rank to exit with 3 or 75 has the others killed, and srun reports their signal.
+  # srun's status can mislead. Under KillOnBadExit the first rank to exit with 3 or 75 has the others killed, and srun
+  # reports their signal. And it may exit with 0 when it has failed to launch the ranks.
   after=$(stored_result)
-  if ((status != 0)) && [[ $after != "$before" ]]; then
-    if [[ $after == *'"status": "interrupted"'* ]]; then return 75; fi
-    if [[ $after == *'"status": "stalled"'* ]]; then return 3; fi
-  fi
-  # srun may exit with 0 when it has failed to launch the ranks.
-  if ((status == 0)) && [[ $after == *'"status": "interrupted"'* ]]; then return 75; fi
+  case $after in
+    *'"status": "interrupted"'*) if [[ $status == 0 || $after != "$before" ]]; then return 75; fi ;;
+    *'"status": "stalled"'*) if [[ $status != 0 && $after != "$before" ]]; then return 3; fi ;;
+  esac
   # USR1 kills a program that has yet to catch it, or that has no state to save. If it ends just as the signal
   # comes, bash loses its status and gives -1.
   if ((warned && (status > 128 || status < 0))); then return 75; fi
