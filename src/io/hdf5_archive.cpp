@@ -98,7 +98,9 @@ Archive read_image(std::string image) {
 std::string encode_archive(const Archive& archive) {
   const std::lock_guard lock(library_mutex);
   const Handle access(access_in_memory());
-  const Handle file(H5Fcreate("ergomf-image", H5F_ACC_TRUNC, H5P_DEFAULT, access));
+  const Handle options(H5Pcreate(H5P_FILE_CREATE));
+  checked(H5Pset_obj_track_times(options, false));  // HDF5 2 would stamp the root, and equal archives would differ.
+  const Handle file(H5Fcreate("ergomf-image", H5F_ACC_TRUNC, options, access));
   const auto format = static_cast<double>(stored_format);
   if (!archive.arrays.contains("format")) write_dataset(file, "format", H5T_NATIVE_DOUBLE, {}, &format);
   for (const auto& [name, array] : archive.arrays)
