@@ -25,11 +25,17 @@
 namespace ergomf {
 namespace {
 
+/// Newer versions of CLI11 would reflow the examples as prose.
+void keep_footers_verbatim(auto& formatter) {
+  if constexpr (requires { formatter.enable_footer_formatting(false); }) formatter.enable_footer_formatting(false);
+}
+
 class CommandLine {
  public:
   CommandLine() : app_("Solves ergodic mean field control problems and games.", "ergomf") {
     app_.require_subcommand(1);
     app_.set_version_flag("--version", std::string("ergomf ") + version());
+    keep_footers_verbatim(*app_.get_formatter());
     app_.footer("Example:\n  ergomf solve jobs/problems/test2.toml\nEvery command has its own --help.");
     add_solvers();
     add_readers();
