@@ -26,6 +26,7 @@ function(ergomf_add_tests label)
 endfunction()
 
 ergomf_add_tests(unit support expression kernels domain model problem device network sampling loss optimizer estimation planning training io)
+target_link_libraries(ergomf_unit_tests PRIVATE OpenMP::OpenMP_CXX PkgConfig::OPENBLAS)
 if(ERGOMF_SANITIZE)
   add_subdirectory(fuzz)
   return()

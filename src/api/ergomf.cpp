@@ -3,6 +3,7 @@
 #include <iostream>
 
 #include "api/embedding.hpp"
+#include "device/cpu/linear_algebra.hpp"
 #include "parallel/mpi.hpp"
 #include "run/solve_to_folder.hpp"
 #include "solution/solution.hpp"
@@ -31,6 +32,7 @@ Problem Problem::parse(const std::string& toml, const std::vector<std::string>& 
 Result Problem::solve(const SolveOptions& options, MPI_Comm communicator) const {
   if (options.folder.empty()) fail("SolveOptions::folder: name the folder to write");
   if (options.resume && options.overwrite) fail("SolveOptions: resume and overwrite exclude each other");
+  const cpu::SerialBlasScope serial;
   const Ranks ranks = communicator == MPI_COMM_NULL ? Ranks() : ranks_of(communicator);
   Log log = options.verbose && ranks.is_root() ? Log(std::cerr, false) : Log();
   const SolveRequest request{{options.folder, options.resume, options.overwrite}, options.device, options.max_seconds};
@@ -42,12 +44,15 @@ struct Solution::Stored {
   std::unique_ptr<ergomf::Solution> solution;
 };
 
-Solution::Solution(const std::filesystem::path& folder)
-    : stored_(std::make_shared<Stored>(Stored{load_solution(folder, 1)})) {}
+Solution::Solution(const std::filesystem::path& folder) {
+  const cpu::SerialBlasScope serial;
+  stored_ = std::make_shared<Stored>(Stored{load_solution(folder, 1)});
+}
 
 std::size_t Solution::dimension() const { return stored_->solution->model().dimension; }
 
 Values Solution::evaluate(std::span<const double> points) const {
+  const cpu::SerialBlasScope serial;
   return values_at<Values>(*stored_->solution, points);
 }
 

@@ -1,8 +1,11 @@
+#include <cblas.h>
+#include <omp.h>
 #include <numeric>
 
 #include "device/buffer.hpp"
 #include "device/cpu/cpu_device.hpp"
 #include "device/cpu/lane_pool.hpp"
+#include "device/cpu/linear_algebra.hpp"
 #include "device/debug/debug_device.hpp"
 #include "device/partial_sums.hpp"
 #include "device/plain_algebra.hpp"
@@ -85,6 +88,23 @@ TEST(CpuDevice, MultipliesALargeMatrixAndAVectorInEveryLayout) {
     plain::multiply(product);
     EXPECT_THAT(found, Pointwise(DoubleNear(1e-12), wanted)) << layout;
   }
+}
+
+/// An OpenMP build of OpenBLAS would start a team as large as OpenMP's number, on every rank.
+TEST(SerialBlasScope, KeepsEitherBuildOfTheBlasToOneThreadAndGivesBothNumbersBack) {
+  const auto usable = [] {
+    return openblas_get_parallel() == OPENBLAS_OPENMP ? omp_get_max_threads() : openblas_get_num_threads();
+  };
+  openblas_set_num_threads(2);
+  omp_set_num_threads(3);
+  const int before = usable();
+  {
+    const cpu::SerialBlasScope serial;
+    const CpuDevice device(Ranks(), 2);
+    EXPECT_EQ(usable(), 1);
+  }
+  EXPECT_EQ(usable(), before);
+  EXPECT_EQ(omp_get_max_threads(), 3);
 }
 
 TEST(PartialSums, AddUpAnyNumberOfParts) {

@@ -69,7 +69,9 @@ Index threads_for_rank(const Ranks& ranks) {
     CPU_AND(&common, &common, &own);
     sharers += CPU_COUNT(&common) > 0 ? 1 : 0;
   }
-  if (std::getenv("OMP_NUM_THREADS") != nullptr) return omp_get_max_threads();
+  // OpenMP's own number may have been lowered for the BLAS.
+  const char* wanted = std::getenv("OMP_NUM_THREADS");
+  if (const Index count = wanted == nullptr ? 0 : std::strtol(wanted, nullptr, 10); count > 0) return count;
   Index threads = omp_get_num_procs() / std::max<Index>(1, sharers);
   const double allowed = std::ceil(cgroup_cores());  // A container may see more cores than it is allowed time on.
   if (std::isfinite(allowed)) threads = std::min(threads, static_cast<Index>(allowed) / ranks.size_on_node());

@@ -97,13 +97,12 @@ void blas_gemm(double /*tag*/, Args... args) {
   cblas_dgemm(args...);
 }
 
-/// Returns the number before. An OpenMP build of OpenBLAS would set OpenMP's number too.
+/// Returns the number before. An OpenMP build of OpenBLAS goes by OpenMP's number, whatever its own is.
 int set_blas_threads([[maybe_unused]] int threads) {
 #ifdef OPENBLAS_VERSION
-  const int lanes = omp_get_max_threads();
   const int before = openblas_get_num_threads();
   openblas_set_num_threads(threads);
-  omp_set_num_threads(lanes);
+  if (openblas_get_parallel() == OPENBLAS_OPENMP) omp_set_num_threads(threads);
   return before;
 #else
   return 1;
@@ -123,14 +122,16 @@ void start_linear_algebra() {
 #endif
 }
 
-SerialBlasScope::SerialBlasScope() {
+SerialBlasScope::SerialBlasScope() : team_(omp_get_max_threads()) {
   const std::lock_guard lock(scopes_mutex);
-  if (open_scopes++ == 0) threads_outside_scopes = set_blas_threads(1);
+  const int before = set_blas_threads(1);
+  if (open_scopes++ == 0) threads_outside_scopes = before;
 }
 
 SerialBlasScope::~SerialBlasScope() {
   const std::lock_guard lock(scopes_mutex);
   if (--open_scopes == 0) set_blas_threads(threads_outside_scopes);
+  omp_set_num_threads(team_);
 }
 
 template <class T>

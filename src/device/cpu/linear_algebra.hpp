@@ -5,7 +5,7 @@
 /// The CPU's versions of Device's linear algebra. Each runs on the calling thread.
 namespace ergomf::cpu {
 
-/// Keeps the BLAS to one thread: the lanes are the threads.
+/// Keeps the BLAS to one thread: the lanes are the threads. With a BLAS on OpenMP, that holds for the calling thread.
 void start_linear_algebra();
 
 /// Does the same for a scope. When the last such scope ends, the BLAS gets its threads back, for a host such as NumPy.
@@ -15,6 +15,9 @@ class SerialBlasScope {
   SerialBlasScope(const SerialBlasScope&) = delete;
   SerialBlasScope& operator=(const SerialBlasScope&) = delete;
   ~SerialBlasScope();
+
+ private:
+  int team_;  ///< OpenMP's number of threads before, which each thread has for itself.
 };
 
 template <class T>
