@@ -27,6 +27,7 @@ void AnsatzDesign::exchange(const Exchange& with, const Model& model) {
     networks[which].domain = model.domain;
     networks[which].exchange(with, which == 0 ? "networks/p/" : "networks/nu/");
   }
+  if (networks[0].mesh.knots != networks.back().mesh.knots) fail("the stored networks have different meshes");
   if (model.domain.has(Axis::Kind::space)) {
     reference_density.exchange(with, "networks/reference_density/", model.dimension);
     if (reference_density.size() != 1) fail("the stored reference density is inconsistent");
@@ -94,9 +95,7 @@ std::vector<double> Ansatz::initial_parameters(HostRandom& random, double amplit
 std::vector<double> Ansatz::perturbed_parameters(HostRandom& random, double amplitude) const {
   std::vector<double> all = parameters_on_host();
   for (Index which = 0; which < network_count(); ++which) {
-    const Range own = parameters_of(which);
-    for (Index k = own.begin + networks_[which].hidden_parameters(); k < own.end; ++k)
-      all[k] += amplitude * random.uniform(-1, 1);
+    networks_[which].perturb(&all[parameters_of(which).begin], random, amplitude);
   }
   return all;
 }

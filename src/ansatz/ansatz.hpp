@@ -20,6 +20,7 @@ struct AnsatzDesign {
   Formulas reference_density;
 
   bool is_penalty_form() const { return form == Form::penalty; }
+  bool is_on_mesh() const { return !networks[0].mesh.empty(); }
   std::string describe() const;
   void exchange(const Exchange& with, const Model& model);
 };

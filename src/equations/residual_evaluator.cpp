@@ -71,11 +71,12 @@ ResidualEvaluator::ResidualEvaluator(const Model& model, const Document& documen
                          w.value + population.log_weight,
                          steepness,
                          equations.response - first[3] / first[0],
-                         p.value};
-  if (model.dimension == 2) {
-    pointwise_formulas_.push_back(equations.fokker_planck);
-    append(pointwise_formulas_, p.slopes);
-    append(pointwise_formulas_, flux_over_density(batch_, p, w, population));
+                         p.value,
+                         residuals.emphasis};
+  if (model.dimension <= 2) {
+    append(pointwise_formulas_, {equations.fokker_planck, equations.diffusion_of_p});
+    const Exprs flux = flux_over_density(batch_, p, w, population);
+    for (Index j = 0; j < model.dimension; ++j) append(pointwise_formulas_, {p.slopes[j], flux[j]});
   }
   pointwise_rows_ = batch_.table.add_rows(length(pointwise_formulas_));
   const Expr defect = face_defect(equations, population);
@@ -182,8 +183,9 @@ ResidualEvaluator::Pointwise ResidualEvaluator::pointwise() {
   const auto row = [&](Index k) {
     return std::vector<double>(all.begin() + k * batch_.global_count(), all.begin() + (k + 1) * batch_.global_count());
   };
-  Pointwise values{row(0), row(1), row(2), row(3), row(4), row(5), row(6), row(7)};
-  if (batch_.model.dimension == 2) values.plane = {row(8), {row(9), row(10)}, {row(11), row(12)}};
+  Pointwise values{row(0), row(1), row(2), row(3), row(4), row(5), row(6), row(7), row(8)};
+  if (batch_.model.dimension == 1) values.plane = {row(9), row(10), {row(11)}, {row(12)}};
+  if (batch_.model.dimension == 2) values.plane = {row(9), row(10), {row(11), row(13)}, {row(12), row(14)}};
   return values;
 }
 

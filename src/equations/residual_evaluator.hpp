@@ -62,9 +62,10 @@ class ResidualEvaluator {
     std::vector<double> steepness;   ///< |∇ log ν|², or what it would be for the Gibbs density of p, if more.
     std::vector<double> response;    ///< Less its mean.
     std::vector<double> p;
-    /// In two dimensions: ∇·F/ν, ∇p and F/ν, where F is the flux.
+    std::vector<double> emphasis;  ///< The factor on each residual in the loss.
+    /// In one or two dimensions: ∇·F/ν, Σ κ_i ∂_i² p, ∇p and F/ν, where F is the flux.
     struct {
-      std::vector<double> divergence;
+      std::vector<double> divergence, diffusion_of_p;
       std::array<std::vector<double>, 2> costate, flux;
     } plane;
   };

@@ -61,6 +61,7 @@ GridReading::GridReading(const Subject& subject, ResidualEvaluator& evaluator, c
 
 DefectEquations::DefectEquations(const Subject& subject, const GridReading& reading)
     : reading_(reading),
+      model_(subject.model.copy()),
       kernel_(subject.kernel),
       fields_(subject.ansatz.network_count()),
       is_planner_(subject.model.kind == Kind::control),
@@ -69,7 +70,7 @@ DefectEquations::DefectEquations(const Subject& subject, const GridReading& read
       of_y_(tabulate(kernel_.of_y, 2, reading.points)) {
   constexpr double nil = 1e-10;  // Of the largest ν.
   constexpr double softest = 1e-4;
-  const Model model = subject.model.copy();
+  const Model& model = model_;
   const Expr h = model.in_log_density(model.dynamics.hamiltonian() + model.coupling);
   const Expr local_harm = derivative(h, model.m());
   Exprs outputs{is_planner_ ? h + local_harm : h};

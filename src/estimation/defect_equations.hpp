@@ -1,6 +1,7 @@
 #pragma once
 
 #include "device/cpu/stencil_matrix.hpp"
+#include "device/cpu/vector_function.hpp"
 #include "estimation/estimates.hpp"
 #include "expression/tape.hpp"
 
@@ -11,7 +12,7 @@ struct GridReading {
   /// All ranks take part. The evaluator is left with the means of this rule.
   GridReading(const Subject& subject, ResidualEvaluator& evaluator, const Quadrature& rule, double factor);
 
-  std::vector<std::vector<QuadratureNode>> rules;
+  AxisRules rules;
   GridShape shape;
   std::vector<double> points, moments;
   ResidualEvaluator::Pointwise here;
@@ -67,12 +68,13 @@ class DefectEquations {
   Values kernel_field(const Values& excess) const;
 
   const GridReading& reading_;
+  Model model_;
   const SeparableKernel& kernel_;
   Index fields_;
   bool is_planner_;
   double scale_;
   Index outputs_ = 0;
-  std::optional<HostFunction> local_;  ///< Of x, ∇p, log ν and s.
+  std::optional<VectorFunction> local_;  ///< Of x, ∇p, log ν and s.
   Values masses_, at_rest_, moment_functions_;
   /// Where ν is nil the networks may be far off, and the equations are nearly linearised, by this factor on z.
   Values softness_;

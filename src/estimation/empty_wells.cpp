@@ -114,7 +114,7 @@ class ThinPlaces {
   }
 
   Domain domain_;
-  std::vector<std::vector<QuadratureNode>> rules_;
+  AxisRules rules_;
   GridShape shape_;
   double stiffness_;
   Values log_nu_, residual_;

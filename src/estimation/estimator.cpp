@@ -48,10 +48,12 @@ class ResidualEffects {
   void measure(Poll poll) {
     const double seconds = plan_.point_seconds(subject_.ansatz);
     const double aim = plan_.allowed_error(result_.mean.lambda) / worth_noting;
-    if (result_.network_error() > aim && measure_on_grid(poll)) return;
+    // No grid helps where most of the error lies beyond the points.
+    const bool is_hopeless = result_.unseen_error > std::max(worth_noting * aim, result_.network_error() / 2);
+    if (result_.network_error() > aim && !is_hopeless && measure_on_grid(poll)) return;
     const Index parameters = subject_.ansatz.parameter_count();
     const bool by_adjoint = crowd_responds() && !plan_.is_first_order() && parameters <= most_adjoint_parameters &&
-                            has_linear_part() &&
+                            has_linear_part() && !subject_.ansatz.design().is_on_mesh() &&
                             std::pow(static_cast<double>(parameters), 3) * seconds_per_cubed_parameter < most_seconds_;
     if (by_adjoint) {
       const FirstOrderError first = dual_weighted_residual(subject_, aim, poll);

@@ -113,37 +113,65 @@ class AndersonMixing {
   std::vector<Values> steps_, reached_;
 };
 
-/// The changes in λ and in the cost, and how far the last steps moved them. NaN if it fails.
-Values solve_defect(const Subject& subject, const GridReading& reading, double aim) {
-  constexpr Index most_steps = 30;
-  constexpr double largest_change = 0.15;  // The root mean square of that in log ν.
-  constexpr double last_step = 0.03;       // Of the whole change.
-  const DefectEquations defect(subject, reading);
-  const ChordStep chord(defect);
-  AndersonMixing mixing(defect);
-  const Values residuals = defect.residuals();
-  Values z(residuals.size(), 0);
-  Values figures{0, 0, NAN};
-  double last_move = INFINITY;
-  for (Index count = 0; count < most_steps; ++count) {
-    auto [step, externality] = defect.change(z);
-    add_multiple(step, 1, residuals);
-    const double lambda = subject.model.dynamics.value_scale() * chord.take(step);
-    if (!std::isfinite(lambda + externality)) break;
-    const double move = worst(std::abs(lambda - figures[0]), std::abs(lambda - externality - figures[1]));
-    figures = {lambda, lambda - externality, std::max(move, std::exchange(last_move, move))};
-    const bool near = mixing.product(step, step) <= last_step * last_step * mixing.product(z, z);
-    if (!near || (figures[2] > aim && count + 1 < most_steps)) {
-      z = mixing.next(std::move(z), std::move(step));
-      continue;
+class DefectIteration {
+ public:
+  DefectIteration(const Subject& subject, const GridReading& reading, double aim)
+      : scale_(subject.model.dynamics.value_scale()),
+        aim_(aim),
+        defect_(subject, reading),
+        chord_(defect_),
+        mixing_(defect_),
+        residuals_(defect_.residuals()),
+        z_(residuals_.size(), 0) {}
+
+  /// The changes in λ and in the cost, and how far the last steps moved them. NaN if it has failed.
+  const Values& figures() const { return figures_; }
+
+  /// False at the end.
+  bool advance() {
+    constexpr Index most_steps = 30;
+    constexpr double largest_change = 0.15;  // The root mean square of that in log ν.
+    constexpr double last_step = 0.03;       // Of the whole change.
+    auto [step, externality] = defect_.change(z_);
+    add_multiple(step, 1, residuals_);
+    const double lambda = scale_ * chord_.take(step);
+    const double move = worst(std::abs(lambda - figures_[0]), std::abs(lambda - externality - figures_[1]));
+    figures_ = {lambda, lambda - externality, std::max(move, std::exchange(last_move_, move))};
+    const bool near = mixing_.product(step, step) <= last_step * last_step * mixing_.product(z_, z_);
+    if (++steps_ < most_steps && std::isfinite(move) && (!near || figures_[2] > aim_)) {
+      z_ = mixing_.next(std::move(z_), std::move(step));
+      return true;
     }
     double squares = 0;
-    for (Index i = 0; i < reading.shape.size(); ++i)
-      squares += defect.masses()[i] * std::pow(z[(i + 1) * defect.fields() - 1], 2);
-    if (squares < largest_change * largest_change) return figures;
-    break;
+    for (Index i = 0; i < length(defect_.masses()); ++i)
+      squares += defect_.masses()[i] * std::pow(z_[(i + 1) * defect_.fields() - 1], 2);
+    if (!near || !(squares < largest_change * largest_change)) figures_.assign(3, NAN);
+    return false;
   }
-  return {NAN, NAN, NAN};
+
+ private:
+  double scale_, aim_;
+  DefectEquations defect_;
+  ChordStep chord_;
+  AndersonMixing mixing_;
+  Values residuals_, z_;
+  Values figures_{0, 0, NAN};
+  double last_move_ = INFINITY;
+  Index steps_ = 0;
+};
+
+/// The first rank works, and all may stop between its steps.
+Values solve_defect(const Subject& subject, const GridReading& reading, double aim, Poll poll) {
+  const Ranks& ranks = subject.ansatz.device().ranks();
+  std::optional<DefectIteration> iteration;
+  poll();
+  if (ranks.is_root()) iteration.emplace(subject, reading, aim);
+  do {
+    poll();
+  } while (ranks.any(iteration && iteration->advance()));
+  Values figures = iteration ? iteration->figures() : Values(3);
+  ranks.broadcast(figures);
+  return figures;
 }
 
 /// A residual has up to twice the networks' frequencies, and differences need a few nodes to each wave.
@@ -153,6 +181,7 @@ Quadrature coarsest_grid(const Subject& subject) {
   constexpr double over_training = 1.3;
   constexpr Index least_nodes = 48;
   Quadrature rule = subject.quadrature.value_or(Quadrature{{{}, {}}, {0, 0}});
+  if (subject.ansatz.design().is_on_mesh()) return rule;
   const Index for_parameters =
       std::llround(nodes_per_root_of_parameters * std::sqrt(subject.ansatz.network(0).parameter_count()));
   for (Index& count : rule.nodes_per_axis)
@@ -174,7 +203,8 @@ std::optional<GridCorrection> correct_on_grid(const Subject& subject, ResidualEv
   constexpr double seconds_per_unknown = 8e-6;
   constexpr double share_for_iteration = 0.02;
   constexpr double share_for_grid = 0.5;
-  constexpr Index usual_grids = 3;  // Two may agree by chance.
+  constexpr Index usual_grids = 3;             // Two may agree by chance.
+  constexpr double share_for_two_grids = 0.1;  // But not both on so small a correction.
   if (subject.model.dimension != 2 || subject.ansatz.design().is_penalty_form()) return std::nullopt;
   const auto fields = static_cast<double>(subject.ansatz.network_count());
   const double numbers = numbers_per_block * fields * fields +
@@ -185,25 +215,25 @@ std::optional<GridCorrection> correct_on_grid(const Subject& subject, ResidualEv
   const Quadrature rule = coarsest_grid(subject);
   const auto factor_of = [](Index grid) { return std::pow(std::numbers::sqrt2, grid); };
   const auto nodes_of = [&](Index grid) {
-    const std::vector<std::vector<QuadratureNode>> rules = rule.rules(subject.model.domain, factor_of(grid));
+    const AxisRules rules = rule.rules(subject.model.domain, factor_of(grid));
     return static_cast<double>(rules[0].size() * rules[1].size());
   };
   if (nodes_of(1) > most_nodes) return std::nullopt;
 
-  const Ranks& ranks = subject.ansatz.device().ranks();
   GridCorrection found;
   double last_change = 0;
+  double largest = 0;
   for (Index grid = 0; nodes_of(grid) <= most_nodes; ++grid) {
     poll();
     const GridReading reading(subject, evaluator, rule, factor_of(grid));
-    Values figures(3);
-    if (ranks.is_root()) figures = solve_defect(subject, reading, share_for_iteration * allowed_error);
-    ranks.broadcast(figures);
+    const Values figures = solve_defect(subject, reading, share_for_iteration * allowed_error, poll);
     if (!std::isfinite(figures[0] + figures[1])) return std::nullopt;
     // The error is of second order, so the change from the last grid is as large as what is left.
     const double change = grid == 0 ? 0 : std::abs(figures[0] - found.lambda);
     found = {figures[0], figures[1], std::max(change, std::exchange(last_change, change) / 2), figures[2]};
     const bool is_out_of_reach = found.grid_error * nodes_of(grid) / most_nodes > 2 * allowed_error;
+    largest = std::max(largest, std::abs(found.lambda));
+    if (grid > 0 && largest < share_for_two_grids * allowed_error) break;
     if (grid + 1 >= usual_grids && (found.grid_error < share_for_grid * allowed_error || is_out_of_reach)) break;
   }
   return found;

@@ -114,7 +114,8 @@ void MeanEstimator::keep_sample() {
 }
 
 void MeanEstimator::by_quadrature(Poll poll) {
-  constexpr Index least_rules = 3;  // Two may agree by chance.
+  constexpr Index least_rules = 3;        // Two may agree by chance.
+  constexpr double beyond_chance = 1e-3;  // But not to this share of the aim.
   constexpr double most_numbers = 1e8;
   result_.method = "Gauss quadrature";
   const auto dimension = static_cast<double>(model_.dimension);
@@ -140,9 +141,8 @@ void MeanEstimator::by_quadrature(Poll poll) {
     const auto next = static_cast<double>(2 * rule.size());
     const bool spent =
         next > points_left() || next * static_cast<double>(evaluator_.batch().table.row_count()) > most_numbers;
-    if (has_result_ &&
-        (spent || (length(readings) >= least_rules && !(std::max(result_.sampling_error, result_.cost_error) > aim()))))
-      return;
+    const double bearable = (length(readings) < least_rules ? beyond_chance : 1) * aim();
+    if (has_result_ && (spent || !(std::max(result_.sampling_error, result_.cost_error) > bearable))) return;
   }
 }
 

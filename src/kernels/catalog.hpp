@@ -6,6 +6,7 @@
 #include "kernels/embedding_kernels.hpp"
 #include "kernels/layer_kernels.hpp"
 #include "kernels/matrix_kernels.hpp"
+#include "kernels/mesh_kernels.hpp"
 #include "kernels/point_kernels.hpp"
 #include "kernels/series_kernels.hpp"
 #include "kernels/tape_kernel.hpp"
@@ -32,7 +33,7 @@ constexpr auto all_kernels =
     kernels_in_precision<float> + kernels_in_precision<double> +
     KernelList<Copy<float, double>, Multiply, RunTape, RunStrands, AddSeries, SeriesGradient, SeriesDirectionAdjoint,
                DrawUniform, DrawLattice, MapAxes, NumberColumns, JudgeGradient, Descend, Damp, PackTriangle,
-               SpoilOnFailure, AddSquares, JacobiScales>{};
+               SpoilOnFailure, AddSquares, JacobiScales, AddMesh, MeshAdjoint, MeshDirectionAdjoint>{};
 
 /// The array of entry<Kernel>() over the catalog.
 template <class Entry>

@@ -4,6 +4,7 @@
 
 #include "expression/calculus.hpp"
 #include "kernels/array_kernels.hpp"
+#include "kernels/mesh_kernels.hpp"
 
 namespace ergomf {
 
@@ -69,12 +70,15 @@ void Jacobian::residuals(double* values) {
 
 void Jacobian::backward(const NetworkEvaluation& evaluation, Range columns, Index lane, const JacobianView& view) {
   CollocationBatch& batch = objective_.batch_;
-  const JacobianView own = view.restricted(batch.ansatz.parameters_of(evaluation.network));
+  const Index first = evaluation.network * MeshRow::numbers;
+  const JacobianView own =
+      view.restricted(batch.ansatz.design().is_on_mesh() ? Range{first, first + MeshRow::numbers}
+                                                         : batch.ansatz.parameters_of(evaluation.network));
   if (own.rows != nullptr)
     batch.ansatz.network(evaluation.network).backward(batch.request(evaluation), columns, lane, &own);
 }
 
-void Jacobian::compute(Range parameters, double* matrix) {
+void Jacobian::compute_local(Range parameters, double* matrix) {
   CollocationBatch& batch = objective_.batch_;
   const Index width = parameters.size();
   const Index block = batch.columns() * width;
@@ -88,10 +92,57 @@ void Jacobian::compute(Range parameters, double* matrix) {
         backward(**evaluation, columns, lane, {matrix + e * block, width, parameters});
     }
   });
+}
+
+double* Jacobian::compute_feedback(const Feedback& feedback, Range parameters) {
+  CollocationBatch& batch = objective_.batch_;
+  const Index width = parameters.size();
+  const NetworkEvaluation& evaluation = *feedback.evaluation[0];
+  feedback.fill.run(batch.columns(evaluation));
+  double* of_values = of_values_.reserve(batch.columns(evaluation) * width);
+  objective_.on_tiles(feedback.evaluation, [&](Range columns, Index lane) {
+    batch.device().for_each({1, columns.size() * width}, Fill<double>{of_values + columns.begin * width, 0});
+    backward(evaluation, columns, lane, {of_values, width, parameters});
+  });
+  return of_values;
+}
+
+void Jacobian::compute(Range parameters, double* matrix) {
+  const Index block = objective_.batch_.columns() * parameters.size();
+  compute_local(parameters, matrix);
   add_feedback(parameters, matrix);
   for (Index e = 0; e < equations(); ++e) {
-    if (!equations_[e].projection.empty()) project(equations_[e], width, matrix + e * block);
+    if (!equations_[e].projection.empty()) project(equations_[e], parameters.size(), matrix + e * block);
   }
+}
+
+Jacobian::OnMesh Jacobian::on_mesh() {
+  CollocationBatch& batch = objective_.batch_;
+  const Index width = batch.ansatz.network_count() * MeshRow::numbers;
+  const auto rows_at = [&](const double* rows, Index count) {
+    std::vector<double> numbers(count * width);
+    if (count > 0) batch.device().download(numbers.data(), rows, 8 * count * width);
+    return numbers;
+  };
+  const auto fetch = [&](const Exprs& rows, Index columns) {
+    DenseMatrix matrix(length(rows), columns);
+    if (!rows.empty()) matrix.entries = batch.table.download(rows, columns);
+    return matrix;
+  };
+  OnMesh found;
+  compute_local({0, width}, of_values_.reserve(rows() * width));
+  found.rows = rows_at(of_values_.data(), rows());
+  for (const Equation& equation : equations_) {
+    found.sensitivities.push_back(fetch(feedback_.empty() ? Exprs{} : equation.sensitivities, batch.columns()));
+    found.free_modes.push_back(
+        fetch(equation.projection.empty() ? Exprs{} : Exprs{equation.projection[1]}, batch.columns()).entries);
+  }
+  for (const Feedback& feedback : feedback_) {
+    const Index columns = batch.columns(*feedback.evaluation[0]);
+    std::vector<double> rows = rows_at(compute_feedback(feedback, {0, width}), columns);
+    found.feedback.emplace_back(std::move(rows), fetch(feedback.influences, columns));
+  }
+  return found;
 }
 
 /// J += (∂r/∂g) (dg/du) (∂u/∂θ), for the mean fields g of the values u.
@@ -101,16 +152,11 @@ void Jacobian::add_feedback(Range parameters, double* matrix) {
   Device& device = batch.device();
   const BatchTable& table = batch.table;
   const Index width = parameters.size();
-  const Index means = length(feedback_[0].influences);
+  const Index means = mean_fields();
   device.for_each({1, means * width}, Fill<double>{of_means_.reserve(means * width), 0});
   for (const Feedback& feedback : feedback_) {
     const NetworkEvaluation& evaluation = *feedback.evaluation[0];
-    feedback.fill.run(batch.columns(evaluation));
-    double* of_values = of_values_.reserve(batch.columns(evaluation) * width);
-    objective_.on_tiles(feedback.evaluation, [&](Range columns, Index lane) {
-      device.for_each({1, columns.size() * width}, Fill<double>{of_values + columns.begin * width, 0});
-      backward(evaluation, columns, lane, {of_values, width, parameters});
-    });
+    const double* of_values = compute_feedback(feedback, parameters);
     device.multiply(Product<double>{means,
                                     width,
                                     batch.columns(evaluation),

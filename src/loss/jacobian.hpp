@@ -1,5 +1,6 @@
 #pragma once
 
+#include "device/cpu/dense_matrix.hpp"
 #include "loss/objective.hpp"
 
 namespace ergomf {
@@ -16,6 +17,18 @@ class Jacobian {
   void residuals(double* values);
   /// The columns of some parameters, without padding. Call `residuals` first.
   void compute(Range parameters, double* matrix);
+
+  /// In place of `compute`, for networks on a mesh: J = L + S M on the host, before the free modes are taken out.
+  struct OnMesh {
+    std::vector<double> rows;  ///< Of L, as MeshRows takes them.
+    /// For each equation: its part of Sᵀ, and its free mode. Either may be empty.
+    std::vector<DenseMatrix> sensitivities;
+    std::vector<std::vector<double>> free_modes;
+    /// This rank's term of M is the sum of these influences times their rows.
+    std::vector<std::pair<std::vector<double>, DenseMatrix>> feedback;
+  };
+  OnMesh on_mesh();
+  Index mean_fields() const { return feedback_.empty() ? 0 : length(feedback_[0].influences); }
 
  private:
   struct Equation {
@@ -34,6 +47,9 @@ class Jacobian {
   };
 
   void backward(const NetworkEvaluation& evaluation, Range columns, Index lane, const JacobianView& view);
+  /// These two write the rows of every equation with the mean fields held, and of what one feedback reads.
+  void compute_local(Range parameters, double* matrix);
+  double* compute_feedback(const Feedback& feedback, Range parameters);
   void add_feedback(Range parameters, double* matrix);
   void project(const Equation& equation, Index width, double* block);
 

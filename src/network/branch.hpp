@@ -34,6 +34,7 @@ std::unique_ptr<Branch> make_hidden_branch(Device& device, const NetworkDesign& 
                                            Layout& layout);
 
 std::unique_ptr<Branch> make_dictionary_branch(Device& device, const NetworkDesign& design, Layout& layout);
+std::unique_ptr<Branch> make_mesh_branch(Device& device, const NetworkDesign& design, Layout& layout);
 std::unique_ptr<Branch> make_series_branch(Device& device, const NetworkDesign& design, Layout& layout);
 
 }  // namespace ergomf

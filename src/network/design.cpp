@@ -8,6 +8,7 @@
 #include <iterator>
 #include <set>
 
+#include "kernels/mesh_kernels.hpp"
 #include "network/family.hpp"
 #include "support/error.hpp"
 #include "support/limits.hpp"
@@ -24,6 +25,24 @@ bool partitions(const std::vector<Index>& starts, Index count) {
          std::adjacent_find(starts.begin(), starts.end(), std::greater_equal()) == starts.end();
 }
 
+bool spans_axis(const std::vector<double>& knots, const Axis& axis) {
+  const Index count = length(knots);
+  if (count <= SplineTable::order || knots.front() != axis.lower || knots.back() != axis.upper) return false;
+  for (Index i = 1; i < count; ++i) {
+    const bool is_single = i + 1 == count || (i == 1 && !axis.is_periodic());
+    const Index back = is_single ? 1 : MeshDesign::most_repeats;
+    if (!(knots[i - 1] <= knots[i]) || (i >= back && knots[i - back] == knots[i])) return false;
+  }
+  return true;
+}
+
+bool has_consistent_mesh(const NetworkDesign& design) {
+  const auto& [first, second] = design.mesh.knots;
+  return design.dimension() == 2 && design.layers.empty() && design.series.classes() == 0 &&
+         design.dictionary.coefficients().empty() && spans_axis(first, design.domain[0]) &&
+         spans_axis(second, design.domain[1]) && length(first) * length(second) <= limits::parameters;
+}
+
 bool is_consistent(const NetworkDesign& design) {
   const Index d = design.dimension();
   const PatchDesign& patches = design.patches;
@@ -31,7 +50,9 @@ bool is_consistent(const NetworkDesign& design) {
   if (length(design.layers) > limits::layers || !within(design.layers, 1, limits::width)) return false;
   if (!design.layers.empty() && design.family->objection(design)) return false;
   if (length(design.dictionary.labels) != design.dictionary.terms.size()) return false;
-  if (design.layers.empty() && series.classes() == 0 && design.dictionary.labels.empty()) return false;
+  if (design.mesh.empty() ? design.layers.empty() && series.classes() == 0 && design.dictionary.labels.empty()
+                          : !has_consistent_mesh(design))
+    return false;
   if ((design.has_patches() || design.family->design_patches != nullptr) &&
       (patches.slots < 1 || patches.slots > d || length(patches.coordinates) != d * patches.slots ||
        length(patches.classes) != d || patches.waves.empty() || length(patches.waves) % patches.slots != 0 ||
@@ -71,7 +92,23 @@ std::vector<Index> DictionaryDesign::coefficients() const {
   return distinct;
 }
 
+Index MeshDesign::functions(const Domain& domain, Index axis) const {
+  return length(knots[axis]) - 1 + (domain[axis].is_periodic() ? 0 : SplineTable::order - 1);
+}
+
+MeshDesign::Band MeshDesign::band(const Domain& domain, Index networks) const {
+  constexpr Index degree = SplineTable::order - 1;
+  const auto along = [&](Index slow) {
+    const Index line = functions(domain, 1 - slow);
+    const bool folded = domain[slow].is_periodic();
+    const Index nodes = (folded ? 2 : 1) * degree * line + (domain[1 - slow].is_periodic() ? line : degree + 1);
+    return Band{slow, folded, std::min(nodes, line * functions(domain, slow)) * networks - 1};
+  };
+  return along(0).reach < along(1).reach ? along(0) : along(1);
+}
+
 std::string NetworkDesign::describe() const {
+  if (!mesh.empty()) return fmt::format("{} x {} B-splines", mesh.functions(domain, 0), mesh.functions(domain, 1));
   std::vector<std::string> parts;
   if (!layers.empty()) {
     parts.push_back(fmt::format("{} [{}] {}", family->name, fmt::join(layers, ", "), name_of(activation)));
@@ -100,6 +137,10 @@ void NetworkDesign::exchange(const Exchange& with, const std::string& prefix) {
     with(prefix + "dictionary/labels", dictionary.labels);
     dictionary.features.exchange(with, prefix + "dictionary/features/", dimension());
     dictionary.terms.exchange(with, prefix + "dictionary/terms/", dictionary.features.size());
+  }
+  if (with.restores() ? !with.lacks(prefix + "mesh/flat_walls") : !mesh.empty()) {
+    with(prefix + "mesh/flat_walls", mesh.flat_walls);
+    for (const Index j : {0, 1}) with(fmt::format("{}mesh/knots/{}", prefix, j), mesh.knots[j]);
   }
   if (with.restores() && !is_consistent(*this)) fail("the stored network '{}' is inconsistent", prefix);
 }

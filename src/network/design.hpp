@@ -1,5 +1,7 @@
 #pragma once
 
+#include <array>
+
 #include "domain/domain.hpp"
 #include "expression/formulas.hpp"
 #include "problem/settings.hpp"
@@ -39,10 +41,31 @@ struct DictionaryDesign {
   std::vector<Index> coefficients() const;
 };
 
+/// Products of B-splines of degree 7 along the two axes of the plane.
+struct MeshDesign {
+  /// At a knot that is given so many times, only the slope is continuous.
+  static constexpr Index most_repeats = 6;
+
+  /// From one end of each axis to the other. Only round a torus may an end be repeated, and there only the first.
+  std::array<std::vector<double>, 2> knots;
+  bool flat_walls = false;
+
+  bool empty() const { return knots[0].empty(); }
+  Index functions(const Domain& domain, Index axis) const;
+
+  /// The order of some networks' coefficients that keeps those of each cell closest together.
+  struct Band {
+    Index slow_axis;
+    bool folded;  ///< Whether the lines along that axis are taken from its two ends in turn, as round a torus.
+    Index reach;
+  };
+  Band band(const Domain& domain, Index networks) const;
+};
+
 struct NetworkFamily;
 
 /// All that is needed to build a network u(x) = hidden layers + dictionary + series, any of which may be absent.
-/// A stored solution holds it in full.
+/// Or else it is a mesh + the fixed terms of a dictionary. A stored solution holds it in full.
 struct NetworkDesign {
   Domain domain;
   /// What the hidden layers read: the domain's features, or the plain coordinates as in the paper.
@@ -53,6 +76,7 @@ struct NetworkDesign {
   PatchDesign patches;
   SeriesDesign series;
   DictionaryDesign dictionary;
+  MeshDesign mesh;
 
   Index dimension() const { return domain.dimension(); }
   bool reads_features() const { return inputs == Inputs::features; }
@@ -68,7 +92,7 @@ struct Block {
   Index offset = 0;
   Index rows = 0;
   Index columns = 0;
-  enum class Role { weights, bias, output, output_bias, dictionary, series } role = Role::weights;
+  enum class Role { weights, bias, output, output_bias, dictionary, series, mesh } role = Role::weights;
 
   Index size() const { return rows * columns; }
 };

@@ -1,7 +1,9 @@
 #include "network/network.hpp"
 
 #include <algorithm>
+#include <cmath>
 #include <map>
+#include <numbers>
 
 #include "network/family.hpp"
 
@@ -17,6 +19,7 @@ Network::Network(Device& device, NetworkDesign design, Precision precision) : de
   };
   if (!design_.dictionary.labels.empty()) add(make_dictionary_branch);
   if (design_.series.classes() > 0) add(make_series_branch);
+  if (!design_.mesh.empty()) add(make_mesh_branch);
 }
 
 std::vector<double> Network::initial_parameters(HostRandom& random, double amplitude, double output_bias) const {
@@ -35,10 +38,35 @@ std::vector<double> Network::initial_parameters(HostRandom& random, double ampli
         case Block::Role::output_bias: parameters.push_back(output_bias); break;
         case Block::Role::dictionary:
         case Block::Role::series: parameters.push_back(amplitude * unit); break;
+        case Block::Role::mesh: parameters.push_back(0); break;
       }
     }
   }
+  if (!design_.mesh.empty()) perturb(parameters.data(), random, amplitude);
   return parameters;
+}
+
+void Network::perturb(double* parameters, HostRandom& random, double amplitude) const {
+  if (design_.mesh.empty()) {
+    for (Index k = hidden_parameters_; k < parameter_count(); ++k) parameters[k] += amplitude * random.uniform(-1, 1);
+    return;
+  }
+  // The coefficients of B-splines are nearly the function's values, so these are long waves.
+  constexpr Index harmonics = 4;
+  constexpr double turn = 2 * std::numbers::pi;
+  const Block& block = layout_.blocks().back();
+  const auto wave = [&](Index multiple, Index place, Index count, double phase) {
+    return std::cos(turn * (static_cast<double>(multiple * place) / static_cast<double>(count) + phase));
+  };
+  for (Index mode = 1; mode < harmonics * harmonics; ++mode) {
+    const Index m = mode % harmonics;
+    const Index n = mode / harmonics;
+    const std::vector<double> phases = random.uniforms(2, 0, 1);
+    for (Index k = 0; k < block.size(); ++k) {
+      parameters[k] += amplitude / static_cast<double>(m * m + n * n) * wave(m, k, block.columns, phases[0]) *
+                       wave(n, k / block.columns, block.rows, phases[1]);
+    }
+  }
 }
 
 std::vector<double> Network::extend(const Network& smaller, const double* parameters, HostRandom& random) const {
@@ -110,8 +138,9 @@ double Network::flops(JetLayout jet, bool along_axes) const {
 }
 
 double Network::cost() const {
-  return flops({design_.dimension(), 1}, true) / 30 + workspace_bytes(design_.dimension()) / 24 +
-         4 * static_cast<double>(design_.series.waves()) +
+  constexpr double of_a_mesh = 200;
+  return (design_.mesh.empty() ? 0 : of_a_mesh) + flops({design_.dimension(), 1}, true) / 30 +
+         workspace_bytes(design_.dimension()) / 24 + 4 * static_cast<double>(design_.series.waves()) +
          static_cast<double>(design_.dictionary.terms.operations() + design_.dictionary.features.operations());
 }
 

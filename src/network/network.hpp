@@ -18,6 +18,8 @@ class Network {
 
   /// With a series, u starts flat but for waves of the given amplitude. Without one, all weights are Glorot's.
   std::vector<double> initial_parameters(HostRandom& random, double amplitude, double output_bias) const;
+  /// Adds random waves of this amplitude.
+  void perturb(double* parameters, HostRandom& random, double amplitude) const;
   /// Parameters for which this network equals a smaller one.
   std::vector<double> extend(const Network& smaller, const double* parameters, HostRandom& random) const;
   /// From device memory.

@@ -39,7 +39,7 @@ class GaussNewton final : public Optimizer {
     damping_.usual = std::max(10 * damping_.usual, damping_.least);
   }
 
-  Health health() override { return {gradient_norm_, failures_ >= 5, loss_ratio_}; }
+  Health health() override { return {gradient_norm_, failures_ >= 5, loss_ratio_, has_more_to_gain_}; }
 
   double memory_bytes(Index batch_size) const override {
     return 32 * static_cast<double>(count_) +
@@ -52,10 +52,17 @@ class GaussNewton final : public Optimizer {
     with("optimizer/failures", failures_);
     with("optimizer/loss_ratio", loss_ratio_);
     with("optimizer/gradient_norm", gradient_norm_);
+    if (!with.lacks("optimizer/has_more_to_gain")) with("optimizer/has_more_to_gain", has_more_to_gain_);
   }
 
  private:
   static constexpr double most_damping = 1e8;
+  /// Gains, which are 1 for an undamped step on linear equations.
+  static constexpr double overshot = 0.25;
+  static constexpr double overdamped = 1.2;
+  /// Shares of the loss: that a step must have promised, and that one leaves which had nothing to gain.
+  static constexpr double worth_gaining = 0.2;
+  static constexpr double at_rest = 0.99;
 
   double* gradient() const { return vectors_.data(); }
   double* direction() const { return vectors_.data() + count_; }
@@ -92,6 +99,7 @@ class GaussNewton final : public Optimizer {
   void search(double batch_size) {
     device_.for_each({1, count_}, Copy<double, double>{origin(), ansatz_.parameters()});
     loss_ratio_ = 1;
+    has_more_to_gain_ = false;
     bool moved = false;
     const auto restore = [&] {
       if (!moved) return;
@@ -115,6 +123,9 @@ class GaussNewton final : public Optimizer {
       const double gain = (before - after) / (found[slope] / batch_size);
       if (gain > 0) {
         loss_ratio_ = after / before;
+        has_more_to_gain_ =
+            (gain < overshot && found[slope] / batch_size > worth_gaining * before) ||
+            (gain > overdamped && trial == 0 && damping_.usual > damping_.least && loss_ratio_ < at_rest);
         damping_.usual = std::max(damping_.least, damping_.usual * (gain > 0.75 ? 0.1 : gain > 0.4 ? 0.5 : 1.5));
         return;
       }
@@ -123,7 +134,8 @@ class GaussNewton final : public Optimizer {
         damping_.usual = std::max(damping_.least, damping_.usual / 2);
         return;
       }
-      damping_.usual = std::min(most_damping, damping_.usual * (trial == 0 ? 10 : 30));
+      damping_.usual =
+          std::clamp(damping_.usual * (trial == 0 ? 10 : 30), equations_->least_useful_damping(), most_damping);
     }
     move(0);
     damping_.usual = std::min(damping_.usual, 1e3);
@@ -140,6 +152,7 @@ class GaussNewton final : public Optimizer {
   Damping damping_;
   double gradient_norm_ = 0;
   double loss_ratio_ = 1;
+  bool has_more_to_gain_ = false;
   Index failures_ = 0;
 };
 

@@ -245,6 +245,7 @@ std::unique_ptr<NormalEquations> make_normal_equations(Jacobian& jacobian, const
   // A Gram matrix of this side takes as long as a hundred iterations, which run at the speed of memory.
   constexpr Index largest_cheap_side = 4096;
   constexpr double share_of_memory = 0.8;  // The tables and the networks need the rest.
+  if (ansatz.design().is_on_mesh()) return make_mesh_equations(jacobian, ansatz, batch);
   const Index rows = jacobian.equations() * batch;
   const Index count = ansatz.parameter_count();
   const double room = share_of_memory * ansatz.device().memory_bytes();

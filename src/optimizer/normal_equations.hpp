@@ -28,6 +28,8 @@ class NormalEquations {
   /// The same without waiting for the verdict: where `solve` returns false, the step is NaN.
   virtual void find_step(Damping damping, const double* gradient, double* step, FunctionRef<void()> restore) = 0;
   virtual double memory_bytes() const = 0;
+  /// Below it, Damping::usual hardly changes the step.
+  virtual double least_useful_damping() const { return 0; }
 
   double derivative_seconds = 0;
 
@@ -45,5 +47,7 @@ enum class LinearSolver { automatic, direct, iterative };
 std::unique_ptr<NormalEquations> make_normal_equations(Jacobian& jacobian, const Ansatz& ansatz, Index batch,
                                                        double jacobian_bytes,
                                                        LinearSolver solver = LinearSolver::automatic);
+/// What that gives for networks on a mesh: a sparse solve on the first rank's host.
+std::unique_ptr<NormalEquations> make_mesh_equations(Jacobian& jacobian, const Ansatz& ansatz, Index batch);
 
 }  // namespace ergomf

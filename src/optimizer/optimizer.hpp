@@ -23,6 +23,8 @@ class Optimizer {
     bool failing = false;
     /// Of Gauss-Newton: the loss after the last step over that before it, on one batch.
     double loss_ratio = 1;
+    /// Whether that step gained little only because it was too long, or damped too much.
+    bool has_more_to_gain = false;
   };
   /// It may wait for the device.
   virtual Health health() = 0;

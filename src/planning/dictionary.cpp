@@ -138,7 +138,9 @@ void Dictionary::add_axis_splines(const Features& features, const std::optional<
     const Axis& axis = polynomial_domain_[j];
     Spline spline(axis.lower, axis.upper);
     for (const Expr g : roots) spline.split_at_roots(along_line(model_, {g}, j, probe.state(0)), scan);
-    const bool broken = spline.cells() > 1 || !roots.empty() || (!seamless && axis.is_periodic());
+    const bool may_break_at_seam = axis.is_periodic() && (!seamless || !roots.empty());
+    const Values breaks(spline.knots().begin() + (may_break_at_seam ? 0 : 1), spline.knots().end() - 1);
+    const bool broken = !breaks.empty() || !roots.empty();
     Values marks_along;
     for (Index i = j; i < length(marks); i += d) marks_along.push_back(marks[i]);
     Values lines = probe.state(0);
@@ -171,9 +173,19 @@ void Dictionary::add_axis_splines(const Features& features, const std::optional<
     for (Index i = 0; i < d; ++i) {
       if (i == j || (tied && structure.site_class[i] == structure.site_class[j])) coordinates.push_back(model_.x()[i]);
     }
-    splines_.push_back(
-        {.features = coordinates, .spline = spline, .axis = j, .only_places_points = !with_features.contains(j)});
+    splines_.push_back({.features = coordinates,
+                        .spline = spline,
+                        .axis = j,
+                        .only_places_points = !with_features.contains(j),
+                        .breaks = breaks});
   }
+}
+
+PlaneMesh::Outline Dictionary::outline(Index axis) const {
+  for (const TiedSpline& tied : splines_) {
+    if (tied.axis == axis) return {tied.spline.knots(), tied.breaks};
+  }
+  return {};
 }
 
 bool Dictionary::respects_boundary(Expr feature) const {

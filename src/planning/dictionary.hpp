@@ -9,6 +9,7 @@
 #include "planning/gaussian_start.hpp"
 #include "planning/leading_modes.hpp"
 #include "planning/plan.hpp"
+#include "planning/plane_mesh.hpp"
 #include "planning/product_basis.hpp"
 #include "planning/spline.hpp"
 #include "planning/term_list.hpp"
@@ -32,6 +33,9 @@ class Dictionary {
   enum class Role { value, density };
   /// Each level doubles the products. Empty if the plan has no dictionary.
   DictionaryDesign design(Role role, Index level);
+  /// What a mesh keeps of it: the Gaussian.
+  DictionaryDesign fixed_part(Role role) const;
+  PlaneMesh::Outline outline(Index axis) const;
   /// What AnsatzDesign::reference_density holds.
   Formulas reference_density() const;
 
@@ -63,6 +67,7 @@ class Dictionary {
     std::optional<double> walls;
     /// Whether its knots only place the points about a feature of several coordinates, and it gives no functions.
     bool only_places_points = false;
+    std::vector<double> breaks;  ///< Along an axis: the knots at which the data have kinks or jumps.
   };
 
   bool is_local() const { return plan_.well() && plan_.coverage() < Coverage::fine; }
@@ -76,6 +81,7 @@ class Dictionary {
   std::vector<BasisProduct> products(Index level) const;
   bool passes_messages() const;
   Expr leading_sum() const;
+  Expr gaussian_start(Role role) const;
   /// The smoothest functions of one coordinate.
   Exprs site_functions(Index j, Role role, Index count) const;
   void add_spline_terms(TermList& list, Index k, Role role, Index level) const;

@@ -43,17 +43,26 @@ Formulas Dictionary::reference_density() const {
   return gaussian_ ? Formulas({gaussian_->log_density(model_.x(), model_.domain)}) : Formulas();
 }
 
-DictionaryDesign Dictionary::design(Role role, Index level) {
+Expr Dictionary::gaussian_start(Role role) const {
   const Dynamics& dynamics = plan_.model().dynamics;
+  const Expr log_nu = gaussian_->log_density(model_.x(), model_.domain);
+  return role == Role::density       ? log_nu
+         : dynamics.has_gibbs_form() ? log_nu - model_.dynamics.drift_potential / dynamics.typical_diffusion
+                                     : gaussian_->value(model_.x()) / dynamics.value_scale();
+}
+
+DictionaryDesign Dictionary::fixed_part(Role role) const {
+  TermList list;
+  if (gaussian_) list.add_fixed(gaussian_start(role));
+  return list.finish();
+}
+
+DictionaryDesign Dictionary::design(Role role, Index level) {
   const Exprs x = model_.x();
   const bool of_value = role == Role::value;
   TermList list;
   if (gaussian_) {
-    const Expr log_nu = gaussian_->log_density(x, model_.domain);
-    const Expr start = !of_value ? log_nu
-                       : dynamics.has_gibbs_form()
-                           ? log_nu - model_.dynamics.drift_potential / dynamics.typical_diffusion
-                           : gaussian_->value(x) / dynamics.value_scale();
+    const Expr start = gaussian_start(role);
     list.add_fixed(start);
     // It was fitted on a sample, so it lacks the model's symmetry, and tied terms could not undo it.
     if (!gaussian_->is_exact() && plan_.coverage() < Coverage::fine)

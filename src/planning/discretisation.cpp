@@ -25,18 +25,23 @@ Discretisation::Discretisation(const Plan& plan, const std::optional<InitialGues
       floor_in_space_(first_floor_in_space) {}
 
 AnsatzDesign Discretisation::design() {
-  AnsatzDesign design = plan_.design(level_);
+  AnsatzDesign design = plan_.design(mesh_ ? 0 : level_);
   design.reference_density = dictionary_->reference_density();
   for (Index which = 0; which < length(design.networks); ++which) {
-    design.networks[which].domain = model_.domain;
-    design.networks[which].dictionary =
-        dictionary_->design(which == 0 ? Dictionary::Role::value : Dictionary::Role::density, level_);
+    NetworkDesign& network = design.networks[which];
+    const Dictionary::Role role = which == 0 ? Dictionary::Role::value : Dictionary::Role::density;
+    network.domain = model_.domain;
+    network.dictionary = mesh_ ? dictionary_->fixed_part(role) : dictionary_->design(role, level_);
+    if (!mesh_) continue;
+    network.layers.clear();
+    network.series = {};
+    network.mesh = mesh_->design(role == Dictionary::Role::value);
   }
   return design;
 }
 
 std::optional<Quadrature> Discretisation::quadrature(Index points, const SeriesDesign& series) const {
-  std::optional<Quadrature> rule = dictionary_->quadrature(level_, points, series);
+  std::optional<Quadrature> rule = mesh_ ? mesh_->quadrature() : dictionary_->quadrature(level_, points, series);
   if (!rule || !kernel().projected_axis) return rule;
   // The kernel's modes are integrated against ν, which may have half as many of its own.
   Index& nodes = rule->nodes_per_axis[*kernel().projected_axis];
@@ -60,15 +65,17 @@ Weighting Discretisation::weighting(bool by_quadrature) const {
     return weighting;
   }
   if (plan_.gaussian()) {
-    weighting.density_floor = floor_in_space_;
+    constexpr double floor_on_mesh = 1e-5;  // Its cells follow the residual everywhere, so the floor need not fall.
+    weighting.density_floor = mesh_ ? floor_on_mesh : floor_in_space_;
   } else if (plan_.coverage() < Coverage::line && plan_.scales().has_small_noise()) {
     weighting.density_floor = floor_with_shocks;
   }
   return weighting;
 }
 
-void Discretisation::grow(const Ansatz& trained, std::span<const double> points, std::span<const double> errors,
-                          double relative_residual) {
+void Discretisation::grow(const Ansatz& trained, std::span<const double> points,
+                          const ResidualEvaluator::Pointwise& errors, double relative_residual) {
+  if (mesh_) return mesh_->refine(model_.domain, {points, errors.emphasis, {errors.hjb, errors.fokker_planck}});
   // Waves do not reach far out, so the residual there stays as it was at the start. Weighted, it should be a tenth of
   // that under ν. Splines follow it everywhere.
   constexpr double share_far_out = 0.1;
@@ -76,10 +83,14 @@ void Discretisation::grow(const Ansatz& trained, std::span<const double> points,
   constexpr double most_floor = 1e-3;
   if (plan_.gaussian() && plan_.coverage() < Coverage::line && std::isfinite(relative_residual))
     floor_in_space_ = std::clamp(std::pow(share_far_out * relative_residual, 2), least_floor, most_floor);
-  dictionary_->refine(points, errors);
+  dictionary_->refine(points, errors.loss);
   if (dictionary_->will_learn(level_)) dictionary_->learn(trained, points, level_);
   const Settings& settings = plan_.settings();
   if (plan_.coverage() < Coverage::line || *settings.waves > 0 || !settings.layers->empty()) ++level_;
+}
+
+void Discretisation::move_to_mesh(double fineness) {
+  mesh_.emplace(model_.domain, std::array{dictionary_->outline(0), dictionary_->outline(1)}, fineness);
 }
 
 bool Discretisation::refine_kernel() {
@@ -99,6 +110,7 @@ void Discretisation::set_domain(const Domain& domain, const std::optional<Initia
   model_.domain = domain;
   level_ = level;
   floor_in_space_ = first_floor_in_space;
+  mesh_&& guess ? mesh_->widen(domain) : mesh_.reset();
   dictionary_ = std::make_unique<Dictionary>(plan_, model_, guess);
 }
 
@@ -117,6 +129,9 @@ void Discretisation::exchange(const Exchange& with) {
     fail("the stored stage of training is inconsistent");
   if (factor != noise_factor_) set_noise_factor(factor);
   dictionary_->exchange(with);
+  if (with.restores()) mesh_ = with.lacks("mesh/edges/0") ? std::nullopt : std::optional(PlaneMesh());
+  if (mesh_ && !plan_.may_use_mesh()) fail("the stored mesh is inconsistent");
+  if (mesh_) mesh_->exchange(with, model_.domain);
 }
 
 }  // namespace ergomf

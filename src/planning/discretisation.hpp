@@ -3,6 +3,7 @@
 #include <memory>
 #include <optional>
 
+#include "equations/residual_evaluator.hpp"
 #include "planning/dictionary.hpp"
 
 namespace ergomf {
@@ -27,13 +28,16 @@ class Discretisation {
   Weighting weighting(bool by_quadrature) const;
 
   /// The next level, and finer splines where the points' errors are largest.
-  void grow(const Ansatz& trained, std::span<const double> points, std::span<const double> errors,
+  void grow(const Ansatz& trained, std::span<const double> points, const ResidualEvaluator::Pointwise& errors,
             double relative_residual);
+  bool is_on_mesh() const { return mesh_.has_value(); }
+  /// From here on the networks are B-splines on a mesh.
+  void move_to_mesh(double fineness = 1);
   /// Doubles the modes of a projected kernel. False if it has none, or all that it may have.
   bool refine_kernel();
   /// κ becomes this multiple of the model's.
   void set_noise_factor(double factor);
-  /// The basis starts afresh on it, at the given level.
+  /// The basis starts afresh on it, at the given level. Only from a guess does a mesh go on.
   void set_domain(const Domain& domain, const std::optional<InitialGuess>& guess = {}, Index level = 0);
 
   void exchange(const Exchange& with);
@@ -43,6 +47,7 @@ class Discretisation {
   Model model_;
 
   std::unique_ptr<Dictionary> dictionary_;
+  std::optional<PlaneMesh> mesh_;
   Index level_ = 0;
   Index kernel_refinements_ = 0;
   double noise_factor_ = 1;

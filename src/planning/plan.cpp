@@ -317,6 +317,12 @@ Index Plan::batch_for(Index parameters) const {
                                             : 0)));
 }
 
+bool Plan::may_use_mesh() const {
+  const Settings& s = settings_;
+  return model_.dimension == 2 && *s.dictionary && !is_first_order() && s.form == Form::constrained &&
+         s.sampler == SamplerKind::lattice && *s.grow_batch && !s.normalisation_batch && !family().design_patches;
+}
+
 double Plan::point_seconds(const Ansatz& ansatz) const {
   // In nanoseconds: a point's own upkeep, that of each coordinate, and that of a coordinate in a term of the kernel.
   constexpr double per_point = 100;
@@ -334,6 +340,13 @@ double Plan::step_seconds(const Ansatz& ansatz) const {
   constexpr double points_per_jacobian = 8;
   constexpr double products_per_second = 4e10;
   const Index parameters = ansatz.parameter_count();
+  if (ansatz.design().is_on_mesh()) {
+    constexpr double points_per_coefficient = 60;  // Its rows of the Jacobian and of the normal matrix cost as many.
+    const auto reach = static_cast<double>(
+        ansatz.design().networks[0].mesh.band(ansatz.design().networks[0].domain, ansatz.network_count()).reach);
+    return static_cast<double>(parameters) *
+           (points_per_coefficient * point_seconds(ansatz) + reach * reach / products_per_second);
+  }
   const auto rows = static_cast<double>(ansatz.network_count() * batch_for(parameters));
   const double products =
       is_first_order() ? 0 : static_cast<double>(parameters) * std::min(rows, static_cast<double>(parameters));

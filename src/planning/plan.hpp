@@ -50,6 +50,8 @@ class Plan {
   std::vector<double> core_points(Index count, HostRandom& random) const;
 
   bool is_first_order() const { return settings_.optimizer != OptimizerKind::gauss_newton; }
+  /// Whether the networks may grow into a mesh.
+  bool may_use_mesh() const;
   bool may_have_several_solutions() const { return structure_.interaction.feedback > 0; }
   /// Whether some of those do not minimise a planner's cost, as the flat density may not.
   bool may_have_saddles() const { return model_.kind == Kind::control && may_have_several_solutions(); }

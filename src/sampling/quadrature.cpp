@@ -43,22 +43,34 @@ std::vector<QuadratureNode> rule_along(const Axis& axis, std::vector<double> kno
 
 }  // namespace
 
-std::vector<std::vector<QuadratureNode>> Quadrature::rules(const Domain& domain, double factor) const {
-  std::vector<std::vector<QuadratureNode>> all(domain.dimension());
+AxisRules Quadrature::rules(const Domain& domain, double factor) const {
+  AxisRules all(domain.dimension());
   for (Index j = 0; j < domain.dimension(); ++j)
     all[j] = rule_along(domain[j], knots[j], factor * static_cast<double>(nodes_per_axis[j]),
                         factor * static_cast<double>(nodes_per_cell));
   return all;
 }
 
-PointSet Quadrature::points(const Domain& domain, double factor) const {
-  const std::vector<std::vector<QuadratureNode>> rules = this->rules(domain, factor);
+AxisRules Quadrature::midpoints(Index factor) const {
+  const Index count = factor * nodes_per_cell;
+  AxisRules all(knots.size());
+  for (Index j = 0; j < length(knots); ++j) {
+    for (Index cell = 0; cell + 1 < length(knots[j]); ++cell) {
+      const double step = (knots[j][cell + 1] - knots[j][cell]) / static_cast<double>(count);
+      for (Index k = 0; k < count; ++k)
+        all[j].push_back({knots[j][cell] + (static_cast<double>(k) + 0.5) * step, step});
+    }
+  }
+  return all;
+}
+
+PointSet points_of(const AxisRules& rules) {
   Index count = 1;
   for (const std::vector<QuadratureNode>& rule : rules) count *= length(rule);
   PointSet set;
   for (Index i = 0; i < count; ++i) {
     double log_density = -std::log(static_cast<double>(count));
-    for (Index j = 0, rest = i; j < domain.dimension(); rest /= length(rules[j++])) {
+    for (Index j = 0, rest = i; j < length(rules); rest /= length(rules[j++])) {
       const QuadratureNode& node = rules[j][rest % length(rules[j])];
       set.points.push_back(node.point);
       log_density -= std::log(node.weight);

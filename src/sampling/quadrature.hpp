@@ -15,6 +15,10 @@ struct PointSet {
   Index size() const { return length(log_density); }
 };
 
+/// A rule for each axis. The first runs fastest in their product.
+using AxisRules = std::vector<std::vector<QuadratureNode>>;
+PointSet points_of(const AxisRules& rules);
+
 /// A product of rules along the axes: Gauss-Legendre on each cell, or equal steps where there are neither knots nor
 /// walls.
 struct Quadrature {
@@ -25,9 +29,10 @@ struct Quadrature {
   Index nodes_per_cell = 1;
 
   /// With `factor` times as many nodes along each axis.
-  PointSet points(const Domain& domain, double factor = 1) const;
-  /// The factors of that rule. The first runs fastest in its points.
-  std::vector<std::vector<QuadratureNode>> rules(const Domain& domain, double factor) const;
+  AxisRules rules(const Domain& domain, double factor) const;
+  PointSet points(const Domain& domain, double factor = 1) const { return points_of(rules(domain, factor)); }
+  /// With the cells' nodes at equal steps, as differences like them.
+  AxisRules midpoints(Index factor) const;
 };
 
 }  // namespace ergomf

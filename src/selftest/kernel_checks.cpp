@@ -129,6 +129,19 @@ class Examples {
     return {1, units};
   }
 
+  Shape fill(AddMesh& k) {
+    k = {mesh(), points(), jet, any()};
+    return {1, units};
+  }
+  Shape fill(MeshAdjoint& k) {
+    k = {points(), jet, any(), any(), 11};
+    return {1, units};
+  }
+  Shape fill(MeshDirectionAdjoint& k) {
+    k = {mesh(), points(), any(), any()};
+    return {1, units};
+  }
+
   Shape fill(DrawUniform& k) {
     k = {{any(), 41, rows, 1, 3}, {11, 2, Index{1} << 50}, 2};
     return {3, units};
@@ -220,6 +233,12 @@ class Examples {
     return {list({0, 1, 2, 2, 0, -1}), any<T>(), any<T>(), any<T>(), 3, 19, 2, 1};
   }
   SeriesTable series() { return {list({0, 2, 3}), any(), list({0, 1, 3, 5}), list({0, 0, 2, 1, 2}), any(), 2}; }
+  /// Points lie beyond both ends of either axis.
+  MeshTable mesh() {
+    return {{bench_.array<double>({-0.7, -0.1, 0.3, 0.8}), list({0, 1, 4}), any(), 3, 9, 1},
+            {bench_.array<double>({-0.8, 0.1, 0.7}), list({0, 2}), any(), 2, 10, 0},
+            any()};
+  }
   DescentState* state() { return reinterpret_cast<DescentState*>(bench_.array<double>({2, 1, 0.5, 0.5, 0.4, 0.3})); }
 
   Workbench& bench_;

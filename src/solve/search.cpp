@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <cmath>
+#include <utility>
 
 #include "support/error.hpp"
 
@@ -29,6 +30,24 @@ Search::Candidate* Search::find(double lambda, double cost) {
            is_same({old.figures.lambda, 0, old.figures.cost}, {lambda, 0, cost});
   });
   return known == candidates_.end() ? nullptr : &*known;
+}
+
+void Search::leave(const Waypoint& waypoint) {
+  if (std::exchange(last_to_rest_, starts_done_) != starts_done_) waypoints_.push_back(waypoint);
+}
+
+bool Search::has_passed(const Waypoint& now) const {
+  // Those networks cannot tell solutions apart that differ by so small a share of their residual.
+  constexpr double share_for_figures = 1e-2;
+  constexpr double share_for_residual = 0.1;
+  constexpr double coarse_resolution = 10 * resolution;
+  return last_to_rest_ != starts_done_ && std::any_of(waypoints_.begin(), waypoints_.end(), [&](const Waypoint& old) {
+           const double doubt =
+               std::min(share_for_figures * old.residual, coarse_resolution * std::max(unit_, std::abs(old.lambda)));
+           return old.parameters == now.parameters && std::abs(old.lambda - now.lambda) <= doubt &&
+                  std::abs(old.cost - now.cost) <= doubt &&
+                  std::abs(old.residual - now.residual) <= share_for_residual * old.residual;
+         });
 }
 
 void Search::add(Candidate candidate) {
@@ -71,6 +90,11 @@ std::vector<const Search::Candidate*> Search::others(const ListedSolution& answe
 
 void Search::save(Archive& archive) const {
   archive.put("search/starts_done", static_cast<double>(starts_done_));
+  archive.put("search/last_to_rest", static_cast<double>(last_to_rest_));
+  for (Index k = 0; k < length(waypoints_); ++k) {
+    const auto [lambda, cost, residual, parameters] = waypoints_[k];
+    archive.put(fmt::format("search/waypoints/{}", k), std::vector<double>{lambda, cost, residual, parameters});
+  }
   for (Index k = 0; k < length(candidates_); ++k) {
     const auto& [figures, residual, state, solution, attracts] = candidates_[k];
     archive.put(fmt::format("search/{}/figures", k),
@@ -84,6 +108,11 @@ void Search::save(Archive& archive) const {
 void Search::restore(const Archive& archive) {
   starts_done_ = archive.integer("search/starts_done");
   if (starts_done_ < 0) fail("the stored search is inconsistent");
+  if (archive.arrays.contains("search/last_to_rest")) last_to_rest_ = archive.integer("search/last_to_rest");
+  for (Index k = 0; archive.arrays.contains(fmt::format("search/waypoints/{}", k)); ++k) {
+    const std::vector<double>& figures = archive.array(fmt::format("search/waypoints/{}", k), 4);
+    waypoints_.push_back({figures[0], figures[1], figures[2], figures[3]});
+  }
   for (Index k = 0; archive.arrays.contains(fmt::format("search/{}/figures", k)); ++k) {
     const std::vector<double>& figures = archive.array(fmt::format("search/{}/figures", k), 4);
     candidates_.push_back({{figures[0], figures[1], figures[2]},

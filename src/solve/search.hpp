@@ -19,6 +19,15 @@ class Search {
     bool attracts = false;
   };
 
+  /// Where a start that flows first comes to rest. Another that does so on the same networks would end alike.
+  struct Waypoint {
+    double lambda, cost, residual, parameters;
+  };
+  /// It keeps the first of each start.
+  void leave(const Waypoint& waypoint);
+  /// Whether an earlier start has left one that is as good as this.
+  bool has_passed(const Waypoint& waypoint) const;
+
   /// `unit` is the size below which λ and the cost count absolutely.
   explicit Search(double unit) : unit_(unit) {}
 
@@ -44,6 +53,8 @@ class Search {
   double unit_;
   Index starts_done_ = 0;
   std::vector<Candidate> candidates_;  ///< Cheapest first.
+  std::vector<Waypoint> waypoints_;
+  Index last_to_rest_ = -1;  ///< The start that left the last of them.
 };
 
 }  // namespace ergomf

@@ -26,7 +26,7 @@ class Run {
         starts_(plan_starts(plan, options.initial)),
         search_(plan.size_of(0)) {
     options.checkpoint ? restore(*options.checkpoint)
-                       : void(trainer_.emplace(plan, device, observers_, journal_, starts_[0]));
+                       : void(trainer_ = std::make_unique<Trainer>(plan, device, observers_, journal_, starts_[0]));
   }
 
   Outcome run() {
@@ -64,7 +64,10 @@ class Run {
     return trainer_->state() != Trainer::State::diverged && trainer_->state() != Trainer::State::escaping;
   }
   double seconds() const { return earlier_seconds_ + options_.since_start.seconds(); }
-  void resume(const Archive& state) { trainer_.emplace(plan_, device_, observers_, journal_, state); }
+  void resume(const Archive& state) {
+    trainer_.reset();
+    trainer_ = std::make_unique<Trainer>(plan_, device_, observers_, journal_, state);
+  }
 
   void restore(const Archive& checkpoint) {
     earlier_seconds_ = checkpoint.number("seconds");
@@ -106,7 +109,11 @@ class Run {
     const Ansatz& ansatz = trainer_->stage().ansatz();
     const auto cores = static_cast<double>(device_.ranks().size() * device_.lanes());
     Requests requests;
-    double reserve = points_of_the_least_estimate * plan_.point_seconds(ansatz);
+    constexpr double rules_of_the_least_estimate = 15;  // Two finer ones, and the look for empty wells.
+    const double on_rules = trainer_->stage().source() == PointSource::quadrature
+                                ? rules_of_the_least_estimate * static_cast<double>(trainer_->stage().batch())
+                                : 0;
+    double reserve = std::max(points_of_the_least_estimate, on_rules) * plan_.point_seconds(ansatz);
     if (before_a_step && device_.kind() == "cpu") reserve += plan_.step_seconds(ansatz) / cores;
     before_a_step ? observers_.consult(reserve, requests) : observers_.consult_now_and_then(reserve, requests);
     if (requests.stop)
@@ -129,10 +136,28 @@ class Run {
     return reading->is_at_rest || is_captured ? known : nullptr;
   }
 
+  /// The present reading, of a start that flows on a grid.
+  std::optional<Search::Waypoint> waypoint() const {
+    const std::optional<Trainer::Reading>& reading = trainer_->reading();
+    const Index number = search_.starts_done();
+    if (!is_searching() || !reading || !starts_[number].flows || plan_.coverage() != Coverage::fine)
+      return std::nullopt;
+    const BatchStatistics& now = reading->statistics;
+    return Search::Waypoint{now.lambda, now.cost, now.residual_under_density(),
+                            static_cast<double>(reading->parameters)};
+  }
+  bool follows_earlier_start() const {
+    const std::optional<Search::Waypoint> here = waypoint();
+    return here && search_.has_passed(*here);
+  }
+
   void train() {
     while (trainer_->state() == Trainer::State::training && repeated_solution() == nullptr) {
       poll(true);
       trainer_->advance();
+      if (follows_earlier_start()) return;
+      if (const std::optional<Search::Waypoint> here = waypoint(); here && trainer_->reading()->is_at_rest)
+        search_.leave(*here);
       for (const std::string& note : device_.take_notes()) observers_.on_note(note);
     }
   }
@@ -179,8 +204,8 @@ class Run {
 
   void list_start(const std::string& heading) {
     const bool flowed = starts_[search_.starts_done()].flows;
-    if (Search::Candidate* known = repeated_solution()) {
-      known->attracts = known->attracts || flowed;
+    if (Search::Candidate* known = repeated_solution(); known != nullptr || follows_earlier_start()) {
+      if (known != nullptr) known->attracts = known->attracts || flowed;
       observers_.on_note(heading + ", comes to a known solution");
       return search_.skip_start();
     }
@@ -202,12 +227,18 @@ class Run {
     train();
     const Index number = search_.starts_done() + 1;
     list_start(fmt::format("start {} of {}, from {}", number, starts_.size(), starts_[number - 1].name));
+    const bool on_mesh = trainer_->prefers_mesh();
     const bool from_best = number + 1 >= length(starts_);
     if (from_best && search_.best() != nullptr) resume(search_.best()->state);
-    if (from_best) return trainer_->begin_again(is_searching() ? starts_.back() : Start{});
-    if (is_sound()) starts_[number].domain = trainer_->stage().model().domain;
-    trainer_.emplace(plan_, device_, observers_, journal_, starts_[number]);
-    trainer_->begin(starts_[number]);
+    if (!is_searching()) return trainer_->begin_again(Start{});
+    if (from_best && !on_mesh) return trainer_->begin_again(starts_.back());
+    Start start = starts_[number];
+    start.on_mesh = on_mesh;
+    if (is_sound()) start.domain = trainer_->stage().model().domain;
+    std::unique_ptr<Trainer> before = std::move(trainer_);
+    from_best ? void(start.guess = before->solution()) : before.reset();
+    trainer_ = std::make_unique<Trainer>(plan_, device_, observers_, journal_, start);
+    trainer_->begin(start);
   }
 
   void conclude(Status status, std::string reason = "") {
@@ -317,7 +348,7 @@ class Run {
   Search search_;
   bool search_is_over_ = false;
   bool had_close_call_ = false;
-  std::optional<Trainer> trainer_;
+  std::unique_ptr<Trainer> trainer_;
   double earlier_seconds_ = 0;
   std::optional<Interruption> interruption_;
   Estimates estimates_;

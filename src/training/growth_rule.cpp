@@ -22,7 +22,9 @@ bool GrowthRule::should_grow(const Situation& now) const {
   constexpr double most_pessimism = 1000;
   constexpr double most_sampled_pessimism = 30;
   constexpr double seconds_for_any_fields = 3;
-  const double dear_seconds = now.on_a_grid ? 0.5 : 0.1;
+  // What a mesh leaves varies from cell to cell, so it hardly moves λ or the fields.
+  const bool mesh_may_suffice = now.is_on_mesh && calibration_ * now.excess < most_pessimism;
+  const double dear_seconds = now.on_a_grid && !mesh_may_suffice ? 0.5 : 0.1;
   // Once λ is good enough, the fields still gain from a smaller residual. That is worth a moderate price while growth
   // keeps paying, and more while they lack their fourth digit.
   const double least_gain = now.on_a_grid ? 1.5 : 2;
@@ -45,7 +47,7 @@ bool GrowthRule::should_grow(const Situation& now) const {
   }
   const double affordable =
       (now.relative_residual > rough_fields ? seconds_for_rough_fields : seconds_for_digits) * (now.on_a_grid ? 2 : 1);
-  return before_growth_ > least_gain * now.residual && now.step_seconds < affordable;
+  return before_growth_ > least_gain * now.residual && now.step_seconds < (now.is_on_mesh ? dear_seconds : affordable);
 }
 
 void GrowthRule::note_growth(double residual) {

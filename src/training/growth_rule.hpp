@@ -23,6 +23,7 @@ class GrowthRule {
     bool on_a_grid = false;
     /// Whether a grid also removes the error, so that the forecast says little of what is left.
     bool is_corrected = false;
+    bool is_on_mesh = false;
   };
 
   /// Whether the last growth gained enough to try another, with steps of that nominal time.

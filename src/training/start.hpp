@@ -22,6 +22,8 @@ struct Start {
   bool provisional = false;
   /// With the intervals of the whole space that an earlier start has found it to need.
   std::optional<Domain> domain;
+  /// Whether it begins on a mesh, which an earlier start has found it to need.
+  bool on_mesh = false;
 };
 
 }  // namespace ergomf

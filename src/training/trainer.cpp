@@ -49,6 +49,8 @@ Trainer::Trainer(const Plan& plan, Device& device, Observer& observer, Journal& 
 Trainer::Trainer(const Plan& plan, Device& device, Observer& observer, Journal& journal, const Start& start)
     : Trainer(plan, device, observer, journal, start.guess) {
   if (start.domain && *start.domain != plan.model().domain) discretisation_.set_domain(*start.domain, start.guess);
+  constexpr double fineness_of_a_search = 0.5;  // Enough to tell where a flow leads, at an eighth of the cost.
+  if (start.on_mesh) discretisation_.move_to_mesh(fineness_of_a_search);
   const bool follows_noise =
       !start.guess && !start.flows && *settings_.grow && !settings_.steps && !plan.is_first_order() && !plan.gaussian();
   if (follows_noise && plan.scales().has_small_noise())
@@ -71,6 +73,7 @@ Trainer::Trainer(const Plan& plan, Device& device, Observer& observer, Journal& 
   discretisation_.exchange(with);
   AnsatzDesign design;
   design.exchange(with, discretisation_.model());
+  if (design.is_on_mesh() != discretisation_.is_on_mesh()) fail("the stored mesh is inconsistent");
   stage_ = std::make_unique<TrainingStage>(plan, discretisation_, device, std::move(design));
   stage_->start(saved.array("parameters", stage_->ansatz().parameter_count()));
   stage_->exchange(with);
@@ -96,6 +99,17 @@ void Trainer::begin_stage() {
   stage_steps_ = 0;
 }
 
+InitialGuess Trainer::solution() {
+  stage_->draw(journal_.steps);
+  stage_->measure();  // For Z.
+  return stage_->solution();
+}
+
+bool Trainer::prefers_mesh() const {
+  return plan_.may_use_mesh() && *settings_.grow &&
+         (discretisation_.is_on_mesh() || discretisation_.dictionary().has_splines());
+}
+
 void Trainer::start_flat() {
   stage_->start(std::vector<double>(stage_->ansatz().parameter_count(), 0));
   if (plan_.gaussian() && sampler_.may_switch) stage_->adapt_points(journal_.steps);
@@ -103,11 +117,20 @@ void Trainer::start_flat() {
   stopping_.set_flat_residual(stage_->measure().residual());
 }
 
+void Trainer::repair_tails(bool is_trained) {
+  const bool on_a_line = plan_.coverage() == Coverage::line && stage_->source() == PointSource::quadrature &&
+                         discretisation_.dictionary().has_splines() && !plan_.is_first_order();
+  if ((discretisation_.is_on_mesh() || (on_a_line && is_trained)) && stage_->repair_tails(is_trained))
+    observer_.on_note("mending the solution where the density is thin");
+}
+
 void Trainer::begin(const Start& start) {
   start_flat();
   HostRandom random = random_for(start.seed);
   stage_->set_parameters(stage_->ansatz().initial_parameters(random, start.amplitude));
   if (start.guess) stage_->fit(*start.guess, discretisation_.dictionary().typical_points(2 * stage_->batch()));
+  const bool was_widened = !start.flows && start.guess && start.domain;
+  repair_tails(was_widened);
   if (settings_.sampler == SamplerKind::langevin) {
     stage_->move_to_chains(journal_.steps);
   } else if (plan_.well() && sampler_.may_switch) {
@@ -116,7 +139,7 @@ void Trainer::begin(const Start& start) {
     stopping_.set_flat_residual(plan_.well()->kinetic_cost(plan_.model()));
   }
   Start rest = start;
-  rest.amplitude = 0;
+  if (!start.guess) rest.amplitude = 0;  // A fit has undone the waves.
   begin_again(rest);
 }
 
@@ -141,7 +164,17 @@ void Trainer::replace_stage(AnsatzDesign design) {
   const std::unique_ptr<TrainingStage> before =
       std::exchange(stage_, std::make_unique<TrainingStage>(plan_, discretisation_, device_, std::move(design)));
   HostRandom random = random_for(first_purpose_of_growth + discretisation_.level());
-  stage_->start(stage_->ansatz().extend(before->ansatz(), random));
+  const Ansatz& ansatz = stage_->ansatz();
+  if (!ansatz.design().is_on_mesh()) {
+    stage_->start(ansatz.extend(before->ansatz(), random));
+  } else if (ansatz.design().networks[0].mesh.knots == before->ansatz().design().networks[0].mesh.knots) {
+    stage_->start(before->ansatz().parameters_on_host());
+  } else {
+    stage_->start(std::vector<double>(ansatz.parameter_count(), 0));
+    stage_->fit(before->solution(), {});
+  }
+  constexpr double doubtful = 3e-4;  // A false minimum leaves more of the residual.
+  if (relative(progress_.best()) > doubtful) repair_tails(true);
   stage_->take_points_from(*before, journal_.steps);
   begin_stage();
 }

@@ -43,13 +43,18 @@ class Trainer {
 
   struct Reading {
     BatchStatistics statistics;
+    Index parameters = 0;
     bool is_at_rest = false;  ///< Whether it ended a stage.
   };
   /// That of the last call of `advance`, if it took one.
   const std::optional<Reading>& reading() const { return reading_; }
   TrainingStage& stage() { return *stage_; }
+  /// The guess refers to this trainer.
+  InitialGuess solution();
   /// Whether it is at the model's own noise, and not on the way down to it.
   bool solves_the_model() const { return discretisation_.noise_factor() == 1; }
+  /// Whether further starts should begin on a mesh: this one needed one, or the data are rough.
+  bool prefers_mesh() const;
   double relative(double residual) const { return stopping_.relative(residual); }
   /// Whether the residual is small enough for the fields, should λ be good enough.
   bool fields_suffice(double residual) const;
@@ -68,6 +73,8 @@ class Trainer {
   /// With the same functions, or larger ones that hold them.
   void replace_stage(AnsatzDesign design);
   void start_flat();
+  /// Where the fields have been trained, and so λ means something, it also fills wells. On a line it acts only there.
+  void repair_tails(bool is_trained);
 
   void record(const BatchStatistics& statistics);
   /// Long waves on a large graph relax slowly, and λ on the chains keeps falling while they do.
@@ -79,8 +86,10 @@ class Trainer {
   bool has_run_away(const BatchStatistics& statistics) const;
   void start_again();
   void adapt_points(double share);
+  /// It grows the discretisation.
+  AnsatzDesign next_design(const BatchStatistics& statistics);
   bool try_growth(const BatchStatistics& statistics);
-  bool refine_kernel(const BatchStatistics& statistics);
+  bool refine_kernel(const BatchStatistics& statistics, bool is_final);
   void lower_noise();
   bool widen_if_crowded(const BatchStatistics& statistics, bool is_final);
   void move_to(const Domain& wider, bool keeps_solution);

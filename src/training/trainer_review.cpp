@@ -19,7 +19,8 @@ constexpr Index most_setbacks = 12;
 
 bool Trainer::fields_suffice(double residual) const {
   // The error in λ is of second order in that of the fields.
-  return relative(residual) <= std::sqrt(*settings_.tolerance);
+  constexpr double short_waves = 30;  // What a mesh leaves varies from cell to cell, and moves them that much less.
+  return relative(residual) <= (discretisation_.is_on_mesh() ? short_waves : 1) * std::sqrt(*settings_.tolerance);
 }
 
 bool Trainer::review(const BatchStatistics& statistics) {
@@ -37,7 +38,7 @@ bool Trainer::review(const BatchStatistics& statistics) {
     state_ = State::diverged;
     return false;
   }
-  reading_ = {statistics};
+  reading_ = {statistics, stage_->ansatz().parameter_count()};
   const double residual = statistics.residual();
   if (has_run_away(statistics)) {
     start_again();
@@ -72,9 +73,11 @@ bool Trainer::review(const BatchStatistics& statistics) {
   const double excess = doubt / plan_.allowed_error(statistics.lambda);
   const bool settled = solves_the_model() ? stopping_.is_met(residual) : relative(residual) <= good_start;
   // A series alone has nothing to gain from further steps.
-  const bool patient =
-      fully_grown_ && !provisional_ && !growth_.is_within_tolerance(excess) && !settings_.layers->empty();
-  const bool plateau = progress_.has_plateaued(health.loss_ratio, patient) ||
+  const bool patient = fully_grown_ && !provisional_ && !growth_.is_within_tolerance(excess) &&
+                       stage_->ansatz().network(0).hidden_parameters() > 0;
+  const bool goes_on = health.has_more_to_gain && pace() == ProgressMonitor::Pace::newton &&
+                       stage_->ansatz().network(0).hidden_parameters() == 0;
+  const bool plateau = progress_.has_plateaued(goes_on ? 0 : health.loss_ratio, patient) ||
                        (!plan_.is_first_order() && stage_steps_ > most_stage_steps);
   if (!settled && !plateau) return true;
   reading_->is_at_rest = true;
@@ -84,7 +87,9 @@ bool Trainer::review(const BatchStatistics& statistics) {
     adapt_points(statistics.effective_share);
     return true;
   }
-  if (widen_if_crowded(statistics, false) || refine_kernel(statistics)) return false;
+  if (widen_if_crowded(statistics, false) ||
+      refine_kernel(statistics, plan_.coverage() == Coverage::line && !provisional_))
+    return false;
   if (!settled && settings_.lower_rate.value_or(false) && rate_factor_ > least_rate_factor) {
     rate_factor_ *= rate_cut;
     progress_.forgive();
@@ -97,7 +102,7 @@ bool Trainer::review(const BatchStatistics& statistics) {
       return true;
   }
   if (solves_the_model()) {
-    if (!provisional_ && widen_if_crowded(statistics, true)) return false;
+    if (!provisional_ && (widen_if_crowded(statistics, true) || refine_kernel(statistics, true))) return false;
     exhausted_ = !settled && fully_grown_;
     return conclude(State::concluded);
   }
@@ -143,28 +148,44 @@ void Trainer::adapt_points(double share) {
   progress_.begin_stage(pace());
 }
 
+AnsatzDesign Trainer::next_design(const BatchStatistics& statistics) {
+  // Series and polynomials solve a smooth model while they are small. Beyond this a mesh gains more for its cost.
+  constexpr double dear_step_seconds = 0.15;
+  const Dictionary& dictionary = discretisation_.dictionary();
+  std::pair<std::vector<double>, ResidualEvaluator::Pointwise> errors;
+  if (dictionary.has_splines() || dictionary.will_learn(discretisation_.level()) || discretisation_.is_on_mesh())
+    errors = stage_->inspect();
+  discretisation_.grow(stage_->ansatz(), errors.first, errors.second, relative(statistics.residual_under_density()));
+  AnsatzDesign design = discretisation_.design();
+  if (plan_.may_use_mesh() && !design.is_on_mesh() &&
+      plan_.step_seconds(Ansatz(device_, design, *settings_.precision)) > dear_step_seconds) {
+    discretisation_.move_to_mesh();
+    return discretisation_.design();
+  }
+  if (plan_.coverage() == Coverage::fine && design.networks[0].series.classes() > 0) {
+    const SeriesDesign series = stage_->pursue_modes();
+    for (NetworkDesign& network : design.networks) network.series = series;
+  }
+  return design;
+}
+
 bool Trainer::try_growth(const BatchStatistics& statistics) {
   // A start of a search is not worth more.
   constexpr double provisional_step_seconds = 0.3;
   // The estimate needs room beside the stage.
   constexpr double share_of_memory = 0.4;
 
-  fully_grown_ = fully_grown_ || !*settings_.grow;
+  const bool is_lost = provisional_ && discretisation_.is_on_mesh() && relative(progress_.best()) > 1;
+  fully_grown_ = fully_grown_ || !*settings_.grow || is_lost;
   if (fully_grown_) return false;
   return_to_best();
   Archive before;
   discretisation_.exchange(Exchange::saving(before));
-  std::pair<std::vector<double>, ResidualEvaluator::Pointwise> errors;
   // What the series has gained says nothing of what messages will.
   const bool adds_messages = discretisation_.dictionary().will_learn(discretisation_.level());
-  if (discretisation_.dictionary().has_splines() || adds_messages) errors = stage_->inspect();
-  discretisation_.grow(stage_->ansatz(), errors.first, errors.second.loss,
-                       relative(statistics.residual_under_density()));
-  AnsatzDesign design = discretisation_.design();
-  if (plan_.coverage() == Coverage::fine && *settings_.waves > 0) {
-    const SeriesDesign series = stage_->pursue_modes();
-    for (NetworkDesign& network : design.networks) network.series = series;
-  }
+  const bool was_on_mesh = discretisation_.is_on_mesh();
+  AnsatzDesign design = next_design(statistics);
+  const bool moves_to_mesh = design.is_on_mesh() && !was_on_mesh;
 
   TrainingStage larger(plan_, discretisation_, device_, design);
   const Index parameters = larger.ansatz().parameter_count();
@@ -174,7 +195,7 @@ bool Trainer::try_growth(const BatchStatistics& statistics) {
       parameters <= limits::parameters;
   const bool on_a_grid = plan_.coverage() >= Coverage::coarse && !sampler_.may_switch;
   out_of_memory_ = !fits;
-  fully_grown_ = !fits || parameters <= stage_->ansatz().parameter_count() ||
+  fully_grown_ = !fits || (parameters <= stage_->ansatz().parameter_count() && !moves_to_mesh) ||
                  !(adds_messages || growth_.still_pays(progress_.best(), step_seconds));
   const GrowthRule::Situation now{progress_.best(),
                                   relative(progress_.best()),
@@ -183,7 +204,8 @@ bool Trainer::try_growth(const BatchStatistics& statistics) {
                                   !fully_grown_ && !(provisional_ && step_seconds > provisional_step_seconds),
                                   step_seconds,
                                   on_a_grid,
-                                  plan_.coverage() == Coverage::fine};
+                                  plan_.coverage() == Coverage::fine && !moves_to_mesh,
+                                  was_on_mesh};
   if (!(solves_the_model() ? growth_.should_grow(now) : now.possible)) {
     discretisation_.exchange(Exchange::restoring(before));
     return false;
@@ -195,11 +217,11 @@ bool Trainer::try_growth(const BatchStatistics& statistics) {
   return true;
 }
 
-bool Trainer::refine_kernel(const BatchStatistics& statistics) {
+bool Trainer::refine_kernel(const BatchStatistics& statistics, bool is_final) {
   constexpr double share_of_tolerance = 0.1;
   constexpr double share_of_residual = 1e-2;  // Below it, the networks are the greater fault.
   const double bearable = std::max(share_of_tolerance * plan_.allowed_error(statistics.lambda),
-                                   provisional_ ? share_of_residual * statistics.residual() : 0);
+                                   is_final ? 0 : share_of_residual * statistics.residual());
   if (!(statistics.kernel_tail > bearable) || !discretisation_.refine_kernel()) return false;
   return_to_best();
   observer_.on_note(fmt::format("projecting the kernel on {} modes", discretisation_.kernel().of_y.size()));
@@ -232,11 +254,12 @@ bool Trainer::widen_if_crowded(const BatchStatistics& statistics, bool is_final)
   if (!plan_.gaussian() || stage_->source() != PointSource::quadrature || settings_.steps) return false;
   const double residual = relative(statistics.residual_under_density());
   const bool on_a_line = plan_.coverage() == Coverage::line;
-  if (residual > rough && !on_a_line && *settings_.grow && !fully_grown_ && discretisation_.level() < levels_to_wait)
+  const bool is_local = on_a_line || discretisation_.is_on_mesh();
+  if (residual > rough && !is_local && *settings_.grow && !fully_grown_ && discretisation_.level() < levels_to_wait)
     return false;
   // Networks have no need of more of the tails than their own error shows.
   const double least_depth =
-      is_final || on_a_line ? final_depth : std::clamp(-2 * std::log(residual), spare_depth, final_depth);
+      is_final || is_local ? final_depth : std::clamp(-2 * std::log(residual), spare_depth, final_depth);
   const auto [points, values] = stage_->inspect();
   const Domain domain = discretisation_.model().domain;
   const Dynamics& dynamics = discretisation_.model().dynamics;
@@ -262,14 +285,14 @@ bool Trainer::widen_if_crowded(const BatchStatistics& statistics, bool is_final)
     state_ = State::escaping;
     return true;
   }
-  move_to(Domain(axes), residual <= rough);
+  move_to(Domain(axes), residual <= rough || discretisation_.is_on_mesh());
   return true;
 }
 
 void Trainer::move_to(const Domain& wider, bool keeps_solution) {
   constexpr Index highest_level = 3;  // The first steps mend the tails, which larger networks make dear.
   observer_.on_note("the density reaches the ends of the interval; widening it");
-  Start start{.provisional = provisional_};
+  Start start{.provisional = provisional_, .domain = wider};
   if (keeps_solution) {
     start.guess = stage_->continued_solution();
     discretisation_.set_domain(wider, start.guess, std::min(discretisation_.level(), highest_level));

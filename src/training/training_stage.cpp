@@ -1,3 +1,4 @@
+// A stage's points and steps. training_stage_fields.cpp sets and reads its fields.
 #include "training/training_stage.hpp"
 
 #include <algorithm>
@@ -75,38 +76,6 @@ void TrainingStage::use_proposal(std::optional<ProductDensity> density) {
 
 void TrainingStage::set_parameters(const std::vector<double>& parameters) {
   ansatz_.assign(parameters);
-  if (chains_) chains_->retarget();
-}
-
-void TrainingStage::fit(const InitialGuess& guess, std::vector<double> points) {
-  constexpr Index most_steps = 12;
-  constexpr double at_rest = 0.99;
-  constexpr double depth = 30;  // Of log ν. Where a guess is emptier, the equations will say how empty.
-  if (points.empty()) {
-    draw(0);
-    points = objective_.batch().gather_points(objective_.batch().table.x());
-  }
-  // What is not given follows as it would for a Gibbs density.
-  const double scale = model_.dynamics.value_scale();
-  std::vector<double> w = guess.log_nu ? guess.log_nu(points) : guess.p(points);
-  const std::vector<double> tilt =
-      HostFunction({model_.dynamics.drift_potential / model_.dynamics.typical_diffusion}, model_.x())(points);
-  for (Index i = 0; !guess.log_nu && i < length(w); ++i) w[i] = w[i] / scale + tilt[i];
-  const double floor =
-      guess.p || plan_.gaussian() || plan_.well() ? -INFINITY : *std::max_element(w.begin(), w.end()) - depth;
-  for (double& value : w) value = std::max(floor, value);
-  std::vector<double> p = guess.p ? guess.p(points) : w;
-  for (Index i = 0; !guess.p && i < length(p); ++i) p[i] = scale * (w[i] - tilt[i]);
-
-  ObjectiveOptions options;
-  options.purpose = ObjectiveOptions::Purpose::fitting;
-  Objective distance(model_, ansatz_, {}, options);
-  const std::unique_ptr<Optimizer> optimizer = make_gauss_newton(distance);
-  distance.batch().set_points(points);
-  distance.batch().scatter(distance.targets()[0], p);
-  distance.batch().scatter(distance.targets()[1], w);
-  for (Index step = 0; step < most_steps && (step == 0 || optimizer->health().loss_ratio < at_rest); ++step)
-    optimizer->step(0);
   if (chains_) chains_->retarget();
 }
 
@@ -201,39 +170,6 @@ std::pair<std::vector<double>, ResidualEvaluator::Pointwise> TrainingStage::insp
     measure();
   }
   return {batch.gather_points(batch.table.x()), evaluator_.pointwise()};
-}
-
-InitialGuess TrainingStage::continued_solution() {
-  // Of log ν. Further out the networks are loose, and may have turned up towards the ends of an interval.
-  constexpr double depth = 10;
-  using Pointwise = ResidualEvaluator::Pointwise;
-  const Index d = model_.dimension;
-  const auto [inspected, found] = inspect();
-  const double top = *std::max_element(found.log_nu.begin(), found.log_nu.end());
-  std::vector<std::pair<double, double>> core(d, {INFINITY, -INFINITY});
-  for (Index i = 0; i < length(inspected); ++i) {
-    auto& [lower, upper] = core[i % d];
-    if (found.log_nu[i / d] < top - depth) continue;
-    lower = std::min(lower, inspected[i]);
-    upper = std::max(upper, inspected[i]);
-  }
-  const auto continued = [this, d, core](std::vector<double> Pointwise::*field, double unit) {
-    return [=, this](std::span<const double> points) {
-      std::vector<double> within(points.begin(), points.end());
-      std::vector<double> falls(length(points) / d, 0);
-      for (Index i = 0; i < length(points); ++i) {
-        const auto [lower, upper] = core[i % d];
-        if (model_.domain[i % d].kind != Axis::Kind::space || !(lower < upper)) continue;
-        within[i] = std::clamp(points[i], lower, upper);
-        falls[i / d] += depth * std::max(0.0, std::pow((2 * points[i] - lower - upper) / (upper - lower), 2) - 1);
-      }
-      evaluator_.batch().set_points(within);
-      std::vector<double> values = evaluator_.pointwise().*field;
-      for (Index i = 0; i < length(values); ++i) values[i] -= unit * falls[i];
-      return values;
-    };
-  };
-  return {continued(&Pointwise::p, model_.dynamics.value_scale()), continued(&Pointwise::log_nu, 1)};
 }
 
 SeriesDesign TrainingStage::pursue_modes() {

@@ -9,6 +9,7 @@
 #include "sampling/product_proposal.hpp"
 #include "sampling/thermodynamic_integration.hpp"
 #include "training/sampler_rule.hpp"
+#include "training/tail_repair.hpp"
 
 namespace ergomf {
 
@@ -29,8 +30,11 @@ class TrainingStage {
 
   void start(const std::vector<double>& parameters);
   void set_parameters(const std::vector<double>& parameters);
-  /// Fits the networks to a guess by least squares, on the given points or else on those of a step.
+  /// Fits the networks to a guess by least squares, on the given points or else on those of a step, as always on a
+  /// mesh.
   void fit(const InitialGuess& guess, std::vector<double> points);
+  /// By `repaired_tails`, for splines on a line or a mesh. False if nothing was amiss.
+  bool repair_tails(bool fills_wells);
 
   PointSource source() const {
     return chains_     ? PointSource::chains
@@ -53,6 +57,8 @@ class TrainingStage {
 
   /// Points like those of a step, but finer where a rule gives them, and what the equations say there.
   std::pair<std::vector<double>, ResidualEvaluator::Pointwise> inspect();
+  /// p and log ν. The guess refers to this stage.
+  InitialGuess solution();
   /// p and log ν where the crowd is, with Gaussian tails in the whole space. The guess refers to this stage.
   InitialGuess continued_solution();
   /// The series with twice as many modes, chosen by the residuals. Only where a grid resolves a torus of two
@@ -68,6 +74,8 @@ class TrainingStage {
   ObjectiveOptions objective_options() const;
   void use_proposal(std::optional<ProductDensity> density);
   void continue_chains(Chains& others, Index step, Index moves);
+  void fit_values(const std::vector<double>& points, const FieldValues& fields);
+  void project_on_mesh(const AxisRules& rules, const FieldValues& fields);
   void load_rule(CollocationBatch& batch) const;
 
   const Plan& plan_;

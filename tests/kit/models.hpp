@@ -20,6 +20,11 @@ struct Variant {
 
 inline const auto variant_name = [](const auto& info) { return info.param.name; };
 
+inline Discretisation& on_mesh(Discretisation& discretisation, double fineness) {
+  discretisation.move_to_mesh(fineness);
+  return discretisation;
+}
+
 /// Parameters away from every symmetry.
 inline std::vector<double> scattered_parameters(const Ansatz& ansatz, Index seed = 1) {
   HostRandom random(seed);

@@ -26,7 +26,8 @@ class Jets : public ::testing::TestWithParam<Variant> {
   Plan plan{problem};
   CpuDevice device{Ranks(), 1};
   Discretisation discretisation{plan};
-  Ansatz ansatz{device, discretisation.design(), Precision::float64};
+  bool has_mesh = GetParam().name.starts_with("Mesh");
+  Ansatz ansatz{device, (has_mesh ? on_mesh(discretisation, 0.3) : discretisation).design(), Precision::float64};
   std::vector<double> point = HostRandom(3).uniforms(problem.model.dimension, 0, 3);
 };
 
@@ -97,11 +98,15 @@ TEST_P(Jets, MeetTheBoundaryCondition) {
   }
 }
 
-TEST_P(Jets, SurviveGrowth) {
+/// A mesh is laid out afresh when it grows.
+using NestedJets = Jets;
+
+TEST_P(NestedJets, SurviveGrowth) {
   ansatz.assign(scattered_parameters(ansatz));
   const Index count = 4000;
   const std::vector<double> points = HostRandom(4).uniforms(count * problem.model.dimension, 0, 3);
-  for (int level = 0; level < 2; ++level) discretisation.grow(ansatz, points, std::vector<double>(count, 1), 1);
+  for (int level = 0; level < 2; ++level)
+    discretisation.grow(ansatz, points, {.loss = std::vector<double>(count, 1)}, 1);
   Ansatz larger(device, discretisation.design(), Precision::float64);
   HostRandom random(2);
   larger.assign(larger.extend(ansatz, random));
@@ -109,25 +114,35 @@ TEST_P(Jets, SurviveGrowth) {
   EXPECT_THAT(jet_of(larger, point), ::testing::Pointwise(::testing::DoubleNear(1e-12), jet_of(ansatz, point)));
 }
 
-INSTANTIATE_TEST_SUITE_P(
-    Networks, Jets,
-    ::testing::Values(
-        Variant{"Mlp", {"network.architecture=mlp"}},
-        Variant{"Sine", {"network.architecture=mlp", "network.activation=sin"}},
-        Variant{"WideMlp", {"network.architecture=mlp", "problem.dimension=11"}},
-        Variant{"Gated", {"network.architecture=dgm"}},
-        Variant{"NotPeriodic", {"network.architecture=dgm", "solver.form=penalty", "problem.dimension=9"}},
-        Variant{"Window", {"network.window=3"}}, Variant{"WindowAndSeries", {"network.waves=9"}},
-        Variant{"TwoPeriods", {"problem.period=[3, 6, 3, 3, 9]", "network.waves=9"}},
-        Variant{"Walls", {"problem.domain=box", "problem.bounds=[-0.5, 3]"}},
-        Variant{"WholeSpace",
-                {"problem.domain=space", "network.layers=[]",
-                 "problem.potential=sum(i, (x[i] - 1)^4 + (x[i] - x[i+1])^2)"}},
-        Variant{"Splines", {"problem.dimension=1", "network.layers=[]", "problem.potential=abs(sin(pi*x/3 - 1))"}},
-        Variant{"KinkAcrossAxes",
-                {"problem.dimension=2", "network.layers=[]", "problem.potential=abs(sin(pi*(x[1] - x[2])/3))"}},
-        Variant{"Gate", {"network.layers=[]", "problem.potential=-50*exp(3*sum(i, cos(2*pi*x[i]/3) - 1))"}}),
-    variant_name);
+const std::vector<Variant> networks{
+    Variant{"Mlp", {"network.architecture=mlp"}},
+    Variant{"Sine", {"network.architecture=mlp", "network.activation=sin"}},
+    Variant{"WideMlp", {"network.architecture=mlp", "problem.dimension=11"}},
+    Variant{"Gated", {"network.architecture=dgm"}},
+    Variant{"NotPeriodic", {"network.architecture=dgm", "solver.form=penalty", "problem.dimension=9"}},
+    Variant{"Window", {"network.window=3"}},
+    Variant{"WindowAndSeries", {"network.waves=9"}},
+    Variant{"TwoPeriods", {"problem.period=[3, 6, 3, 3, 9]", "network.waves=9"}},
+    Variant{"Walls", {"problem.domain=box", "problem.bounds=[-0.5, 3]"}},
+    Variant{
+        "WholeSpace",
+        {"problem.domain=space", "network.layers=[]", "problem.potential=sum(i, (x[i] - 1)^4 + (x[i] - x[i+1])^2)"}},
+    Variant{"Splines", {"problem.dimension=1", "network.layers=[]", "problem.potential=abs(sin(pi*x/3 - 1))"}},
+    Variant{"KinkAcrossAxes",
+            {"problem.dimension=2", "network.layers=[]", "problem.potential=abs(sin(pi*(x[1] - x[2])/3))"}},
+    Variant{"Gate", {"network.layers=[]", "problem.potential=-50*exp(3*sum(i, cos(2*pi*x[i]/3) - 1))"}}};
+
+INSTANTIATE_TEST_SUITE_P(Networks, Jets, ::testing::ValuesIn(networks), variant_name);
+INSTANTIATE_TEST_SUITE_P(Networks, NestedJets, ::testing::ValuesIn(networks), variant_name);
+INSTANTIATE_TEST_SUITE_P(Plane, Jets,
+                         ::testing::Values(Variant{"Mesh", {"problem.dimension=2"}},
+                                           Variant{"MeshWithWallsAndAKink",
+                                                   {"problem.domain=box", "problem.dimension=2",
+                                                    "problem.bounds=[-0.5, 3]", "problem.potential=abs(x[1] - 1)"}},
+                                           Variant{"MeshBeyondItsEnds",
+                                                   {"problem.domain=space", "problem.dimension=2",
+                                                    "problem.potential=sum(i, 9*(x[i] + 2*i - 3)^4)"}}),
+                         variant_name);
 
 }  // namespace
 }  // namespace ergomf::testing
