@@ -46,7 +46,10 @@ class Run {
       save_checkpoint();
       if (is_searching() && search_.best() != nullptr) resume(search_.best()->state);
       trainer_->return_to_best();
-      estimates_ = estimate_now(*plan_.settings().estimate_seconds);
+      // Networks that have just grown may be too large to judge in the time that is left.
+      const bool is_late = best_ && seconds_of_the_least_estimate() > stop.seconds_left / 2;
+      if (is_late) resume(best_->second);
+      estimates_ = is_late ? best_->first : estimate_now(*plan_.settings().estimate_seconds);
     }
     if (result_.status != Status::completed && (interruption_ || !meets_tolerance())) return_to_best_estimate();
     if (interruption_) judge_interrupted();
@@ -104,16 +107,20 @@ class Run {
                                    device_.description(), std::ceil(stage.memory_bytes() / 1e6)));
   }
 
+  double seconds_of_the_least_estimate() {
+    constexpr double least_points = 3000;
+    constexpr double least_rules = 15;  // In points of training's: two finer ones, and the look for empty wells.
+    TrainingStage& stage = trainer_->stage();
+    const double on_rules =
+        stage.source() == PointSource::quadrature ? least_rules * static_cast<double>(stage.batch()) : 0;
+    return std::max(least_points, on_rules) * plan_.point_seconds(stage.ansatz());
+  }
+
   void poll(bool before_a_step) {
-    constexpr double points_of_the_least_estimate = 3000;
     const Ansatz& ansatz = trainer_->stage().ansatz();
     const auto cores = static_cast<double>(device_.ranks().size() * device_.lanes());
     Requests requests;
-    constexpr double rules_of_the_least_estimate = 15;  // Two finer ones, and the look for empty wells.
-    const double on_rules = trainer_->stage().source() == PointSource::quadrature
-                                ? rules_of_the_least_estimate * static_cast<double>(trainer_->stage().batch())
-                                : 0;
-    double reserve = std::max(points_of_the_least_estimate, on_rules) * plan_.point_seconds(ansatz);
+    double reserve = seconds_of_the_least_estimate();
     if (before_a_step && device_.kind() == "cpu") reserve += plan_.step_seconds(ansatz) / cores;
     before_a_step ? observers_.consult(reserve, requests) : observers_.consult_now_and_then(reserve, requests);
     if (requests.stop)

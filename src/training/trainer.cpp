@@ -173,7 +173,8 @@ void Trainer::replace_stage(AnsatzDesign design) {
     stage_->start(std::vector<double>(ansatz.parameter_count(), 0));
     stage_->fit(before->solution(), {});
   }
-  constexpr double doubtful = 3e-4;  // A false minimum leaves more of the residual.
+  // A false minimum leaves more of the residual. On a line the layers are sharper than the repair's grid can follow.
+  const double doubtful = plan_.coverage() == Coverage::line ? 0.1 : 3e-4;
   if (relative(progress_.best()) > doubtful) repair_tails(true);
   stage_->take_points_from(*before, journal_.steps);
   begin_stage();
