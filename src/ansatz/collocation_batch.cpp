@@ -79,6 +79,20 @@ std::vector<double> CollocationBatch::gather_points(const Exprs& rows) const {
   return points;
 }
 
+std::vector<double> CollocationBatch::gather_points(const Exprs& rows, std::span<const Index> samples) const {
+  const Ranks& ranks = device().ranks();
+  const Index d = length(rows);
+  const Buffer<double> packed(device(), d * length(samples));
+  for (Index k = 0; k < length(samples); ++k) {
+    if (samples[k] % ranks.size() != ranks.rank()) continue;
+    device().for_each({d, 1}, Copy<double, double>{packed.data() + k * d, table[rows[0]] + samples[k] / ranks.size(), 1,
+                                                   table.stride()});
+  }
+  std::vector<double> points = packed.to_host();
+  ranks.all_reduce(points);
+  return points;
+}
+
 JetRequest CollocationBatch::request(const NetworkEvaluation& evaluation) const {
   const auto address = [&](const Exprs& rows) { return rows.empty() ? nullptr : table[rows[0]]; };
   return {{address(evaluation.x), address(evaluation.directions), table.stride(), model.dimension,

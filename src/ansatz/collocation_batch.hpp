@@ -68,6 +68,8 @@ class CollocationBatch {
   std::vector<double> gather(const Exprs& rows) const;
   /// All ranks' points, one after another, from the rows of their coordinates.
   std::vector<double> gather_points(const Exprs& rows) const;
+  /// Those of a few samples, without fetching the rest from the device.
+  std::vector<double> gather_points(const Exprs& rows, std::span<const Index> samples) const;
 
   JetRequest request(const NetworkEvaluation& evaluation) const;
   void forward(const NetworkEvaluation& evaluation);

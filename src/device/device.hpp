@@ -76,6 +76,8 @@ class Device {
   /// How many elements a launch needs to keep the device busy. Work on fewer samples is also split over modes, sites
   /// or instructions.
   virtual Index saturation() const { return 1; }
+  /// How many columns of so many rows take no longer than one: on a CPU, the widest vector register's.
+  virtual Index free_columns(Index /*rows*/) const { return 8; }
 
   template <class Kernel>
   void for_each(Shape shape, const Kernel& kernel) {

@@ -173,12 +173,17 @@ std::vector<double> ResidualEvaluator::moments() const {
   return values;
 }
 
-ResidualEvaluator::Pointwise ResidualEvaluator::pointwise() {
+ResidualEvaluator::PointwiseRows ResidualEvaluator::fill_pointwise() {
   prepare();
   batch_.table.set(batch_.count, static_cast<double>(count_of_means_));
   for (const NetworkEvaluation* evaluation : means_.evaluations()) batch_.forward(*evaluation);
   if (!fill_pointwise_) fill_pointwise_.emplace(batch_.table, assigning(pointwise_rows_, pointwise_formulas_));
   fill_pointwise_->run(batch_.columns());
+  return {pointwise_rows_[0], pointwise_rows_[1], pointwise_rows_[4], pointwise_rows_[6]};
+}
+
+ResidualEvaluator::Pointwise ResidualEvaluator::pointwise() {
+  fill_pointwise();
   const std::vector<double> all = batch_.gather(pointwise_rows_);
   const auto row = [&](Index k) {
     return std::vector<double>(all.begin() + k * batch_.global_count(), all.begin() + (k + 1) * batch_.global_count());

@@ -71,6 +71,11 @@ class ResidualEvaluator {
   };
   /// At the batch's present points, against the population and the λ of the last `read`.
   Pointwise pointwise();
+  /// Some of those, as rows of the batch's table, which it fills without a wait or a message.
+  struct PointwiseRows {
+    Expr hjb, fokker_planck, log_weight, response;
+  };
+  PointwiseRows fill_pointwise();
 
  private:
   Expr sum(Expr summand) { return means_.add_sums({summand}, *jets_.value)[0]; }

@@ -6,6 +6,7 @@
 
 #include "equations/residual_evaluator.hpp"
 #include "planning/plan.hpp"
+#include "sampling/chain_series.hpp"
 #include "sampling/quadrature.hpp"
 #include "support/statistics.hpp"
 
@@ -25,6 +26,10 @@ struct Subject {
   std::function<void(CollocationBatch& batch, Index draw)> draw;
   /// Whether each draw gives other points.
   bool draws_differ = false;
+
+  /// For an estimate that wants so many: solver.chains, or else at least as many as the devices move at no more cost.
+  /// All ranks call it.
+  Index chains(Index wanted) const;
 };
 
 /// The means over ν, on points that training never saw.

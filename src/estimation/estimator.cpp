@@ -70,7 +70,7 @@ class ResidualEffects {
     if ((residual() <= negligible && (by_adjoint || result_.first_order_error <= negligible)) || chains < least_chains)
       return;
     const RelaxationEffort effort = RelaxationEffort::least(subject_.model.dimension, chains);
-    const Relaxation relaxation = relax(effort, poll);
+    const Relaxation relaxation = relax({subject_.chains(chains), effort.moves}, poll);
     result_.chains = relaxation.diagnostics;
     // The chains give the time of relaxation. The means know the variance better, if it lies where few chains go.
     constexpr double scatter = 2;
@@ -120,11 +120,14 @@ class ResidualEffects {
     const double seconds = std::clamp(steps_of_a_growth * plan_.step_seconds(subject_.ansatz),
                                       share_of_budget * most_seconds_, most_seconds_ / 2);
     const double affordable = seconds / (effort.points() * plan_.point_seconds(subject_.ansatz));
+    const double widening = static_cast<double>(subject_.chains(effort.chains)) / static_cast<double>(effort.chains);
     const double factor =
-        std::min(std::max(least_factor, std::pow(amplification * first.excess.error / aim, 2)), affordable);
+        std::min(std::max(least_factor, widening * std::pow(amplification * first.excess.error / aim, 2)), affordable);
     if (factor < least_factor) return;
-    effort.chains = round_up(std::llround(std::cbrt(factor) * static_cast<double>(effort.chains)), 16);
-    effort.moves = std::llround(std::pow(factor, 2.0 / 3) * static_cast<double>(effort.moves));
+    const Index wanted = round_up(std::llround(std::cbrt(factor) * static_cast<double>(effort.chains)), 16);
+    effort.chains = subject_.chains(wanted);
+    const double longer = std::pow(factor, 2.0 / 3) * static_cast<double>(wanted) / static_cast<double>(effort.chains);
+    effort.moves = std::llround(std::max(longer, std::pow(least_factor, 2.0 / 3)) * static_cast<double>(effort.moves));
     const Relaxation coarse = relax(effort, poll);
     effort.share_of_step /= 2;
     effort.moves *= 2;

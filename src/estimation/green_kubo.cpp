@@ -2,7 +2,6 @@
 
 #include <algorithm>
 #include <cmath>
-#include <numeric>
 
 #include "sampling/thermodynamic_integration.hpp"
 
@@ -46,44 +45,46 @@ Relaxation measure_relaxation(const Subject& subject, ResidualEvaluator& evaluat
   chains.set_step(share_of_step * chains.step());
 
   evaluator.batch().allocate(count);
-  std::vector<double> hjb, fokker_planck, response;
-
-  double accepted = 0;
+  const auto series = [&] { return ChainSeries(subject.ansatz.device(), effort.chains, effort.moves); };
+  ChainSeries hjb = series();
+  ChainSeries fokker_planck = series();
+  ChainSeries response = series();
+  ChainSeries moved = series();
+  const BatchTable& table = evaluator.batch().table;
   for (Index move = 0; move < moves; ++move) {
     poll();
     chains.move(false);
-    accepted += chains.acceptance() / static_cast<double>(moves);
+    moved.add(chains.accepted());
     chains.copy_to(evaluator.batch());
-    const ResidualEvaluator::Pointwise here = evaluator.pointwise();
-    hjb.insert(hjb.end(), here.hjb.begin(), here.hjb.end());
-    fokker_planck.insert(fokker_planck.end(), here.fokker_planck.begin(), here.fokker_planck.end());
-    response.insert(response.end(), here.response.begin(), here.response.end());
+    const ResidualEvaluator::PointwiseRows here = evaluator.fill_pointwise();
+    hjb.add(table[here.hjb]);
+    fokker_planck.add(table[here.fokker_planck]);
+    response.add(table[here.response]);
   }
+  const double accepted = moved.mean();
 
   // The time that a move stands for, along each axis.
   std::vector<double> times;
   const std::vector<double> kappa = HostFunction(model.dynamics.diffusion, model.x())(starts);
   for (Index j = 0; j < model.dimension; ++j) {
     double mean = 0;
-    for (Index i = j; i < length(kappa); i += model.dimension) mean += kappa[i] / static_cast<double>(count);
+    for (Index i = j; i < length(kappa); i += model.dimension)
+      mean += kappa[i] * static_cast<double>(model.dimension) / static_cast<double>(kappa.size());
     times.push_back(accepted * chains.step() * std::pow(chains.lengths()[j], 2) / mean);
   }
   const auto [shortest, longest] = std::minmax_element(times.begin(), times.end());
   const double factor = *longest / (2 * model.dynamics.value_scale());
-  const auto squares = [](const std::vector<double>& values) {
-    return std::inner_product(values.begin(), values.end(), values.begin(), 0.0);
-  };
-  const ChainStatistics first = analyse_chains(hjb, count);
-  const ChainStatistics second = analyse_chains(fokker_planck, count);
-  const Estimate rate = feynman_kac_rate(
-      hjb, count, factor, std::max<Index>(first.window / 2, std::llround(memory * first.autocorrelation_time)));
+  const ChainStatistics first = hjb.analyse();
+  const ChainStatistics second = fokker_planck.analyse();
+  const Estimate rate = hjb.feynman_kac_rate(
+      factor, std::max<Index>(first.window / 2, std::llround(memory * first.autocorrelation_time)));
   return {{factor * first.autocovariance_integral.value, factor * first.autocovariance_integral.error},
           {rate.value / factor, rate.error / factor},
           *shortest / *longest,
           factor * second.autocovariance_integral.value,
-          factor * analyse_chains(response, count).autocovariance_integral.value,
+          factor * response.analyse().autocovariance_integral.value,
           std::sqrt(first.stuck_variance + second.stuck_variance),
-          (squares(hjb) + squares(fokker_planck)) / static_cast<double>(hjb.size()),
+          first.mean_square + second.mean_square,
           first};
 }
 

@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <cmath>
+#include <numeric>
 
 #include "estimation/estimator.hpp"
 #include "estimation/forecast.hpp"
@@ -109,8 +110,14 @@ void MeanEstimator::summarise(const Readings& readings, Estimate (*mean)(std::sp
 }
 
 void MeanEstimator::keep_sample() {
-  sample_ = evaluator_.batch().gather_points(evaluator_.batch().table.x());
-  sample_log_weights_ = evaluator_.pointwise().log_weight;
+  const CollocationBatch& batch = evaluator_.batch();
+  sample_log_weights_ = batch.gather({evaluator_.fill_pointwise().log_weight});
+  if (batch.global_count() <= most_kept) return void(sample_ = batch.gather_points(batch.table.x()));
+  std::vector<double> numbers(batch.global_count());
+  std::iota(numbers.begin(), numbers.end(), 0);
+  numbers = resample(numbers, sample_log_weights_, most_kept);
+  sample_ = batch.gather_points(batch.table.x(), std::vector<Index>(numbers.begin(), numbers.end()));
+  sample_log_weights_.assign(most_kept, 0);
 }
 
 void MeanEstimator::by_quadrature(Poll poll) {

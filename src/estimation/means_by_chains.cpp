@@ -15,8 +15,8 @@ BatchStatistics MeanEstimator::read_chains(const Chains& chains) {
 /// Integrates again, with more effort, until the error is within the aim. Only the last run counts, so the choice to
 /// stop cannot bias it by much.
 void MeanEstimator::find_normaliser(ThermodynamicIntegration& integration, Poll poll) {
-  constexpr Index least_chains = 32;
-  constexpr Index most_chains = 256;
+  const Index least_chains = subject_.chains(32);
+  const Index most_chains = subject_.chains(256);
   constexpr Index first_nodes = 8;
   constexpr Index most_nodes = 16;
   constexpr double most_growth = 64;
@@ -46,7 +46,7 @@ void MeanEstimator::find_normaliser(ThermodynamicIntegration& integration, Poll 
     chains.set_log_normaliser(log_z.value);
     const BatchStatistics rough = read_chains(chains);
     const double effect = std::abs(moved - rough.lambda) / shift;
-    normaliser_ = {log_z, effect, chains.points(), chains.step()};
+    normaliser_ = {log_z, effect, chains.points(most_kept), chains.step()};
     has_result_ = false;
     result_.mean = rough;
 
@@ -58,8 +58,9 @@ void MeanEstimator::find_normaliser(ThermodynamicIntegration& integration, Poll 
     const double points = factor * effort.evaluations();
     effort.nodes = std::min(effort.nodes + 2, most_nodes);
     effort.settling += moves / 2;
-    effort.chains = round_up(whole(std::cbrt(factor) * static_cast<double>(effort.chains), least_chains, most_chains),
-                             least_chains / 2);
+    effort.chains = std::min(
+        most_chains, round_up(whole(std::cbrt(factor) * static_cast<double>(effort.chains), least_chains, most_chains),
+                              least_chains / 2));
     effort.recorded =
         whole(points / static_cast<double>(effort.chains * effort.nodes) - static_cast<double>(effort.settling), moves,
               Index{1} << 24);
@@ -75,9 +76,16 @@ void MeanEstimator::by_chains(Poll poll) {
   constexpr Index first_readings = 64;
   constexpr Index readings_per_settling = 8;
 
+  // Chains that come free make a point cheaper.
+  const Index free = plan_.settings().chains ? 1 : subject_.chains(usual_chains) / usual_chains;
+  point_seconds_ = plan_.point_seconds(subject_.ansatz) / static_cast<double>(free);
+  most_points_ += static_cast<double>(free - 1) * points_left();
+
   const std::unique_ptr<Ansatz> surrogate = make_surrogate(model_, subject_.ansatz, key(Stream::estimate));
   Ansatz& sampled = surrogate ? *surrogate : subject_.ansatz;
-  if (surrogate) move_price_ = std::min(1.0, (plan_.point_seconds(sampled) + control_variate_seconds) / point_seconds_);
+  if (surrogate)
+    move_price_ =
+        std::min(1.0, (plan_.point_seconds(sampled) + control_variate_seconds) / plan_.point_seconds(subject_.ansatz));
   if (!plan_.gaussian() && !p_mean_) p_mean_ = mean_of_p(poll);
   if (!normaliser_) {
     ThermodynamicIntegration integration(model_, sampled, plan_.control_modes());
@@ -88,8 +96,9 @@ void MeanEstimator::by_chains(Poll poll) {
   const Index moves = ThermodynamicIntegration::settling_moves(model_.dimension);
   // A second run knows how much more it needs, and shares that between more chains and longer ones.
   const double more = has_result_ ? std::clamp(result_.sampling_error / aim(), 1.0, most_widening) : 1;
-  const Index count = whole(points_left() / static_cast<double>(8 * moves), least_chains,
-                            interaction.needs_population ? chains_for_a_crowd : usual_chains * std::llround(more));
+  const Index count =
+      subject_.chains(whole(points_left() / static_cast<double>(8 * moves), least_chains,
+                            interaction.needs_population ? chains_for_a_crowd : usual_chains * std::llround(more)));
   Chains chains(model_, sampled, false);
   chains.start(count, key(Stream::estimate_chains));
   chains.place(normaliser_->points);
@@ -107,14 +116,12 @@ void MeanEstimator::by_chains(Poll poll) {
   const Index thinning = std::max<Index>(2, moves / readings_per_settling);
   const auto affordable = [&] { return points_left() / static_cast<double>(count * thinning); };
   Readings readings;
-  std::vector<double> residuals;
+  ChainSeries residuals(sampled.device(), count, first_readings);
   for (Index wanted = whole(affordable(), 4, first_readings);; wanted += wanted / 2) {
     while (length(readings) < wanted) {
       advance(thinning);
       readings.push_back(read_chains(chains));
-      if (length(readings) > first_readings) continue;
-      const std::vector<double> here = evaluator_.pointwise().hjb;
-      residuals.insert(residuals.end(), here.begin(), here.end());
+      if (length(readings) <= first_readings) residuals.add(evaluator_.batch().table[evaluator_.fill_pointwise().hjb]);
     }
     summarise(readings, mean_of_series);
     const bool enough = is_good_enough(std::max(result_.sampling_error, result_.cost_error),
@@ -124,7 +131,7 @@ void MeanEstimator::by_chains(Poll poll) {
     result_.log_z_error = caution * normaliser_->log_z.error;
     result_.normaliser_error = normaliser_->effect * result_.log_z_error;
     result_.cost_error = std::hypot(result_.cost_error, result_.normaliser_error);
-    result_.chains = analyse_chains(residuals, count);
+    result_.chains = residuals.analyse();
     result_.chains->autocorrelation_time *= static_cast<double>(thinning);
     has_result_ = true;
     keep_sample();

@@ -3,6 +3,7 @@
 #include <array>
 
 #include "kernels/array_kernels.hpp"
+#include "kernels/chain_kernels.hpp"
 #include "kernels/embedding_kernels.hpp"
 #include "kernels/layer_kernels.hpp"
 #include "kernels/matrix_kernels.hpp"
@@ -33,7 +34,8 @@ constexpr auto all_kernels =
     kernels_in_precision<float> + kernels_in_precision<double> +
     KernelList<Copy<float, double>, Multiply, RunTape, RunStrands, AddSeries, SeriesGradient, SeriesDirectionAdjoint,
                DrawUniform, DrawLattice, MapAxes, NumberColumns, JudgeGradient, Descend, Damp, PackTriangle,
-               SpoilOnFailure, AddSquares, JacobiScales, AddMesh, MeshAdjoint, MeshDirectionAdjoint>{};
+               SpoilOnFailure, AddSquares, JacobiScales, AddMesh, MeshAdjoint, MeshDirectionAdjoint, Autocovariances,
+               WindowWeights>{};
 
 /// The array of entry<Kernel>() over the catalog.
 template <class Entry>

@@ -45,6 +45,7 @@ void visit_settings(Settings& s, const Visit& visit) {
   visit("solver.learning_rate", s.learning_rate);
   visit("solver.lower_rate", s.lower_rate);
   visit("solver.estimate_seconds", s.estimate_seconds);
+  visit("solver.chains", s.chains, 8, 65536);
   visit("solver.seed", s.seed, 0, (Index{1} << 53) - 1);
   visit("solver.log_every", s.log_every, 1, most_steps);
   visit("solver.checkpoint_seconds", s.checkpoint_seconds);

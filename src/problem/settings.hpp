@@ -63,6 +63,7 @@ struct Settings {
   std::optional<Schedule> learning_rate;
   std::optional<bool> lower_rate;
   std::optional<double> estimate_seconds;
+  std::optional<Index> chains;
   std::optional<Index> seed;
   std::optional<Index> log_every;
   std::optional<double> checkpoint_seconds;

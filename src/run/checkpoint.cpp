@@ -10,8 +10,8 @@
 namespace ergomf {
 namespace {
 
-constexpr std::array free_keys{"solver.steps", "solver.tolerance", "solver.estimate_seconds", "solver.log_every",
-                               "solver.checkpoint_seconds"};
+constexpr std::array free_keys{"solver.steps",  "solver.tolerance", "solver.estimate_seconds",
+                               "solver.chains", "solver.log_every", "solver.checkpoint_seconds"};
 
 std::vector<std::string> differences(Document now, Document before) {
   for (const char* key : free_keys) {

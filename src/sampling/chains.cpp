@@ -1,6 +1,7 @@
 #include "sampling/chains.hpp"
 
 #include <numbers>
+#include <numeric>
 
 #include "expression/calculus.hpp"
 #include "kernels/array_kernels.hpp"
@@ -119,11 +120,6 @@ void Chains::move(bool tune) {
   tune_->run_once();
 }
 
-double Chains::acceptance() const {
-  accepted_->reduce(batch_.columns());
-  return batch_.table.get((*accepted_)[0]) / static_cast<double>(batch_.global_count());
-}
-
 void Chains::retarget() {
   const Index columns = batch_.columns();
   revisit_->run(columns);
@@ -145,6 +141,13 @@ void Chains::copy_to(CollocationBatch& other) const {
                            Copy<double, double>{other.table[other.log_proposal], table[batch_.log_proposal]});
 }
 
+std::vector<double> Chains::points(Index most) const {
+  if (most >= batch_.global_count()) return batch_.gather_points(position_);
+  std::vector<Index> first(most);
+  std::iota(first.begin(), first.end(), 0);
+  return batch_.gather_points(position_, first);
+}
+
 void Chains::place(const std::vector<double>& points) {
   const Ranks& ranks = batch_.device().ranks();
   const Index d = length(position_);
@@ -159,7 +162,7 @@ void Chains::place(const std::vector<double>& points) {
 
 void Chains::start_from(Chains& other, Index count, RandomKey key) {
   start(count, key);
-  place(other.points());
+  place(other.points(count));
   batch_.table.set(log_step_, other.batch_.table.get(other.log_step_));
   batch_.table.set(log_z_, other.batch_.table.get(other.log_z_));
 }

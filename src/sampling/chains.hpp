@@ -30,13 +30,14 @@ class Chains {
   void start(Index count, RandomKey key);
   /// Moves the chains to the given points, over and over.
   void place(const std::vector<double>& points);
-  std::vector<double> points() const { return batch_.gather_points(position_); }
+  /// Of the first so many chains.
+  std::vector<double> points(Index most) const;
   /// A move along axis j stands for a time step·lengths[j]²/κ of the diffusion.
   double step() const { return std::exp(batch_.table.get(log_step_)); }
   void set_step(double step) { batch_.table.set(log_step_, std::log(step)); }
   const std::vector<double>& lengths() const { return lengths_; }
-  /// The share of the chains that the last move moved.
-  double acceptance() const;
+  /// In device memory: 1 for each chain that the last move moved, and else 0.
+  const double* accepted() const { return batch_.table[accepted_->rows()[0]]; }
   void set_beta(double beta) { batch_.table.set(beta_, beta); }
   /// With `tune`, the step size moves towards the best acceptance rate, 0.574. Only untuned moves are exact.
   void move(bool tune);

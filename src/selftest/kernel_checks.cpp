@@ -160,6 +160,15 @@ class Examples {
     return {1, units};
   }
 
+  Shape fill(Autocovariances& k) {
+    k = {{any(), 11, units, 0.2}, 2, any()};
+    return {rows, units};
+  }
+  Shape fill(WindowWeights& k) {
+    k = {{any(), 11, units, 0.2}, 0.3, 4, any()};
+    return {1, units};
+  }
+
   Shape fill(JudgeGradient& k) {
     k = {state()};
     return {};

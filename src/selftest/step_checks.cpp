@@ -31,7 +31,7 @@ std::vector<double> move_chains(const Plan& plan, Ansatz& ansatz) {
   Chains chains(plan.model(), ansatz, false);
   chains.start(*plan.settings().batch, random_key(0, Stream::training_chains, 0));
   for (int move = 0; move < 5; ++move) chains.move(true);
-  return chains.points();
+  return chains.points(chains.batch().global_count());
 }
 
 /// The change in the parameters. For SGD that is the gradient, times the rate.

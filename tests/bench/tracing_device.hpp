@@ -105,6 +105,7 @@ class TracingDevice final : public CpuDevice {
   Index tile_bytes() const override { return Index{1} << 30; }
   Index lockstep() const override { return 32; }
   Index saturation() const override { return a100::saturation; }
+  Index free_columns(Index rows) const override { return round_up(1 + saturation() / rows, lockstep()); }
 
   /// All since the last call.
   Trace take_trace() { return std::exchange(trace_, {}); }

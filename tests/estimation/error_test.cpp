@@ -2,6 +2,7 @@
 #include <cmath>
 
 #include "device/cpu/cpu_device.hpp"
+#include "device/debug/debug_device.hpp"
 #include "estimation/estimator.hpp"
 #include "estimation/forecast.hpp"
 #include "estimation/green_kubo.hpp"
@@ -11,6 +12,14 @@
 
 namespace ergomf::testing {
 namespace {
+
+/// From the values of all chains at each move in turn.
+ChainSeries series_of(Device& device, const std::vector<double>& values, Index chains) {
+  ChainSeries series(device, chains, length(values) / chains);
+  const Buffer<double> rows(device, values);
+  for (Index first = 0; first < length(values); first += chains) series.add(rows.data() + first);
+  return series;
+}
 
 /// The networks at p = 0, whose density is uniform.
 struct Untrained {
@@ -146,7 +155,7 @@ TEST(FeynmanKac, HasTheRateOfValuesThatAreFarFromGaussian) {
   HostRandom random(3);
   std::vector<double> values = random.uniforms(Index{64} * 2000, 0, 1);
   for (double& value : values) value = value < 0.1 ? 10 : 0;
-  const Estimate rate = feynman_kac_rate(values, 64, 0.3, 2);
+  const Estimate rate = series_of(*make_debug_device(Ranks()), values, 64).feynman_kac_rate(0.3, 2);
   EXPECT_NEAR(rate.value, 0.3 + std::log(0.9 + 0.1 * std::exp(-3)), 4 * rate.error);
   EXPECT_LT(rate.error, 0.005) << "the second cumulant alone gives twice the rate";
 }
@@ -181,7 +190,7 @@ ChainStatistics autoregression(double rho, double spread_of_levels) {
     values.push_back(i < chains ? random.normal()
                                 : rho * values[i - chains] + std::sqrt(1 - rho * rho) * random.normal());
   for (Index i = 0; i < length(values); ++i) values[i] += i % 2 == 0 ? spread_of_levels : -spread_of_levels;
-  return analyse_chains(values, chains);
+  return series_of(*make_debug_device(Ranks()), values, chains).analyse();
 }
 
 TEST(ChainStatistics, MatchThoseOfAnAutoregression) {
@@ -191,6 +200,31 @@ TEST(ChainStatistics, MatchThoseOfAnAutoregression) {
   EXPECT_NEAR(found.autocorrelation_time, 9, 1.5);
   EXPECT_NEAR(found.split_r_hat, 1, 0.05);
   EXPECT_EQ(found.stuck_variance, 0);
+}
+
+TEST(ChainStatistics, AreThePlainSumsOverEveryLag) {
+  // Far apart, the chains keep their covariance up to the last lag, which lies beyond one launch's.
+  constexpr Index chains = 5;
+  constexpr Index moves = 130;
+  std::vector<double> values = HostRandom(4).uniforms(chains * moves, 0, 1);
+  for (Index i = 0; i < length(values); ++i) values[i] += static_cast<double>(3 * (i % chains));
+  const double mean = mean_of(values).value;
+  std::vector<double> integrals(chains, 0);
+  double variance = 0;
+  for (Index i = 0; i < length(values); ++i) {
+    variance += std::pow(values[i] - mean, 2) / (chains * moves);
+    for (Index lag = 0; lag <= std::min(moves / 2, i / chains); ++lag)
+      integrals[i % chains] += (lag == 0 ? 0.5 : 1) * (values[i] - mean) * (values[i - lag * chains] - mean) /
+                               static_cast<double>(moves - lag);
+  }
+
+  CpuDevice device(Ranks(), 2);
+  const ChainStatistics found = series_of(device, values, chains).analyse();
+  EXPECT_EQ(found.window, moves / 2);
+  EXPECT_NEAR(found.autocovariance_integral.value, mean_of(integrals).value, 1e-9);
+  EXPECT_NEAR(found.autocovariance_integral.error, mean_of(integrals).error, 1e-9);
+  EXPECT_NEAR(found.mean_square, variance + mean * mean, 1e-9);
+  EXPECT_NEAR(found.split_r_hat, std::sqrt(chains * moves), 1e-9) << "the halves' means hold all the variance";
 }
 
 TEST(ChainStatistics, ShowChainsThatStayInSeparateWells) {

@@ -44,6 +44,19 @@ TEST_F(SeveralRanks, AgreeAlsoWhereSymmetryMakesGradientsZero) {
 }
 
 /// 501 parameters, so that the matrix is spread where ScaLAPACK is there. Five ranks leave one outside its grid.
+TEST_F(SeveralRanks, RunMoreChainsOnlyUnlessTheirNumberIsGiven) {
+  const Words solve =
+      Words{"solve", problem("rotors"), "--overwrite"} + with({"problem.dimension=40", "solver.steps=2"});
+  const Words fixed = solve + with({"solver.chains=24"});
+  const RunResult alone = result_of(fixed, "run");
+  EXPECT_THAT(alone.choices.at("estimate"), HasSubstr("chains"));
+  EXPECT_NEAR(result_of(fixed, "run", 5).lambda, alone.lambda, 1e-9);
+  const RunResult few = result_of(solve, "run");
+  const RunResult many = result_of(solve, "run", 9);
+  EXPECT_NE(many.figures.at("estimate_points"), few.figures.at("estimate_points"));
+  EXPECT_NEAR(many.lambda, few.lambda, 3 * (many.lambda_error + few.lambda_error));
+}
+
 TEST_F(SeveralRanks, ShareGaussNewtonsSolveInEitherSpace) {
   for (const char* batch : {"solver.batch=601", "solver.batch=450"}) {
     const Words solve = Words{"solve", problem("test7"), "--overwrite"} +

@@ -62,6 +62,7 @@ class CudaDevice final : public Device {
   Index lockstep() const override { return 32; }
   /// Few of the kernels have so few registers that more than half of the threads can be resident.
   Index saturation() const override { return gpu_.resident_threads / 2; }
+  Index free_columns(Index rows) const override { return round_up(1 + saturation() / rows, lockstep()); }
   bool rounds_products() const override { return tf32_; }
 
   void* allocate(Index bytes) override {
