@@ -59,7 +59,7 @@ class MeanEstimator {
   /// A standard error from a few values is itself uncertain.
   static constexpr double caution = 1.25;
   /// Points that are fetched for other chains to start from.
-  static constexpr Index most_kept = 256;
+  static constexpr Index most_kept = 128;
 
   const Subject& subject_;
   const Plan& plan_;

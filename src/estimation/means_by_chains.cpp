@@ -134,7 +134,7 @@ void MeanEstimator::by_chains(Poll poll) {
     result_.chains = residuals.analyse();
     result_.chains->autocorrelation_time *= static_cast<double>(thinning);
     has_result_ = true;
-    keep_sample();
+    if (length(readings) <= first_readings) keep_sample();
     if (enough || 2 * affordable() < static_cast<double>(wanted)) return;
   }
 }

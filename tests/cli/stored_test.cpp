@@ -48,6 +48,7 @@ INSTANTIATE_TEST_SUITE_P(Releases, Stored,
                                                                     {"format2", "search", "sync"},
                                                                     {"format2", "walls"},
                                                                     {"format2", "space"},
+                                                                    {"format2", "mesh", "dimple"},
                                                                     {"format2", "grid"}}),
                          [](const auto& info) { return info.param.format + "_" + info.param.name; });
 

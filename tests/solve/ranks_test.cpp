@@ -57,6 +57,16 @@ TEST_F(SeveralRanks, RunMoreChainsOnlyUnlessTheirNumberIsGiven) {
   EXPECT_NEAR(many.lambda, few.lambda, 3 * (many.lambda_error + few.lambda_error));
 }
 
+TEST_F(SeveralRanks, ShareAMeshOnEitherDevice) {
+  const Words solve = Words{"solve", source_path("tests/answers/dimple.toml"), "--overwrite"} +
+                      with({"problem.coupling=m", "problem.drift=1", "solver.tolerance=1e-4"});
+  const RunResult alone = result_of(solve, "run");
+  EXPECT_THAT(alone.choices.at("networks"), HasSubstr("B-splines"));
+  const RunResult shared = result_of(solve + Words{"--device", "debug"}, "run", 2);
+  EXPECT_EQ(shared.choices.at("networks"), alone.choices.at("networks"));
+  EXPECT_NEAR(shared.lambda, alone.lambda, 1e-8);
+}
+
 TEST_F(SeveralRanks, ShareGaussNewtonsSolveInEitherSpace) {
   for (const char* batch : {"solver.batch=601", "solver.batch=450"}) {
     const Words solve = Words{"solve", problem("test7"), "--overwrite"} +

@@ -84,6 +84,7 @@ INSTANTIATE_TEST_SUITE_P(
                             {"growing"}},
                       Stops{"Marginals", Words{problem("test6")}, {"running on"}},
                       Stops{"FallingNoise", {source_path("tests/answers/river.toml")}, {"lowering sigma", "growing"}},
+                      Stops{"Mesh", {source_path("tests/answers/trough.toml")}, {"B-splines", "B-splines"}},
                       Stops{"Walls", Words{problem("room")} + with({"solver.tolerance=1e-4"}), {"growing"}},
                       Stops{"WholeSpace",
                             Words{problem("tracker")} + with({"problem.potential=x^4", "problem.coupling=20*log(m)"}),
