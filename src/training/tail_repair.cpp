@@ -70,7 +70,8 @@ class TailChain {
     const double scale = model_.dynamics.value_scale();
     const auto [least, most] = std::minmax_element(before.begin(), before.end());
     const double reach = share_of_range * (*most - *least) + scale;
-    const auto has_run_away = [&] { return *std::max_element(p.begin(), p.end()) > *most + 2 * reach; };
+    const double ceiling = *most + 2 * reach;
+    const auto has_run_away = [&] { return *std::max_element(p.begin(), p.end()) > ceiling; };
     for (Index round = 0; round < most_rounds && !has_run_away(); ++round) {
       if (improve_policy(reach) < settled * scale) return;
     }

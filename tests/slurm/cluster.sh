@@ -11,6 +11,9 @@ stop() {
   if (($? != 0)); then tail -n 30 "$home"/*.log "$home"/*/slurm-*.out || true; fi
   timeout 10 scancel --quiet --me || true
   kill "${daemons[@]}" || true
+  # A slurmd may wait without end for a job that was cancelled.
+  for _ in {1..50}; do [[ -z $(jobs -pr) ]] || sleep 0.2; done
+  jobs -pr | xargs -r kill -KILL || true
   wait
   rm -rf "$home"
 }

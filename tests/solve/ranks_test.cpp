@@ -47,7 +47,8 @@ TEST_F(SeveralRanks, AgreeAlsoWhereSymmetryMakesGradientsZero) {
 TEST_F(SeveralRanks, RunMoreChainsOnlyUnlessTheirNumberIsGiven) {
   const Words solve =
       Words{"solve", problem("rotors"), "--overwrite"} + with({"problem.dimension=40", "solver.steps=2"});
-  const Words fixed = solve + with({"solver.chains=24"});
+  // Long chains would amplify the rounding.
+  const Words fixed = solve + with({"solver.chains=24", "solver.estimate_seconds=0.05"});
   const RunResult alone = result_of(fixed, "run");
   EXPECT_THAT(alone.choices.at("estimate"), HasSubstr("chains"));
   EXPECT_NEAR(result_of(fixed, "run", 5).lambda, alone.lambda, 1e-9);
