@@ -47,11 +47,8 @@ WeightedResiduals::WeightedResiduals(CollocationBatch& batch, const EquationJets
   Graph& graph = batch.graph();
   const Field w = batch.log_density(*jets.density);
   Expr share = weighting.by_quadrature ? exp(-batch.log_proposal - model.domain.log_volume()) : graph.constant(1);
-  if (weighting.density_floor) {
-    const Expr height = w.value - weights.add_shift(w.value, *jets.density);
-    const Expr depth = weighting.depth_of_floor ? -height / *weighting.depth_of_floor : graph.constant(0);
-    share = share * (*weighting.density_floor / (1 + depth * square(max(depth, 0))) + exp(height));
-  }
+  if (weighting.density_floor)
+    share = share * (*weighting.density_floor + exp(w.value - weights.add_shift(w.value, *jets.density)));
   if (weighting.leaning_floor) {
     const Expr log_ratio = (w.value - batch.log_proposal) / 2;
     share = share * exp(log_ratio - weights.add_shift(log_ratio, *jets.density));

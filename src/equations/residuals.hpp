@@ -20,8 +20,6 @@ struct Weighting {
   bool by_quadrature = false;
   /// A point counts by ν over its largest value, plus this floor. With none, ν has no say.
   std::optional<double> density_floor;
-  /// Beyond this depth of log ν that floor sinks with its cube, about as the squares of the equations' terms grow.
-  std::optional<double> depth_of_floor;
   /// A point counts by the root of ν over the density that it was drawn from, which is wider, plus this floor.
   std::optional<double> leaning_floor;
   /// Whether the Fokker-Planck residual is scaled by the sizes that p and log ν have, or else by those of the model.

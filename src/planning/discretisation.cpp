@@ -65,10 +65,7 @@ Weighting Discretisation::weighting(bool by_quadrature) const {
     return weighting;
   }
   if (plan_.gaussian()) {
-    // A mesh follows the residual wherever it counts. Far down, log ν has shocks of its own that would take its cells.
-    constexpr double floor_on_mesh = 1e-5;
-    constexpr double depth_on_mesh = 15;
-    if (floor_sinks_) weighting.depth_of_floor = depth_on_mesh;
+    constexpr double floor_on_mesh = 1e-5;  // Its cells follow the residual everywhere, so the floor need not fall.
     weighting.density_floor = mesh_ ? floor_on_mesh : floor_in_space_;
   } else if (plan_.coverage() < Coverage::line && plan_.scales().has_small_noise()) {
     weighting.density_floor = floor_with_shocks;
@@ -78,8 +75,6 @@ Weighting Discretisation::weighting(bool by_quadrature) const {
 
 void Discretisation::grow(const Ansatz& trained, std::span<const double> points,
                           const ResidualEvaluator::Pointwise& errors, double relative_residual) {
-  constexpr double fair = 0.1;  // From a rougher state, a step would throw tails about that count for so little.
-  floor_sinks_ = mesh_ && relative_residual < fair;
   if (mesh_) return mesh_->refine(model_.domain, {points, errors.emphasis, {errors.hjb, errors.fokker_planck}});
   // Waves do not reach far out, so the residual there stays as it was at the start. Weighted, it should be a tenth of
   // that under ν. Splines follow it everywhere.
@@ -115,7 +110,6 @@ void Discretisation::set_domain(const Domain& domain, const std::optional<Initia
   model_.domain = domain;
   level_ = level;
   floor_in_space_ = first_floor_in_space;
-  floor_sinks_ = false;
   mesh_&& guess ? mesh_->widen(domain) : mesh_.reset();
   dictionary_ = std::make_unique<Dictionary>(plan_, model_, guess);
 }
@@ -138,7 +132,6 @@ void Discretisation::exchange(const Exchange& with) {
   if (with.restores()) mesh_ = with.lacks("mesh/edges/0") ? std::nullopt : std::optional(PlaneMesh());
   if (mesh_ && !plan_.may_use_mesh()) fail("the stored mesh is inconsistent");
   if (mesh_) mesh_->exchange(with, model_.domain);
-  mesh_ ? with("mesh/floor_sinks", floor_sinks_) : void(floor_sinks_ = false);
 }
 
 }  // namespace ergomf

@@ -52,7 +52,6 @@ class Discretisation {
   Index kernel_refinements_ = 0;
   double noise_factor_ = 1;
   double floor_in_space_;
-  bool floor_sinks_ = false;
 };
 
 }  // namespace ergomf

@@ -108,7 +108,6 @@ class Run {
   }
 
   double seconds_of_the_least_estimate() {
-    constexpr double least_points = 3000;
     constexpr double least_rules = 15;  // In points of training's: two finer ones, and the look for empty wells.
     TrainingStage& stage = trainer_->stage();
     const double on_rules =
@@ -120,7 +119,7 @@ class Run {
     const Ansatz& ansatz = trainer_->stage().ansatz();
     const auto cores = static_cast<double>(device_.ranks().size() * device_.lanes());
     Requests requests;
-    double reserve = seconds_of_the_least_estimate();
+    double reserve = before_a_step ? seconds_of_the_least_estimate() : least_points * plan_.point_seconds(ansatz);
     if (before_a_step && device_.kind() == "cpu") reserve += plan_.step_seconds(ansatz) / cores;
     before_a_step ? observers_.consult(reserve, requests) : observers_.consult_now_and_then(reserve, requests);
     if (requests.stop)
@@ -220,8 +219,12 @@ class Run {
     if (interruption_) throw Interruption(*interruption_);
     observers_.on_note(
         fmt::format("{}, ends at cost {:.8g} +- {:.1e}", heading, found.mean.cost, found.lambda_error()));
+    // Where a grid gives the means, the tails may be far off while the crowd has found a cheaper place.
+    const double residual = plan_.coverage() >= Coverage::fine
+                                ? std::min(found.mean.residual(), found.mean.residual_under_density())
+                                : found.mean.residual();
     Search::Candidate candidate{{found.mean.lambda, found.lambda_error(), found.mean.cost},
-                                trainer_->relative(found.mean.residual()),
+                                trainer_->relative(residual),
                                 {},
                                 solution(found),
                                 flowed};
@@ -345,6 +348,7 @@ class Run {
   }
 
   static constexpr double seconds_after_a_stop = 30;
+  static constexpr double least_points = 3000;  // Of an estimate.
 
   const Plan& plan_;
   Device& device_;
