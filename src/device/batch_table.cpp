@@ -144,8 +144,12 @@ void Totals::run(Index columns) const {
 void Totals::reduce(Index columns) const {
   if (rows_.empty()) return;
   double* results = (*table_)[results_[0]];
-  table_->device().reduce_rows(reduction_, {length(rows_), columns}, (*table_)[rows_[0]], table_->stride(), results);
+  reduce_locally(columns, results);
   table_->device().all_reduce(results, length(rows_), reduction_);
+}
+
+void Totals::reduce_locally(Index columns, double* out) const {
+  table_->device().reduce_rows(reduction_, {length(rows_), columns}, (*table_)[rows_[0]], table_->stride(), out);
 }
 
 }  // namespace ergomf

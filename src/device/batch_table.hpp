@@ -97,6 +97,8 @@ class Totals {
   /// The two halves of `run`, for a caller that works through tiles.
   const Program& summands() const { return program_; }
   void reduce(Index columns) const;
+  /// Reduces this rank's columns alone, into device memory.
+  void reduce_locally(Index columns, double* out) const;
 
  private:
   BatchTable* table_;

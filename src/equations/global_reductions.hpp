@@ -11,7 +11,8 @@ namespace ergomf {
 /// ones. All are reduced over the ranks before anything is differentiated, so the rank count changes no result.
 class GlobalReductions {
  public:
-  GlobalReductions(CollocationBatch& batch, bool differentiable) : batch_(batch), differentiable_(differentiable) {}
+  GlobalReductions(CollocationBatch& batch, bool differentiable)
+      : batch_(batch), differentiable_(differentiable), message_(batch.device()) {}
 
   /// An evaluation that the sums read. It is run before them.
   NetworkEvaluation& use(NetworkEvaluation& evaluation) { return *evaluations_.emplace_back(&evaluation); }
@@ -36,10 +37,22 @@ class GlobalReductions {
     const NetworkEvaluation* over;
   };
 
+  /// Stages that read none of each other's results, and so share one message.
+  struct Round {
+    Reduction reduction;
+    std::vector<Stage> stages;
+  };
+
+  /// It joins the first round of its kind after those that it reads. Returns its results.
+  Exprs add_stage(const Exprs& summands, Reduction reduction, const NetworkEvaluation& over);
+  void run_together(const Round& round);
+
   CollocationBatch& batch_;
   bool differentiable_;
   std::vector<NetworkEvaluation*> evaluations_;
-  std::vector<Stage> stages_;
+  std::vector<Round> rounds_;
+  std::map<NodeId, Index> round_of_result_;
+  Buffer<double> message_;
   Exprs sums_;
   std::vector<std::map<NodeId, Expr>> influences_;
 };

@@ -205,6 +205,7 @@ double MeanEstimator::mean_of_p(Poll poll) {
   constexpr Index usual_lattice = 16'000;
   constexpr Index most_numbers = 16'000'000;
   constexpr double lattices_in_the_budget = 32;
+  if (model_.domain.is_torus() && subject_.ansatz.design().networks[0].is_series_alone()) return 0;  // As each wave's.
   CollocationBatch batch(model_, subject_.ansatz);
   const NetworkEvaluation& values = batch.add_evaluation(0, {});
   const Totals total(batch.table, {batch.value(values).value / batch.count});

@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <bit>
 #include <cmath>
+#include <unordered_map>
 
 #include "expression/calculus.hpp"
 #include "expression/expander.hpp"

@@ -9,6 +9,16 @@
 namespace ergomf {
 namespace {
 
+constexpr NodeId no_node = -1;
+
+std::uint64_t hash_of(const Node& node) {
+  auto hash = std::bit_cast<std::uint64_t>(node.value);
+  for (const std::int32_t part : {static_cast<std::int32_t>(node.op), node.a, node.b}) {
+    hash = (hash ^ (hash >> 29U) ^ static_cast<std::uint64_t>(part)) * 0x9E3779B97F4A7C15ULL;
+  }
+  return hash >> 32U;  // A product mixes its high bits best.
+}
+
 /// Whether the product could meet 0 · ∞ or 0 · NaN.
 bool needs_guard(Expr a, Expr b) {
   if (a.constant() && a.bounds().finite) return false;
@@ -21,14 +31,6 @@ bool needs_guard(Expr a, Expr b) {
 bool Node::operator==(const Node& other) const {
   return op == other.op && a == other.a && b == other.b &&
          std::bit_cast<std::uint64_t>(value) == std::bit_cast<std::uint64_t>(other.value);
-}
-
-std::size_t Graph::Hash::operator()(const Node& node) const {
-  auto hash = std::bit_cast<std::uint64_t>(node.value);
-  for (const std::int32_t part : {static_cast<std::int32_t>(node.op), node.a, node.b}) {
-    hash = (hash ^ (hash >> 29U) ^ static_cast<std::uint64_t>(part)) * 0x9E3779B97F4A7C15ULL;
-  }
-  return hash;
 }
 
 std::optional<double> Expr::constant() const {
@@ -64,16 +66,28 @@ double evaluate_op(Op op, double a, double b) {
   }
 }
 
+NodeId& Graph::place_of(const Node& node) {
+  for (std::uint64_t probe = hash_of(node);; ++probe) {
+    NodeId& id = ids_[probe & (ids_.size() - 1)];
+    if (id == no_node || nodes_[id] == node) return id;
+  }
+}
+
 Expr Graph::intern(const Node& node) {
-  const auto [entry, added] = ids_.try_emplace(node, static_cast<NodeId>(nodes_.size()));
-  if (added) {
+  if (2 * nodes_.size() >= ids_.size()) {
+    ids_.assign(std::bit_ceil(4 * nodes_.size() + 4), no_node);
+    for (NodeId id = 0; id < length(nodes_); ++id) place_of(nodes_[id]) = id;
+  }
+  NodeId& id = place_of(node);
+  if (id == no_node) {
+    id = static_cast<NodeId>(nodes_.size());
     nodes_.push_back(node);
     bounds_.push_back(node.op == Op::constant ? Bounds{node.value, node.value, std::isfinite(node.value)}
                       : node.op == Op::variable
                           ? Bounds{}
                           : bounds_of(node.op, bounds_[node.a], bounds_[node.b], node.a == node.b));
   }
-  return {this, entry->second};
+  return {this, id};
 }
 
 Expr Graph::constant(double value) { return intern({Op::constant, 0, 0, value == 0 ? 0.0 : value}); }

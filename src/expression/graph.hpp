@@ -2,7 +2,6 @@
 
 #include <optional>
 #include <span>
-#include <unordered_map>
 #include <vector>
 
 #include "expression/bounds.hpp"
@@ -65,10 +64,8 @@ class Graph {
   std::vector<NodeId> reachable(std::span<const Expr> roots) const;
 
  private:
-  struct Hash {
-    std::size_t operator()(const Node& node) const;
-  };
-
+  /// The place in `ids_` that holds the node's id, or else the free one where it belongs.
+  NodeId& place_of(const Node& node);
   Expr intern(const Node& node);
   std::optional<Expr> simplify(Op op, Expr a, Expr b);
   std::optional<Expr> simplify_log(Expr a);
@@ -78,7 +75,8 @@ class Graph {
 
   std::vector<Node> nodes_;
   std::vector<Bounds> bounds_;
-  std::unordered_map<Node, NodeId, Hash> ids_;
+  /// A hash table with open addressing, at most half full. Every batch copies a graph, which a flat table makes cheap.
+  std::vector<NodeId> ids_;
 };
 
 inline void append(Exprs& list, const Exprs& more) { list.insert(list.end(), more.begin(), more.end()); }

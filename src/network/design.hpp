@@ -81,6 +81,7 @@ struct NetworkDesign {
   Index dimension() const { return domain.dimension(); }
   bool reads_features() const { return inputs == Inputs::features; }
   bool has_patches() const { return patches.slots > 0; }
+  bool is_series_alone() const { return layers.empty() && dictionary.labels.empty() && mesh.empty(); }
 
   std::string describe() const;
   /// Saves or restores it. A restored design is checked, so that no index in it is out of range.

@@ -14,7 +14,7 @@ class SeriesBranch final : public Branch {
  public:
   SeriesBranch(Device& device, const NetworkDesign& design, Layout& layout)
       : device_(device),
-        alone_(design.layers.empty() && design.dictionary.labels.empty()),
+        alone_(design.is_series_alone()),
         count_(layout.add_block(design.series.classes(), 2, Block::Role::series).size()),
         waves_(device, design.series, design.domain),
         coefficients_(device, count_),

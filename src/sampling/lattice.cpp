@@ -1,7 +1,6 @@
 #include "sampling/lattice.hpp"
 
 #include <algorithm>
-#include <limits>
 #include <numbers>
 #include <numeric>
 
@@ -17,7 +16,7 @@ Index next_prime(Index least) {
   }
 }
 
-std::vector<double> lattice_generator(Index count, Index dimension) {
+std::vector<double> lattice_generator(Index count, Index dimension, const Ranks& ranks) {
   // The squared worst-case error in a Korobov space is mean_i Π_j (1 + γ 2π² B_2({i z_j / count})) − 1.
   // The points i and count − i give the same product.
   const double gamma = std::min(0.5, 1 / static_cast<double>(dimension));
@@ -33,19 +32,24 @@ std::vector<double> lattice_generator(Index count, Index dimension) {
     }
   };
   const Index candidates = std::clamp<Index>(100'000'000 / (count * dimension), 4, 128);
+  constexpr Index worth_a_message = 50'000;  // Points of the candidates for one component.
+  const Ranks team = count * candidates < worth_a_message ? Ranks() : ranks;
   HostRandom random(count);
   std::vector<double> generator{1};
   while (length(generator) < dimension) {
-    Index best = 1;
-    double least = std::numeric_limits<double>::infinity();
-    for (Index trial = 0; trial < candidates; ++trial) {
-      Index z = random.below(count);
+    std::vector<Index> trials(candidates);
+    for (Index& z : trials) {
+      z = random.below(count);
       while (std::gcd(z, count) != 1) z = (z + 1) % count;
-      double error = 0;
-      walk(z, [&](double product, double next) { error += product * next; });
-      if (error < least) best = z;
-      least = std::min(least, error);
     }
+    std::vector<double> errors(candidates, 0);
+    for (Index trial = team.rank(); trial < candidates; trial += team.size()) {
+      double error = 0;
+      walk(trials[trial], [&](double product, double next) { error += product * next; });
+      errors[trial] = error;
+    }
+    team.all_reduce(errors);
+    const Index best = trials[std::min_element(errors.begin(), errors.end()) - errors.begin()];
     walk(best, [](double& product, double next) { product *= next; });
     generator.push_back(static_cast<double>(best));
   }

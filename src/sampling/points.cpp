@@ -35,9 +35,9 @@ RandomPoints::RandomPoints(Device& device, const Domain& domain, Index count, bo
     factor_ = domain[0].length();
   }
   if (!lattice) return;
-  generator_.assign(lattice_generator(count, domain.dimension()));
-  shifts_.reserve(domain.dimension());
   const Ranks& ranks = device.ranks();
+  generator_.assign(lattice_generator(count, domain.dimension(), ranks));
+  shifts_.reserve(domain.dimension());
   const Index columns = ranks.shard_size(count);
   device.for_each({1, columns}, NumberColumns{{samples_.reserve(columns), 0, 1, ranks.rank(), ranks.size()}});
 }

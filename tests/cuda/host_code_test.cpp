@@ -1,7 +1,6 @@
 // The CUDA back end's host code, on stand-ins for NVIDIA's libraries.
 #include <nlohmann/json.hpp>
 
-#include "device/cuda/convolution.hpp"
 #include "kit/models.hpp"
 
 namespace ergomf::testing {
@@ -151,13 +150,6 @@ TEST_F(StandInGpu, TheRealModuleLoadsAndSaysIfThereIsNoGpu) {
   environment = {{"ERGOMF_CUDA_MODULE", executable_folder() / "libergomf_cuda.so"}, {"CUDA_VISIBLE_DEVICES", ""}};
   EXPECT_EQ(run({"selftest", "--device", "cuda"}).status, 2);
   EXPECT_THAT(read("output"), HasSubstr("no GPU is visible"));
-}
-
-TEST(RealCudnn, FinalisesOurDescriptors) {
-  for (const bool gradient : {false, true}) {
-    for (const bool single : {false, true}) EXPECT_NO_THROW(cuda::validate({gradient, single, 5003, 6, 8, 8}));
-  }
-  EXPECT_THROW(cuda::validate({false, true, -1, 6, 8, 8}), std::runtime_error);
 }
 
 }  // namespace

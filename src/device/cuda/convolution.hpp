@@ -2,7 +2,6 @@
 
 #include <cuda_runtime_api.h>
 
-#include <compare>
 #include <memory>
 #include <optional>
 #include <string>
@@ -10,22 +9,6 @@
 #include "device/device.hpp"
 
 namespace ergomf::cuda {
-
-/// A window network's filter reads the features of each site's patch. That is a 1×1 convolution over an image of
-/// `rows` pixels, with channels last.
-struct ConvolutionShape {
-  bool filter_gradient = false;
-  bool single = true;
-  Index rows = 1;
-  Index inputs = 1;
-  Index outputs = 1;
-  Index alignment = 4;  ///< In bytes, of all three arrays.
-
-  auto operator<=>(const ConvolutionShape&) const = default;
-};
-
-/// Builds and finalises the operation's descriptors, which needs no GPU. Throws if cuDNN refuses one.
-void validate(const ConvolutionShape& shape);
 
 /// `fastest` times cuDNN's first engines and cuBLAS on each shape as it first comes. The others repeat their rounding
 /// from run to run.
