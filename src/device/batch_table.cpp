@@ -93,13 +93,13 @@ void Program::run(Index columns) const {
 }
 
 void Program::run(Range columns, Index lane) const {
-  if (instructions_.size() == 0) return;
+  if (instructions_.size() == 0 || columns.size() == 0) return;
   Device& device = table_->device();
   if (!stage_starts_.empty() && columns.size() < device.saturation()) return run_strands(columns, lane);
   const Index lockstep = device.lockstep();
   // The registers stay in the first cache, unless that leaves too few columns to repay decoding an instruction.
   const Index fitting = std::max(16 * lockstep, round_up(device.tile_bytes() / 192 / registers_, lockstep));
-  const Index chunk = std::min(fitting, table_->stride());
+  const Index chunk = std::min(fitting, round_up(columns.size(), lockstep));  // Gaps would waste the cache's sets.
   double* registers = table_->registers(lane, registers_ * chunk);
   double* cells = table_->cells();
   for (Index first = columns.begin; first < columns.end; first += chunk) {
