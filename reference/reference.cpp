@@ -193,17 +193,19 @@ class Run {
   }
 
   std::string explain_failure(const Branch& branch) const {
-    if (const std::optional<Index> axis = branch.open_axis()) {
-      return fmt::format(
-          "the model has no stationary density that a grid can find: along x{} the mass still reaches the "
-          "ends of an interval of length {:.3g}. Add a potential that grows or a drift that points inward, or use a "
-          "box",
-          *axis + 1, branch.region()->survey.domain()[*axis].length());
-    }
-    return fmt::format(
+    std::string of_newton = fmt::format(
         "Newton's method failed: {}. Try a finer --grid, a larger sigma or an [initial] guess; -- "
         "-snes_monitor -ksp_converged_reason shows the steps",
         describe_failure(branch));
+    const std::optional<Index> axis = branch.open_axis();
+    if (!axis) return of_newton;
+    // A state that never came down to the model's noise says little of where its mass lies.
+    const bool is_in_doubt = branch.state() && branch.state()->ease > 1;
+    return fmt::format(
+        "{}the model {} no stationary density that a grid can find: along x{} the mass still reaches the ends of an "
+        "interval of length {:.3g}. Add a potential that grows or a drift that points inward, or use a box",
+        is_in_doubt ? of_newton + ". Or " : "", is_in_doubt ? "may have" : "has", *axis + 1,
+        branch.region()->survey.domain()[*axis].length());
   }
 
   std::string explain_stall(const Branch& branch) const {

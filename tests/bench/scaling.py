@@ -4,6 +4,7 @@ import argparse
 import json
 import math
 import os
+import statistics
 import subprocess
 import tempfile
 from pathlib import Path
@@ -19,6 +20,7 @@ CASES = {
     "chain": ("chain",),
     "rotors": ("rotors", "solver.tolerance=3e-4"),
 }
+PAIRS = 5  # Of runs on one rank and on two. Other work on the machine spoils a pair now and then.
 
 # What the projection assumes of a network: the time of one hop of a collective, and a rank's share of the bandwidth.
 HOP_SECONDS = 2e-6
@@ -39,7 +41,7 @@ def print_header(*names: str) -> None:
 
 
 def profile(build: Path, case: str, ranks: int) -> Record:
-    """The most that any rank has of each figure."""
+    """The most that any rank has of each figure, and the result."""
     with tempfile.TemporaryDirectory() as folder:
         environment = os.environ | {
             "OMP_NUM_THREADS": "1",
@@ -57,7 +59,7 @@ def profile(build: Path, case: str, ranks: int) -> Record:
             raise SystemExit(f"{case} failed on {ranks} ranks:\n{run.stderr}")
         each = [json.loads(Path(folder, f"{rank}.json").read_text()) for rank in range(ranks)]
         result = json.loads(Path(folder, "run/result.json").read_text())
-    return {name: max(rank[name] for rank in each) for name in each[0]} | {"lambda": result["lambda"]}
+    return {name: max(rank[name] for rank in each) for name in each[0]} | {"result": result}
 
 
 def project(alone: Record, shared: Record, measured: int, ranks: int) -> float:
@@ -80,8 +82,20 @@ def report_ranks(build: Path, cases: list[str], ranks: int) -> None:
             f"{100 * alone['seconds'] / (ranks * shared['seconds']):.0f} %",
             f"{shared['collectives']:.0f}, {shared['collective_bytes'] / 1e6:.0f} MB",
             f"{shared['others']:.0f}, {shared['other_bytes'] / 1e6:.0f} MB",
-            f"{abs(alone['lambda'] - shared['lambda']):.0e}",
+            f"{abs(alone['result']['lambda'] - shared['result']['lambda']):.0e}",
             *(f"{project(alone, shared, ranks, many):.2f} s" for many in (64, 1024)),
+        )
+
+
+def report_two_ranks(build: Path, cases: list[str]) -> None:
+    print_header("case", "one rank", "two", "median ratio", "least", "greatest")
+    for case in cases:
+        pairs = [[profile(build, case, ranks)["result"]["seconds"] for ranks in (1, 2)] for _ in range(PAIRS)]
+        ratios = [one / two for one, two in pairs]
+        print_row(
+            case,
+            *(f"{statistics.median(times):.2f} s" for times in zip(*pairs, strict=True)),
+            *(f"{summary(ratios):.2f}" for summary in (statistics.median, min, max)),
         )
 
 
@@ -130,7 +144,7 @@ def report_gpu(build: Path, cases: list[str], by_kernel: bool) -> None:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("measure", choices=["ranks", "gpu"])
+    parser.add_argument("measure", choices=["ranks", "two-ranks", "gpu"])
     parser.add_argument("--case", action="append", choices=list(CASES), help="may be repeated")
     parser.add_argument("--ranks", type=int, default=32)
     parser.add_argument("--kernels", action="store_true", help="also list each kernel's counts")
@@ -140,6 +154,8 @@ def main() -> None:
         parser.error("--ranks must be at least 2")
     if arguments.measure == "ranks":
         report_ranks(arguments.build.resolve(), arguments.case or ["gauss-newton", "rotors"], arguments.ranks)
+    elif arguments.measure == "two-ranks":
+        report_two_ranks(arguments.build.resolve(), arguments.case or ["test7", "chain", "rotors"])
     else:
         report_gpu(arguments.build.resolve(), arguments.case or ["test7", "chain", "rotors"], arguments.kernels)
 
