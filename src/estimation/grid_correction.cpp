@@ -160,17 +160,21 @@ class DefectIteration {
   Index steps_ = 0;
 };
 
-/// The first rank works, and all may stop between its steps.
-Values solve_defect(const Subject& subject, const GridReading& reading, double aim, Poll poll) {
+/// Rank k works on grid k, and all may stop between its steps. Returns the figures of each grid.
+std::vector<Values> solve_defects(const Subject& subject, const std::vector<GridReading>& readings, double aim,
+                                  Poll poll) {
   const Ranks& ranks = subject.ansatz.device().ranks();
   std::optional<DefectIteration> iteration;
   poll();
-  if (ranks.is_root()) iteration.emplace(subject, reading, aim);
+  if (ranks.rank() < length(readings)) iteration.emplace(subject, readings[ranks.rank()], aim);
+  bool is_working = iteration.has_value();
   do {
     poll();
-  } while (ranks.any(iteration && iteration->advance()));
-  Values figures = iteration ? iteration->figures() : Values(3);
-  ranks.broadcast(figures);
+    is_working = is_working && iteration->advance();
+  } while (ranks.any(is_working));
+  std::vector<Values> figures(readings.size(), Values(3, 0));
+  if (iteration) figures[ranks.rank()] = iteration->figures();
+  for (Values& of_grid : figures) ranks.all_reduce(of_grid);
   return figures;
 }
 
@@ -223,10 +227,18 @@ std::optional<GridCorrection> correct_on_grid(const Subject& subject, ResidualEv
   GridCorrection found;
   double last_change = 0;
   double largest = 0;
+  // The first two grids are always needed, so two ranks take them at once.
+  const Index first_grids = std::min<Index>(2, subject.ansatz.device().ranks().size());
+  std::vector<Values> solved;
   for (Index grid = 0; nodes_of(grid) <= most_nodes; ++grid) {
-    poll();
-    const GridReading reading(subject, evaluator, rule, factor_of(grid));
-    const Values figures = solve_defect(subject, reading, share_for_iteration * allowed_error, poll);
+    std::vector<GridReading> readings;
+    for (Index next = length(solved); next < std::max(first_grids, grid + 1); ++next) {
+      poll();
+      readings.emplace_back(subject, evaluator, rule, factor_of(next));
+    }
+    for (const Values& figures : solve_defects(subject, readings, share_for_iteration * allowed_error, poll))
+      solved.push_back(figures);
+    const Values& figures = solved[grid];
     if (!std::isfinite(figures[0] + figures[1])) return std::nullopt;
     // The error is of second order, so the change from the last grid is as large as what is left.
     const double change = grid == 0 ? 0 : std::abs(figures[0] - found.lambda);

@@ -43,7 +43,6 @@ TEST_F(SeveralRanks, AgreeAlsoWhereSymmetryMakesGradientsZero) {
   }
 }
 
-/// 501 parameters, so that the matrix is spread where ScaLAPACK is there. Five ranks leave one outside its grid.
 TEST_F(SeveralRanks, RunMoreChainsOnlyUnlessTheirNumberIsGiven) {
   const Words solve =
       Words{"solve", problem("rotors"), "--overwrite"} + with({"problem.dimension=40", "solver.steps=2"});
@@ -68,6 +67,17 @@ TEST_F(SeveralRanks, ShareAMeshOnEitherDevice) {
   EXPECT_NEAR(shared.lambda, alone.lambda, 1e-8);
 }
 
+TEST_F(SeveralRanks, ShareTheGridsOfACorrection) {
+  const Words solve = Words{"solve", problem("test7"), "--overwrite"} +
+                      with({"problem.dimension=2", "network.layers=[8]", "solver.steps=3", "solver.starts=0"});
+  const RunResult alone = result_of(solve, "run");
+  EXPECT_GT(std::abs(alone.figures.at("lambda_correction")), 100 * alone.lambda_error);
+  const RunResult shared = result_of(solve, "run", 3);
+  EXPECT_NEAR(shared.lambda, alone.lambda, 1e-10);
+  EXPECT_NEAR(shared.lambda_error, alone.lambda_error, 1e-10);
+}
+
+/// 501 parameters, so that the matrix is spread where ScaLAPACK is there. Five ranks leave one outside its grid.
 TEST_F(SeveralRanks, ShareGaussNewtonsSolveInEitherSpace) {
   for (const char* batch : {"solver.batch=601", "solver.batch=450"}) {
     const Words solve = Words{"solve", problem("test7"), "--overwrite"} +
