@@ -207,8 +207,8 @@ std::optional<GridCorrection> correct_on_grid(const Subject& subject, ResidualEv
   constexpr double seconds_per_unknown = 8e-6;
   constexpr double share_for_iteration = 0.02;
   constexpr double share_for_grid = 0.5;
-  constexpr Index usual_grids = 3;             // Two may agree by chance.
-  constexpr double share_for_two_grids = 0.1;  // But not both on so small a correction.
+  constexpr Index usual_grids = 3;
+  constexpr double doubt_of_two_grids = 0.1;  // They may agree by chance, so this share of the correction stays.
   if (subject.model.dimension != 2 || subject.ansatz.design().is_penalty_form()) return std::nullopt;
   const auto fields = static_cast<double>(subject.ansatz.network_count());
   const double numbers = numbers_per_block * fields * fields +
@@ -245,8 +245,12 @@ std::optional<GridCorrection> correct_on_grid(const Subject& subject, ResidualEv
     found = {figures[0], figures[1], std::max(change, std::exchange(last_change, change) / 2), figures[2]};
     const bool is_out_of_reach = found.grid_error * nodes_of(grid) / most_nodes > 2 * allowed_error;
     largest = std::max(largest, std::abs(found.lambda));
-    if (grid > 0 && largest < share_for_two_grids * allowed_error) break;
-    if (grid + 1 >= usual_grids && (found.grid_error < share_for_grid * allowed_error || is_out_of_reach)) break;
+    const bool is_close = found.grid_error < share_for_grid * allowed_error;
+    if (grid + 1 >= usual_grids && (is_close || is_out_of_reach)) break;
+    if (grid > 0 && is_close && largest < allowed_error) {
+      found.grid_error = std::max(found.grid_error, doubt_of_two_grids * largest);
+      break;
+    }
   }
   return found;
 }
