@@ -61,6 +61,8 @@ class Device {
   /// Waits for the data.
   virtual void download(void* to, const void* from, Index bytes) = 0;
   virtual void synchronize() {}
+  /// A GPU holds launches back, to send a sequence that repeats as one. This ends a sequence, and does not wait.
+  virtual void submit() {}
   /// Waits for the work so far, and returns the seconds that the device's own clock then shows.
   virtual double clock() { return age_.seconds(); }
   /// For timers: the device's clock while it is profiled, and otherwise the host's, which does not hold it up.
@@ -76,8 +78,8 @@ class Device {
   /// How many elements a launch needs to keep the device busy. Work on fewer samples is also split over modes, sites
   /// or instructions.
   virtual Index saturation() const { return 1; }
-  /// How many columns of so many rows take no longer than one: on a CPU, the widest vector register's.
-  virtual Index free_columns(Index /*rows*/) const { return 8; }
+  /// How many columns of so many rows take no longer than one: on a CPU, a vector register's.
+  virtual Index free_columns(Index /*rows*/) const { return 1; }
 
   template <class Kernel>
   void for_each(Shape shape, const Kernel& kernel) {

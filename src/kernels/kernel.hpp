@@ -26,6 +26,8 @@ namespace ergomf {
 struct Shape {
   Index rows = 1;
   Index columns = 1;
+
+  bool operator==(const Shape&) const = default;
 };
 
 template <class Kernel>

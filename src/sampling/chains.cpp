@@ -115,9 +115,11 @@ void Chains::move(bool tune) {
   batch_.forward(evaluation_);
   accepted_->summands().run(columns);
   decide_->run(columns);
-  if (!tune) return;
-  accepted_->reduce(columns);
-  tune_->run_once();
+  if (tune) {
+    accepted_->reduce(columns);
+    tune_->run_once();
+  }
+  batch_.device().submit();
 }
 
 void Chains::retarget() {

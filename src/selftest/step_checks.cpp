@@ -30,7 +30,8 @@ struct Variant {
 std::vector<double> move_chains(const Plan& plan, Ansatz& ansatz) {
   Chains chains(plan.model(), ansatz, false);
   chains.start(*plan.settings().batch, random_key(0, Stream::training_chains, 0));
-  for (int move = 0; move < 5; ++move) chains.move(true);
+  constexpr int moves = 8;  // Enough for a GPU to replay them as a graph.
+  for (int move = 0; move < moves; ++move) chains.move(move == 0);
   return chains.points(chains.batch().global_count());
 }
 
@@ -59,15 +60,15 @@ std::vector<Comparison> compare_steps(Device& device, bool brief) {
       {"gradient of Algorithm 1, mlp", {sgd, "solver.method=direct", "network.architecture=mlp"}},
       {"gradient of Algorithm 2, window, single", {sgd, dgm, "solver.precision=single"}, single},
       {"Gauss-Newton step, window and series", {"network.waves=4"}, 1e-7},
+      {"moves of Langevin chains", {"solver.sampler=langevin"}},
       {"gradient of Algorithm 2, dgm, two networks", {sgd, "network.architecture=dgm", "problem.drift=1"}},
       {"gradient of Algorithm 2, penalty form", {sgd, "solver.form=penalty", "solver.sampler=uniform"}},
       {"gradient of Algorithm 2, stochastic Laplacian", {sgd, "solver.laplacian=stochastic"}},
       {"gradient of Algorithm 2, walls, uneven noise", {sgd, dgm, "problem.domain=box", "problem.sigma=1 + x[i]/i"}},
       {"gradient of Algorithm 2, series, uneven noise", {sgd, dgm, "network.waves=4", "problem.sigma=1 + i/d"}},
-      {"moves of Langevin chains", {"solver.sampler=langevin"}},
       {"Gauss-Newton step, parameter space", {"solver.batch=307", "problem.hamiltonian=-q/2 - q^2/9"}, 1e-7},
       {"natural gradient step of Algorithm 1", {"solver.method=direct"}, 1e-7}};
-  if (brief) variants.resize(3);
+  if (brief) variants.resize(4);
   CpuDevice serial(Ranks(), 1, InstructionSet::scalar);
   std::vector<Comparison> all;
   for (const Variant& variant : variants) {

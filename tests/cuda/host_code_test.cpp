@@ -89,6 +89,20 @@ TEST_F(StandInGpu, WholeRunsMatchTheCpu) {
   }
 }
 
+TEST_F(StandInGpu, GraphsSpareTheHostMostLaunchesAndChangeNothing) {
+  const Words by_chains = Words{"solve", problem("rotors"), "--overwrite"} + cuda +
+                          with({"problem.dimension=12", "solver.batch=61", "solver.estimate_seconds=0.02",
+                                "network.waves=4", "solver.steps=2", "solver.sampler=langevin", "solver.chains=16"});
+  const double with_graphs = result_of(by_chains, "run").lambda;
+  const Index calls = counted("launch calls");
+  environment["ERGOMF_CUDA_GRAPHS"] = "0";
+  environment["FAKE_GPU_FAULT"] = "no-graphs";
+  EXPECT_EQ(result_of(by_chains, "run").lambda, with_graphs);
+  EXPECT_LT(2 * calls, counted("launch calls"));
+  environment["ERGOMF_CUDA_GRAPHS"] = "off";
+  EXPECT_EQ(run(by_chains).status, 2);
+}
+
 TEST_F(StandInGpu, AnAdamStepCopiesNothingToTheHost) {
   result_of(adam + cuda, "run");
   const Index downloads = counted("downloads");
@@ -97,10 +111,10 @@ TEST_F(StandInGpu, AnAdamStepCopiesNothingToTheHost) {
 }
 
 TEST_F(StandInGpu, AFaultOnOneRankEndsAllWithItsCause) {
-  const std::map<std::string, std::string> messages{{"out-of-memory", "rank 1: the GPU is out of memory"},
-                                                    {"nccl-error", "rank 1: NCCL failed: remote process"},
-                                                    {"nccl-hang", "no answer from the other ranks"},
-                                                    {"wrong-products", "failed its start-up test"}};
+  const std::map<std::string, std::string> messages{
+      {"out-of-memory", "rank 1: the GPU is out of memory"}, {"nccl-error", "rank 1: NCCL failed: remote process"},
+      {"nccl-hang", "no answer from the other ranks"},       {"wrong-products", "failed its start-up test"},
+      {"stale-graphs", "failed its start-up test"},          {"no-graphs", "ERGOMF_CUDA_GRAPHS=0 does without them"}};
   for (const auto& [fault, message] : messages) {
     environment["FAKE_GPU_FAULT"] = fault;
     environment["ERGOMF_NCCL_TIMEOUT"] = fault == "nccl-hang" ? "3" : "600";

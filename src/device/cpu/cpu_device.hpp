@@ -34,6 +34,7 @@ class CpuDevice : public Device {
   Index lanes() const override { return threads_; }
   void on_lanes(FunctionRef<void(Index)> work) override;
   Index tile_bytes() const override { return Index{512} * 1024; }
+  Index free_columns(Index /*rows*/) const override { return instructions_ == InstructionSet::avx512 ? 8 : 4; }
   Index lockstep() const override { return 8; }
 
   void multiply(const Product<float>& product) override;

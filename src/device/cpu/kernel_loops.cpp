@@ -36,12 +36,8 @@ template <SweepKernel Kernel>
 ERGOMF_KERNEL void run_row(const Kernel& kernel, Index /*row*/, Range columns) {
   using Full = VectorLanes<typename Kernel::SweptElement, false>;
   // A rank may have only a few chains, for which the loops below would cost more than their work.
-  constexpr Index few = 8;
-  if (columns.size() == few) {
-    return kernel([&](const auto& work) __attribute__((always_inline)) {
-#pragma GCC unroll 2
-      for (Index k = 0; k < few; k += Full::width) work(Full(Full::width), columns.begin + k);
-    });
+  if (columns.size() == Full::width) {
+    return kernel([&](const auto& work) __attribute__((always_inline)) { work(Full(Full::width), columns.begin); });
   }
   // A sweep is short, so four vectors share the upkeep of a turn of its loop.
   constexpr Index turn = 4 * Full::width;

@@ -1,5 +1,6 @@
 # The host code is a library of its own, because the tests also link it against stand-ins for NVIDIA's libraries.
-add_library(ergomf_cuda_host OBJECT convolution.cpp convolution_plan.cpp cuda_device.cpp gpu_choice.cpp nccl_group.cpp stream.cpp)
+add_library(ergomf_cuda_host OBJECT convolution.cpp convolution_plan.cpp cuda_device.cpp gpu_choice.cpp launch_queue.cpp
+            nccl_group.cpp stream.cpp)
 set_target_properties(ergomf_cuda_host PROPERTIES UNITY_BUILD OFF)
 target_link_libraries(ergomf_cuda_host PUBLIC ergomf ergomf_internal)
 target_include_directories(ergomf_cuda_host SYSTEM PUBLIC ${CUDAToolkit_INCLUDE_DIRS} ${CUDNN_INCLUDE_DIR} ${NCCL_INCLUDE_DIR})

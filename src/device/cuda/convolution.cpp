@@ -55,6 +55,7 @@ struct Convolutions::Engines {
     pack.set(CUDNN_ATTR_VARIANT_PACK_DATA_POINTERS, CUDNN_TYPE_VOID_PTR, arrays);
     pack.set(CUDNN_ATTR_VARIANT_PACK_WORKSPACE, CUDNN_TYPE_VOID_PTR, workspace.reserve(engine.workspace_bytes));
     pack.finalise();
+    device.submit();
     return cudnnBackendExecute(handle.get(), engine.execution.get(), pack.get()) == CUDNN_STATUS_SUCCESS;
   }
 };

@@ -7,7 +7,6 @@
 #include "device/buffer.hpp"
 #include "device/cuda/convolution.hpp"
 #include "device/cuda/gpu_choice.hpp"
-#include "device/cuda/launch.hpp"
 #include "device/cuda/stream.hpp"
 #include "device/select_device.hpp"
 #include "kernels/matrix_kernels.hpp"
@@ -47,12 +46,12 @@ class CudaDevice final : public Device {
     cublasHandle_t blas = nullptr;
     check(cublasCreate(&blas));
     blas_.reset(blas);
-    check(cublasSetStream(blas, stream_));
+    check(cublasSetStream(blas, stream_.submit()));
     check(cublasSetMathMode(blas, tf32 ? CUBLAS_TF32_TENSOR_OP_MATH : CUBLAS_DEFAULT_MATH));
     cusolverDnHandle_t solver = nullptr;
     check(cusolverDnCreate(&solver));
     solver_.reset(solver);
-    check(cusolverDnSetStream(solver, stream_));
+    check(cusolverDnSetStream(solver, stream_.submit()));
   }
 
   std::string kind() const override { return "cuda"; }
@@ -75,7 +74,7 @@ class CudaDevice final : public Device {
           static_cast<double>(bytes) / 1e6);
     }
     check(status, "to allocate");
-    check(cudaMemsetAsync(memory, 0, bytes, stream_), "to clear memory");
+    check(cudaMemsetAsync(memory, 0, bytes, stream_.submit()), "to clear memory");
     return memory;
   }
 
@@ -95,7 +94,7 @@ class CudaDevice final : public Device {
 
   void download(void* to, const void* from, Index bytes) override {
     stream_.wait_for_all_reduces();
-    check(cudaMemcpyAsync(to, from, bytes, cudaMemcpyDeviceToHost, stream_), "to copy from the GPU");
+    check(cudaMemcpyAsync(to, from, bytes, cudaMemcpyDeviceToHost, stream_.submit()), "to copy from the GPU");
     synchronize();
   }
 
@@ -104,6 +103,7 @@ class CudaDevice final : public Device {
     add_communication_seconds(stream_.take_communication_seconds());
   }
 
+  void submit() override { stream_.submit(); }
   double clock() override { return stream_.clock(); }
 
   void multiply(const Product<float>& product) override { multiply_with(cublasSgemmStridedBatched, product); }
@@ -112,7 +112,7 @@ class CudaDevice final : public Device {
   void gram(Index size, Index inner, Matrix<const double> a, double* c, bool accumulate) override {
     const double one = 1;
     const double beta = accumulate ? 1 : 0;
-    check(cublasDsyrk(blas_.get(), CUBLAS_FILL_MODE_LOWER, operation(!a.transposed), narrow(size), narrow(inner), &one,
+    check(cublasDsyrk(blas(), CUBLAS_FILL_MODE_LOWER, operation(!a.transposed), narrow(size), narrow(inner), &one,
                       a.data, narrow(a.stride), &beta, c, narrow(size)));
   }
 
@@ -120,28 +120,31 @@ class CudaDevice final : public Device {
     stream_.wait_for_all_reduces();
     const int n = narrow(size);
     int room = 0;
-    check(cusolverDnDpotrf_bufferSize(solver_.get(), CUBLAS_FILL_MODE_LOWER, n, a, n, &room));
+    check(cusolverDnDpotrf_bufferSize(solver(), CUBLAS_FILL_MODE_LOWER, n, a, n, &room));
     // Each status is an int within a kernel's 8-byte field, whose other bytes stay 0.
     Index* status = solver_info_.reserve(2);
-    check(cusolverDnDpotrf(solver_.get(), CUBLAS_FILL_MODE_LOWER, n, a, n, solver_workspace_.reserve(room), room,
+    check(cusolverDnDpotrf(solver(), CUBLAS_FILL_MODE_LOWER, n, a, n, solver_workspace_.reserve(room), room,
                            reinterpret_cast<int*>(status)));
-    check(
-        cusolverDnDpotrs(solver_.get(), CUBLAS_FILL_MODE_LOWER, n, 1, a, n, b, n, reinterpret_cast<int*>(status + 1)));
+    check(cusolverDnDpotrs(solver(), CUBLAS_FILL_MODE_LOWER, n, 1, a, n, b, n, reinterpret_cast<int*>(status + 1)));
     for_each({1, size}, SpoilOnFailure{b, status});
   }
 
   void reduce_rows(Reduction reduction, Shape shape, const double* rows, Index stride, double* out) override {
     if (shape.rows > 0)
-      check(launch_row_reduction(reduction == Reduction::sum, shape, rows, stride, out, stream_),
-            "to launch a reduction");
+      stream_.launch(reduction_launch({reduction == Reduction::sum ? 1 : 0, rows, stride, out}, shape));
   }
 
  private:
-  void launch(Index id, Shape shape, const void* kernel) override {
-    const cudaError_t status = launch_kernel(id, shape, kernel, stream_);
-    check(status, status == cudaErrorNoKernelImageForDevice
-                      ? "to launch a kernel; add this GPU to CMAKE_CUDA_ARCHITECTURES"
-                      : "to launch a kernel");
+  void launch(Index id, Shape shape, const void* kernel) override { stream_.launch(kernel_launch(id, shape, kernel)); }
+
+  /// The libraries' work must come after the launches so far.
+  cublasHandle_t blas() {
+    stream_.submit();
+    return blas_.get();
+  }
+  cusolverDnHandle_t solver() {
+    stream_.submit();
+    return solver_.get();
   }
 
   /// The time is taken on the GPU, and added at the next wait.
@@ -163,14 +166,14 @@ class CudaDevice final : public Device {
     if (p.is_convolution && convolution_choice_ != ConvolutionChoice::cublas && p.inner > 0 && convolve(p)) return;
     const T one = 1;
     const T beta = p.accumulate ? 1 : 0;
-    check(gemm(blas_.get(), operation(p.b.transposed), operation(p.a.transposed), narrow(p.columns), narrow(p.rows),
+    check(gemm(blas(), operation(p.b.transposed), operation(p.a.transposed), narrow(p.columns), narrow(p.rows),
                narrow(p.inner), &one, p.b.data, narrow(p.b.stride), p.b.batch_stride, p.a.data, narrow(p.a.stride),
                p.a.batch_stride, &beta, p.c.data, narrow(p.c.stride), p.c.batch_stride, narrow(p.batches)));
   }
 
   template <class T>
   bool convolve(const Product<T>& product) {
-    if (!convolutions_) convolutions_.emplace(*this, stream_, convolution_choice_);
+    if (!convolutions_) convolutions_.emplace(*this, stream_.submit(), convolution_choice_);
     const std::optional<std::string> obstacle = convolutions_->run(product);
     if (!obstacle) return true;
     note(fmt::format("cuDNN {} for a {} in {} precision; cuBLAS does that work", *obstacle,

@@ -8,8 +8,6 @@
 namespace ergomf::cuda {
 namespace {
 
-constexpr int block_threads = 128;
-
 unsigned blocks_for(Index count) { return static_cast<unsigned>(std::min<Index>(count, 1 << 20)); }
 
 template <class Kernel>
@@ -22,9 +20,10 @@ __global__ void __launch_bounds__(block_threads, 1) run_elements(const Kernel ke
 }
 
 template <class Kernel>
-void launch(Shape shape, const void* kernel, cudaStream_t stream) {
-  const unsigned blocks = blocks_for((shape.rows * shape.columns + block_threads - 1) / block_threads);
-  run_elements<<<blocks, block_threads, 0, stream>>>(*static_cast<const Kernel*>(kernel), shape);
+Launch launch(Shape shape, const void* kernel) {
+  return {reinterpret_cast<const void*>(&run_elements<Kernel>),
+          blocks_for((shape.rows * shape.columns + block_threads - 1) / block_threads),
+          fields_of(*static_cast<const Kernel*>(kernel)), shape};
 }
 
 struct LauncherOf {
@@ -40,32 +39,29 @@ struct Combine {
 };
 
 /// A block for each row. The order of the sum is fixed, so a resumed run repeats it.
-__global__ void __launch_bounds__(block_threads)
-    reduce_rows(const Combine combine, const Shape shape, const double* rows, const Index stride, double* out) {
+__global__ void __launch_bounds__(block_threads) reduce_rows(const RowReduction reduction, const Shape shape) {
+  const Combine combine{reduction.is_sum != 0};
   using BlockReduce = cub::BlockReduce<double, block_threads>;
   __shared__ BlockReduce::TempStorage scratch;
   for (Index row = blockIdx.x; row < shape.rows; row += gridDim.x) {
     double own = combine.sum ? 0 : -DBL_MAX;
     for (Index column = threadIdx.x; column < shape.columns; column += block_threads)
-      own = combine(own, rows[row * stride + column]);
+      own = combine(own, reduction.rows[row * reduction.stride + column]);
     const double all = BlockReduce(scratch).Reduce(own, combine);
-    if (threadIdx.x == 0) out[row] = all;
+    if (threadIdx.x == 0) reduction.out[row] = all;
     __syncthreads();
   }
 }
 
 }  // namespace
 
-cudaError_t launch_kernel(Index id, Shape shape, const void* kernel, cudaStream_t stream) {
+Launch kernel_launch(Index id, Shape shape, const void* kernel) {
   static const auto launchers = kernel_table(LauncherOf{});
-  launchers[id](shape, kernel, stream);
-  return cudaGetLastError();
+  return launchers[id](shape, kernel);
 }
 
-cudaError_t launch_row_reduction(bool sum, Shape shape, const double* rows, Index stride, double* out,
-                                 cudaStream_t stream) {
-  reduce_rows<<<blocks_for(shape.rows), block_threads, 0, stream>>>({sum}, shape, rows, stride, out);
-  return cudaGetLastError();
+Launch reduction_launch(const RowReduction& reduction, Shape shape) {
+  return {reinterpret_cast<const void*>(&reduce_rows), blocks_for(shape.rows), fields_of(reduction), shape};
 }
 
 }  // namespace ergomf::cuda

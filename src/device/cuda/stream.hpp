@@ -3,6 +3,7 @@
 #include <optional>
 #include <vector>
 
+#include "device/cuda/launch_queue.hpp"
 #include "device/cuda/nccl_group.hpp"
 #include "device/cuda/status.hpp"
 
@@ -13,7 +14,9 @@ class Stream {
  public:
   explicit Stream(const Ranks& ranks);
 
-  operator cudaStream_t() const { return stream_.get(); }
+  void launch(Launch launch) { queue_.add(std::move(launch)); }
+  /// Hands over the launches that are held back. Call it before anything else puts work on the stream.
+  cudaStream_t submit();
 
   void all_reduce(double* values, Index count, Reduction reduction);
   void all_to_all(const double* from, std::span<const Index> sent, double* to, std::span<const Index> received);
@@ -39,6 +42,7 @@ class Stream {
   void communicate(FunctionRef<void()> operation);
 
   Owned<cudaStream_t, cudaStreamDestroy> stream_;
+  LaunchQueue queue_;
   Owned<void*, cudaFreeHost> staging_;  ///< Freeing it waits for the GPU, so the group must end first.
   Index staged_ = 0;
   Event last_reading_;

@@ -17,6 +17,7 @@ struct FakeGpu {
   std::deque<std::function<void()>> pending;
   Index downloads = 0;
   Index convolutions = 0;
+  Index launch_calls = 0;  ///< Those that launch a kernel or a graph, or set a graph's kernel.
   /// Its clock, on which every piece of work takes one unless it adds more.
   Index microseconds = 0;
   /// An all-reduce that will never end is on the stream.
@@ -29,6 +30,9 @@ struct FakeGpu {
 };
 
 FakeGpu& gpu();
+
+/// A kernel's work, with its own copy of the arguments.
+std::function<void()> bind_kernel(const cudaKernelNodeParams& call);
 
 /// From FAKE_GPU_FAULT.
 std::string injected_fault();

@@ -88,7 +88,9 @@ cudaError_t cudaStreamCreateWithFlags(cudaStream_t* stream, unsigned /*flags*/) 
 }
 
 cudaError_t cudaStreamDestroy(cudaStream_t /*stream*/) {
-  if (rank() == 0) std::cerr << "downloads " << gpu().downloads << "\nconvolutions " << gpu().convolutions << std::endl;
+  if (rank() == 0)
+    std::cerr << "downloads " << gpu().downloads << "\nconvolutions " << gpu().convolutions << "\nlaunch calls "
+              << gpu().launch_calls << std::endl;
   return cudaSuccess;
 }
 

@@ -35,13 +35,6 @@ Kernels& kernels() {
   return all;
 }
 
-struct Configuration {
-  dim3 grid, block;
-  cudaStream_t stream = nullptr;
-} pushed;
-
-cudaError_t last_error = cudaSuccess;
-
 void check_access(ptx::Bits address, Index bytes) {
   demand(address % bytes == 0, "an access is aligned to its size");
   gpu().memory.require(reinterpret_cast<const void*>(address), bytes, "a kernel's access");
@@ -66,39 +59,20 @@ void __cudaRegisterFunction(void** /*handle*/, const char* stub, char* /*code*/,
   demand(kernels().by_stub.contains(stub), "every kernel is in the PTX");
 }
 
-unsigned __cudaPushCallConfiguration(dim3 grid, dim3 block, size_t /*shared*/, cudaStream_t stream) {
-  pushed = {grid, block, stream};
-  return 0;
+// Only the stubs behind <<< >>> call these, and launch.cu gives its launches as data.
+cudaError_t __cudaPopCallConfiguration() { return cudaErrorNotSupported; }
+cudaError_t __cudaGetKernel() { return cudaErrorNotSupported; }
+cudaError_t __cudaLaunchKernel() { return cudaErrorNotSupported; }
 }
 
-cudaError_t __cudaPopCallConfiguration(dim3* grid, dim3* block, size_t* shared, cudaStream_t* stream) {
-  *grid = pushed.grid;
-  *block = pushed.block;
-  *shared = 0;
-  *stream = pushed.stream;
-  return cudaSuccess;
-}
-
-cudaError_t __cudaGetKernel(const void** kernel, const void* stub) {
-  *kernel = kernels().by_stub.at(stub);
-  return cudaSuccess;
-}
-
-cudaError_t __cudaLaunchKernel(const ptx::Function* kernel, dim3 grid, dim3 block, void** arguments, size_t /*shared*/,
-                               cudaStream_t stream) {
-  constexpr unsigned most_threads = 1024;
-  if (grid.x == 0 || block.x == 0 || block.x > most_threads) return last_error = cudaErrorInvalidConfiguration;
-  demand(grid.y * grid.z * block.y * block.z == 1, "the stand-in knows launches along one axis");
+std::function<void()> doubles::bind_kernel(const cudaKernelNodeParams& call) {
+  const ptx::Function* kernel = kernels().by_stub.at(call.func);
   kernels().launched.insert(kernel);
   std::vector<std::string> copies;
   for (const Range place : kernel->parameters)
-    copies.emplace_back(static_cast<const char*>(*arguments++), place.size());
+    copies.emplace_back(static_cast<const char*>(call.kernelParams[copies.size()]), place.size());
   // Fewer blocks than asked for make each take several turns, as they do in the largest launches.
   constexpr Index most_blocks = 5;
-  gpu().enqueue(stream,
-                [=] { ptx::run(*kernel, copies, std::min<Index>(grid.x, most_blocks), block.x, check_access); });
-  return cudaSuccess;
-}
-
-cudaError_t cudaGetLastError() { return std::exchange(last_error, cudaSuccess); }
+  return
+      [=] { ptx::run(*kernel, copies, std::min<Index>(call.gridDim.x, most_blocks), call.blockDim.x, check_access); };
 }
