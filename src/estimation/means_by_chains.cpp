@@ -15,7 +15,9 @@ BatchStatistics MeanEstimator::read_chains(const Chains& chains) {
 /// Integrates again, with more effort, until the error is within the aim. Only the last run counts, so the choice to
 /// stop cannot bias it by much.
 void MeanEstimator::find_normaliser(ThermodynamicIntegration& integration, Poll poll) {
-  const Index least_chains = subject_.chains(32);
+  constexpr Index usual_chains = 32;
+  constexpr Index most_shortening = 4;  // A run must stay longer than the chains' memory.
+  const Index least_chains = subject_.chains(usual_chains);
   const Index most_chains = subject_.chains(256);
   constexpr Index first_nodes = 8;
   constexpr Index most_nodes = 16;
@@ -34,6 +36,9 @@ void MeanEstimator::find_normaliser(ThermodynamicIntegration& integration, Poll 
   effort.recorded =
       whole(points_left() / 2 / (move_price_ * effort.evaluations()) * static_cast<double>(moves), 2, moves);
   effort.settling = 1 + effort.recorded / 2;
+  // More chains take as long to settle, but need fewer moves after that.
+  const Index shortening = std::clamp<Index>(least_chains / usual_chains, 1, most_shortening);
+  effort.recorded = std::min(effort.recorded, moves / shortening);
   for (;;) {
     const double price = move_price_ * effort.evaluations();
     result_.points += price;
@@ -62,8 +67,8 @@ void MeanEstimator::find_normaliser(ThermodynamicIntegration& integration, Poll 
         most_chains, round_up(whole(std::cbrt(factor) * static_cast<double>(effort.chains), least_chains, most_chains),
                               least_chains / 2));
     effort.recorded =
-        whole(points / static_cast<double>(effort.chains * effort.nodes) - static_cast<double>(effort.settling), moves,
-              Index{1} << 24);
+        whole(points / static_cast<double>(effort.chains * effort.nodes) - static_cast<double>(effort.settling),
+              moves / shortening, Index{1} << 24);
   }
 }
 

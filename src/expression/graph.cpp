@@ -192,16 +192,31 @@ Expr Graph::dot(std::span<const Expr> a, std::span<const Expr> b) {
 
 std::vector<NodeId> Graph::reachable(std::span<const Expr> roots) const {
   // Largest id first, so that repeats of a node meet. The cost follows the expression, not the whole graph.
+  constexpr Index ids_per_node_found = 1024;  // Beyond that density, a bit for every id is cheaper than the heap.
   std::priority_queue<NodeId> pending;
   for (const Expr root : roots) pending.push(root.id);
   std::vector<NodeId> found;
-  while (!pending.empty()) {
+  const auto visit = [&](NodeId id, const auto& add) {
+    found.push_back(id);
+    if (arity(nodes_[id].op) >= 1) add(nodes_[id].a);
+    if (arity(nodes_[id].op) == 2) add(nodes_[id].b);
+  };
+  while (!pending.empty() && ids_per_node_found * length(found) < pending.top()) {
     const NodeId id = pending.top();
     pending.pop();
-    if (!found.empty() && found.back() == id) continue;
-    found.push_back(id);
-    if (arity(nodes_[id].op) >= 1) pending.push(nodes_[id].a);
-    if (arity(nodes_[id].op) == 2) pending.push(nodes_[id].b);
+    if (found.empty() || found.back() != id) visit(id, [&](NodeId operand) { pending.push(operand); });
+  }
+  while (!pending.empty() && !found.empty() && pending.top() == found.back()) pending.pop();
+  std::vector<std::uint64_t> marks(pending.empty() ? 0 : pending.top() / 64 + 1);
+  const auto flag = [](NodeId id) { return std::uint64_t{1} << (id % 64); };
+  const auto mark = [&](NodeId id) { marks[id / 64] |= flag(id); };
+  for (; !pending.empty(); pending.pop()) mark(pending.top());
+  for (auto word = static_cast<NodeId>(marks.size()); word-- > 0;) {
+    while (marks[word] != 0) {
+      const NodeId id = 64 * word + 63 - std::countl_zero(marks[word]);
+      marks[word] ^= flag(id);
+      visit(id, mark);
+    }
   }
   std::reverse(found.begin(), found.end());
   return found;

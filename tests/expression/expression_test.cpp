@@ -1,4 +1,5 @@
 #include <numbers>
+#include <set>
 
 #include "expression/formula.hpp"
 #include "kit/program.hpp"
@@ -7,6 +8,29 @@
 
 namespace ergomf::testing {
 namespace {
+
+TEST(Graph, FindsTheNodesOfAnExpressionHoweverThinlyTheyAreSpread) {
+  for (const Index others : {0, 300, 3000}) {
+    Graph graph;
+    HostRandom random(others);
+    Exprs nodes = graph.variables(Symbol::x, 3);
+    const auto any = [&] {
+      return nodes[static_cast<Index>(random.uniform(0.3, 1) * static_cast<double>(nodes.size()))];
+    };
+    for (Index k = 0; k < 60; ++k) {
+      graph.variables(Symbol::row, others, k * others);
+      nodes.push_back(k % 3 == 0 ? sin(any()) : any() + any());
+    }
+    const Exprs roots{nodes.back(), any(), nodes.back()};
+    std::set<NodeId> wanted;
+    for (std::vector<Expr> pending = roots; !pending.empty();) {
+      const Expr next = pending.back();
+      pending.pop_back();
+      if (wanted.insert(next.id).second && arity(next.node().op) > 0) append(pending, {next.first(), next.second()});
+    }
+    EXPECT_EQ(graph.reachable(roots), std::vector(wanted.begin(), wanted.end())) << others;
+  }
+}
 
 TEST(Expression, FollowsTheRulesOfMathematics) {
   const std::map<std::string, double> values{{"-x[1]^2", -4},
