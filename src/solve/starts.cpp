@@ -2,9 +2,11 @@
 
 #include <fmt/format.h>
 
+#include <algorithm>
 #include <cmath>
 
 #include "expression/calculus.hpp"
+#include "expression/tape.hpp"
 #include "model/probe.hpp"
 
 namespace ergomf {
@@ -13,6 +15,7 @@ namespace {
 constexpr double wave_amplitude = 0.3;
 /// Enough for first-order steps to leave a saddle, and too little to slow them.
 constexpr double nudge = 0.003;
+constexpr double least_concentration = 1.5;
 
 bool is_degenerate_at_rest(const Model& original) {
   constexpr double far_off = 100;
@@ -25,22 +28,49 @@ bool is_degenerate_at_rest(const Model& original) {
   return !(std::abs(std::log(at_rest / static_cast<double>(y.size()) / model.dynamics.mobility)) < std::log(far_off));
 }
 
-/// log ν = concentration · Σ cos of the longest wave about the centre: von Mises's density, on a torus.
+/// The cosine of the longest wave.
+double hump(const Axis& axis, double offset) {
+  // An interval of the whole space is many widths of ν long, and there the tails must fall too.
+  constexpr double squared_widths = 16;
+  const double phase = axis.wavenumber() * offset;
+  return axis.kind == Axis::Kind::space ? -squared_widths * phase * phase / 2 : std::cos(phase);
+}
+
+/// log ν = concentration · Σ humps about the centre: von Mises's density, on a torus.
 Start gathered(const Domain& domain, std::vector<double> centre, double concentration) {
   const auto log_nu = [domain, centre = std::move(centre), concentration](std::span<const double> points) {
     const Index d = domain.dimension();
     std::vector<double> values(length(points) / d, 0);
-    for (Index i = 0; i < length(points); ++i) {
-      const Axis& axis = domain[i % d];
-      const double phase = axis.wavenumber() * (points[i] - centre[i % d]);
-      // An interval of the whole space is many widths of ν long, and there the tails must fall too.
-      constexpr double squared_widths = 16;
-      values[i / d] +=
-          concentration * (axis.kind == Axis::Kind::space ? -squared_widths * phase * phase / 2 : std::cos(phase));
-    }
+    for (Index i = 0; i < length(points); ++i)
+      values[i / d] += concentration * hump(domain[i % d], points[i] - centre[i % d]);
     return values;
   };
   return {fmt::format("a crowd of concentration {:g}", concentration), InitialGuess{{}, log_nu}, 0, 0, true};
+}
+
+/// log ν = ± concentration · φ, with φ scaled to [−1, 1]. A crowd that its own mean of φ holds together may gather
+/// where φ is extreme, far from any minimum of the potential.
+Start leaning(const Model& model, Index moment, double sign) {
+  constexpr double concentration = 6;
+  constexpr Index probes = 1024;
+  const Domain& domain = model.domain;
+  const HostFunction phi({model.moments[moment]}, model.x());
+  HostRandom random(5);
+  std::vector<double> sample = random.uniforms(probes * domain.dimension(), 0, 1);
+  domain.from_unit(sample);
+  const std::vector<double> seen = phi(sample);
+  const auto [least, most] = std::minmax_element(seen.begin(), seen.end());
+  const auto log_nu = [=, low = *least, high = *most](std::span<const double> points) {
+    const Index d = domain.dimension();
+    std::vector<double> values = phi(points);
+    for (double& value : values) value = high > low ? 2 * sign * concentration * (value - low) / (high - low) : 0;
+    for (Index i = 0; i < length(points); ++i) {
+      const Axis& axis = domain[i % d];
+      if (axis.kind == Axis::Kind::space) values[i / d] += least_concentration * hump(axis, points[i] - axis.middle());
+    }
+    return values;
+  };
+  return {fmt::format("a crowd with a {} moment", sign > 0 ? "high" : "low"), InitialGuess{{}, log_nu}, 0, 0, true};
 }
 
 }  // namespace
@@ -61,7 +91,6 @@ std::vector<Start> plan_starts(const Plan& plan, const std::optional<InitialGues
   for (Index seed = 1; seed <= *settings.starts; ++seed)
     starts.push_back({"random waves", {}, wave_amplitude, seed, true});
   // Each is half as wide as the one before. The narrowest needs a basis that can refine locally.
-  constexpr double least_concentration = 1.5;
   constexpr Index most_places = 3;
   const Index d = domain.dimension();
   const Landmarks& marks = plan.landmarks();
@@ -72,6 +101,10 @@ std::vector<Start> plan_starts(const Plan& plan, const std::optional<InitialGues
       starts.push_back(gathered(domain, {marks.points.begin() + place * d, marks.points.begin() + (place + 1) * d},
                                 least_concentration * std::pow(4, width)));
     }
+  }
+  constexpr Index most_moments = 2;
+  for (Index moment = 0; moment < std::min(length(plan.model().moments), most_moments); ++moment) {
+    for (const double sign : {1, -1}) starts.push_back(leaning(plan.model(), moment, sign));
   }
   starts.push_back({"the cheapest so far, perturbed", {}, wave_amplitude / 3, *settings.starts + 1, true});
   for (Start& start : starts) start.provisional = true;
