@@ -29,6 +29,7 @@ NetworkEvaluation& CollocationBatch::add_density_evaluation(JetLayout layout, Ex
 
 void CollocationBatch::allocate(Index global_count) {
   global_count_ = global_count;
+  ++allocations_;
   Index widest = columns();
   for (const NetworkEvaluation& evaluation : evaluations_) widest = std::max(widest, columns(evaluation));
   table.allocate(widest);

@@ -43,6 +43,8 @@ class CollocationBatch {
   Graph& graph() const { return model.graph(); }
   Device& device() const { return ansatz.device(); }
   Index global_count() const { return global_count_; }
+  /// How often its rows have been cleared.
+  Index allocations() const { return allocations_; }
   /// This rank's columns, of the batch's samples or of an evaluation's.
   Index columns() const { return device().ranks().shard_size(global_count_); }
   Index columns(const NetworkEvaluation& evaluation) const {
@@ -93,6 +95,7 @@ class CollocationBatch {
   std::deque<NetworkEvaluation> evaluations_;
   std::vector<Program> derived_;
   Index global_count_ = 0;
+  Index allocations_ = 0;
 };
 
 }  // namespace ergomf

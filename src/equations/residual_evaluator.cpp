@@ -157,8 +157,8 @@ std::pair<Expr, Expr> ResidualEvaluator::exact_errors(const Document& document, 
   return {p_error, nu_error};
 }
 
-void ResidualEvaluator::prepare() {
-  kernel_.refresh();
+void ResidualEvaluator::prepare(bool same_points) {
+  if (!same_points) kernel_.refresh();
   if (faces_) {
     draw_uniform(batch_.table, faces_->draws(), batch_.global_count(), random_key(0, Stream::faces, 0));
     faces_->place();
@@ -173,8 +173,8 @@ std::vector<double> ResidualEvaluator::moments() const {
   return values;
 }
 
-ResidualEvaluator::PointwiseRows ResidualEvaluator::fill_pointwise() {
-  prepare();
+ResidualEvaluator::PointwiseRows ResidualEvaluator::fill_pointwise(bool same_points) {
+  prepare(same_points);
   batch_.table.set(batch_.count, static_cast<double>(count_of_means_));
   for (const NetworkEvaluation* evaluation : means_.evaluations()) batch_.forward(*evaluation);
   if (!fill_pointwise_) fill_pointwise_.emplace(batch_.table, assigning(pointwise_rows_, pointwise_formulas_));
@@ -182,8 +182,8 @@ ResidualEvaluator::PointwiseRows ResidualEvaluator::fill_pointwise() {
   return {pointwise_rows_[0], pointwise_rows_[1], pointwise_rows_[4], pointwise_rows_[6]};
 }
 
-ResidualEvaluator::Pointwise ResidualEvaluator::pointwise() {
-  fill_pointwise();
+ResidualEvaluator::Pointwise ResidualEvaluator::pointwise(bool same_points) {
+  fill_pointwise(same_points);
   const std::vector<double> all = batch_.gather(pointwise_rows_);
   const auto row = [&](Index k) {
     return std::vector<double>(all.begin() + k * batch_.global_count(), all.begin() + (k + 1) * batch_.global_count());
@@ -194,8 +194,8 @@ ResidualEvaluator::Pointwise ResidualEvaluator::pointwise() {
   return values;
 }
 
-BatchStatistics ResidualEvaluator::read() {
-  prepare();
+BatchStatistics ResidualEvaluator::read(bool same_points) {
+  prepare(same_points);
   count_of_means_ = batch_.global_count();
   batch_.table.set(batch_.count, static_cast<double>(count_of_means_));
   means_.evaluate();

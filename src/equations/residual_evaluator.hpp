@@ -48,7 +48,8 @@ class ResidualEvaluator {
   bool knows_p() const { return knows_p_; }
   bool knows_nu() const { return knows_nu_; }
 
-  BatchStatistics read();
+  /// On the `same_points` as the last time, the kernel's rows still hold.
+  BatchStatistics read(bool same_points = false);
   /// s, of the last `read`.
   std::vector<double> moments() const;
 
@@ -70,16 +71,16 @@ class ResidualEvaluator {
     } plane;
   };
   /// At the batch's present points, against the population and the λ of the last `read`.
-  Pointwise pointwise();
+  Pointwise pointwise(bool same_points = false);
   /// Some of those, as rows of the batch's table, which it fills without a wait or a message.
   struct PointwiseRows {
     Expr hjb, fokker_planck, log_weight, response;
   };
-  PointwiseRows fill_pointwise();
+  PointwiseRows fill_pointwise(bool same_points = false);
 
  private:
   Expr sum(Expr summand) { return means_.add_sums({summand}, *jets_.value)[0]; }
-  void prepare();
+  void prepare(bool same_points);
   Expr kernel_tail(const SeparableKernel& kernel, const MeanFieldTerms& population);
   Expr face_defect(const Equations& equations, const MeanFieldTerms& population);
   std::pair<Expr, Expr> exact_errors(const Document& document, const MeanFieldTerms& population);

@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <array>
 
+#include "device/cpu/vector_function.hpp"
 #include "equations/kernel_projection.hpp"
 #include "expression/calculus.hpp"
 #include "expression/tape.hpp"
@@ -44,6 +45,23 @@ bool eliminate(std::vector<double> rest, Index size, Index most, std::vector<Piv
     }
   }
   return true;
+}
+
+/// The pivots are chosen on the weighted matrix, and given for the plain one.
+bool eliminate_weighted(DenseMatrix table, const std::vector<double>& of_rows, const std::vector<double>& of_columns,
+                        Index most, std::vector<Pivot>& pivots) {
+  const Index size = table.rows;
+  for (Index i = 0; i < size; ++i) {
+    for (Index j = 0; j < size; ++j) table(i, j) *= of_rows[i] * of_columns[j];
+  }
+  const bool complete = eliminate(std::move(table.entries), size, most, pivots);
+  for (Pivot& pivot : pivots) {
+    for (Index i = 0; i < size; ++i) {
+      pivot.u[i] /= of_rows[i] * of_columns[pivot.column];
+      pivot.v[i] *= of_columns[pivot.column] / of_columns[i];
+    }
+  }
+  return complete;
 }
 
 /// The effective kernel, with a row for each of the first points and a column for each of the second.
@@ -100,7 +118,7 @@ DenseMatrix tabulate(const Formulas& formulas, Index dimension, std::span<const 
   Graph graph;
   const Exprs x = graph.variables(Symbol::x, dimension);
   DenseMatrix table(length(points) / dimension, formulas.size());
-  HostFunction(formulas.build(graph, x), x).evaluate(points.data(), table.rows, table.entries.data());
+  VectorFunction(formulas.build(graph, x), x).evaluate(points.data(), table.rows, table.entries.data());
   return table;
 }
 
@@ -121,7 +139,7 @@ Estimate mean_kernel_defect(const Model& original, const SeparableKernel& kernel
   return mean_of(means);
 }
 
-SeparableKernel separate_kernel(const Model& original, PointDraw draw, Index modes) {
+SeparableKernel separate_kernel(const Model& original, PointDraw draw, PointWeights weigh, Index modes, bool brief) {
   // The sample stays well above the rank, so that what vanishes on it vanishes everywhere.
   constexpr std::array<Index, 3> sizes{192, 640, 1536};
   constexpr Index points_per_term = 3;
@@ -134,15 +152,18 @@ SeparableKernel separate_kernel(const Model& original, PointDraw draw, Index mod
     if (size == sizes.back() && modes > 0) {
       if (std::optional<SeparableKernel> projected = project_kernel(original, modes)) return std::move(*projected);
     }
+    if (size == sizes.back() && brief) break;
     HostRandom random(4);
     xs = draw(size, random);
     ys = draw(size, random);
-    complete = eliminate(tabulate_kernel(original, xs, ys).entries, size, size / points_per_term, pivots);
+    complete =
+        eliminate_weighted(tabulate_kernel(original, xs, ys), weigh(xs), weigh(ys), size / points_per_term, pivots);
     if (complete) break;
   }
   if (pivots.empty()) return {};
   SeparableKernel kernel = through_pivots(original, pivots, xs, ys);
   kernel.tail = complete ? 0 : kernel.rank() / 4;
+  kernel.is_brief = brief && !complete;
   return kernel;
 }
 

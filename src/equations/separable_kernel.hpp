@@ -21,6 +21,7 @@ struct SeparableKernel {
   Index tail = 0;
   /// If the terms are smooth modes along one axis. They then give ∫ k ν well, though not k itself.
   std::optional<Index> projected_axis;
+  bool is_brief = false;  ///< If it was cut off, and a longer one is to be had.
 
   Index rank() const { return left.rows; }
   bool is_cut_off() const { return tail > 0 && !projected_axis; }
@@ -28,10 +29,13 @@ struct SeparableKernel {
 
 /// Gives so many points, one after another.
 using PointDraw = FunctionRef<std::vector<double>(Index count, HostRandom& random)>;
+/// How much an error of the kernel counts at each point.
+using PointWeights = FunctionRef<std::vector<double>(std::span<const double> points)>;
 
 /// Of the model's effective kernel, by cross approximation on points that cover where the crowd may be. A rough one
-/// along one axis is projected on so many `modes` instead, unless that is 0.
-SeparableKernel separate_kernel(const Model& original, PointDraw draw, Index modes);
+/// along one axis is projected on so many `modes` instead, unless that is 0. A `brief` expansion stops at 213
+/// terms instead of 512, and costs a sixth.
+SeparableKernel separate_kernel(const Model& original, PointDraw draw, PointWeights weigh, Index modes, bool brief);
 
 /// The formulas in x at the points, with a row for each point.
 DenseMatrix tabulate(const Formulas& formulas, Index dimension, std::span<const double> points);

@@ -34,7 +34,7 @@ GridReading::GridReading(const Subject& subject, ResidualEvaluator& evaluator, c
   evaluator.batch().set_points(set.points, set.log_density);
   evaluator.read();
   moments = evaluator.moments();
-  here = evaluator.pointwise();
+  here = evaluator.pointwise(true);
   points = std::move(set.points);
 
   struct Wall {

@@ -76,10 +76,10 @@ void Objective::allocate(Index batch_size, bool lattice) {
   normalisation_points_.emplace(batch_.device(), batch_.model.domain, options_.normalisation_batch, lattice);
 }
 
-void Objective::prepare(Index seed, Index step) {
+void Objective::prepare(Index seed, Index step, bool same_points) {
   seed_ = seed;
   step_ = step;
-  kernel_.refresh();
+  if (!same_points) kernel_.refresh();
   draw_directions(Stream::directions);
   if (normalisation_points_) {
     normalisation_points_->draw(batch_.table, ingredients_.normalisation_points,

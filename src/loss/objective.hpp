@@ -17,7 +17,7 @@ class Objective {
   /// After Gradient or Jacobian has added its rows.
   void allocate(Index batch_size, bool lattice);
   /// After the batch's points have changed.
-  void prepare(Index seed, Index step);
+  void prepare(Index seed, Index step, bool same_points = false);
   void set_inverse_time_step(double inverse_time_step) {
     batch_.table.set(ingredients_.inverse_time_step, inverse_time_step);
   }

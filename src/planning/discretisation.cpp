@@ -51,6 +51,7 @@ std::optional<Quadrature> Discretisation::quadrature(Index points, const SeriesD
 
 Weighting Discretisation::weighting(bool by_quadrature) const {
   // With small noise p has shocks where ν is nil, which a basis that is not local can ill afford to follow.
+  // Nor can the coarse mesh of a search, which they would pull from one equilibrium to another.
   constexpr double floor_with_shocks = 1e-3;
   Weighting weighting = plan_.objective_options().weighting;
   weighting.by_quadrature = by_quadrature;
@@ -67,7 +68,8 @@ Weighting Discretisation::weighting(bool by_quadrature) const {
   if (plan_.gaussian()) {
     constexpr double floor_on_mesh = 1e-5;  // Its cells follow the residual everywhere, so the floor need not fall.
     weighting.density_floor = mesh_ ? floor_on_mesh : floor_in_space_;
-  } else if (plan_.coverage() < Coverage::line && plan_.scales().has_small_noise()) {
+  } else if (plan_.coverage() < Coverage::line &&
+             (plan_.scales().has_small_noise() || (mesh_ && plan_.scales().peclet > Scales::mild_peclet))) {
     weighting.density_floor = floor_with_shocks;
   }
   return weighting;
@@ -94,7 +96,8 @@ void Discretisation::move_to_mesh(double fineness) {
 }
 
 bool Discretisation::refine_kernel() {
-  if (!kernel().projected_axis || kernel_refinements_ >= most_kernel_refinements(plan_)) return false;
+  if (!(kernel().projected_axis || kernel().is_brief) || kernel_refinements_ >= most_kernel_refinements(plan_))
+    return false;
   ++kernel_refinements_;
   return true;
 }

@@ -67,7 +67,19 @@ SeparableKernel Plan::expand_kernel(const Domain& domain, Index refinements) con
     domain.from_unit(points);
     return points;
   };
-  return separate_kernel(model, draw, coverage() >= Coverage::fine ? first_modes : 0);
+  // Most of a rectangle in the whole space is all but empty. The crowd may be wider than its Gaussian, or elsewhere.
+  const auto weigh = [&](std::span<const double> points) {
+    constexpr double least_weight = 1e-2;  // Some terms then lie everywhere, and show if more are needed there.
+    std::vector<double> weights(length(points) / model_.dimension, 1);
+    if (!gaussian_ || coverage() != Coverage::fine) return weights;
+    const Expr log_nu = gaussian_->stretched(model_.domain, domain).log_density(model.x(), domain);
+    weights = HostFunction({log_nu}, model.x())(points);
+    const double top = *std::max_element(weights.begin(), weights.end());
+    for (double& weight : weights) weight = least_weight + std::exp((weight - top) / 2);
+    return weights;
+  };
+  return separate_kernel(model, draw, weigh, coverage() >= Coverage::fine ? first_modes : 0,
+                         coverage() == Coverage::fine && refinements == 0);
 }
 
 void Plan::survey(const Ranks& ranks) {

@@ -40,9 +40,9 @@ void add_warnings(const Plan& plan, Trainer& trainer, const Estimates& estimates
         "first-order steps on the residual may end at a saddle of this planner's cost; Gauss-Newton looks for the "
         "least cost");
   }
-  if (plan.kernel().is_cut_off())
+  if (const SeparableKernel& kernel = trainer.stage().kernel(); kernel.is_cut_off() && !kernel.is_brief)
     warnings.push_back(
-        fmt::format("the kernel was cut off after {} terms; lambda_error allows for that", plan.kernel().rank()));
+        fmt::format("the kernel was cut off after {} terms; lambda_error allows for that", kernel.rank()));
   if (estimates.chains && estimates.chains->split_r_hat > unmixed && estimates.chains->stuck_variance > 0) {
     warnings.push_back(
         fmt::format("the chains do not mix (R-hat is {:.2g}), as between deep wells; lambda_error allows for that",

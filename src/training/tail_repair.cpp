@@ -44,7 +44,7 @@ class TailChain {
         inputs_(2 * d_ + 1 + length(moments)),
         local_(local_formulas(), variables()) {
     for (const double log_density : set.log_density) areas_.push_back(std::exp(set.log_density[0] - log_density));
-    const double level = thin_level(areas_, here.log_nu);
+    const double level = std::max(thin_level(areas_, here.log_nu), level_of_sources());
     for (Index i = 0; i < shape_.size(); ++i) {
       is_thin_.push_back(here.log_nu[i] < level);
       for (Index j = 0; j < d_; ++j) states_.push_back(here.plane.costate[j][i]);
@@ -146,6 +146,32 @@ class TailChain {
     return kappa / (gap(i, j, step) * node(i, j).weight) * (against == 0 ? 1 : against / std::expm1(against));
   }
 
+  /// On a line the flux is itself a residual, so no crowd flows in, and the ends may as well be walls.
+  bool is_open(Index j) const { return d_ == 2 && model_.domain[j].kind == Axis::Kind::space; }
+
+  /// A crowd that flows in at an end of the whole space may be thick there, and thicker on its way.
+  double level_of_sources() const {
+    constexpr double margin = 4;
+    constexpr double least_depth = 1;
+    double highest = -INFINITY;
+    for (Index i = 0; i < shape_.size(); ++i) {
+      for (Index j = 0; j < d_; ++j) {
+        const bool is_end = shape_.neighbour(i, j, -1) < 0 || shape_.neighbour(i, j, 1) < 0;
+        if (is_end && is_open(j)) highest = std::max(highest, fields_.log_nu[i]);
+      }
+    }
+    return std::min(highest + margin, top_ - least_depth);
+  }
+
+  /// At an end of the whole space, with a strong drift inwards. There p goes straight on: reflection would flatten it
+  /// in a layer, from which the networks may fall to the root that leads away.
+  bool is_left_for_good(Index i, Index j, Index step) const {
+    constexpr double strong = 10;  // The Péclet number of the interval.
+    const Axis& axis = model_.domain[j];
+    return is_open(j) && shape_.neighbour(i, j, -step) < 0 &&
+           static_cast<double>(step) * velocity(i, j) * axis.length() > strong * diffusion(i, j);
+  }
+
   /// A time step at each node holds the change in p within `reach`. Returns the largest.
   double improve_policy(double reach) {
     Values& p = fields_.p;
@@ -157,7 +183,8 @@ class TailChain {
       change[i] = -hamiltonian(i) - rest_[i];
       for (Index j = 0; j < d_; ++j) change[i] -= velocity(i, j) * states_[i * inputs_ + j];
       on_sides(i, [&](Index j, Index step, Index other) {
-        const double to_other = rate(i, j, step, velocity(i, j));
+        const double to_other = is_left_for_good(i, j, step) ? std::abs(velocity(i, j)) / gap(i, j, step)
+                                                             : rate(i, j, step, velocity(i, j));
         change[i] += to_other * (p[other] - p[i]);
         matrix(i, point_of(j, step), 0, 0) = -to_other;
         diagonal += to_other;

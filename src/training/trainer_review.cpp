@@ -7,6 +7,7 @@
 
 #include "estimation/forecast.hpp"
 #include "support/limits.hpp"
+#include "training/intervals.hpp"
 #include "training/trainer.hpp"
 
 namespace ergomf {
@@ -224,7 +225,7 @@ bool Trainer::refine_kernel(const BatchStatistics& statistics, bool is_final) {
                                    is_final ? 0 : share_of_residual * statistics.residual());
   if (!(statistics.kernel_tail > bearable) || !discretisation_.refine_kernel()) return false;
   return_to_best();
-  observer_.on_note(fmt::format("projecting the kernel on {} modes", discretisation_.kernel().of_y.size()));
+  observer_.on_note(fmt::format("expanding the kernel in {} terms", discretisation_.kernel().of_y.size()));
   replace_stage(stage_->ansatz().design());
   return true;
 }
@@ -243,49 +244,44 @@ void Trainer::lower_noise() {
 }
 
 bool Trainer::widen_if_crowded(const BatchStatistics& statistics, bool is_final) {
-  constexpr double rim = 0.02;        // Of an interval.
-  constexpr double final_depth = 20;  // Of log ν there: what lies beyond is then below the ninth digit.
-  constexpr double spare_depth = 6;
-  constexpr double least_growth = 0.15;  // Of an interval, at one end.
-  constexpr double most_growth = 0.5;
+  constexpr double least_useful_depth = 6;
   constexpr Index most_widenings = 8;
   constexpr double rough = 5e-2;  // Of the residual. The tails of such networks are noise, until they have grown.
   constexpr Index levels_to_wait = 4;
   if (!plan_.gaussian() || stage_->source() != PointSource::quadrature || settings_.steps) return false;
   const double residual = relative(statistics.residual_under_density());
-  const bool on_a_line = plan_.coverage() == Coverage::line;
-  const bool is_local = on_a_line || discretisation_.is_on_mesh();
+  const bool is_local = plan_.coverage() == Coverage::line || discretisation_.is_on_mesh();
   if (residual > rough && !is_local && *settings_.grow && !fully_grown_ && discretisation_.level() < levels_to_wait)
     return false;
   // Networks have no need of more of the tails than their own error shows.
   const double least_depth =
-      is_final || is_local ? final_depth : std::clamp(-2 * std::log(residual), spare_depth, final_depth);
-  const auto [points, values] = stage_->inspect();
+      is_final || is_local ? depth_at_ends : std::clamp(-2 * std::log(residual), least_useful_depth, depth_at_ends);
+  auto [points, values] = stage_->inspect();
   const Domain domain = discretisation_.model().domain;
   const Dynamics& dynamics = discretisation_.model().dynamics;
-  const Index d = domain.dimension();
   const double top = *std::max_element(values.log_nu.begin(), values.log_nu.end());
-  std::vector<Axis> axes = domain.axes();
-  for (Index i = 0; i < length(points); ++i) {
-    const Axis& axis = domain[i % d];
-    if (axis.kind != Axis::Kind::space || values.log_nu[i / d] < top - least_depth) continue;
+  for (Index i = 0; i < length(values.log_nu); ++i) {
     // Where the residual outweighs the cost of the networks' own slope, ν should fall faster: they have lost their
     // grip.
-    const double steering = dynamics.value_scale() * dynamics.typical_diffusion * values.steepness[i / d];
-    if (values.hjb[i / d] > steering + statistics.residual_under_density()) continue;
-    // As if log ν fell in a straight line from the middle.
-    const double growth =
-        axis.length() *
-        std::clamp(((final_depth + spare_depth) / (top - values.log_nu[i / d]) - 1) / 2, least_growth, most_growth);
-    if (points[i] < axis.from_unit(rim)) axes[i % d].lower = std::min(axes[i % d].lower, axis.lower - growth);
-    if (points[i] > axis.from_unit(1 - rim)) axes[i % d].upper = std::max(axes[i % d].upper, axis.upper + growth);
+    const double steering = dynamics.value_scale() * dynamics.typical_diffusion * values.steepness[i];
+    if (values.hjb[i] > steering + statistics.residual_under_density()) values.log_nu[i] = -INFINITY;
   }
-  if (axes == domain.axes()) return false;
+  Domain wider = widened(domain, points, values.log_nu, top, least_depth);
+  if (wider == domain) return false;
+  // A false source of the crowd looks like a long tail, and intervals that follow it spend their cells far from ν.
+  if (!is_final && discretisation_.is_on_mesh()) {
+    if (const std::optional<FieldValues> mended = stage_->monotone_tails(true)) {
+      const std::vector<double>& log_nu = mended->log_nu;
+      wider = widened(domain, points_of(stage_->monotone_grid()).points, log_nu,
+                      *std::max_element(log_nu.begin(), log_nu.end()), least_depth);
+    }
+    if (wider == domain) return false;
+  }
   if (++widenings_ > most_widenings) {
     state_ = State::escaping;
     return true;
   }
-  move_to(Domain(axes), residual <= rough || discretisation_.is_on_mesh());
+  move_to(wider, residual <= rough || discretisation_.is_on_mesh());
   return true;
 }
 

@@ -3,6 +3,7 @@
 
 #include <algorithm>
 #include <cmath>
+#include <utility>
 
 #include "kernels/array_kernels.hpp"
 #include "planning/mode_pursuit.hpp"
@@ -120,6 +121,10 @@ void TrainingStage::continue_chains(Chains& others, Index step, Index moves) {
   for (Index move = 0; move < moves; ++move) chains_->move(true);
 }
 
+bool TrainingStage::keeps_rule(const CollocationBatch& batch, Index& allocation) const {
+  return std::exchange(allocation, batch.allocations()) == batch.allocations() && source() == PointSource::quadrature;
+}
+
 void TrainingStage::draw(Index step, bool lag) {
   CollocationBatch& batch = objective_.batch();
   const Index seed = *plan_.settings().seed;
@@ -137,7 +142,7 @@ void TrainingStage::draw(Index step, bool lag) {
     points_->draw(batch, random_key(seed, Stream::training, step));
   }
   if (outposts_ && (chains_ || proposal_)) outposts_->send(random_key(seed, Stream::outposts, step));
-  objective_.prepare(seed, step);
+  objective_.prepare(seed, step, keeps_rule(batch, prepared_at_));
 }
 
 BatchStatistics TrainingStage::measure() {
@@ -148,7 +153,7 @@ BatchStatistics TrainingStage::measure() {
   ansatz_.device().for_each({model_.dimension + 1, from.columns()},
                             Copy<double, double>{to.table[to.table.x()[0]], from.table[from.table.x()[0]],
                                                  to.table.stride(), from.table.stride()});
-  return evaluator_.read();
+  return evaluator_.read(keeps_rule(to, measured_at_));
 }
 
 void TrainingStage::step(double learning_rate, double inverse_time_step, double splitting) {
@@ -169,7 +174,7 @@ std::pair<std::vector<double>, ResidualEvaluator::Pointwise> TrainingStage::insp
   } else {
     measure();
   }
-  return {batch.gather_points(batch.table.x()), evaluator_.pointwise()};
+  return {batch.gather_points(batch.table.x()), evaluator_.pointwise(true)};
 }
 
 SeriesDesign TrainingStage::pursue_modes() {

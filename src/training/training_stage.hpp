@@ -24,6 +24,7 @@ class TrainingStage {
   Objective& objective() { return objective_; }
   Optimizer& optimizer() { return *optimizer_; }
   const ResidualEvaluator& evaluator() const { return evaluator_; }
+  const SeparableKernel& kernel() const { return kernel_; }
   Index batch() const { return batch_size_; }
   /// What a step will need on this rank.
   double memory_bytes();
@@ -35,6 +36,9 @@ class TrainingStage {
   void fit(const InitialGuess& guess, std::vector<double> points);
   /// By `repaired_tails`, for splines on a line or a mesh. False if nothing was amiss.
   bool repair_tails(bool fills_wells);
+  /// What that would fit the networks to, and where.
+  std::optional<FieldValues> monotone_tails(bool fills_wells);
+  AxisRules monotone_grid() const;
 
   PointSource source() const {
     return chains_     ? PointSource::chains
@@ -76,6 +80,8 @@ class TrainingStage {
   void continue_chains(Chains& others, Index step, Index moves);
   void fit_values(const std::vector<double>& points, const FieldValues& fields);
   void project_on_mesh(const AxisRules& rules, const FieldValues& fields);
+  /// Whether the batch still has the rule's points from the `allocation`, which is then brought up to date.
+  bool keeps_rule(const CollocationBatch& batch, Index& allocation) const;
   void load_rule(CollocationBatch& batch) const;
 
   const Plan& plan_;
@@ -89,6 +95,9 @@ class TrainingStage {
   std::unique_ptr<Optimizer> optimizer_;
   ResidualEvaluator evaluator_;
   Index batch_size_;
+  /// The allocations of the two batches at which each last held the rule's points.
+  Index prepared_at_ = -1;
+  Index measured_at_ = -1;
   std::optional<ProductDensity> proposal_;
   std::optional<RandomPoints> points_;
   std::optional<Chains> chains_;

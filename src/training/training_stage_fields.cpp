@@ -51,7 +51,7 @@ void TrainingStage::project_on_mesh(const AxisRules& rules, const FieldValues& f
   ansatz_.assign(parameters);
   evaluator_.batch().set_points(set.points, set.log_density);
   evaluator_.read();
-  const ResidualEvaluator::Pointwise fixed = evaluator_.pointwise();
+  const ResidualEvaluator::Pointwise fixed = evaluator_.pointwise(true);
   for (Index which = 0; which < ansatz_.network_count(); ++which) {
     const bool of_density = which + 1 == ansatz_.network_count();
     const double scale = ansatz_.design().value_scale;
@@ -67,12 +67,20 @@ void TrainingStage::project_on_mesh(const AxisRules& rules, const FieldValues& f
   set_parameters(parameters);
 }
 
-bool TrainingStage::repair_tails(bool fills_wells) {
+AxisRules TrainingStage::monotone_grid() const {
   constexpr Index finer_on_a_line = 4;  // Differences need more nodes than Gauss's rule, and there they are cheap.
+  return quadrature_->midpoints(model_.dimension == 1 ? finer_on_a_line : 1);
+}
+
+std::optional<FieldValues> TrainingStage::monotone_tails(bool fills_wells) {
   load_rule(evaluator_.batch());
   evaluator_.read();
-  const AxisRules grid = quadrature_->midpoints(model_.dimension == 1 ? finer_on_a_line : 1);
-  const std::optional<FieldValues> fields = repaired_tails(model_, evaluator_, grid, fills_wells);
+  return repaired_tails(model_, evaluator_, monotone_grid(), fills_wells);
+}
+
+bool TrainingStage::repair_tails(bool fills_wells) {
+  const std::optional<FieldValues> fields = monotone_tails(fills_wells);
+  const AxisRules grid = monotone_grid();
   if (fields)
     ansatz_.design().is_on_mesh() ? project_on_mesh(grid, *fields) : fit_values(points_of(grid).points, *fields);
   return fields.has_value();

@@ -73,5 +73,21 @@ TEST(KernelProjection, DoesNotDependOnWhichIntervalIsAskedForFirst) {
   EXPECT_EQ(wider, 2 * plan.kernel().of_y.size());
 }
 
+TEST(CrossApproximation, InThePlaneBeginsBrieflyAndIsBestWhereTheCrowdIs) {
+  const Problem problem(
+      document_with({"problem.dimension=2", "problem.domain=space", "problem.potential=x[1]^2 + x[2]^2",
+                     "problem.kernel=exp(-(x[1] - y[1])^2 - (x[2] - y[2])^2)"}));
+  const Plan plan(problem);
+  const SeparableKernel& kernel = plan.kernel();
+  EXPECT_TRUE(kernel.is_brief);
+  const auto error_about = [&](double x) {
+    const DenseMatrix found = tabulate(kernel.of_x, 2, std::vector{x, 0.1}) * kernel.left.transposed() *
+                              (kernel.right * tabulate(kernel.of_y, 2, std::vector{x + 0.3, -0.3}).transposed());
+    return std::abs(found(0, 0) - std::exp(-0.25));
+  };
+  EXPECT_LT(error_about(0), 1e-5);
+  EXPECT_LT(error_about(0.9 * plan.model().domain[0].lower), 0.1);
+}
+
 }  // namespace
 }  // namespace ergomf::testing

@@ -53,6 +53,32 @@ TEST_F(TailRepair, RemovesAFalseSourceOfTheCrowd) {
   expect_exact();
 }
 
+TEST_F(TailRepair, RemovesAFalseSourceThatIsAlmostAsThickAsThePeak) {
+  const auto ridge = [](std::span<const double> points) {
+    std::vector<double> values;
+    for (Index i = 0; i < length(points); i += 2)
+      values.push_back(log_density(0, points[i + 1]) + (points[i] > 1.1 ? -2.42 : log_density(points[i], 0)));
+    return values;
+  };
+  start(0, 0);
+  stage.fit({stage.solution().p, ridge}, {});
+  EXPECT_TRUE(stage.repair_tails(false));
+  expect_exact();
+}
+
+TEST_F(TailRepair, LeavesNoLayerInTheValueAtTheEndsOfTheIntervals) {
+  start(0, 5);
+  const FieldValues fields = stage.monotone_tails(false).value();
+  const AxisRules grid = stage.monotone_grid();
+  const Index middle = length(grid[0]) / 2;
+  const auto slope = [&](Index k) {
+    const auto p = [&](Index row) { return fields.p[row * length(grid[0]) + middle]; };
+    return (p(k + 1) - p(k)) / (grid[1][k + 1].point - grid[1][k].point);
+  };
+  const double exact = -(grid[1][0].point + grid[1][1].point);
+  EXPECT_NEAR(slope(0), exact, 0.05 * exact);
+}
+
 TEST_F(TailRepair, TurnsRoundAControlThatLeadsAway) {
   start(4, 5);
   EXPECT_TRUE(stage.repair_tails(false));
