@@ -69,7 +69,8 @@ SeparableKernel Plan::expand_kernel(const Domain& domain, Index refinements) con
   };
   // Most of a rectangle in the whole space is all but empty. The crowd may be wider than its Gaussian, or elsewhere.
   const auto weigh = [&](std::span<const double> points) {
-    constexpr double least_weight = 1e-2;  // Some terms then lie everywhere, and show if more are needed there.
+    // The first expansion serves the search, so some of its terms must lie everywhere.
+    const double least_weight = refinements == 0 ? 1e-2 : 1e-4;
     std::vector<double> weights(length(points) / model_.dimension, 1);
     if (!gaussian_ || coverage() != Coverage::fine) return weights;
     const Expr log_nu = gaussian_->stretched(model_.domain, domain).log_density(model.x(), domain);
