@@ -107,6 +107,7 @@ std::optional<std::string> Convolutions::run(const Product<T>& p) {
       return true;
     });
     std::vector<double> seconds;
+    seconds.reserve(engines.size());
     for (const Engine& engine : engines) seconds.push_back(seconds_of(device, [&] { return execute(engine); }));
     const auto best = std::min_element(seconds.begin(), seconds.end());
     std::swap(engines[0], engines[best - seconds.begin()]);
