@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <cmath>
+#include <unordered_map>
 
 #include "expression/calculus.hpp"
 #include "support/function_ref.hpp"
