@@ -20,15 +20,13 @@ class ResidualEffects {
   ResidualEffects(const Subject& subject, MeanEstimator& means, Estimates& result, double most_seconds)
       : subject_(subject), plan_(subject.plan), means_(means), result_(result), most_seconds_(most_seconds) {}
 
-  /// What needs no more points: a residual cannot move λ by more than its own size, unless the crowd amplifies it.
+  /// What needs no more points: the most that the residual can move λ, and what the crowd makes of it.
   void bound() {
     const BatchStatistics& mean = result_.mean;
     const double rounding = plan_.settings().precision == Precision::float32 ? 3e-7 : 1e-13;
     result_.other_error = mean.kernel_tail + mean.face_defect + rounding * plan_.size_of(mean.lambda);
-    result_.second_order_error = residual();
-    const Model& model = subject_.model;
-    const double change_in_log_density = residual() / (model.dynamics.value_scale() * model.diffusion_gap());
-    result_.first_order_error = crowd_responds() ? std::min(change_in_log_density, 1.0) * mean.response_spread : 0;
+    result_.second_order_error = most_excess();
+    result_.first_order_error = crowd_responds() ? std::min(change_in_log_density(), 1.0) * mean.response_spread : 0;
   }
 
   void look_around(Poll poll) {
@@ -79,7 +77,7 @@ class ResidualEffects {
                         (std::sqrt(relaxation.hjb.value + relaxation.hjb.error) + std::sqrt(relaxation.fokker_planck));
     if (crowd_responds() && !by_adjoint)
       result_.first_order_error = 2 * norm * std::sqrt(relaxation.response) + relaxation.stuck;
-    result_.second_order_error = std::min(norm * norm + relaxation.stuck, residual());
+    result_.second_order_error = std::min(norm * norm + relaxation.stuck, most_excess());
     // With no crowd and a Gibbs density, the weights give the excess itself. Short runs know it to a half.
     if (plan_.structure().interaction.present || subject_.ansatz.network_count() > 1 || missed > 1 ||
         !(relaxation.excess.value + relaxation.stuck < residual()))
@@ -148,6 +146,14 @@ class ResidualEffects {
   static constexpr Index most_adjoint_parameters = 8192;        // Its matrix then takes half a gigabyte.
 
   double residual() const { return result_.mean.residual_under_density(); }
+  double change_in_log_density() const {
+    return residual() / (subject_.model.dynamics.value_scale() * subject_.model.diffusion_gap());
+  }
+  /// The residual's own size. But those of many sites add in squares, while their effects add in full.
+  double most_excess() const {
+    if (plan_.coverage() != Coverage::sparse) return residual();
+    return residual() * std::clamp(change_in_log_density(), 1.0, std::sqrt(subject_.model.dimension));
+  }
   bool crowd_responds() const { return plan_.structure().interaction.needs_population; }
   bool has_linear_part() const {
     return subject_.ansatz.network(0).hidden_parameters() < subject_.ansatz.network(0).parameter_count();

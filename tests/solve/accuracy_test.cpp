@@ -137,6 +137,15 @@ TEST_F(Solve, NetworksThatAreTooSmallStall) {
   EXPECT_NEAR(result.lambda, known_answer("test2").lambda, 3 * result.lambda_error);
 }
 
+TEST_F(Solve, TheBarOfAnUntrainedNetworkGrowsWithTheNumberOfSites) {
+  const RunResult result = result_of(
+      Words{"solve", problem("chain")} + with({"problem.dimension=400", "solver.steps=1", "solver.optimizer=sgd",
+                                               "solver.learning_rate=1e-12", "solver.estimate_seconds=0.01"}),
+      "run");
+  constexpr double lambda_per_site = -0.1572890101;
+  EXPECT_NEAR(result.lambda, 400 * lambda_per_site, 3 * result.lambda_error);
+}
+
 TEST_F(Solve, ForcedUniformPointsOnAConcentratedDensityGetAWarning) {
   const RunResult result =
       result_of(Words{"solve", problem("test6")} +
