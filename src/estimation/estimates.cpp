@@ -12,7 +12,7 @@ Index Subject::chains(Index wanted) const {
   if (device.saturation() == 1 && device.ranks().size() <= few_ranks) return wanted;
   const auto free = static_cast<Index>(
       device.ranks().reduced(static_cast<double>(device.free_columns(model.dimension)), Reduction::sum));
-  return std::max(wanted, std::min(most, free));
+  return std::max(wanted, std::min(most, round_up(wanted, free)));
 }
 
 }  // namespace ergomf

@@ -5,23 +5,12 @@
 #include <numbers>
 #include <stdexcept>
 
+#include "expression/node_map.hpp"
+
 namespace ergomf {
 namespace {
 
-/// One value for each node of an expression.
-class NodeValues {
- public:
-  NodeValues(const Exprs& roots, Expr initial)
-      : ids_(roots[0].graph->reachable(roots)), values_(ids_.size(), initial) {}
-
-  const std::vector<NodeId>& ids() const { return ids_; }
-  bool contains(NodeId id) const { return std::binary_search(ids_.begin(), ids_.end(), id); }
-  Expr& operator[](NodeId id) { return values_[std::lower_bound(ids_.begin(), ids_.end(), id) - ids_.begin()]; }
-
- private:
-  std::vector<NodeId> ids_;
-  Exprs values_;
-};
+using NodeValues = NodeMap<Expr>;
 
 /// A root has no finite slope at 0. It gets 0 there, as |u| does.
 Expr root_slope(Expr base, Expr slope) { return base.bounds().lower > 0 ? slope : if_positive(base, slope); }

@@ -4,6 +4,8 @@
 #include <stdexcept>
 #include <unordered_map>
 
+#include "expression/node_map.hpp"
+
 namespace ergomf {
 namespace {
 
@@ -13,8 +15,9 @@ using BoundInputs = std::unordered_map<NodeId, Instruction>;
 /// Emits nodes depth first and reuses a register after its last use, so that few values are alive at once.
 class Emitter {
  public:
-  Emitter(const Exprs& roots, BoundInputs binding) : graph_(*roots[0].graph), binding_(std::move(binding)) {
-    for (const NodeId id : graph_.reachable(roots)) {
+  Emitter(const Exprs& roots, BoundInputs binding)
+      : graph_(*roots[0].graph), binding_(std::move(binding)), values_(roots) {
+    for (const NodeId id : values_.ids()) {
       const Node node = graph_[id];
       if (arity(node.op) == 0) continue;
       ++values_[node.a].uses;
@@ -41,16 +44,16 @@ class Emitter {
   };
 
   void emit(NodeId root) {
-    std::vector<NodeId> stack{root};
-    while (!stack.empty()) {
-      const NodeId id = stack.back();
+    stack_.push_back(root);
+    while (!stack_.empty()) {
+      const NodeId id = stack_.back();
       const Node node = graph_[id];
       if (values_[id].place >= 0) {
-        stack.pop_back();
+        stack_.pop_back();
       } else if (arity(node.op) > 0 && values_[node.b].place < 0) {
-        stack.push_back(node.b);
+        stack_.push_back(node.b);
       } else if (arity(node.op) > 0 && values_[node.a].place < 0) {
-        stack.push_back(node.a);
+        stack_.push_back(node.a);
       } else {
         Instruction instruction = instruction_for(id, node);
         instruction.target = values_[id].place = acquire();
@@ -83,7 +86,8 @@ class Emitter {
 
   const Graph& graph_;
   BoundInputs binding_;
-  std::unordered_map<NodeId, Value> values_;
+  NodeMap<Value> values_;
+  std::vector<NodeId> stack_;
   std::vector<std::int32_t> free_;
   Tape tape_;
 };

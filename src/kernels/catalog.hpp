@@ -32,10 +32,10 @@ constexpr KernelList<Fill<T>, Copy<double, T>, Transpose<T>, SumParts<T>, EmbedP
 /// Every kernel. Each back end compiles this list, and finds a kernel by its place in it.
 constexpr auto all_kernels =
     kernels_in_precision<float> + kernels_in_precision<double> +
-    KernelList<Copy<float, double>, Multiply, RunTape, RunStrands, AddSeries, SeriesGradient, SeriesDirectionAdjoint,
-               DrawUniform, DrawLattice, MapAxes, NumberColumns, JudgeGradient, Descend, Damp, PackTriangle,
-               SpoilOnFailure, AddSquares, JacobiScales, AddMesh, MeshAdjoint, MeshDirectionAdjoint, Autocovariances,
-               WindowWeights>{};
+    KernelList<Copy<float, double>, Multiply, RunTape, RunStrands, FormPhasors, AddSeries, SeriesGradient,
+               SeriesDirectionAdjoint, DrawUniform, DrawLattice, MapAxes, NumberColumns, JudgeGradient, Descend, Damp,
+               PackTriangle, SpoilOnFailure, AddSquares, JacobiScales, AddMesh, MeshAdjoint, MeshDirectionAdjoint,
+               Autocovariances, WindowWeights>{};
 
 /// The array of entry<Kernel>() over the catalog.
 template <class Entry>

@@ -24,6 +24,11 @@ struct Samples {
   /// Row j is the length of the direction along axis j. Without it, that is 1.
   const double* scales = nullptr;
 
+  Samples from(Index sample) const {
+    const auto moved = [&](const double* rows) { return rows == nullptr ? rows : rows + sample; };
+    return {moved(x), moved(directions), stride, dimension, moved(scales)};
+  }
+
   template <class L>
   ERGOMF_KERNEL auto scale(L at, Index axis, Index sample) const {
     return scales == nullptr ? L::splat(1) : at.load(scales + axis * stride + sample);

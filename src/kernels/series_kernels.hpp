@@ -4,13 +4,49 @@
 
 namespace ergomf {
 
+/// cos nx and sin nx for the harmonics n of each axis, which are sorted by |n|. A row is an axis.
+struct FormPhasors {
+  using Element = double;
+  static constexpr Index most_turns = 6;  ///< As many complex products cost about a sine and a cosine.
+  const Index* axis_starts;               ///< Into the harmonics.
+  const Index* orders;
+  const double* wavenumbers;
+  Samples in;
+  double* phasors;
+  Index stride;
+
+  template <class L>
+  ERGOMF_KERNEL void operator()(L at, Index axis, Index s) const {
+    if (axis_starts[axis] == axis_starts[axis + 1]) return;
+    const auto angle = wavenumbers[axis] * at.load(in.x + axis * in.stride + s);
+    const auto turn = L::sincos(angle);
+    auto now = turn;
+    for (Index h = axis_starts[axis], reached = 1; h < axis_starts[axis + 1]; ++h) {
+      const Index order = orders[h] < 0 ? -orders[h] : orders[h];
+      if (order < reached || order > reached + most_turns) {
+        now = L::sincos(static_cast<double>(order) * angle);
+        reached = order;
+      }
+      for (; reached < order; ++reached)
+        now = {now.sine * turn.cosine + now.cosine * turn.sine, now.cosine * turn.cosine - now.sine * turn.sine};
+      at.store(phasors + 2 * h * stride + s, now.cosine);
+      at.store(phasors + (2 * h + 1) * stride + s, orders[h] < 0 ? -now.sine : now.sine);
+    }
+  }
+};
+
 /// u(x) = Σ_classes scale · Σ_waves (a cos n·x + b sin n·x). The waves of a class share a and b.
+/// A wave exp(i n·x) is a product of harmonics of single axes, which all waves share.
 struct SeriesTable {
   const Index* class_starts;  ///< Into the waves.
   const double* scales;
-  const Index* wave_starts;  ///< Into the next two.
+  const Index* wave_starts;  ///< Into the factors.
+  const double* squared_norms;
+  const Index* factors;  ///< Into the harmonics, which the next three describe.
   const Index* coordinates;
   const double* multiples;  ///< n, times 2π/L.
+  const double* phasors;
+  Index phasor_stride;
   Index classes;
 
   /// The class that holds a wave.
@@ -23,29 +59,39 @@ struct SeriesTable {
     return low;
   }
 
+  /// Of n·x.
+  template <class L>
+  ERGOMF_KERNEL auto sincos(L at, Index wave, Index s) const {
+    const double* first = phasors + 2 * factors[wave_starts[wave]] * phasor_stride + s;
+    decltype(L::sincos(L::splat(0))) product{at.load(first + phasor_stride), at.load(first)};
+    for (Index i = wave_starts[wave] + 1; i < wave_starts[wave + 1]; ++i) {
+      const double* next = phasors + 2 * factors[i] * phasor_stride + s;
+      const auto cosine = at.load(next);
+      const auto sine = at.load(next + phasor_stride);
+      product = {product.sine * cosine + product.cosine * sine, product.cosine * cosine - product.sine * sine};
+    }
+    return product;
+  }
+
+  /// Calls visit(j, n_j) for each axis of a wave.
+  template <class Visit>
+  ERGOMF_KERNEL void for_axes(Index wave, const Visit& visit) const {
+    for (Index i = wave_starts[wave], end = wave_starts[wave + 1]; i < end; ++i)
+      visit(coordinates[factors[i]], multiples[factors[i]]);
+  }
+
   /// n·v, where v_j is at rows + j·stride.
   template <class L>
   ERGOMF_KERNEL auto project(L at, Index wave, const double* rows, Index stride) const {
     auto sum = L::splat(0);
-    for (Index i = wave_starts[wave]; i < wave_starts[wave + 1]; ++i) {
-      sum += multiples[i] * at.load(rows + coordinates[i] * stride);
-    }
+    for_axes(wave, [&](Index j, double n) { sum += n * at.load(rows + j * stride); });
     return sum;
   }
 
   /// v += amount·n.
   template <class L, class V>
   ERGOMF_KERNEL void scatter(L at, Index wave, V amount, double* rows, Index stride) const {
-    for (Index i = wave_starts[wave]; i < wave_starts[wave + 1]; ++i) {
-      double* target = rows + coordinates[i] * stride;
-      at.store(target, at.load(target) + multiples[i] * amount);
-    }
-  }
-
-  ERGOMF_KERNEL double squared_norm(Index wave) const {
-    double sum = 0;
-    for (Index i = wave_starts[wave]; i < wave_starts[wave + 1]; ++i) sum += multiples[i] * multiples[i];
-    return sum;
+    for_axes(wave, [&](Index j, double n) { at.store(rows + j * stride, at.load(rows + j * stride) + n * amount); });
   }
 };
 
@@ -73,22 +119,21 @@ struct AddSeries {
       const double b = table.scales[kind] * coefficients[2 * kind + 1];
       const Index end = table.class_starts[kind + 1] < stop ? table.class_starts[kind + 1] : stop;
       for (; wave < end; ++wave) {
-        const auto [sine, cosine] = L::sincos(table.project(at, wave, in.x + s, in.stride));
+        const auto [sine, cosine] = table.sincos(at, wave, s);
         const auto term = a * cosine + b * sine;
         const auto slope = b * cosine - a * sine;
         value += term;
         if (in.scales != nullptr) {
-          for (Index i = table.wave_starts[wave]; i < table.wave_starts[wave + 1]; ++i) {
-            const auto rate = table.multiples[i] * in.scale(at, table.coordinates[i], s);
-            double* target = slopes + table.coordinates[i] * stride;
-            at.store(target, at.load(target) + rate * slope);
+          table.for_axes(wave, [&](Index j, double n) {
+            const auto rate = n * in.scale(at, j, s);
+            at.store(slopes + j * stride, at.load(slopes + j * stride) + rate * slope);
             second -= rate * rate * term;
-          }
+          });
           continue;
         }
         if (in.directions == nullptr && jet.directions > 0) {
           table.scatter(at, wave, slope, slopes, stride);
-          second -= table.squared_norm(wave) * term;
+          second -= table.squared_norms[wave] * term;
           continue;
         }
         for (Index k = 0; k < jet.directions; ++k) {
@@ -124,18 +169,18 @@ struct SeriesGradient {
     auto a_bar = L::splat(0);
     auto b_bar = L::splat(0);
     for (Index wave = table.class_starts[kind] + part; wave < table.class_starts[kind + 1]; wave += parts) {
-      const auto [sine, cosine] = L::sincos(table.project(at, wave, in.x + s, in.stride));
+      const auto [sine, cosine] = table.sincos(at, wave, s);
       auto term_bar = at.load(seeds + s);
       auto slope_bar = L::splat(0);
       if (in.scales != nullptr) {
-        for (Index i = table.wave_starts[wave]; i < table.wave_starts[wave + 1]; ++i) {
-          const auto rate = table.multiples[i] * in.scale(at, table.coordinates[i], s);
-          slope_bar += rate * at.load(seeds + (1 + table.coordinates[i]) * in.stride + s);
+        table.for_axes(wave, [&](Index j, double n) {
+          const auto rate = n * in.scale(at, j, s);
+          slope_bar += rate * at.load(seeds + (1 + j) * in.stride + s);
           term_bar -= rate * rate * second_seed;
-        }
+        });
       } else if (in.directions == nullptr && jet.directions > 0) {
         slope_bar = table.project(at, wave, seeds + in.stride + s, in.stride);
-        term_bar -= table.squared_norm(wave) * second_seed;
+        term_bar -= table.squared_norms[wave] * second_seed;
       }
       for (Index k = 0; in.directions != nullptr && k < jet.directions; ++k) {
         const auto rate = table.project(at, wave, in.direction(k, 0) + s, in.stride);
@@ -167,7 +212,7 @@ struct SeriesDirectionAdjoint {
       const double a = table.scales[kind] * coefficients[2 * kind];
       const double b = table.scales[kind] * coefficients[2 * kind + 1];
       for (Index wave = table.class_starts[kind]; wave < table.class_starts[kind + 1]; ++wave) {
-        const auto [sine, cosine] = L::sincos(table.project(at, wave, in.x + s, in.stride));
+        const auto [sine, cosine] = table.sincos(at, wave, s);
         const auto rate = table.project(at, wave, in.directions + s, in.stride);
         const auto pull = (b * cosine - a * sine) * slope_seed - 2 * rate * (a * cosine + b * sine) * second_seed;
         table.scatter(at, wave, pull, direction_bar + s, in.stride);

@@ -22,13 +22,7 @@ struct JetRequest {
 
   JetRequest from_column(Index column) const {
     const auto moved = [&](auto* rows) { return rows == nullptr ? rows : rows + column; };
-    return {{moved(samples.x), moved(samples.directions), samples.stride, samples.dimension, moved(samples.scales)},
-            layout,
-            moved(jets),
-            moved(seeds),
-            moved(direction_seeds),
-            unit_seed,
-            shelf};
+    return {samples.from(column), layout, moved(jets), moved(seeds), moved(direction_seeds), unit_seed, shelf};
   }
 };
 

@@ -18,8 +18,7 @@ class SeriesBranch final : public Branch {
         count_(layout.add_block(design.series.classes(), 2, Block::Role::series).size()),
         waves_(device, design.series, design.domain),
         coefficients_(device, count_),
-        gradients_(device, count_),
-        table_(waves_.table()) {
+        gradients_(device, count_) {
     for (Index lane = 0; lane < device.lanes(); ++lane) per_sample_.emplace_back(device);
   }
 
@@ -33,22 +32,20 @@ class SeriesBranch final : public Branch {
                                      : round_up(1 + device_.tile_bytes() / 8 / count_, device_.lockstep());
   }
 
-  void forward(const JetRequest& request, Range columns, Index /*lane*/) override {
+  void forward(const JetRequest& request, Range columns, Index lane) override {
     const JetRequest part = request.from_column(columns.begin);
     if (alone_)
       device_.for_each({part.layout.channels(), columns.size()}, Fill<double>{part.jets, 0, part.samples.stride});
-    waves_.add_to(coefficients_.data(), part.samples, part.layout, columns.size(), part.jets);
+    waves_.add_to(coefficients_.data(), part.samples, part.layout, columns.size(), lane, part.jets);
   }
 
   void backward(const JetRequest& request, Range columns, Index lane, const JacobianView* jacobian) override {
     const JetRequest part = request.from_column(columns.begin);
     const Index n = columns.size();
     double* each = per_sample_[lane].reserve(count_ * n);
-    waves_.gradient(part.samples, part.layout, part.seeds, n, each, n);
-    if (part.direction_seeds != nullptr) {
-      device_.for_each(
-          {1, n}, SeriesDirectionAdjoint{table_, coefficients_.data(), part.samples, part.seeds, part.direction_seeds});
-    }
+    waves_.gradient(part.samples, part.layout, part.seeds, n, lane, each, n);
+    if (part.direction_seeds != nullptr)
+      waves_.add_direction_adjoint(coefficients_.data(), part.samples, part.seeds, n, lane, part.direction_seeds);
     gradients_.add(columns, lane, jacobian, each, n);
   }
 
@@ -62,7 +59,6 @@ class SeriesBranch final : public Branch {
   Buffer<double> coefficients_;
   CoefficientGradient gradients_;
   std::vector<Buffer<double>> per_sample_;
-  SeriesTable table_;
 };
 
 }  // namespace

@@ -4,6 +4,7 @@
 #include <cstdlib>
 #include <limits>
 #include <numeric>
+#include <string_view>
 
 #include "parallel/mpi.hpp"
 #include "support/error.hpp"
@@ -23,6 +24,18 @@ struct Pieces {
   }
   std::vector<int> counts, offsets;
 };
+
+/// Open MPI takes a fifth of a second to look for networks, of which ranks on one host have no need.
+void prefer_shared_memory() {
+  const char* all = std::getenv("OMPI_COMM_WORLD_SIZE");
+  const char* here = std::getenv("OMPI_COMM_WORLD_LOCAL_SIZE");
+  if (all == nullptr || here == nullptr || std::string_view(all) != here) return;
+  for (const char* choice : {"OMPI_MCA_pml", "OMPI_MCA_btl", "OMPI_MCA_mtl"}) {
+    if (std::getenv(choice) != nullptr) return;
+  }
+  setenv("OMPI_MCA_pml", "ob1", 0);
+  setenv("OMPI_MCA_btl", "self,vader", 0);
+}
 
 }  // namespace
 
@@ -133,6 +146,7 @@ MpiSession::MpiSession(bool required) : started_(required) {
   if (!started_) return;
   setenv("OMPI_MCA_ess_singleton_isolated", "1", 0);  // A lone process needs no daemon.
   setenv("OMPI_MCA_mpi_yield_when_idle", "1", 0);     // A waiting rank leaves its core to whoever shares it.
+  prefer_shared_memory();
   int provided = 0;
   MPI_Init_thread(nullptr, nullptr, MPI_THREAD_FUNNELED, &provided);
   world_ = ranks_of(MPI_COMM_WORLD);

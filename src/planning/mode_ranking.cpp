@@ -11,7 +11,7 @@
 namespace ergomf {
 namespace {
 
-// A series costs a sine and a cosine for each mode at each point, whatever the number of classes.
+// A series costs a few complex products for each mode at each point, whatever the number of classes.
 constexpr Index most_modes = 40'000;
 constexpr Index most_exchangeable_modes = 12'000;
 constexpr Index most_modes_per_site = 100;

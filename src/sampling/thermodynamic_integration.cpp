@@ -45,7 +45,7 @@ const double* ThermodynamicIntegration::observe() {
     const Range own = lane_share(batch.device(), batch.columns(), lane);
     prepare_->run(own, lane);
     const Samples at{table[chains_.position()[0]] + own.begin, nullptr, table.stride(), d};
-    waves_.gradient(at, {d, 1}, table[seeds_[0]] + own.begin, own.size(), table[values_[0]] + own.begin,
+    waves_.gradient(at, {d, 1}, table[seeds_[0]] + own.begin, own.size(), lane, table[values_[0]] + own.begin,
                     table.stride());
   });
   return table[values_[0]];

@@ -116,6 +116,10 @@ class Examples {
     return {3, units};
   }
 
+  Shape fill(FormPhasors& k) {
+    k = {list({0, 5, 5, 7}), list({-1, 1, 3, 20, -21, 2, 4}), any(), points(), any(), 43};
+    return {dimension, units};
+  }
   Shape fill(AddSeries& k) {
     k = {series(), any(), points(), jet, any(), 43, 2};
     return {2, units};
@@ -241,7 +245,18 @@ class Examples {
   FeatureTable<T> features() {
     return {list({0, 1, 2, 2, 0, -1}), any<T>(), any<T>(), any<T>(), 3, 19, 2, 1};
   }
-  SeriesTable series() { return {list({0, 2, 3}), any(), list({0, 1, 3, 5}), list({0, 0, 2, 1, 2}), any(), 2}; }
+  SeriesTable series() {
+    return {list({0, 2, 3}),
+            any(),
+            list({0, 1, 3, 5}),
+            any(),
+            list({0, 1, 3, 2, 3}),
+            list({0, 0, 1, 2}),
+            any(),
+            any(),
+            43,
+            2};
+  }
   /// Points lie beyond both ends of either axis.
   MeshTable mesh() {
     return {{bench_.array<double>({-0.7, -0.1, 0.3, 0.8}), list({0, 1, 4}), any(), 3, 9, 1},

@@ -69,6 +69,9 @@ struct Operations {
   double operator()(const RunStrands& k) const {
     return per_column(static_cast<double>(k.starts[shape.rows] - k.starts[0]));
   }
+  double operator()(const FormPhasors& k) const {
+    return each(of_a_wave) + per_column(4 * static_cast<double>(k.axis_starts[shape.rows]));
+  }
   double operator()(const AddSquares& k) const { return each(k.rows); }
   double operator()(const MapAxes& k) const { return each(16 * k.dimension); }
   template <class T>
