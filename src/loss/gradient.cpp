@@ -14,11 +14,13 @@ Gradient::Gradient(Objective& objective) : objective_(objective), weighs_by_sums
   const Exprs by_sum = gradient(objective.loss_formula_, sums.results());
   const Exprs by_square = gradient(objective.loss_formula_, objective.squares_->results());
   const Index terms = length(formulation.terms);
+  // The scalars from the first sum on are known only after a pass over the batch.
+  const auto needs_sums = [&](Expr f) {
+    const std::vector<Index> used = indices_in(f, Symbol::scalar);
+    return !used.empty() && used.back() >= sums[0].node().b;
+  };
   for (Index e = 0; e < terms; ++e) {
-    const std::vector<Index> used = indices_in(by_sum[e] + by_square[e], Symbol::scalar);
-    const auto is_a_sum = [&](Index scalar) { return scalar >= sums[0].node().b; };
-    weighs_by_sums_ =
-        weighs_by_sums_ || formulation.terms[e].free_mode || std::any_of(used.begin(), used.end(), is_a_sum);
+    weighs_by_sums_ = weighs_by_sums_ || formulation.terms[e].free_mode || needs_sums(by_sum[e] + by_square[e]);
   }
 
   // ∂loss/∂r of a sample. With a stochastic Laplacian it comes from other directions than ∂r/∂θ does, and so their
@@ -55,16 +57,26 @@ Gradient::Gradient(Objective& objective) : objective_(objective), weighs_by_sums
   Exprs pulled = pull_back(values, weights, jets);
   const Exprs fed_back = through_means(jets);
   for (Index c = 0; c < length(jets); ++c) pulled[c] = pulled[c] + fed_back[c];
-  seeds_.emplace(batch.table, assigning(seeds, pulled));
 
   // With a shelf of its own, an evaluation that fits one tile need not go forward a second time.
   std::vector<Index> shelves(batch.ansatz.network_count());
   for (NetworkEvaluation* evaluation : means.evaluations()) {
     if (!evaluation->seeds.empty()) continue;
+    const Exprs own = through_means(evaluation->jets);
+    // Values whose adjoint is known beforehand ride on the backward pass of a jet at the same points.
+    const auto host =
+        std::find_if(formulation.evaluations.begin(), formulation.evaluations.end(), [&](const auto* jet) {
+          return jet->network == evaluation->network && jet->x == evaluation->x && jet->count == evaluation->count;
+        });
+    if (host != formulation.evaluations.end() && own.size() == 1 && !needs_sums(own[0])) {
+      Expr& seed = pulled[std::find(jets.begin(), jets.end(), (*host)->jets[0]) - jets.begin()];
+      seed = seed + own[0];
+      continue;
+    }
     evaluation->shelf = ++shelves[evaluation->network];
-    const auto [rows, own_jets] = objective.add_seeds({evaluation});
-    feedback_.push_back({{evaluation}, Program(batch.table, assigning(rows, through_means(own_jets)))});
+    feedback_.push_back({{evaluation}, Program(batch.table, assigning(objective.add_seeds({evaluation}).first, own))});
   }
+  seeds_.emplace(batch.table, assigning(seeds, pulled));
 }
 
 void Gradient::compute(double* gradient) {

@@ -4,6 +4,7 @@
 #include <fmt/ranges.h>
 
 #include <algorithm>
+#include <cmath>
 
 #include "expression/calculus.hpp"
 #include "expression/tape.hpp"
@@ -11,6 +12,14 @@
 #include "support/statistics.hpp"
 
 namespace ergomf {
+namespace {
+
+bool are_numbers(const Exprs& fields) {
+  return std::all_of(fields.begin(), fields.end(),
+                     [](Expr field) { return std::isfinite(field.constant().value_or(NAN)); });
+}
+
+}  // namespace
 
 Probe::Probe(const Model& model) : model_(model), variables_(model.x()) {
   for (const Exprs& more : {model.z(), model.costate(), {model.m(), model.q()}, model.s()}) {
@@ -57,6 +66,7 @@ double Probe::spread(Expr field) const { return mean_of(values({field})).error *
 std::optional<std::string> Probe::find_not_finite(const Exprs& fields) const {
   constexpr Index fractions = 120;
   constexpr double pole = 1e14;  // What 1/sin(π) and tan(π/2) come to in rounded arithmetic.
+  if (are_numbers(fields)) return std::nullopt;
   const Index d = model_.dimension;
   const Index width = length(variables_);
   std::vector<double> states = states_;
@@ -83,6 +93,7 @@ std::optional<std::string> Probe::find_not_finite(const Exprs& fields) const {
 }
 
 bool Probe::is_periodic(const Exprs& fields) const {
+  if (are_numbers(fields)) return true;
   HostRandom random(2);
   std::vector<double> shifted = states_;
   for (Index i = 0; i < length(shifted); ++i) {

@@ -143,6 +143,7 @@ std::vector<Index> refine(const Structure& structure, const std::vector<Index>& 
 bool is_exchangeable(const Model& model, const Probe& probe, Expr whole) {
   const Index d = model.dimension;
   const HostFunction function({whole}, probe.variables());
+  const double rounding = 1e-12 * probe.magnitude(whole);
   // A rotation and one swap generate every permutation.
   for (const Index moved : {d, std::min<Index>(2, d)}) {
     for (Index which = 0; which < 3; ++which) {
@@ -150,7 +151,7 @@ bool is_exchangeable(const Model& model, const Probe& probe, Expr whole) {
       const double before = function(state)[0];
       for (const auto first : {state.begin(), state.begin() + d, state.begin() + 2 * d})
         std::rotate(first, first + 1, first + moved);
-      if (!(std::abs(function(state)[0] - before) <= 1e-12 * probe.magnitude(whole))) return false;
+      if (!(std::abs(function(state)[0] - before) <= rounding)) return false;
     }
   }
   return true;

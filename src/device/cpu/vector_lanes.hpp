@@ -52,8 +52,7 @@ class VectorLanes {
     if constexpr (Partial && single) _mm512_mask_storeu_ps(to, mask(), value);
     if constexpr (Partial && !single) _mm512_mask_storeu_pd(to, mask(), value);
 #else
-    if constexpr (Partial && single) _mm256_maskstore_ps(to, mask(), value);
-    if constexpr (Partial && !single) _mm256_maskstore_pd(to, mask(), value);
+    if constexpr (Partial) store_in_pieces(reinterpret_cast<float*>(to), reinterpret_cast<__m256>(value));
 #endif
   }
 
@@ -74,9 +73,27 @@ class VectorLanes {
   ERGOMF_KERNEL static Value exp(Value a) { return ERGOMF_SLEEF(exp, u10, a); }
   ERGOMF_KERNEL static Value log(Value a) { return ERGOMF_SLEEF(log, u35, a); }
   ERGOMF_KERNEL static Value log1p(Value a) { return ERGOMF_SLEEF(log1p, u10, a); }
-  ERGOMF_KERNEL static Value sqrt(Value a) { return ERGOMF_SLEEF(sqrt, , a); }
-  ERGOMF_KERNEL static Value floor(Value a) { return ERGOMF_SLEEF(floor, , a); }
   ERGOMF_KERNEL static Value pow(Value a, Value b) { return ERGOMF_SLEEF(pow, u10, a, b); }
+
+  ERGOMF_KERNEL static Value sqrt(Value a) {
+#ifdef __AVX512F__
+    if constexpr (single) return _mm512_maskz_sqrt_ps(0xFFFF, a);
+    if constexpr (!single) return _mm512_maskz_sqrt_pd(0xFF, a);
+#else
+    if constexpr (single) return _mm256_sqrt_ps(a);
+    if constexpr (!single) return _mm256_sqrt_pd(a);
+#endif
+  }
+
+  ERGOMF_KERNEL static Value floor(Value a) {
+#ifdef __AVX512F__
+    if constexpr (single) return _mm512_floor_ps(a);
+    if constexpr (!single) return _mm512_floor_pd(a);
+#else
+    if constexpr (single) return _mm256_floor_ps(a);
+    if constexpr (!single) return _mm256_floor_pd(a);
+#endif
+  }
 
   ERGOMF_KERNEL static Pair sincos(Value a) {
     const auto both = ERGOMF_SLEEF(sincos, u35, a);
@@ -127,6 +144,21 @@ class VectorLanes {
   ERGOMF_KERNEL __m256i mask() const {
     return _mm256_cmpgt_epi32(_mm256_set1_epi32(single ? count_ : 2 * count_),
                               _mm256_setr_epi32(0, 1, 2, 3, 4, 5, 6, 7));
+  }
+
+  /// A masked store takes some twenty cycles on AMD's processors.
+  ERGOMF_KERNEL void store_in_pieces(float* to, __m256 value) const {
+    const auto words = static_cast<unsigned>(single ? count_ : 2 * count_);
+    __m128 rest = _mm256_castps256_ps128(value);
+    if ((words & 4U) != 0) {
+      _mm_storeu_ps(to, rest);
+      rest = _mm256_extractf128_ps(value, 1);
+    }
+    if ((words & 2U) != 0) {
+      _mm_storeu_si64(to + (words & 4U), _mm_castps_si128(rest));
+      rest = _mm_movehl_ps(rest, rest);
+    }
+    if ((words & 1U) != 0) _mm_store_ss(to + (words & 6U), rest);
   }
 #endif
 
