@@ -175,6 +175,7 @@ bool MeanEstimator::by_lattices(Index count, bool may_give_up, Poll poll) {
   constexpr Index growth = 4;
   constexpr double finest_bargain = 1e-9;
   constexpr double far = 3;
+  constexpr double uneven_weights = 0.01;  // In log Z. With less error than that, chains find it no faster.
   constexpr double seconds_for_density = 5;
   if (proposal_ && !plan_.gaussian() && !p_mean_) p_mean_ = mean_of_p(poll);
   const Index largest = std::clamp<Index>(most_numbers / evaluator_.batch().table.row_count(), count, longest_lattice);
@@ -195,7 +196,9 @@ bool MeanEstimator::by_lattices(Index count, bool may_give_up, Poll poll) {
     const bool bargain = next_points < cheap_points &&
                          error > std::max(finest_bargain * plan_.size_of(0), forecast_error(plan_, result_.mean) / 10);
     if (!(error > aim() || bargain) || next_points > points_left()) return true;
-    if (may_give_up && next_points > cheap_points && error > far * aim()) return false;
+    const bool is_far = std::max(result_.sampling_error, result_.cost_error) > far * aim() ||
+                        (of_density > far * aim() && result_.log_z_error > uneven_weights);
+    if (may_give_up && next_points > cheap_points && is_far) return false;
     growth* count <= largest ? count = next_prime(growth * count) : shifts *= growth;
   }
 }

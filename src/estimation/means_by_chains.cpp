@@ -30,6 +30,7 @@ void MeanEstimator::find_normaliser(ThermodynamicIntegration& integration, Poll 
   constexpr double long_seconds = 10;
   constexpr double half_the_tolerance = 1.75;
   constexpr double margin = 1.3;
+  constexpr double rounding = 1e-13;
 
   const Index moves = ThermodynamicIntegration::settling_moves(model_.dimension);
   ThermodynamicIntegration::Effort effort{least_chains, first_nodes, moves / 2, moves};
@@ -50,7 +51,8 @@ void MeanEstimator::find_normaliser(ThermodynamicIntegration& integration, Poll 
     const double moved = read_chains(chains).lambda;
     chains.set_log_normaliser(log_z.value);
     const BatchStatistics rough = read_chains(chains);
-    const double effect = std::abs(moved - rough.lambda) / shift;
+    const double change = std::abs(moved - rough.lambda);
+    const double effect = change <= rounding * plan_.size_of(rough.lambda) ? 0 : change / shift;
     normaliser_ = {log_z, effect, chains.points(most_kept), chains.step()};
     has_result_ = false;
     result_.mean = rough;
