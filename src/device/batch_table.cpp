@@ -75,10 +75,11 @@ Program::Program(BatchTable& table, const std::vector<Assignment>& assignments, 
       strand_starts_(table.device()) {
   // A stage costs a launch and its longest strand: about as much as this many instructions in device memory.
   constexpr Index instructions_per_stage = 16;
-  const Tape tape = compile(assignments, schedule);
+  const bool is_serial = table.device().saturation() == 1;
+  const Tape tape = compile(assignments, schedule, is_serial ? Fusion::pairs : Fusion::none);
   instructions_.assign(tape.instructions);
   registers_ = tape.registers;
-  if (table.device().saturation() == 1) return;
+  if (is_serial) return;
   const std::optional<Strands> strands = cut_into_strands(tape);
   if (!strands || length(tape.instructions) <= instructions_per_stage * strands->stages()) return;
   strand_instructions_.assign(strands->instructions);

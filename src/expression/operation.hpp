@@ -36,6 +36,14 @@ enum class Op : std::int32_t {
   load_scalar,
   store_row,
   store_scalar,
+  // Only on a fused tape. A, B and C are the registers a, b and c(). A product is rounded before it is added.
+  scale,            ///< constant A.
+  scale_add,        ///< constant A + B.
+  weigh,            ///< scalars[b] A.
+  weigh_add,        ///< scalars[b] A + C.
+  multiply_add,     ///< A B + C.
+  multiply_deduct,  ///< C − A B.
+  sine_and_cosine,  ///< sin A, and cos A into B.
 };
 
 constexpr int arity(Op op) { return op <= Op::variable ? 0 : op < Op::add ? 1 : 2; }
@@ -47,6 +55,9 @@ struct Instruction {
   std::int32_t a;
   std::int32_t b;
   double constant;
+
+  /// An operation on three registers has no constant, and keeps the third in its place.
+  constexpr std::int32_t c() const { return static_cast<std::int32_t>(constant); }
 };
 
 }  // namespace ergomf

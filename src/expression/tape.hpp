@@ -16,9 +16,12 @@ struct Tape {
   Index registers = 1;
 };
 
+/// Whether a product may join the sum that uses it, and a sine its cosine, as one instruction.
+enum class Fusion { none, pairs };
+
 /// The variables must be rows and scalars. The coordinates x are the first rows. Those parts of the values
 /// that `schedule` lists are computed first, in its order.
-Tape compile(const std::vector<Assignment>& assignments, const Exprs& schedule = {});
+Tape compile(const std::vector<Assignment>& assignments, const Exprs& schedule = {}, Fusion fusion = Fusion::none);
 
 /// Evaluates expressions on the host, one operation at a time.
 class HostFunction {

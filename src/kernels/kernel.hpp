@@ -55,6 +55,13 @@ struct OneLane {
   ERGOMF_KERNEL static void foresee(const T* /*here*/) {}
   ERGOMF_KERNEL void store(T* to, T value) const { *to = value; }
   ERGOMF_KERNEL static T splat(T value) { return value; }
+  /// Keeps a product from being contracted with a sum, which would spoil an exact cancellation.
+  ERGOMF_KERNEL static T rounded(T value) {
+#ifndef __CUDACC__
+    asm("" : "+m"(value));
+#endif
+    return value;
+  }
   template <class To>
   ERGOMF_KERNEL void scatter(To* to, Index /*stride*/, T value) const {
     *to = static_cast<To>(value);

@@ -30,7 +30,37 @@ struct RunTape {
         const double* b = registers + step.b * register_stride;
         each([&](auto at, Index c) { at.store(target + c, apply<decltype(at)>(op, at.load(a + c), at.load(b + c))); });
       };
+      // target = f(A, the register `second`, the register `third`), of which f may ignore some.
+      const auto fuse = [&](Index second, Index third, const auto& f) {
+        const double* a = registers + step.a * register_stride;
+        const double* b = registers + second * register_stride;
+        const double* c = registers + third * register_stride;
+        each([&](auto at, Index k) { at.store(target + k, f(at, at.load(a + k), at.load(b + k), at.load(c + k))); });
+      };
+      const auto scale = [&](double factor) {
+        fuse(step.a, step.a, [factor](auto, auto a, auto, auto) { return factor * a; });
+      };
+      const auto scale_add = [&](double factor, Index sum) {
+        fuse(step.a, sum, [factor](auto at, auto a, auto, auto c) { return at.rounded(factor * a) + c; });
+      };
       switch (step.op) {
+        case Op::scale: scale(step.constant); break;
+        case Op::scale_add: scale_add(step.constant, step.b); break;
+        case Op::weigh: scale(scalars[step.b]); break;
+        case Op::weigh_add: scale_add(scalars[step.b], step.c()); break;
+        case Op::multiply_add:
+          fuse(step.b, step.c(), [](auto at, auto a, auto b, auto c) { return at.rounded(a * b) + c; });
+          break;
+        case Op::multiply_deduct:
+          fuse(step.b, step.c(), [](auto at, auto a, auto b, auto c) { return c - at.rounded(a * b); });
+          break;
+        case Op::sine_and_cosine:
+          each([&](auto at, Index c) {
+            const auto [sine, cosine] = at.sincos(at.load(registers + step.a * register_stride + c));
+            at.store(target + c, sine);
+            at.store(registers + step.b * register_stride + c, cosine);
+          });
+          break;
         case Op::constant: fill(step.constant); break;
         case Op::load_scalar: fill(scalars[step.a]); break;
         case Op::load_row: copy(target, cells + step.a * stride); break;

@@ -214,6 +214,9 @@ class Examples {
                   {{static_cast<Op>(op), 2, bounded ? 1 : 0, bounded ? 0 : 1, 0}, {Op::store_row, 2, op, 0, 0}});
     }
     tape.insert(tape.end(), {{Op::load_scalar, 2, 3, 0, 0}, {Op::store_row, 2, 30, 0, 0}});
+    for (auto op = static_cast<std::int32_t>(Op::scale); op <= static_cast<std::int32_t>(Op::sine_and_cosine); ++op)
+      tape.insert(tape.end(), {{static_cast<Op>(op), 3, 0, 1, 2}, {Op::store_row, 3, op + 10, 0, 0}});
+    tape.push_back({Op::store_row, 1, 31, 0, 0});
     instructions_.assign(tape);
     k = {instructions_.data(), length(tape), any(), 41, any(), registers_.reserve(room), 40};
     return {1, units};

@@ -65,6 +65,10 @@ class VectorLanes {
 
   ERGOMF_KERNEL static void foresee(const T* here) { __builtin_prefetch(here + 128 / sizeof(T), 0, 2); }
   ERGOMF_KERNEL static Value splat(T value) { return value - Value{}; }
+  ERGOMF_KERNEL static Value rounded(Value value) {
+    asm("" : "+v"(value));
+    return value;
+  }
   ERGOMF_KERNEL static Value sin(Value a) { return ERGOMF_SLEEF(sin, u35, a); }
   ERGOMF_KERNEL static Value cos(Value a) { return ERGOMF_SLEEF(cos, u35, a); }
   ERGOMF_KERNEL static Value tan(Value a) { return ERGOMF_SLEEF(tan, u35, a); }
