@@ -58,6 +58,7 @@ function(ergomf_add_kernel_loops name)
   add_library(ergomf_${name}_loops OBJECT device/cpu/kernel_loops.cpp)
   target_link_libraries(ergomf_${name}_loops PRIVATE ergomf_internal)
   if(ARGN)
+    # On few columns, a tape runs nearly twice as fast with branches as with a table of jumps.
     target_compile_options(ergomf_${name}_loops PRIVATE ${ARGN} -O3 -ffp-contract=fast -fno-jump-tables)
     target_compile_definitions(ergomf_${name}_loops PRIVATE ERGOMF_VECTOR_LOOPS=${name}_kernel_loops)
     target_link_libraries(ergomf_${name}_loops PRIVATE PkgConfig::SLEEF)

@@ -20,7 +20,9 @@ CASES = {
     "chain": ("chain",),
     "rotors": ("rotors", "solver.tolerance=3e-4"),
 }
-PAIRS = 5  # Of runs on one rank and on two. Other work on the machine spoils a pair now and then.
+# Chance decides whether `rotors` meets its tolerance at the first estimate, or trains on for three times as long. So
+# each case runs with several seeds, and only pairs of runs that took the same steps are compared.
+SEEDS = range(7)
 
 # What the projection assumes of a network: the time of one hop of a collective, and a rank's share of the bandwidth.
 HOP_SECONDS = 2e-6
@@ -40,7 +42,7 @@ def print_header(*names: str) -> None:
     print_row(*["---"] * len(names))
 
 
-def profile(build: Path, case: str, ranks: int) -> Record:
+def profile(build: Path, case: str, ranks: int, seed: int) -> Record:
     """The most that any rank has of each figure, and the result."""
     with tempfile.TemporaryDirectory() as folder:
         environment = os.environ | {
@@ -53,13 +55,23 @@ def profile(build: Path, case: str, ranks: int) -> Record:
         }
         command = ["mpirun", "-n", str(ranks), "env", f"LD_PRELOAD={build / 'libergomf_mpi_profile.so'}"]
         command += [str(build / "ergomf"), "solve", problem_file(case), "--device", "cpu", "--out", f"{folder}/run"]
-        command += [word for key in CASES[case][1:] for word in ("--set", key)]
+        command += [word for key in (*CASES[case][1:], f"solver.seed={seed}") for word in ("--set", key)]
         run = subprocess.run(command, env=environment, capture_output=True, text=True)
         if run.returncode != 0:
             raise SystemExit(f"{case} failed on {ranks} ranks:\n{run.stderr}")
         each = [json.loads(Path(folder, f"{rank}.json").read_text()) for rank in range(ranks)]
         result = json.loads(Path(folder, "run/result.json").read_text())
     return {name: max(rank[name] for rank in each) for name in each[0]} | {"result": result}
+
+
+def like_pairs(build: Path, case: str, ranks: int) -> list[tuple[Record, Record]]:
+    """Runs on one rank and on several, of the seeds with which both took the same number of steps."""
+    seeds = SEEDS[:1] if any(key.startswith("solver.steps=") for key in CASES[case]) else SEEDS
+    pairs = [(profile(build, case, 1, seed), profile(build, case, ranks, seed)) for seed in seeds]
+    alike = [(alone, shared) for alone, shared in pairs if alone["result"]["steps"] == shared["result"]["steps"]]
+    if not alike:
+        raise SystemExit(f"{case} took other steps on {ranks} ranks than on one, with every seed")
+    return alike
 
 
 def project(alone: Record, shared: Record, measured: int, ranks: int) -> float:
@@ -74,7 +86,8 @@ def report_ranks(build: Path, cases: list[str], ranks: int) -> None:
     header = ["case", "one rank", f"busiest of {ranks}", "efficiency", "collectives", "within ScaLAPACK", "change in λ"]
     print_header(*header, "projected, 64", "projected, 1,024")
     for case in cases:
-        alone, shared = profile(build, case, 1), profile(build, case, ranks)
+        pairs = sorted(like_pairs(build, case, ranks), key=lambda pair: pair[0]["seconds"] / pair[1]["seconds"])
+        alone, shared = pairs[len(pairs) // 2]
         print_row(
             case,
             f"{alone['seconds']:.2f} s",
@@ -90,7 +103,7 @@ def report_ranks(build: Path, cases: list[str], ranks: int) -> None:
 def report_two_ranks(build: Path, cases: list[str]) -> None:
     print_header("case", "one rank", "two", "median ratio", "least", "greatest")
     for case in cases:
-        pairs = [[profile(build, case, ranks)["result"]["seconds"] for ranks in (1, 2)] for _ in range(PAIRS)]
+        pairs = [[run["result"]["seconds"] for run in pair] for pair in like_pairs(build, case, 2)]
         ratios = [one / two for one, two in pairs]
         print_row(
             case,
