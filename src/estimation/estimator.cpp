@@ -5,6 +5,7 @@
 
 #include "estimation/dual_weighted_residual.hpp"
 #include "estimation/empty_wells.hpp"
+#include "estimation/forecast.hpp"
 #include "estimation/green_kubo.hpp"
 #include "estimation/grid_correction.hpp"
 #include "estimation/means.hpp"
@@ -26,7 +27,9 @@ class ResidualEffects {
     const double rounding = plan_.settings().precision == Precision::float32 ? 3e-7 : 1e-13;
     result_.other_error = mean.kernel_tail + mean.face_defect + rounding * plan_.size_of(mean.lambda);
     result_.second_order_error = most_excess();
-    result_.first_order_error = crowd_responds() ? std::min(change_in_log_density(), 1.0) * mean.response_spread : 0;
+    result_.first_order_error =
+        crowd_responds() ? std::min(change_in_log_density(subject_.model, result_.mean), 1.0) * mean.response_spread
+                         : 0;
   }
 
   void look_around(Poll poll) {
@@ -146,13 +149,11 @@ class ResidualEffects {
   static constexpr Index most_adjoint_parameters = 8192;        // Its matrix then takes half a gigabyte.
 
   double residual() const { return result_.mean.residual_under_density(); }
-  double change_in_log_density() const {
-    return residual() / (subject_.model.dynamics.value_scale() * subject_.model.diffusion_gap());
-  }
   /// The residual's own size. But those of many sites add in squares, while their effects add in full.
   double most_excess() const {
     if (plan_.coverage() != Coverage::sparse) return residual();
-    return residual() * std::clamp(change_in_log_density(), 1.0, std::sqrt(subject_.model.dimension));
+    return residual() *
+           std::clamp(change_in_log_density(subject_.model, result_.mean), 1.0, std::sqrt(subject_.model.dimension));
   }
   bool crowd_responds() const { return plan_.structure().interaction.needs_population; }
   bool has_linear_part() const {

@@ -89,6 +89,13 @@ TEST_F(Solve, ALongSeriesAndAJumpAtTheSeamStayFinite) {
   EXPECT_THAT(jump.warnings, ::testing::Contains(HasSubstr("periodic")));
 }
 
+TEST_F(Solve, LatticesThatHaveLambdaAreNotGivenUpForLogZ) {
+  const Answer answer = known_answer("quartic");
+  const RunResult result = result_of({"solve", answer.file}, "run");
+  EXPECT_THAT(result.choices.at("estimate"), HasSubstr("lattices"));
+  EXPECT_LT(result.figures.at("log_z_error"), 0.01);
+}
+
 TEST_F(Solve, AClusterThatCanAlmostSlideFindsItsPlace) {
   // The answer is that of `ergomf reference` with the same assignments.
   const Words weak = with({"problem.sigma=0.8", "problem.kernel=-1.5*cos(x - y)", "problem.potential=0.1*cos(2*x)"});

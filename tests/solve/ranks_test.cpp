@@ -55,6 +55,8 @@ TEST_F(SeveralRanks, RunMoreChainsOnlyUnlessTheirNumberIsGiven) {
   const RunResult many = result_of(solve, "run", 9);
   EXPECT_NE(many.figures.at("estimate_points"), few.figures.at("estimate_points"));
   EXPECT_NEAR(many.lambda, few.lambda, 3 * (many.lambda_error + few.lambda_error));
+  for (const RunResult& result : {alone, few, many})
+    EXPECT_EQ(result.figures.at("normaliser_error"), 0) << "without a coupling, log Z moves λ only by rounding";
 }
 
 TEST_F(SeveralRanks, ShareAMeshOnEitherDevice) {
