@@ -4,18 +4,21 @@
 
 namespace ergomf {
 
-Outposts::Outposts(CollocationBatch& batch, const Stretch& stretch) : batch_(batch), draws_(batch.table.add_rows(1)) {
+Outposts::Outposts(CollocationBatch& batch, const Stretch& stretch) : batch_(batch), draws_(batch.table.add_rows(2)) {
   constexpr double share = 0.25;
   constexpr double weightless = 1e4;  // As the logarithm of a point's density, it makes the point's weight underflow.
   const Expr sent = share - draws_[0];
+  constexpr double share_beyond = 0.2;
   const Expr factor = exp(if_positive(sent, std::log(stretch.most) / share * draws_[0]));
+  // In many dimensions no stretch comes near the point opposite the centre, so some start from there.
+  const Expr beyond = if_positive(sent, is_positive(share_beyond - draws_[1]));
   std::vector<Assignment> moves{
       {batch.log_proposal, batch.log_proposal + std::log(1 - share) + weightless * is_positive(sent)}};
   for (Index j = 0; j < batch.model.dimension; ++j) {
     const Axis& axis = batch.model.domain[j];
     const Expr x = batch.table.x()[j];
     if (const std::optional<double> centre = stretch.centre[j])
-      moves.push_back({x, axis.project(*centre + factor * axis.offset(x, *centre))});
+      moves.push_back({x, axis.project(*centre + (axis.is_periodic() ? axis.length() / 2 : 0) * beyond + factor * axis.offset(x, *centre))});
   }
   move_.emplace(batch.table, moves);
 }

@@ -89,6 +89,14 @@ TEST_F(Solve, ALongSeriesAndAJumpAtTheSeamStayFinite) {
   EXPECT_THAT(jump.warnings, ::testing::Contains(HasSubstr("periodic")));
 }
 
+TEST_F(Solve, NoFalseWellGrowsOppositeANarrowOne) {
+  const Answer answer = known_answer("spot");
+  for (Index seed = 1; seed < 10; ++seed) {
+    const Words solve = Words{"solve", answer.file, "--overwrite"} + with({"solver.seed=" + std::to_string(seed)});
+    expect_answer(result_of(solve, "run"), answer, 1e-3);
+  }
+}
+
 TEST_F(Solve, LatticesThatHaveLambdaAreNotGivenUpForLogZ) {
   const Answer answer = known_answer("quartic");
   const RunResult result = result_of({"solve", answer.file}, "run");

@@ -98,12 +98,14 @@ TEST_F(Restart, TheTimeLimitLeavesACompleteResult) {
 }
 
 TEST_F(Restart, GoesOnWithOtherRanksOrAnotherDeviceToRounding) {
-  const Words thirty = adam + with({"solver.steps=30"});
-  result_of(adam + with({"solver.steps=10"}), "parts", 3);
-  result_of(adam + Words{"--set", "solver.steps=20", "--resume"}, "parts", 2);
+  // At the default rate Adam's first steps amplify the rounding to 1e-8. At this one λ still moves by 0.05.
+  const Words slow = adam + with({"solver.learning_rate=1e-4"});
+  const Words thirty = slow + with({"solver.steps=30"});
+  result_of(slow + with({"solver.steps=10"}), "parts", 3);
+  result_of(slow + Words{"--set", "solver.steps=20", "--resume"}, "parts", 2);
   Words on_debug = thirty + Words{"--resume"};
   on_debug[3] = "debug";
-  EXPECT_NEAR(result_of(on_debug, "parts").lambda, result_of(thirty, "whole").lambda, 1e-9);
+  EXPECT_NEAR(result_of(on_debug, "parts").lambda, result_of(thirty, "whole").lambda, 1e-11);
 }
 
 TEST_F(Restart, AChangedProblemIsRefusedWithTheDifference) {
