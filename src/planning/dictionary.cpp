@@ -191,7 +191,7 @@ PlaneMesh::Outline Dictionary::outline(Index axis) const {
 bool Dictionary::respects_boundary(Expr feature) const {
   const std::vector<Index> axes = indices_in(feature, Symbol::x);
   const auto is_walled = [&](Index j) { return model_.domain[j].kind == Axis::Kind::box; };
-  // A density in a well does not reach the walls.
+  // About a well, the coordinates themselves level off at the walls.
   return (is_local() || std::none_of(axes.begin(), axes.end(), is_walled)) && Probe(model_).is_periodic({feature});
 }
 

@@ -19,6 +19,21 @@ Index orders_at(Index level) {
   return std::llround(first_orders * std::pow(growth, level));
 }
 
+/// The coordinates, bent to have no slope at a wall, so that any function of them meets the boundary condition of p.
+/// Without it the equation has solutions of any λ, whose crowd presses against a wall. `width` is a share of an axis.
+Exprs levelled_at_walls(const Model& model, double width) {
+  constexpr double widths_in_a_layer = 2;
+  Exprs levelled = model.x();
+  for (Index j = 0; j < model.dimension; ++j) {
+    const Axis& axis = model.domain[j];
+    if (axis.kind != Axis::Kind::box) continue;
+    const double layer = widths_in_a_layer * width * axis.length();
+    const auto bend = [&](Expr distance) { return layer / 4 * square(square(max(1 - distance / layer, 0))); };
+    levelled[j] = levelled[j] + bend(levelled[j] - axis.lower) - bend(axis.upper - levelled[j]);
+  }
+  return levelled;
+}
+
 }  // namespace
 
 std::vector<BasisProduct> Dictionary::products(Index level) const {
@@ -113,7 +128,10 @@ DictionaryDesign Dictionary::design(Role role, Index level) {
   }
   if (const auto which = static_cast<Index>(role); which < length(leading_))
     add_messages(list, leading_[which].terms(x, model_.domain), model_, plan_.structure(), level - level_of_leading_);
-  return list.finish();
+  DictionaryDesign design = list.finish();
+  if (of_value && is_local() && model_.domain.has(Axis::Kind::box))
+    design.features = Formulas(design.features.build(model_.graph(), levelled_at_walls(model_, plan_.well()->width)));
+  return design;
 }
 
 void Dictionary::add_spline_terms(TermList& list, Index k, Role role, Index level) const {

@@ -10,15 +10,19 @@ Outposts::Outposts(CollocationBatch& batch, const Stretch& stretch) : batch_(bat
   const Expr sent = share - draws_[0];
   constexpr double share_beyond = 0.2;
   const Expr factor = exp(if_positive(sent, std::log(stretch.most) / share * draws_[0]));
-  // In many dimensions no stretch comes near the point opposite the centre, so some start from there.
+  // In many dimensions no stretch comes near the point farthest from the centre, so some start from there.
   const Expr beyond = if_positive(sent, is_positive(share_beyond - draws_[1]));
   std::vector<Assignment> moves{
       {batch.log_proposal, batch.log_proposal + std::log(1 - share) + weightless * is_positive(sent)}};
   for (Index j = 0; j < batch.model.dimension; ++j) {
     const Axis& axis = batch.model.domain[j];
     const Expr x = batch.table.x()[j];
-    if (const std::optional<double> centre = stretch.centre[j])
-      moves.push_back({x, axis.project(*centre + (axis.is_periodic() ? axis.length() / 2 : 0) * beyond + factor * axis.offset(x, *centre))});
+    const std::optional<double> centre = stretch.centre[j];
+    if (!centre) continue;
+    const double farthest = axis.kind == Axis::Kind::torus ? axis.length() / 2
+                            : axis.kind == Axis::Kind::box ? (*centre < axis.middle() ? axis.upper : axis.lower) - *centre
+                                                           : 0;
+    moves.push_back({x, axis.project(*centre + farthest * beyond + factor * axis.offset(x, *centre))});
   }
   move_.emplace(batch.table, moves);
 }
