@@ -20,14 +20,14 @@ Index orders_at(Index level) {
 }
 
 /// The coordinates, bent to have no slope at a wall, so that any function of them meets the boundary condition of p.
-/// Without it the equation has solutions of any λ, whose crowd presses against a wall. `width` is a share of an axis.
+/// Without it the equation has solutions of any λ, whose crowd presses against a wall. The bend is as wide as the well,
+/// as the solution's own layer is; `width` is a share of an axis.
 Exprs levelled_at_walls(const Model& model, double width) {
-  constexpr double widths_in_a_layer = 2;
   Exprs levelled = model.x();
   for (Index j = 0; j < model.dimension; ++j) {
     const Axis& axis = model.domain[j];
     if (axis.kind != Axis::Kind::box) continue;
-    const double layer = widths_in_a_layer * width * axis.length();
+    const double layer = width * axis.length();
     const auto bend = [&](Expr distance) { return layer / 4 * square(square(max(1 - distance / layer, 0))); };
     levelled[j] = levelled[j] + bend(levelled[j] - axis.lower) - bend(axis.upper - levelled[j]);
   }
