@@ -200,8 +200,9 @@ class Run {
   }
 
   /// A bar from samples is a standard error, and one just within the tolerance leaves a fair chance of missing that.
+  /// In the whole space the residual grows in the tails, which samples seldom see, so a further digit is the margin.
   bool is_close_call() {
-    constexpr double safe_share = 0.5;
+    const double safe_share = plan_.gaussian() ? 0.02 : 0.5;
     constexpr double cheap_step_seconds = 0.7;
     return estimates_.chains && plan_.coverage() == Coverage::sparse &&
            estimates_.network_error() > safe_share * plan_.allowed_error(estimates_.mean.lambda) &&
@@ -296,9 +297,9 @@ class Run {
 
   /// A run that was only gaining further digits when time ran out has converged.
   void judge_interrupted() {
-    const bool done =
-        interruption_->out_of_time && !is_searching() && !plan_.settings().steps && meets_tolerance() &&
-        (trainer_->state() == Trainer::State::concluded || trainer_->fields_suffice(estimates_.mean.residual()));
+    const bool done = interruption_->out_of_time && !is_searching() && !plan_.settings().steps && meets_tolerance() &&
+                      (had_close_call_ || trainer_->state() == Trainer::State::concluded ||
+                       trainer_->fields_suffice(estimates_.mean.residual()));
     done ? conclude(Status::converged)
          : conclude(Status::interrupted, interruption_->reason + "; add --resume to go on");
   }
