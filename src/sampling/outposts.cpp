@@ -3,11 +3,15 @@
 #include <cmath>
 
 namespace ergomf {
+namespace {
 
-double Stretch::to_far_end(const Axis& axis, double centre) {
+/// From the centre to the farthest point of an axis. 0 in the whole space.
+double to_far_end(const Axis& axis, double centre) {
   if (axis.kind == Axis::Kind::box) return (centre < axis.middle() ? axis.upper : axis.lower) - centre;
   return axis.is_periodic() ? axis.length() / 2 : 0;
 }
+
+}  // namespace
 
 Outposts::Outposts(CollocationBatch& batch, const Stretch& stretch)
     : batch_(batch), draws_(batch.table.add_rows(2 + batch.model.dimension)) {
@@ -27,7 +31,7 @@ Outposts::Outposts(CollocationBatch& batch, const Stretch& stretch)
     if (!centre) continue;
     const Axis& axis = batch.model.domain[j];
     const Expr x = batch.table.x()[j];
-    const Expr start = *centre + Stretch::to_far_end(axis, *centre) * is_positive(share_of_axes - draws_[2 + j]);
+    const Expr start = *centre + to_far_end(axis, *centre) * is_positive(share_of_axes - draws_[2 + j]);
     moves.push_back({x, axis.project(start + factor * axis.offset(x, *centre))});
   }
   move_.emplace(batch.table, moves);

@@ -12,9 +12,6 @@ namespace ergomf {
 struct Stretch {
   std::vector<std::optional<double>> centre;  ///< None along an axis that is left alone.
   double most = 1;
-
-  /// From the centre to the farthest point of an axis. 0 in the whole space.
-  static double to_far_end(const Axis& axis, double centre);
 };
 
 /// Moves a share of a batch's points out to where ν is next to nothing. Polynomials that no point holds down there

@@ -150,7 +150,7 @@ class VectorLanes {
                               _mm256_setr_epi32(0, 1, 2, 3, 4, 5, 6, 7));
   }
 
-  /// A masked store takes some twenty cycles on AMD's processors.
+  /// These are faster than one masked store on AMD's processors.
   ERGOMF_KERNEL void store_in_pieces(float* to, __m256 value) const {
     const auto words = static_cast<unsigned>(single ? count_ : 2 * count_);
     __m128 rest = _mm256_castps256_ps128(value);
