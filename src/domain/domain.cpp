@@ -34,12 +34,6 @@ Expr Axis::offset(Expr x, double from) const {
   return is_periodic() ? x - from - length() * floor((x - from) / length() + 0.5) : x - from;
 }
 
-Expr Axis::orientation(Expr x) const {
-  if (kind != Kind::box) return x.graph->constant(1);
-  const Expr walls_passed = floor((x - lower) / length());
-  return 1 - 2 * (walls_passed - 2 * floor(walls_passed / 2));
-}
-
 std::array<Axis::Feature, 2> Axis::features() const {
   const double k = wavenumber();
   constexpr double quarter = std::numbers::pi / 2;

@@ -30,8 +30,6 @@ struct Axis {
   /// x − from, the short way round a torus.
   double offset(double x, double from) const;
   Expr offset(Expr x, double from) const;
-  /// −1 where `project` turns the direction of motion round, and else 1.
-  Expr orientation(Expr x) const;
   /// sin(rate·x + shift).
   struct Feature {
     double rate;

@@ -70,7 +70,7 @@ Relaxation measure_relaxation(const Subject& subject, ResidualEvaluator& evaluat
     double mean = 0;
     for (Index i = j; i < length(kappa); i += model.dimension)
       mean += kappa[i] * static_cast<double>(model.dimension) / static_cast<double>(kappa.size());
-    times.push_back(accepted * chains.step() * std::pow(chains.lengths()[j], 2) / mean);
+    times.push_back(accepted * chains.step() * std::pow(model.domain[j].length() / model.domain[0].length(), 2) / mean);
   }
   const auto [shortest, longest] = std::minmax_element(times.begin(), times.end());
   const double factor = *longest / (2 * model.dynamics.value_scale());

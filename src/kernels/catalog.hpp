@@ -8,6 +8,7 @@
 #include "kernels/layer_kernels.hpp"
 #include "kernels/matrix_kernels.hpp"
 #include "kernels/mesh_kernels.hpp"
+#include "kernels/move_kernels.hpp"
 #include "kernels/point_kernels.hpp"
 #include "kernels/series_kernels.hpp"
 #include "kernels/tape_kernel.hpp"
@@ -35,7 +36,7 @@ constexpr auto all_kernels =
     KernelList<Copy<float, double>, Multiply, RunTape, RunStrands, FormPhasors, AddSeries, SeriesGradient,
                SeriesDirectionAdjoint, DrawUniform, DrawLattice, MapAxes, NumberColumns, JudgeGradient, Descend, Damp,
                PackTriangle, SpoilOnFailure, AddSquares, JacobiScales, AddMesh, MeshAdjoint, MeshDirectionAdjoint,
-               Autocovariances, WindowWeights>{};
+               ProposeMove, WeighMove, CopyWhere, Autocovariances, WindowWeights>{};
 
 /// The array of entry<Kernel>() over the catalog.
 template <class Entry>

@@ -1,8 +1,8 @@
 #include "sampling/chains.hpp"
 
-#include <numbers>
 #include <numeric>
 
+#include "device/partial_sums.hpp"
 #include "expression/calculus.hpp"
 #include "kernels/array_kernels.hpp"
 #include "sampling/points.hpp"
@@ -17,130 +17,183 @@ constexpr double tuning_gain = 0.7;
 constexpr double first_step = 0.1;
 constexpr double longest_step = 1.0 / 3;
 
-Exprs flattened(const Field& field) {
-  Exprs all{field.value, field.second};
-  append(all, field.slopes);
-  return all;
+Chains::State add_state(BatchTable& table) {
+  return {table.add_row(), table.add_row(), table.add_row(), table.add_row(), table.add_rows(length(table.x()))};
+}
+
+/// As formulas in the batch's points and the jet there.
+Chains::State state_from(const CollocationBatch& batch, const NetworkEvaluation& evaluation, Expr beta) {
+  Graph& graph = batch.graph();
+  const Exprs& x = batch.table.x();
+  const Field w = batch.log_density(evaluation);
+  const Formulas& reference = batch.ansatz.design().reference_density;
+  const Expr w0 = reference.size() == 0 ? graph.constant(0) : reference.build(graph, x)[0];
+  const Exprs w0_slopes = gradient(w0, x);
+  Chains::State state{w.value, beta * (w.value - w0) + w0, w.value - w0, graph.constant(0), {}};
+  Exprs excess_slopes;
+  for (Index j = 0; j < length(x); ++j)
+    state.force.push_back(beta * excess_slopes.emplace_back(w.slopes[j] - w0_slopes[j]) + w0_slopes[j]);
+  if (evaluation.layout.second != 0)
+    state.generator = w.second - divergence(w0_slopes, x) + graph.dot(state.force, excess_slopes);
+  return state;
+}
+
+/// Between adjacent rows of two tables, or of one.
+void copy_rows(const BatchTable& to, Expr first, const BatchTable& from, const Exprs& rows, Index columns) {
+  to.device().for_each({length(rows), columns},
+                       Copy<double, double>{to[first], from[rows[0]], to.stride(), from.stride()});
 }
 
 }  // namespace
 
-Exprs normals_from(const Exprs& uniforms, Index count) {
-  Exprs normals;
-  for (Index i = 0; i < count; ++i) {
-    const Expr angle = 2 * std::numbers::pi * uniforms[i / 2 * 2 + 1];
-    normals.push_back(sqrt(-2 * log(uniforms[i / 2 * 2])) * (i % 2 == 0 ? cos(angle) : sin(angle)));
-  }
-  return normals;
+Exprs Chains::State::flattened() const {
+  Exprs all{log_density, log_target, excess, generator};
+  append(all, force);
+  return all;
 }
 
 Chains::Chains(const Model& model, Ansatz& ansatz, bool laplacian)
-    : batch_(model, ansatz), evaluation_(batch_.add_density_evaluation({model.dimension, laplacian ? 1 : 0})) {
-  BatchTable& table = batch_.table;
-  const Index d = model.dimension;
-
-  position_ = table.add_rows(d);
-  increments_ = table.add_rows(d);
-  uniforms_ = table.add_rows(round_up(d, 2) + 1);
-  state_ = {table.add_row(), table.add_rows(d), table.add_row()};
-  beta_ = table.add_scalar();
-  log_step_ = table.add_scalar();
-  log_z_ = table.add_scalar();
-  const Field proposed = batch_.log_density(evaluation_);
-  const Expr h = exp(log_step_);
-
-  const Formulas& reference = ansatz.design().reference_density;
-  const Expr w0 = reference.size() == 0 ? batch_.graph().constant(0) : reference.build(batch_.graph(), position_)[0];
-  const Exprs w0_slopes = gradient(w0, position_);
-  const Expr proposed_w0 = substitute(w0, paired(position_, table.x()));
-  const Exprs proposed_w0_slopes = gradient(proposed_w0, table.x());
-  excess_ = {state_.value - w0, {}, laplacian ? state_.second - divergence(w0_slopes, position_) : state_.second};
-
-  // x' = x + h F(x) + √(2h) ξ, on the domain unfolded at its walls.
-  std::vector<Assignment> proposal;
-  Exprs balance;
-  const Exprs noise = normals_from(uniforms_, d);
-  for (Index j = 0; j < d; ++j) {
-    const Axis& axis = model.domain[j];
-    const Expr own_step = std::pow(lengths_.emplace_back(axis.length() / model.domain[0].length()), 2) * h;
-    excess_.slopes.push_back(state_.slopes[j] - w0_slopes[j]);
-    force_.push_back(beta_ * excess_.slopes[j] + w0_slopes[j]);
-    const Expr increment = own_step * force_[j] + sqrt(2 * own_step) * noise[j];
-    proposal.push_back({increments_[j], increment});
-    proposal.push_back({table.x()[j], axis.project(position_[j] + increment)});
-    const Expr force_back = axis.orientation(position_[j] + increments_[j]) *
-                            (beta_ * (proposed.slopes[j] - proposed_w0_slopes[j]) + proposed_w0_slopes[j]);
-    balance.push_back((square(increments_[j] - own_step * force_[j]) - square(increments_[j] + own_step * force_back)) /
-                      std::pow(lengths_[j], 2));
+    : batch_(model, ansatz),
+      evaluation_(batch_.add_density_evaluation({model.dimension, laplacian ? 1 : 0})),
+      position_(batch_.table.add_rows(model.dimension)),
+      arrivals_(batch_.table.add_rows(model.dimension)),
+      noise_(batch_.table.add_rows(round_up(model.dimension, 2) + 1)),
+      state_(add_state(batch_.table)),
+      offered_(add_state(batch_.table)),
+      balance_(batch_.table.add_row()),
+      beta_(batch_.table.add_scalar()),
+      log_step_(batch_.table.add_scalar()),
+      spread_(batch_.table.add_scalar()),
+      log_z_(batch_.table.add_scalar()),
+      kinds_(ansatz.device()),
+      lowers_(ansatz.device()),
+      lengths_(ansatz.device()) {
+  std::vector<Index> kinds;
+  std::vector<double> lowers;
+  std::vector<double> lengths;
+  for (const Axis& axis : model.domain.axes()) {
+    kinds.push_back(axis.is_periodic()             ? MoveAxes::wraps
+                    : axis.kind == Axis::Kind::box ? MoveAxes::reflects
+                                                   : MoveAxes::open);
+    lowers.push_back(axis.lower);
+    lengths.push_back(axis.length());
   }
-  propose_.emplace(table, proposal);
+  kinds_.assign(kinds);
+  lowers_.assign(lowers);
+  lengths_.assign(lengths);
 
-  const Expr log_ratio = beta_ * (proposed.value - state_.value) + (1 - beta_) * (proposed_w0 - w0) +
-                         batch_.graph().sum(balance) / (4 * h);
-  accepted_.emplace(table, Exprs{is_positive(log_ratio - log(uniforms_.back()))});
-  Exprs held = flattened(state_);
-  Exprs offered = flattened(proposed);
-  append(held, position_);
-  append(offered, table.x());
-  adopt_.emplace(table, assigning(held, offered));
-  for (Index i = 0; i < length(held); ++i) offered[i] = choose(accepted_->rows()[0], offered[i], held[i]);
-  decide_.emplace(table, assigning(held, offered));
-  const Expr tuned = log_step_ + tuning_gain * ((*accepted_)[0] / batch_.count - best_acceptance);
-  tune_.emplace(table, assigning({log_step_}, {min(tuned, 2 * std::log(longest_step * model.domain[0].length()))}));
+  BatchTable& table = batch_.table;
+  offer_.emplace(table, assigning(offered_.flattened(), state_from(batch_, evaluation_, beta_).flattened()));
+  accepted_.emplace(table, Exprs{is_positive(offered_.log_target - state_.log_target + balance_ - log(noise_.back()))});
+  const auto spread_of = [&](Expr log_step) { return std::sqrt(2) / lengths[0] * exp(log_step / 2); };
+  follow_step_.emplace(table, assigning({spread_}, {spread_of(log_step_)}));
+  const Expr tuned = min(log_step_ + tuning_gain * ((*accepted_)[0] / batch_.count - best_acceptance),
+                         2 * std::log(longest_step * lengths[0]));
+  tune_.emplace(table, assigning({log_step_, spread_}, {tuned, spread_of(tuned)}));
 
-  revisit_.emplace(table, assigning(table.x(), position_));
-  const Expr change = proposed.value - state_.value;
+  const Expr change = offered_.log_density - state_.log_density;
   largest_change_.emplace(table, Exprs{change}, Reduction::max);
   changes_.emplace(table, Exprs{exp(change - (*largest_change_)[0])});
   track_.emplace(table, assigning({log_z_}, {log_z_ + (*largest_change_)[0] + log((*changes_)[0] / batch_.count)}));
-  emit_.emplace(table, assigning({batch_.log_proposal}, {state_.value - log_z_}));
+  emit_.emplace(table, assigning({batch_.log_proposal}, {state_.log_density - log_z_}));
 }
 
 void Chains::start(Index count, RandomKey key) {
   const Domain& domain = batch_.model.domain;
   batch_.allocate(count);
   key_ = key;
-  set_beta(1);
+  batch_.table.set(beta_, 1);
   set_step(std::pow(first_step * domain[0].length(), 2) / std::cbrt(static_cast<double>(length(position_))));
   RandomPoints(batch_.device(), domain, count, false).draw(batch_.table, batch_.table.x(), key_);
-  batch_.forward(evaluation_);
-  adopt_->run(batch_.columns());
+  offer();
+  adopt();
+}
+
+void Chains::set_log_step(double log_step) {
+  batch_.table.set(log_step_, log_step);
+  follow_step_->run_once();
+}
+
+void Chains::set_beta(double beta) {
+  batch_.table.set(beta_, beta);
+  revisit();
+  adopt();
+}
+
+void Chains::offer(Range columns, Index lane) {
+  batch_.ansatz.network(evaluation_.network).forward(batch_.request(evaluation_), columns, lane);
+  offer_->run(columns, lane);
+}
+
+void Chains::offer() {
+  batch_.device().on_lanes([&](Index lane) { offer(lane_share(batch_.device(), batch_.columns(), lane), lane); });
+}
+
+void Chains::adopt() {
+  const BatchTable& table = batch_.table;
+  copy_rows(table, position_[0], table, table.x(), batch_.columns());
+  copy_rows(table, state_.log_density, table, offered_.flattened(), batch_.columns());
+}
+
+void Chains::revisit() {
+  copy_rows(batch_.table, batch_.table.x()[0], batch_.table, position_, batch_.columns());
+  offer();
+}
+
+void Chains::move(Range columns, Index lane) {
+  Device& device = batch_.device();
+  BatchTable& table = batch_.table;
+  const Ranks& ranks = device.ranks();
+  const Index d = length(position_);
+  const Index count = columns.size();
+  const Index stride = table.stride();
+  const auto at = [&](Expr row) { return table[row] + columns.begin; };
+  const MoveAxes axes{kinds_.data(), lowers_.data(), lengths_.data(), table[spread_], d};
+
+  const ShardedRows uniforms{at(noise_[0]), stride, length(noise_), ranks.global_index(columns.begin), ranks.size()};
+  device.for_each({(uniforms.rows + 1) / 2, count}, DrawUniform{uniforms, key_, 1});
+  device.for_each({(d + 1) / 2, count}, ProposeMove{axes, at(position_[0]), at(state_.force[0]), at(noise_[0]),
+                                                    at(arrivals_[0]), at(table.x()[0]), stride});
+  offer(columns, lane);
+
+  const Index parts = count_parts(device, count, d, 8 * count);
+  double* sums = table.registers(lane, parts * count);
+  device.for_each({parts, count}, WeighMove{axes, at(noise_[0]), at(arrivals_[0]), at(offered_.force[0]), stride,
+                                            (d + parts - 1) / parts, sums, count});
+  sum_parts(device, sums, parts, {1, count}, at(balance_), stride, false);
+  accepted_->summands().run(columns, lane);
+
+  const double* flags = at(accepted_->rows()[0]);
+  device.for_each({d, count}, CopyWhere{at(position_[0]), at(table.x()[0]), flags, stride});
+  device.for_each({State::numbers + d, count},
+                  CopyWhere{at(state_.log_density), at(offered_.log_density), flags, stride});
 }
 
 void Chains::move(bool tune) {
   ++key_.step;
-  const Index columns = batch_.columns();
-  draw_uniform(batch_.table, uniforms_, batch_.global_count(), key_);
-  propose_->run(columns);
-  batch_.forward(evaluation_);
-  accepted_->summands().run(columns);
-  decide_->run(columns);
+  Device& device = batch_.device();
+  device.on_lanes([&](Index lane) {
+    if (const Range own = lane_share(device, batch_.columns(), lane); own.size() > 0) move(own, lane);
+  });
   if (tune) {
-    accepted_->reduce(columns);
+    accepted_->reduce(batch_.columns());
     tune_->run_once();
   }
-  batch_.device().submit();
+  device.submit();
 }
 
 void Chains::retarget() {
-  const Index columns = batch_.columns();
-  revisit_->run(columns);
-  batch_.forward(evaluation_);
-  largest_change_->run(columns);
-  changes_->run(columns);
+  revisit();
+  largest_change_->run(batch_.columns());
+  changes_->run(batch_.columns());
   track_->run_once();
-  adopt_->run(columns);
+  adopt();
 }
 
 void Chains::copy_to(CollocationBatch& other) const {
-  const BatchTable& table = batch_.table;
-  const Index columns = batch_.columns();
-  emit_->run(columns);
-  batch_.device().for_each(
-      {length(position_), columns},
-      Copy<double, double>{other.table[other.table.x()[0]], table[position_[0]], other.table.stride(), table.stride()});
-  batch_.device().for_each({1, columns},
-                           Copy<double, double>{other.table[other.log_proposal], table[batch_.log_proposal]});
+  emit_->run(batch_.columns());
+  copy_rows(other.table, other.table.x()[0], batch_.table, position_, batch_.columns());
+  copy_rows(other.table, other.log_proposal, batch_.table, {batch_.log_proposal}, batch_.columns());
 }
 
 std::vector<double> Chains::points(Index most) const {
@@ -158,14 +211,14 @@ void Chains::place(const std::vector<double>& points) {
   std::vector<double> own(d * columns);
   for (Index i = 0; i < length(own); ++i) own[i] = points[ranks.global_index(i % columns) % given * d + i / columns];
   batch_.table.upload(batch_.table.x(), own);
-  batch_.forward(evaluation_);
-  adopt_->run(columns);
+  offer();
+  adopt();
 }
 
 void Chains::start_from(Chains& other, Index count, RandomKey key) {
   start(count, key);
   place(other.points(count));
-  batch_.table.set(log_step_, other.batch_.table.get(other.log_step_));
+  set_log_step(other.batch_.table.get(other.log_step_));
   batch_.table.set(log_z_, other.batch_.table.get(other.log_z_));
 }
 
@@ -180,6 +233,7 @@ void Chains::exchange(const Exchange& with) {
     table.set(scalar, value);
   }
   if (!with.restores()) return;
+  follow_step_->run_once();
   // An earlier release may have kept another number of chains for these networks.
   const Index d = length(position_);
   if (positions.empty() || length(positions) % d != 0) fail("the stored chains are inconsistent");

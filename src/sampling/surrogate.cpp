@@ -30,7 +30,7 @@ std::vector<double> log_densities(const Model& model, Ansatz& ansatz, RandomKey 
   constexpr Index count = 64;
   Chains chains(model, ansatz, false);
   chains.start(count, key);
-  return chains.batch().gather({chains.state().value});
+  return chains.batch().gather({chains.state().log_density});
 }
 
 }  // namespace

@@ -18,18 +18,17 @@ ThermodynamicIntegration::ThermodynamicIntegration(const Model& model, Ansatz& a
     : chains_(model, ansatz, true), waves_(ansatz.device(), waves, model.domain) {
   CollocationBatch& batch = chains_.batch();
   Graph& graph = batch.graph();
-  const Field& w = chains_.excess();
+  const Chains::State& state = chains_.state();
   // Δu + F·∇u is the jet of u times the seeds (0, F, 1). For u = w its mean is 0 only without walls.
   Exprs values{graph.constant(0)};
-  append(values, chains_.force());
+  append(values, state.force);
   values.push_back(graph.constant(1));
   seeds_ = batch.table.add_rows(length(values));
   values_ = batch.table.add_rows(2 * waves.classes() + 2);
   std::vector<Assignment> assignments = assigning(seeds_, values);
-  assignments.push_back({values_[2 * waves.classes()], model.domain.has(Axis::Kind::box)
-                                                           ? graph.constant(0)
-                                                           : w.second + graph.dot(chains_.force(), w.slopes)});
-  assignments.push_back({values_.back(), w.value});
+  assignments.push_back(
+      {values_[2 * waves.classes()], model.domain.has(Axis::Kind::box) ? graph.constant(0) : state.generator});
+  assignments.push_back({values_.back(), state.excess});
   prepare_.emplace(batch.table, assignments);
 }
 

@@ -6,6 +6,7 @@
 #include "kernels/catalog.hpp"
 #include "selftest/selftest.hpp"
 #include "selftest/workbench.hpp"
+#include "support/host_random.hpp"
 #include "support/text.hpp"
 
 namespace ergomf {
@@ -164,6 +165,19 @@ class Examples {
     return {1, units};
   }
 
+  Shape fill(ProposeMove& k) {
+    const std::vector<double> uniforms = HostRandom(1).uniforms(room, 0.1, 0.9);
+    k = {move_axes(), any(), any(), bench_.array(uniforms), any(), any(), 41};
+    return {2, units};
+  }
+  Shape fill(WeighMove& k) {
+    k = {move_axes(), any(), any(), any(), 41, 2, any(), 43};
+    return {2, units};
+  }
+  Shape fill(CopyWhere& k) {
+    k = {any(), any(), any(), 41};
+    return {rows, units};
+  }
   Shape fill(Autocovariances& k) {
     k = {{any(), 11, units, 0.2}, 2, any()};
     return {rows, units};
@@ -259,6 +273,10 @@ class Examples {
             any(),
             43,
             2};
+  }
+  MoveAxes move_axes() {
+    return {list({MoveAxes::wraps, MoveAxes::open, MoveAxes::reflects}), any(), bench_.array<double>({0.7, 1.1, 0.4}),
+            bench_.array<double>({0.9}), dimension};
   }
   /// Points lie beyond both ends of either axis.
   MeshTable mesh() {

@@ -72,6 +72,8 @@ struct Operations {
   double operator()(const FormPhasors& k) const {
     return each(of_a_wave) + per_column(4 * static_cast<double>(k.axis_starts[shape.rows]));
   }
+  double operator()(const ProposeMove& /*k*/) const { return each(40.0); }
+  double operator()(const WeighMove& k) const { return per_column(6 * static_cast<double>(k.axes.count)); }
   double operator()(const AddSquares& k) const { return each(k.rows); }
   double operator()(const MapAxes& k) const { return each(16 * k.dimension); }
   template <class T>

@@ -23,16 +23,14 @@ TEST(Axis, WrapsReflectsOrLeavesAPoint) {
   EXPECT_EQ(line.project(-1e9), -1e9);
 }
 
-TEST(Axis, ItsFormulasProjectAlikeAndGiveTheSlopeOfTheProjection) {
+TEST(Axis, ItsFormulaProjectsAlike) {
   expect_property([] {
     const Axis axis = *rc::gen::element(circle, box, line);
     const double x = *rc::gen::inRange(-2000, 2000) / 100.0 + 0.003;
     Graph graph;
     const Expr variable = graph.variable(Symbol::x);
-    const std::vector<double> found =
-        HostFunction({axis.project(variable), axis.orientation(variable)}, {variable})(std::vector{x});
+    const std::vector<double> found = HostFunction({axis.project(variable)}, {variable})(std::vector{x});
     RC_ASSERT(std::abs(found[0] - axis.project(x)) < 1e-12);
-    RC_ASSERT(std::abs(found[1] - (axis.project(x + 1e-3) - axis.project(x)) / 1e-3) < 1e-9);
   });
 }
 
