@@ -65,7 +65,9 @@ double Domain::least_wavenumber() const {
 }
 
 void Domain::from_unit(std::span<double> points) const {
-  for (Index i = 0; i < length(points); ++i) points[i] = axes_[i % dimension()].from_unit(points[i]);
+  for (Index first = 0; first < length(points); first += dimension()) {
+    for (Index j = 0; j < dimension(); ++j) points[first + j] = axes_[j].from_unit(points[first + j]);
+  }
 }
 
 void Domain::project(std::span<double> points) const {

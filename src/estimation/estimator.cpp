@@ -106,34 +106,42 @@ class ResidualEffects {
                               random_key(*plan_.settings().seed, Stream::relaxation, runs_++ << 32U), poll);
   }
 
-  /// Longer runs measure the excess to all orders, where that may bring the error within the tolerance.
-  void sharpen(const Relaxation& first, RelaxationEffort effort, Poll poll) {
-    constexpr double finest_share = 0.08;  // Of the excess. Below that, larger networks are the cheaper way.
-    constexpr double share_of_allowed = 0.25;
-    constexpr double amplification = 1.5;  // Of the noise, by the extrapolation in the step.
-    constexpr double least_factor = 4;
+  /// Longer runs measure the excess to all orders, where that may bring the error within the tolerance. The first run's
+  /// error is too rough to say how long they must be, so each round is sized by those before it.
+  void sharpen(const Relaxation& first, const RelaxationEffort& usual, Poll poll) {
+    constexpr double finest_share = 0.05;  // Of the excess. Below that, larger networks are the cheaper way.
+    constexpr double share_of_allowed = 0.5;
     constexpr double share_of_budget = 0.03;
+    constexpr double least_lengthening = 2.5;
+    constexpr double margin = 1.5;
     const double aim = share_of_allowed * plan_.allowed_error(result_.mean.lambda);
-    if (result_.second_order_error < 2 * aim || finest_share * first.excess.value > 3 * aim || first.stuck > aim)
-      return;
+    if (result_.second_order_error < aim || finest_share * first.excess.value > aim || first.stuck > aim / 2) return;
     // Larger networks would take a few steps, each several times as dear.
     constexpr double steps_of_a_growth = 12;
     const double seconds = std::clamp(steps_of_a_growth * plan_.step_seconds(subject_.ansatz),
                                       share_of_budget * most_seconds_, most_seconds_ / 2);
-    const double affordable = seconds / (effort.points() * plan_.point_seconds(subject_.ansatz));
-    const double widening = static_cast<double>(subject_.chains(effort.chains)) / static_cast<double>(effort.chains);
-    const double factor =
-        std::min(std::max(least_factor, widening * std::pow(amplification * first.excess.error / aim, 2)), affordable);
-    if (factor < least_factor) return;
-    const Index wanted = round_up(std::llround(std::cbrt(factor) * static_cast<double>(effort.chains)), 16);
-    effort.chains = subject_.chains(wanted);
-    const double longer = std::pow(factor, 2.0 / 3) * static_cast<double>(wanted) / static_cast<double>(effort.chains);
-    effort.moves = std::llround(std::max(longer, std::pow(least_factor, 2.0 / 3)) * static_cast<double>(effort.moves));
-    const Relaxation coarse = relax(effort, poll);
-    effort.share_of_step /= 2;
-    effort.moves *= 2;
-    const Relaxation fine = relax(effort, poll);
-    const Estimate excess = excess_of_cost(coarse, fine);
+    const Index chains = 2 * usual.chains;
+    // In moves of the coarse run, each of which evaluates twice.
+    const double affordable = seconds / (2 * static_cast<double>(chains) * plan_.point_seconds(subject_.ansatz));
+    const double least = least_lengthening * static_cast<double>(usual.moves);
+    if (affordable < least) return;
+
+    RelaxationEffort effort{subject_.chains(chains), 0};
+    const double most = affordable * static_cast<double>(chains) / static_cast<double>(effort.chains);
+    Relaxation coarse;
+    Relaxation fine;
+    Estimate excess;
+    double spent = 0;
+    for (double moves = least; moves >= least;) {
+      effort.moves = std::llround(moves);
+      spent += moves;
+      coarse.pool(relax(effort, poll), moves / spent);
+      fine.pool(relax(effort.finer(), poll), moves / spent);
+      excess = excess_of_cost(coarse, fine);
+      if (!(excess.error > aim)) break;
+      const double wanted = spent * (margin * std::pow(excess.error / aim, 2) - 1);
+      moves = std::min(std::max(wanted, least), most - spent);
+    }
 
     if (!std::isfinite(excess.value + excess.error)) return;
     const double change = first.excess.value - excess.value;

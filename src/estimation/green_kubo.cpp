@@ -14,6 +14,13 @@ constexpr double memory = 1.5;
 
 }  // namespace
 
+void Relaxation::pool(const Relaxation& other, double share) {
+  const Estimate pooled{std::lerp(excess.value, other.excess.value, share),
+                        std::hypot((1 - share) * excess.error, share * other.excess.error)};
+  *this = other;
+  excess = pooled;
+}
+
 RelaxationEffort RelaxationEffort::least(Index dimension, Index chains) {
   return {chains, 2 * ThermodynamicIntegration::settling_moves(dimension)};
 }

@@ -23,6 +23,9 @@ struct Relaxation {
   double stuck = 0;
   double variance = 0;          ///< The mean square of both residuals on the chains.
   ChainStatistics diagnostics;  ///< Of the HJB residual.
+
+  /// Takes in another run's excess, which has this share of all the moves. The rest becomes that run's.
+  void pool(const Relaxation& other, double share);
 };
 
 struct RelaxationEffort {
@@ -33,6 +36,8 @@ struct RelaxationEffort {
 
   /// Enough to see the size of the integrals.
   static RelaxationEffort least(Index dimension, Index chains);
+  /// The same time in half the step.
+  RelaxationEffort finer() const { return {chains, 2 * moves, share_of_step / 2}; }
   /// The evaluations that it takes.
   double points() const;
 };

@@ -15,7 +15,7 @@ class MeanEstimator {
   explicit MeanEstimator(const Subject& subject);
 
   /// It spends points until the error is well within the tolerance, or about `most_points` are used. After `poll` has
-  /// thrown, the result so far stands, and a second run keeps any log Z that the first one found.
+  /// thrown, the result so far stands, and a second run keeps any log Z and chains that the first one had.
   void run(double most_points, Poll poll);
   /// Whether more points would pay, once the networks' error is measured, and another run with that in mind.
   bool is_worth_refining(double network_error) const;
@@ -45,6 +45,8 @@ class MeanEstimator {
 
   // In means_by_chains.cpp.
   void by_chains(Poll poll);
+  void start_chains(Poll poll);
+  void advance_chains(Index moves, Poll poll);
   void find_normaliser(ThermodynamicIntegration& integration, Poll poll);
   BatchStatistics read_chains(const Chains& chains);
 
@@ -54,6 +56,17 @@ class MeanEstimator {
     double effect;
     std::vector<double> points;
     double step;
+  };
+
+  /// Those that show how the chains mix.
+  static constexpr Index first_readings = 64;
+  /// Chains, and what has been read of them.
+  struct Walk {
+    Walk(const Model& model, Ansatz& sampled, Index count)
+        : chains(model, sampled, false), residuals(sampled.device(), count, first_readings) {}
+    Chains chains;
+    Readings readings;
+    ChainSeries residuals;
   };
 
   /// A standard error from a few values is itself uncertain.
@@ -72,6 +85,8 @@ class MeanEstimator {
   Index draws_ = 0;
   std::optional<ProductDensity> proposal_;
   std::optional<Normaliser> normaliser_;
+  std::unique_ptr<Ansatz> surrogate_;
+  std::optional<Walk> walk_;
   std::optional<double> p_mean_;
   std::optional<double> network_error_;
   /// Of one move of one chain, in points of the whole networks.

@@ -6,6 +6,11 @@
 #include "sampling/surrogate.hpp"
 
 namespace ergomf {
+namespace {
+
+constexpr Index usual_chains = 64;
+
+}  // namespace
 
 BatchStatistics MeanEstimator::read_chains(const Chains& chains) {
   chains.copy_to(evaluator_.batch());
@@ -15,9 +20,9 @@ BatchStatistics MeanEstimator::read_chains(const Chains& chains) {
 /// Integrates again, with more effort, until the error is within the aim. Only the last run counts, so the choice to
 /// stop cannot bias it by much.
 void MeanEstimator::find_normaliser(ThermodynamicIntegration& integration, Poll poll) {
-  constexpr Index usual_chains = 32;
+  constexpr Index fewest_chains = 32;
   constexpr Index most_shortening = 4;  // A run must stay longer than the chains' memory.
-  const Index least_chains = subject_.chains(usual_chains);
+  const Index least_chains = subject_.chains(fewest_chains);
   const Index most_chains = subject_.chains(256);
   constexpr Index first_nodes = 8;
   constexpr Index most_nodes = 16;
@@ -38,7 +43,7 @@ void MeanEstimator::find_normaliser(ThermodynamicIntegration& integration, Poll 
       whole(points_left() / 2 / (move_price_ * effort.evaluations()) * static_cast<double>(moves), 2, moves);
   effort.settling = 1 + effort.recorded / 2;
   // More chains take as long to settle, but need fewer moves after that.
-  const Index shortening = std::clamp<Index>(least_chains / usual_chains, 1, most_shortening);
+  const Index shortening = std::clamp<Index>(least_chains / fewest_chains, 1, most_shortening);
   effort.recorded = std::min(effort.recorded, moves / shortening);
   for (;;) {
     const double price = move_price_ * effort.evaluations();
@@ -74,23 +79,22 @@ void MeanEstimator::find_normaliser(ThermodynamicIntegration& integration, Poll 
   }
 }
 
-void MeanEstimator::by_chains(Poll poll) {
+void MeanEstimator::advance_chains(Index moves, Poll poll) {
+  for (Index move = 0; move < moves; ++move) {
+    poll();
+    walk_->chains.move(false);
+    result_.points += static_cast<double>(walk_->chains.batch().global_count());
+  }
+}
+
+void MeanEstimator::start_chains(Poll poll) {
   constexpr double control_variate_seconds = 3e-6;  // Of one move.
   constexpr Index least_chains = 16;
-  constexpr Index usual_chains = 64;
   constexpr Index chains_for_a_crowd = 4096;  // Each is part of the population that it meets, which biases it.
-  constexpr double most_widening = 16;
-  constexpr Index first_readings = 64;
-  constexpr Index readings_per_settling = 8;
 
-  // Chains that come free make a point cheaper.
-  const Index free = plan_.settings().chains ? 1 : subject_.chains(usual_chains) / usual_chains;
-  point_seconds_ = plan_.point_seconds(subject_.ansatz) / static_cast<double>(free);
-  most_points_ += static_cast<double>(free - 1) * points_left();
-
-  const std::unique_ptr<Ansatz> surrogate = make_surrogate(model_, subject_.ansatz, key(Stream::estimate));
-  Ansatz& sampled = surrogate ? *surrogate : subject_.ansatz;
-  if (surrogate)
+  surrogate_ = make_surrogate(model_, subject_.ansatz, key(Stream::estimate));
+  Ansatz& sampled = surrogate_ ? *surrogate_ : subject_.ansatz;
+  if (surrogate_)
     move_price_ =
         std::min(1.0, (plan_.point_seconds(sampled) + control_variate_seconds) / plan_.point_seconds(subject_.ansatz));
   if (!plan_.gaussian() && !p_mean_) p_mean_ = mean_of_p(poll);
@@ -99,34 +103,42 @@ void MeanEstimator::by_chains(Poll poll) {
     find_normaliser(integration, poll);
   }
 
-  const Interaction& interaction = plan_.structure().interaction;
   const Index moves = ThermodynamicIntegration::settling_moves(model_.dimension);
-  // A second run knows how much more it needs, and shares that between more chains and longer ones.
-  const double more = has_result_ ? std::clamp(result_.sampling_error / aim(), 1.0, most_widening) : 1;
   const Index count =
       subject_.chains(whole(points_left() / static_cast<double>(8 * moves), least_chains,
-                            interaction.needs_population ? chains_for_a_crowd : usual_chains * std::llround(more)));
-  Chains chains(model_, sampled, false);
+                            plan_.structure().interaction.needs_population ? chains_for_a_crowd : usual_chains));
+  Chains& chains = walk_.emplace(model_, sampled, count).chains;
   chains.start(count, key(Stream::estimate_chains));
   chains.place(normaliser_->points);
   chains.set_step(normaliser_->step);
   chains.set_log_normaliser(normaliser_->log_z.value);
-  evaluator_.batch().allocate(count);
-  const auto advance = [&](Index times) {
-    for (Index move = 0; move < times; ++move, result_.points += static_cast<double>(count)) {
-      poll();
-      chains.move(false);
-    }
-  };
-  advance(whole(points_left() / static_cast<double>(4 * count), 2, 2 * moves));
+  advance_chains(whole(points_left() / static_cast<double>(4 * count), 2, 2 * moves), poll);
+}
 
-  const Index thinning = std::max<Index>(2, moves / readings_per_settling);
+void MeanEstimator::by_chains(Poll poll) {
+  constexpr Index readings_per_settling = 8;
+
+  // Chains that come free make a point cheaper.
+  const Index free = plan_.settings().chains ? 1 : subject_.chains(usual_chains) / usual_chains;
+  point_seconds_ = plan_.point_seconds(subject_.ansatz) / static_cast<double>(free);
+  most_points_ += static_cast<double>(free - 1) * points_left();
+
+  // A second run adds to the readings of the first, if that got so far and its log Z stands.
+  if (!walk_ || !normaliser_ || !has_result_) {
+    walk_.reset();
+    start_chains(poll);
+  }
+  auto& [chains, readings, residuals] = *walk_;
+  const Index count = chains.batch().global_count();
+  evaluator_.batch().allocate(count);
+
+  const Index thinning =
+      std::max<Index>(2, ThermodynamicIntegration::settling_moves(model_.dimension) / readings_per_settling);
   const auto affordable = [&] { return points_left() / static_cast<double>(count * thinning); };
-  Readings readings;
-  ChainSeries residuals(sampled.device(), count, first_readings);
-  for (Index wanted = whole(affordable(), 4, first_readings);; wanted += wanted / 2) {
+  const Index at_first = std::max(whole(affordable(), 4, first_readings), length(readings) + length(readings) / 2);
+  for (Index wanted = at_first;; wanted += wanted / 2) {
     while (length(readings) < wanted) {
-      advance(thinning);
+      advance_chains(thinning, poll);
       readings.push_back(read_chains(chains));
       if (length(readings) <= first_readings) residuals.add(evaluator_.batch().table[evaluator_.fill_pointwise().hjb]);
     }
@@ -134,14 +146,16 @@ void MeanEstimator::by_chains(Poll poll) {
     const bool enough = is_good_enough(std::max(result_.sampling_error, result_.cost_error),
                                        static_cast<double>(wanted * count * thinning));
     result_.method = "thermodynamic integration and Langevin chains";
-    result_.sampling_error += 3 * interaction.response / static_cast<double>(count);
+    result_.sampling_error += 3 * plan_.structure().interaction.response / static_cast<double>(count);
     result_.log_z_error = caution * normaliser_->log_z.error;
     result_.normaliser_error = normaliser_->effect * result_.log_z_error;
     result_.cost_error = std::hypot(result_.cost_error, result_.normaliser_error);
-    result_.chains = residuals.analyse();
-    result_.chains->autocorrelation_time *= static_cast<double>(thinning);
+    if (wanted <= first_readings) {
+      result_.chains = residuals.analyse();
+      result_.chains->autocorrelation_time *= static_cast<double>(thinning);
+      keep_sample();
+    }
     has_result_ = true;
-    if (length(readings) <= first_readings) keep_sample();
     if (enough || 2 * affordable() < static_cast<double>(wanted)) return;
   }
 }

@@ -22,23 +22,25 @@ bool are_numbers(const Exprs& fields) {
 }  // namespace
 
 Probe::Probe(const Model& model) : model_(model), variables_(model.x()) {
-  for (const Exprs& more : {model.z(), model.costate(), {model.m(), model.q()}, model.s()}) {
-    variables_.insert(variables_.end(), more.begin(), more.end());
-  }
-  const Index d = model.dimension;
+  for (const Exprs& more : {model.z(), model.costate(), {model.m(), model.q()}, model.s()}) append(variables_, more);
+}
+
+const std::vector<double>& Probe::states() const {
+  if (!states_.empty()) return states_;
+  const Index d = model_.dimension;
   const Index width = length(variables_);
   HostRandom random(1);
   states_ = random.uniforms(count * width, 0, 1);
   for (Index i = 0; i < count; ++i) {
-    model.domain.from_unit(std::span(states_).subspan(i * width, 2 * d));
+    model_.domain.from_unit(std::span(states_).subspan(i * width, 2 * d));
     for (Index j = 0; j < d; ++j)
       states_[i * width + 2 * d + j] = random.uniform(-1, 1) / std::sqrt(static_cast<double>(d));
   }
-  const std::vector<double> phi = values(model.moments);
-  const Index moments = length(model.moments);
+  const std::vector<double> phi = HostFunction(model_.moments, variables_)(states_);
+  const Index moments = length(model_.moments);
   for (Index i = 0; i < count; ++i) {
     double* state = &states_[i * width];
-    state[3 * d] = random.uniform(-1, 1) - model.domain.log_volume();
+    state[3 * d] = random.uniform(-1, 1) - model_.domain.log_volume();
     state[3 * d + 1] = random.uniform(0.1, 2);
     // The moments of an even mixture of a few points: some population has them.
     for (Index j = 0; j < moments; ++j) {
@@ -46,14 +48,20 @@ Probe::Probe(const Model& model) : model_(model), variables_(model.x()) {
       for (Index k = 1; k <= 8; ++k) state[3 * d + 2 + j] += phi[(i + k) % count * moments + j] / 8;
     }
   }
+  return states_;
 }
 
 std::vector<double> Probe::state(Index which) const {
-  const auto first = states_.begin() + which * length(variables_);
+  const auto first = states().begin() + which * length(variables_);
   return {first, first + length(variables_)};
 }
 
-std::vector<double> Probe::values(const Exprs& fields) const { return HostFunction(fields, variables_)(states_); }
+std::vector<double> Probe::values(const Exprs& fields) const {
+  if (!are_numbers(fields)) return HostFunction(fields, variables_)(states());
+  std::vector<double> values(count * fields.size());
+  for (std::size_t i = 0; i < values.size(); ++i) values[i] = *fields[i % fields.size()].constant();
+  return values;
+}
 
 double Probe::magnitude(Expr field) const {
   double largest = 0;
@@ -69,21 +77,23 @@ std::optional<std::string> Probe::find_not_finite(const Exprs& fields) const {
   if (are_numbers(fields)) return std::nullopt;
   const Index d = model_.dimension;
   const Index width = length(variables_);
-  std::vector<double> states = states_;
+  std::vector<double> special(states().begin(), states().begin() + fractions * width);
   for (Index k = 0; k < fractions; ++k) {
-    std::vector<double> special = state(k);
-    std::fill_n(special.begin(), 2 * d, static_cast<double>(k) / fractions);
-    model_.domain.from_unit(std::span(special).first(2 * d));
-    states.insert(states.end(), special.begin(), special.end());
+    const std::span points = std::span(special).subspan(k * width, 2 * d);
+    std::fill(points.begin(), points.end(), static_cast<double>(k) / fractions);
+    model_.domain.from_unit(points);
   }
-  const std::vector<double> results = HostFunction(fields, variables_)(states);
+  const HostFunction function(fields, variables_);
+  std::vector<double> results = function(states());
+  for (const double value : function(special)) results.push_back(value);
   const Index scattered = count * length(fields);
   double usual = 1;
   for (Index i = 0; i < length(results); ++i) {
     const double size = std::abs(results[i]);
     if (i < scattered) usual = std::max(usual, size);
     if (std::isfinite(size) && (size < pole || size < 1e6 * usual)) continue;
-    const double* x = &states[i / length(fields) * width];
+    const Index which = i / length(fields);
+    const double* x = which < count ? &states()[which * width] : &special[(which - count) * width];
     const auto shown = [&](const double* point) {
       return fmt::format("({:.4g}{})", fmt::join(point, point + std::min<Index>(d, 4), ", "), d > 4 ? ", ..." : "");
     };
@@ -95,15 +105,17 @@ std::optional<std::string> Probe::find_not_finite(const Exprs& fields) const {
 bool Probe::is_periodic(const Exprs& fields) const {
   if (are_numbers(fields)) return true;
   HostRandom random(2);
-  std::vector<double> shifted = states_;
-  for (Index i = 0; i < length(shifted); ++i) {
-    const Index place = i % length(variables_);
-    const Axis& axis = model_.domain[place % model_.dimension];
-    if (place < 2 * model_.dimension && axis.is_periodic())
-      shifted[i] += axis.length() * static_cast<double>(random.below(2));
+  std::vector<double> shifted = states();
+  for (Index first = 0; first < length(shifted); first += length(variables_)) {
+    for (const Index point : {first, first + model_.dimension}) {
+      for (Index j = 0; j < model_.dimension; ++j) {
+        const Axis& axis = model_.domain[j];
+        if (axis.is_periodic()) shifted[point + j] += axis.length() * static_cast<double>(random.below(2));
+      }
+    }
   }
   const HostFunction function(fields, variables_);
-  const std::vector<double> here = function(states_);
+  const std::vector<double> here = function(states());
   const std::vector<double> there = function(shifted);
   double size = 0;
   double change = 0;

@@ -31,9 +31,12 @@ class Probe {
   std::vector<double> state(Index which) const;
 
  private:
+  /// One after another. They are drawn on first use, since many fields are mere numbers.
+  const std::vector<double>& states() const;
+
   const Model& model_;
   Exprs variables_;
-  std::vector<double> states_;
+  mutable std::vector<double> states_;
 };
 
 }  // namespace ergomf

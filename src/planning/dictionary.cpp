@@ -197,11 +197,12 @@ bool Dictionary::respects_boundary(Expr feature) const {
 
 void Dictionary::add_feature_splines(const Features& features) {
   const Index d = model_.dimension;
-  Values points = typical_points(sample_size);
-  if (points.empty()) {
-    points = HostRandom(11).uniforms(sample_size * d, 0, 1);
-    model_.domain.from_unit(points);
-  }
+  Values points;
+  const auto add = [&](Expr feature, std::optional<Op> gate) {
+    if (points.empty()) points = typical_points(sample_size);
+    if (points.empty()) model_.domain.from_unit(points = HostRandom(11).uniforms(sample_size * d, 0, 1));
+    add_feature_spline(feature, points, gate);
+  };
   // Functions on the edges of a graph have their harmonics in the series, where the model's symmetry ties them.
   const bool left_to_series =
       passes_messages() && !plan_.structure().has_collective_features() && length(features.gates) > most_collective;
@@ -213,21 +214,20 @@ void Dictionary::add_feature_splines(const Features& features) {
                         [&](const TiedSpline& tied) { return tied.axis == indices_in(g, Symbol::x)[0]; });
   };
   for (const Features::Gate& gate : features.gates) {
-    if ((joint(gate.argument) || is_one_of_many(gate.argument)) && !left_to_series)
-      add_feature_spline(gate.argument, points, gate.function);
+    if ((joint(gate.argument) || is_one_of_many(gate.argument)) && !left_to_series) add(gate.argument, gate.function);
   }
   for (const Expr g : features.switches) {
     if (length(switches_) < features_per_axis * d && joint(g) && respects_boundary(abs(g))) switches_.push_back(g);
-    if (is_local() && joint(g)) add_feature_spline(g, points, Op::abs);
+    if (is_local() && joint(g)) add(g, Op::abs);
   }
   for (Index k = 0; gaussian_ && !gaussian_->is_exact() && k < length(features.ridges); ++k)
-    add_feature_spline(features.ridges[k], points, {});
+    add(features.ridges[k], {});
   if (!is_local()) return;
   // A well need not be as round as its gate.
   Exprs bowls;
   for (Index j = 0; j < d; ++j)
     bowls.push_back(cos(model_.domain[j].wavenumber() * (model_.x()[j] - plan_.well()->centre[j])));
-  add_feature_spline(model_.graph().sum(bowls), points, {});
+  add(model_.graph().sum(bowls), {});
 }
 
 std::optional<std::pair<double, double>> Dictionary::range_on_walls(const HostFunction& feature) const {

@@ -309,9 +309,10 @@ SeriesDesign Plan::control_modes() const {
   constexpr Index products_per_class = 8;
   if (!model_.domain.is_torus()) return {};
   const Index own = modes_.own_classes();
-  return ModeRanking(structure_)
-      .series(std::clamp(harmonics * own, least_classes, usual_classes) +
-              std::clamp<Index>(products_per_class * (own - classes_of_equal_sites), 0, most_classes - usual_classes));
+  const Index classes =
+      std::clamp(harmonics * own, least_classes, usual_classes) +
+      std::clamp<Index>(products_per_class * (own - classes_of_equal_sites), 0, most_classes - usual_classes);
+  return distant_pairs_ == 0 ? modes_.series(classes) : ModeRanking(structure_).series(classes);
 }
 
 Index Plan::batch_for(Index parameters) const {

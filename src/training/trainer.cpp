@@ -158,11 +158,14 @@ void Trainer::begin_again(const Start& start) {
   begin_stage();
 }
 
-void Trainer::replace_stage(AnsatzDesign design) {
-  constexpr Index first_purpose_of_growth = 512;
+std::unique_ptr<TrainingStage> Trainer::next_stage(AnsatzDesign design) const {
   design.value_scale = stage_->ansatz().design().value_scale;
-  const std::unique_ptr<TrainingStage> before =
-      std::exchange(stage_, std::make_unique<TrainingStage>(plan_, discretisation_, device_, std::move(design)));
+  return std::make_unique<TrainingStage>(plan_, discretisation_, device_, std::move(design));
+}
+
+void Trainer::replace_stage(std::unique_ptr<TrainingStage> next) {
+  constexpr Index first_purpose_of_growth = 512;
+  const std::unique_ptr<TrainingStage> before = std::exchange(stage_, std::move(next));
   HostRandom random = random_for(first_purpose_of_growth + discretisation_.level());
   const Ansatz& ansatz = stage_->ansatz();
   if (!ansatz.design().is_on_mesh()) {

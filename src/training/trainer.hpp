@@ -71,7 +71,8 @@ class Trainer {
   ProgressMonitor::Pace pace() const;
   void begin_stage();
   /// With the same functions, or larger ones that hold them.
-  void replace_stage(AnsatzDesign design);
+  std::unique_ptr<TrainingStage> next_stage(AnsatzDesign design) const;
+  void replace_stage(std::unique_ptr<TrainingStage> next);
   void start_flat();
   /// Where the fields have been trained, and so λ means something, it also fills wells. On a line it acts only there.
   void repair_tails(bool is_trained);

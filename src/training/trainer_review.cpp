@@ -188,15 +188,11 @@ bool Trainer::try_growth(const BatchStatistics& statistics) {
   AnsatzDesign design = next_design(statistics);
   const bool moves_to_mesh = design.is_on_mesh() && !was_on_mesh;
 
-  TrainingStage larger(plan_, discretisation_, device_, design);
-  const Index parameters = larger.ansatz().parameter_count();
-  const double step_seconds = plan_.step_seconds(larger.ansatz());
-  const bool fits =
-      device_.ranks().reduced(larger.memory_bytes() / device_.memory_bytes(), Reduction::max) < share_of_memory &&
-      parameters <= limits::parameters;
+  const Ansatz larger(device_, design, *settings_.precision);
+  const Index parameters = larger.parameter_count();
+  const double step_seconds = plan_.step_seconds(larger);
   const bool on_a_grid = plan_.coverage() >= Coverage::coarse && !sampler_.may_switch;
-  out_of_memory_ = !fits;
-  fully_grown_ = !fits || (parameters <= stage_->ansatz().parameter_count() && !moves_to_mesh) ||
+  fully_grown_ = (parameters <= stage_->ansatz().parameter_count() && !moves_to_mesh) ||
                  !(adds_messages || growth_.still_pays(progress_.best(), step_seconds));
   const GrowthRule::Situation now{progress_.best(),
                                   relative(progress_.best()),
@@ -207,12 +203,18 @@ bool Trainer::try_growth(const BatchStatistics& statistics) {
                                   on_a_grid,
                                   plan_.coverage() == Coverage::fine && !moves_to_mesh,
                                   was_on_mesh};
-  if (!(solves_the_model() ? growth_.should_grow(now) : now.possible)) {
+  std::unique_ptr<TrainingStage> next;
+  if (solves_the_model() ? growth_.should_grow(now) : now.possible) {
+    next = next_stage(std::move(design));
+    const double share = device_.ranks().reduced(next->memory_bytes() / device_.memory_bytes(), Reduction::max);
+    fully_grown_ = out_of_memory_ = !(share < share_of_memory) || parameters > limits::parameters;
+  }
+  if (!next || fully_grown_) {
     discretisation_.exchange(Exchange::restoring(before));
     return false;
   }
   growth_.note_growth(progress_.best());
-  replace_stage(std::move(design));
+  replace_stage(std::move(next));
   observer_.on_note(fmt::format("growing to {}: {} parameters, {} points", stage_->ansatz().design().describe(),
                                 parameters, stage_->batch()));
   return true;
@@ -226,7 +228,7 @@ bool Trainer::refine_kernel(const BatchStatistics& statistics, bool is_final) {
   if (!(statistics.kernel_tail > bearable) || !discretisation_.refine_kernel()) return false;
   return_to_best();
   observer_.on_note(fmt::format("expanding the kernel in {} terms", discretisation_.kernel().of_y.size()));
-  replace_stage(stage_->ansatz().design());
+  replace_stage(next_stage(stage_->ansatz().design()));
   return true;
 }
 
@@ -240,7 +242,7 @@ void Trainer::lower_noise() {
   observer_.on_note(
       fmt::format("lowering sigma to {:.3g} times the model's", std::sqrt(discretisation_.noise_factor())));
   growth_ = {};
-  replace_stage(stage_->ansatz().design());
+  replace_stage(next_stage(stage_->ansatz().design()));
 }
 
 bool Trainer::widen_if_crowded(const BatchStatistics& statistics, bool is_final) {

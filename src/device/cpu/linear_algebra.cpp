@@ -32,8 +32,10 @@ template <class T>
 bool multiply_small([[maybe_unused]] const Product<T>& p) {
 #ifdef ERGOMF_WITH_LIBXSMM
   constexpr Index cached_elements = Index{768} * 1024 / sizeof(T);
-  if (p.b.transposed || p.inner * p.columns > cached_elements || p.inner == 0) return false;
+  if (p.b.transposed || p.inner * p.columns > cached_elements || p.inner <= 1) return false;
   if (std::max({p.a.stride, p.b.stride, p.c.stride}) * std::max(p.rows, p.inner) > (Index{1} << 27)) return false;
+  // It locks 10 MB, which takes as long as planning a small solve. A series alone never gets here.
+  [[maybe_unused]] static const bool started = (libxsmm_init(), true);
   const int flags = p.a.transposed ? LIBXSMM_GEMM_FLAG_TRANS_B : LIBXSMM_GEMM_FLAG_NONE;
   const auto kernel = libxsmm_mmfunction<T>(flags, narrow(p.columns), narrow(p.rows), narrow(p.inner),
                                             narrow(p.b.stride), narrow(p.a.stride), narrow(p.c.stride), T{1},
@@ -66,13 +68,11 @@ bool multiply_packed([[maybe_unused]] const Product<T>& p) {
   return false;
 }
 
-/// A large matrix times a vector. The general product would first copy the matrix.
+/// A matrix times a vector. The general product would first copy the matrix.
 template <class T>
 bool multiply_vector([[maybe_unused]] const Product<T>& p) {
   if constexpr (std::is_same_v<T, double>) {
-    constexpr Index cached_elements = Index{96} * 1024;
-    if (std::min(p.rows, p.columns) != 1 || p.rows * p.columns * p.inner <= cached_elements || p.batches != 1)
-      return false;
+    if (std::min(p.rows, p.columns) != 1 || p.inner == 0 || p.batches != 1) return false;
     const bool from_left = p.rows == 1;
     const Matrix<const double>& matrix = from_left ? p.b : p.a;
     const Matrix<const double>& vector = from_left ? p.a : p.b;
@@ -115,12 +115,7 @@ int threads_outside_scopes = 1;
 
 }  // namespace
 
-void start_linear_algebra() {
-  set_blas_threads(1);
-#ifdef ERGOMF_WITH_LIBXSMM
-  libxsmm_init();
-#endif
-}
+void start_linear_algebra() { set_blas_threads(1); }
 
 SerialBlasScope::SerialBlasScope() : team_(omp_get_max_threads()) {
   const std::lock_guard lock(scopes_mutex);
