@@ -113,7 +113,6 @@ class ResidualEffects {
     constexpr double share_of_allowed = 0.5;
     constexpr double share_of_budget = 0.03;
     constexpr double least_lengthening = 2.5;
-    constexpr double margin = 1.5;
     const double aim = share_of_allowed * plan_.allowed_error(result_.mean.lambda);
     if (result_.second_order_error < aim || finest_share * first.excess.value > aim || first.stuck > aim / 2) return;
     // Larger networks would take a few steps, each several times as dear.
@@ -139,8 +138,9 @@ class ResidualEffects {
       fine.pool(relax(effort.finer(), poll), moves / spent);
       excess = excess_of_cost(coarse, fine);
       if (!(excess.error > aim)) break;
-      const double wanted = spent * (margin * std::pow(excess.error / aim, 2) - 1);
-      moves = std::min(std::max(wanted, least), most - spent);
+      // The weights have heavy tails, so one chain may inflate the error. A round at most doubles the work.
+      const double wanted = spent * (std::pow(excess.error / aim, 2) - 1);
+      moves = std::min(std::clamp(wanted, least, spent), most - spent);
     }
 
     if (!std::isfinite(excess.value + excess.error)) return;

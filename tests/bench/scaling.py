@@ -20,9 +20,9 @@ CASES = {
     "chain": ("chain",),
     "rotors": ("rotors", "solver.tolerance=3e-4"),
 }
-# Chance decides whether `rotors` meets its tolerance at the first estimate, or trains on for three times as long. So
-# each case runs with several seeds, and only pairs of runs that took the same steps are compared.
-SEEDS = range(7)
+# Chance decides how long the estimate of `rotors` runs, and whether training goes on after it. So each case runs with
+# several seeds, and only pairs of runs that took the same steps are compared.
+SEEDS = range(15)
 
 # What the projection assumes of a network: the time of one hop of a collective, and a rank's share of the bandwidth.
 HOP_SECONDS = 2e-6
@@ -49,10 +49,10 @@ def profile(build: Path, case: str, ranks: int, seed: int) -> Record:
             "OMP_NUM_THREADS": "1",
             "OMPI_ALLOW_RUN_AS_ROOT": "1",
             "OMPI_ALLOW_RUN_AS_ROOT_CONFIRM": "1",
-            "OMPI_MCA_rmaps_base_oversubscribe": "1",
-            "OMPI_MCA_hwloc_base_binding_policy": "none",
             "ERGOMF_PROFILE": folder,
         }
+        if ranks > len(os.sched_getaffinity(0)):
+            environment |= {"OMPI_MCA_rmaps_base_oversubscribe": "1", "OMPI_MCA_hwloc_base_binding_policy": "none"}
         command = ["mpirun", "-n", str(ranks), "env", f"LD_PRELOAD={build / 'libergomf_mpi_profile.so'}"]
         command += [str(build / "ergomf"), "solve", problem_file(case), "--device", "cpu", "--out", f"{folder}/run"]
         command += [word for key in (*CASES[case][1:], f"solver.seed={seed}") for word in ("--set", key)]
