@@ -38,10 +38,14 @@ void check_products(Device& device, std::vector<Comparison>& all) {
       plain ? plain::multiply(product) : bench.device().multiply(product);
     }));
   };
-  for (const bool a : {false, true}) {
-    for (const bool b : {false, true}) {
-      add(fmt::format("product A{} B{}", a ? "'" : "", b ? "'" : ""),
-          {size, 19, inner, {nullptr, stride, a}, {nullptr, stride, b}, {nullptr, stride}, a});
+  using Kind = std::tuple<const char*, Index, Index, Index>;
+  for (const auto& [name, rows, columns, terms] : {Kind{"product", size, 19, inner}, Kind{"row of", 1, 19, inner},
+                                                   Kind{"column of", size, 1, inner}, Kind{"outer", size, 19, 1}}) {
+    for (const bool a : {false, true}) {
+      for (const bool b : {false, true}) {
+        add(fmt::format("{} A{} B{}", name, a ? "'" : "", b ? "'" : ""),
+            {rows, columns, terms, {nullptr, stride, a}, {nullptr, stride, b}, {nullptr, stride}, a || terms == 1});
+      }
     }
   }
   add("wide product", {67, 71, 65, {nullptr, 73, true}, {nullptr, 79}, {nullptr, 72}, true});

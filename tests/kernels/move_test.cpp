@@ -34,7 +34,8 @@ TEST(Move, LandsWhereTheDomainSaysAndIsWeighedByTheWayBack) {
     double expected = 0;
     for (Index j = 0; j < 3; ++j) {
       const double angle = 2 * std::numbers::pi * uniforms[j / 2 * 2 + 1];
-      const double normal = std::sqrt(-2 * std::log(uniforms[j / 2 * 2])) * (j % 2 == 0 ? cos(angle) : sin(angle));
+      const double normal =
+          std::sqrt(-2 * std::log(uniforms[j / 2 * 2])) * (j % 2 == 0 ? std::cos(angle) : std::sin(angle));
       const double h = std::pow(spread * lengths[j], 2) / 2;
       const double unfolded = x[j] + h * force[j] + std::sqrt(2 * h) * normal;
       RC_ASSERT(std::abs(there[j] - axes[j].project(unfolded)) < 1e-12);

@@ -32,7 +32,7 @@ template <class T>
 bool multiply_small([[maybe_unused]] const Product<T>& p) {
 #ifdef ERGOMF_WITH_LIBXSMM
   constexpr Index cached_elements = Index{768} * 1024 / sizeof(T);
-  if (p.b.transposed || p.inner * p.columns > cached_elements || p.inner <= 1) return false;
+  if (p.b.transposed || p.inner * p.columns > cached_elements || p.inner == 0) return false;
   if (std::max({p.a.stride, p.b.stride, p.c.stride}) * std::max(p.rows, p.inner) > (Index{1} << 27)) return false;
   // It locks 10 MB, which takes as long as planning a small solve. A series alone never gets here.
   [[maybe_unused]] static const bool started = (libxsmm_init(), true);
@@ -68,10 +68,15 @@ bool multiply_packed([[maybe_unused]] const Product<T>& p) {
   return false;
 }
 
-/// A matrix times a vector. The general product would first copy the matrix.
+/// A matrix times a vector, or the update of a matrix by two. The general product would first copy the matrix.
 template <class T>
 bool multiply_vector([[maybe_unused]] const Product<T>& p) {
   if constexpr (std::is_same_v<T, double>) {
+    if (p.inner == 1 && p.accumulate && p.batches == 1) {
+      cblas_dger(CblasRowMajor, narrow(p.rows), narrow(p.columns), 1, p.a.data, narrow(p.a.transposed ? 1 : p.a.stride),
+                 p.b.data, narrow(p.b.transposed ? p.b.stride : 1), p.c.data, narrow(p.c.stride));
+      return true;
+    }
     if (std::min(p.rows, p.columns) != 1 || p.inner == 0 || p.batches != 1) return false;
     const bool from_left = p.rows == 1;
     const Matrix<const double>& matrix = from_left ? p.b : p.a;
