@@ -26,6 +26,8 @@ class ResidualEffects {
     const BatchStatistics& mean = result_.mean;
     const double rounding = plan_.settings().precision == Precision::float32 ? 3e-7 : 1e-13;
     result_.other_error = mean.kernel_tail + mean.face_defect + rounding * plan_.size_of(mean.lambda);
+    // Nothing measures what that does, but it moves λ by no more than the costs differ.
+    if (plan_.misses_kink()) result_.other_error += plan_.scales().energy;
     result_.second_order_error = most_excess();
     result_.first_order_error =
         crowd_responds() ? std::min(change_in_log_density(subject_.model, result_.mean), 1.0) * mean.response_spread

@@ -18,6 +18,8 @@ struct Features {
   Exprs switches;
   /// Linear forms in several coordinates that enter through a function that is not linear.
   Exprs ridges;
+  /// Other sums over several coordinates that are squared, as a squared radius may be.
+  Exprs shells;
 };
 
 Features find_features(const Model& model);

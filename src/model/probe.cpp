@@ -7,7 +7,6 @@
 #include <cmath>
 
 #include "expression/calculus.hpp"
-#include "expression/tape.hpp"
 #include "support/host_random.hpp"
 #include "support/statistics.hpp"
 
@@ -54,6 +53,15 @@ const std::vector<double>& Probe::states() const {
 std::vector<double> Probe::state(Index which) const {
   const auto first = states().begin() + which * length(variables_);
   return {first, first + length(variables_)};
+}
+
+HostFunction Probe::along_axis(Exprs fields, Index axis, std::span<const double> state) const {
+  Substitution fixed;
+  for (Index k = 0; k < length(state); ++k) {
+    if (k != axis) fixed.emplace_back(variables_[k], model_.graph().constant(state[k]));
+  }
+  for (Expr& field : fields) field = substitute(field, fixed);
+  return {fields, {variables_[axis]}};
 }
 
 std::vector<double> Probe::values(const Exprs& fields) const {

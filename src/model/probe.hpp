@@ -3,6 +3,7 @@
 #include <optional>
 #include <string>
 
+#include "expression/tape.hpp"
 #include "model/model.hpp"
 
 namespace ergomf {
@@ -29,6 +30,8 @@ class Probe {
   /// A state is (x, z, the costate, log ν, q, s).
   const Exprs& variables() const { return variables_; }
   std::vector<double> state(Index which) const;
+  /// The fields along one axis through a state, as a function of one variable.
+  HostFunction along_axis(Exprs fields, Index axis, std::span<const double> state) const;
 
  private:
   /// One after another. They are drawn on first use, since many fields are mere numbers.

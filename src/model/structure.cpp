@@ -59,11 +59,15 @@ Expr fingerprint(const Model& model) {
   parts.insert(parts.end(), model.moments.begin(), model.moments.end());
   HostRandom random(3);
   for (Expr& part : parts) part = random.uniform(1, 2) * part;
-  Exprs lengths;
-  for (const Axis& axis : model.domain.axes())
-    lengths.push_back(
-        model.graph().constant(model.domain.has_equal_axes() ? 0 : axis.upper + static_cast<double>(axis.kind)));
-  return exposed(model.graph().sum(parts)) + model.graph().dot(lengths, model.costate());
+  // An interval in the whole space is a guess at where the crowd is, and no part of the model.
+  std::map<std::tuple<Axis::Kind, double, double>, double> marks;
+  Exprs shapes;
+  for (const Axis& axis : model.domain.axes()) {
+    const bool is_open = axis.kind == Axis::Kind::space;
+    const std::tuple shape{axis.kind, is_open ? 0 : axis.lower, is_open ? 0 : axis.upper};
+    shapes.push_back(model.graph().constant(marks.try_emplace(shape, marks.size()).first->second));
+  }
+  return exposed(model.graph().sum(parts)) + model.graph().dot(shapes, model.costate());
 }
 
 /// What a site sees: the terms that hold it, at one state that is rotated round the ring to put the site first.

@@ -1,4 +1,5 @@
-// Which splines a model gets. dictionary_terms.cpp writes the terms out.
+// Which splines a model gets. dictionary_features.cpp has those in functions of several coordinates, and
+// dictionary_terms.cpp writes the terms out.
 #include "planning/dictionary.hpp"
 
 #include <fmt/format.h>
@@ -17,44 +18,13 @@ namespace {
 
 using Values = std::vector<double>;
 
-/// Each feature costs a few dozen operations a basis function, so their number follows that of the coordinates.
-constexpr Index features_per_axis = 3;
-constexpr Index spare_features = 8;
-constexpr Index sample_size = 2048;
-/// A few features of several coordinates describe the state as a whole. Many of them describe a graph.
-constexpr Index most_collective = 3;
-
 /// The fields along one axis through a point, as a function of one variable.
 HostFunction along_line(const Model& model, Exprs fields, Index axis, std::span<const double> through) {
-  Graph& graph = model.graph();
   const Probe probe(model);
-  const Values state = probe.state(0);
-  Substitution fixed;
-  for (Index k = 0; k < length(state); ++k) {
-    if (k != axis)
-      fixed.emplace_back(probe.variables()[k], graph.constant(k < model.dimension ? through[k] : state[k]));
-  }
-  for (Expr& field : fields) field = substitute(model.in_log_density(field), fixed);
-  return {fields, {model.x()[axis]}};
-}
-
-/// Without the few most extreme values at either end, beyond which no later sample could fit a function.
-std::pair<double, double> sampled_range(Values values) {
-  constexpr Index dropped = 4;
-  std::erase_if(values, [](double value) { return !std::isfinite(value); });
-  if (length(values) <= 2 * dropped) return {0, 0};
-  std::sort(values.begin(), values.end());
-  return {values[dropped], values[length(values) - 1 - dropped]};
-}
-
-/// Centred, of length 1, and with its first entry positive: the same for features that differ by a linear map.
-Values signature(Values values) {
-  const double first = values[0];
-  double squares = 0;
-  for (double& value : values) squares += std::pow(value -= first, 2);
-  const double factor = std::copysign(1 / std::sqrt(squares), values[1]);
-  for (double& value : values) value *= factor;
-  return values;
+  Values state = probe.state(0);
+  std::copy_n(through.begin(), model.dimension, state.begin());
+  for (Expr& field : fields) field = model.in_log_density(field);
+  return probe.along_axis(fields, axis, state);
 }
 
 }  // namespace
@@ -63,7 +33,7 @@ Dictionary::Dictionary(const Plan& plan, const Model& model, const std::optional
     : plan_(plan), model_(model.copy()), polynomial_domain_(model.domain) {
   if (plan.gaussian()) gaussian_ = plan.gaussian()->stretched(plan.model().domain, model.domain);
   if (!*plan.settings().dictionary) return;
-  if (gaussian_ && plan.coverage() < Coverage::fine) {
+  if (is_sampled_space()) {
     const Values points = typical_points(sample_size);
     const Structure& structure = plan.structure();
     const auto class_of = [&](Index j) { return structure.has_symmetric_solution() ? structure.site_class[j] : j; };
@@ -186,110 +156,6 @@ PlaneMesh::Outline Dictionary::outline(Index axis) const {
     if (tied.axis == axis) return {tied.spline.knots(), tied.breaks};
   }
   return {};
-}
-
-bool Dictionary::respects_boundary(Expr feature) const {
-  const std::vector<Index> axes = indices_in(feature, Symbol::x);
-  const auto is_walled = [&](Index j) { return model_.domain[j].kind == Axis::Kind::box; };
-  // About a well, the coordinates themselves level off at the walls.
-  return (is_local() || std::none_of(axes.begin(), axes.end(), is_walled)) && Probe(model_).is_periodic({feature});
-}
-
-void Dictionary::add_feature_splines(const Features& features) {
-  const Index d = model_.dimension;
-  Values points;
-  const auto add = [&](Expr feature, std::optional<Op> gate) {
-    if (points.empty()) points = typical_points(sample_size);
-    if (points.empty()) model_.domain.from_unit(points = HostRandom(11).uniforms(sample_size * d, 0, 1));
-    add_feature_spline(feature, points, gate);
-  };
-  // Functions on the edges of a graph have their harmonics in the series, where the model's symmetry ties them.
-  const bool left_to_series =
-      passes_messages() && !plan_.structure().has_collective_features() && length(features.gates) > most_collective;
-  const auto joint = [](Expr g) { return indices_in(g, Symbol::x).size() > 1; };
-  // Beside collective features the series is short, and its order is a guess.
-  const auto is_one_of_many = [&](Expr g) {
-    return passes_messages() && plan_.structure().has_collective_features() &&
-           std::none_of(splines_.begin(), splines_.end(),
-                        [&](const TiedSpline& tied) { return tied.axis == indices_in(g, Symbol::x)[0]; });
-  };
-  for (const Features::Gate& gate : features.gates) {
-    if ((joint(gate.argument) || is_one_of_many(gate.argument)) && !left_to_series) add(gate.argument, gate.function);
-  }
-  for (const Expr g : features.switches) {
-    if (length(switches_) < features_per_axis * d && joint(g) && respects_boundary(abs(g))) switches_.push_back(g);
-    if (is_local() && joint(g)) add(g, Op::abs);
-  }
-  for (Index k = 0; gaussian_ && !gaussian_->is_exact() && k < length(features.ridges); ++k)
-    add(features.ridges[k], {});
-  if (!is_local()) return;
-  // A well need not be as round as its gate.
-  Exprs bowls;
-  for (Index j = 0; j < d; ++j)
-    bowls.push_back(cos(model_.domain[j].wavenumber() * (model_.x()[j] - plan_.well()->centre[j])));
-  add(model_.graph().sum(bowls), {});
-}
-
-std::optional<std::pair<double, double>> Dictionary::range_on_walls(const HostFunction& feature) const {
-  if (plan_.coverage() < Coverage::fine) return std::nullopt;
-  const Index d = model_.dimension;
-  Values points;
-  for (Index wall = 0; wall < 2 * d; ++wall) {
-    const Axis& axis = model_.domain[wall / 2];
-    if (axis.kind != Axis::Kind::box) continue;
-    Values some = HostRandom(12).uniforms(sample_size * d, 0, 1);
-    model_.domain.from_unit(some);
-    for (Index i = wall / 2; i < length(some); i += d) some[i] = wall % 2 == 0 ? axis.lower : axis.upper;
-    points.insert(points.end(), some.begin(), some.end());
-  }
-  const Values values = feature(points);
-  const auto [least, most] = std::minmax_element(values.begin(), values.end());
-  return std::pair{*least, *most};
-}
-
-void Dictionary::add_feature_spline(Expr feature, const Values& points, std::optional<Op> gate) {
-  constexpr Index signature_size = 16;
-  constexpr double same = 1e-8;
-  if (length(signatures_) >= spare_features + features_per_axis * model_.dimension) return;
-  const HostFunction function({feature}, model_.x());
-  std::optional<std::pair<double, double>> on_walls;
-  if (!respects_boundary(feature)) {
-    if (gate && gate != Op::abs && Probe(model_).is_periodic({feature})) on_walls = range_on_walls(function);
-    if (!on_walls) return;
-  }
-  const Values values = function(points);
-  const Values own = signature({values.begin(), values.begin() + signature_size});
-  const auto is_same = [&](const Values& other) {
-    return std::equal(own.begin(), own.end(), other.begin(), [](double a, double b) { return std::abs(a - b) < same; });
-  };
-  if (!std::isfinite(own[1]) || std::any_of(signatures_.begin(), signatures_.end(), is_same)) return;
-  signatures_.push_back(own);
-
-  auto [lower, upper] = sampled_range(values);
-  const Values marks = function(plan_.landmarks().points);
-  const bool resolved = plan_.coverage() >= Coverage::fine;
-  for (Index k = 0; k < (resolved ? length(marks) : is_local() ? 1 : 0); ++k) {
-    lower = std::min(lower, marks[k]);
-    upper = std::max(upper, marks[k]);
-  }
-  std::optional<double> walls;
-  if (on_walls)
-    walls = upper - on_walls->second > on_walls->first - lower ? lower = on_walls->second : upper = on_walls->first;
-  if (!(lower < upper) || !std::isfinite(upper - lower)) return;
-  Spline spline(lower, upper);
-  if (gate == Op::abs) spline.split(0);
-  if (gate && gate != Op::abs) {
-    constexpr double tolerance = 1e-3;
-    constexpr Index scan = 1024;
-    const Index most_cells = resolved ? 24 : is_local() ? 10 : 3;  // Samples leave short cells empty.
-    const Expr g = model_.m();
-    const Expr response = gate == Op::divide  ? 1 / g
-                          : gate == Op::power ? sqrt(abs(g))
-                                              : model_.graph().apply(*gate, g);
-    spline.resolve(HostFunction({response}, {g}), scan,
-                   Values{lower + (upper - lower) * 1e-9, upper - (upper - lower) * 1e-9}, tolerance, most_cells);
-  }
-  splines_.push_back({{feature}, spline, {}, false, !gate && !is_local(), walls});
 }
 
 void Dictionary::refine(std::span<const double> points, std::span<const double> errors) {

@@ -70,11 +70,22 @@ class Dictionary {
     std::vector<double> breaks;  ///< Along an axis: the knots at which the data have kinks or jumps.
   };
 
+  static constexpr Index sample_size = 2048;
+  /// A few features of several coordinates describe the state as a whole. Many of them describe a graph.
+  static constexpr Index most_collective = 3;
+
+  /// Without the few most extreme values at either end, beyond which no later sample could fit a function.
+  static std::pair<double, double> sampled_range(std::vector<double> values);
+
   bool is_local() const { return plan_.well() && plan_.coverage() < Coverage::fine; }
+  /// Only outposts then keep the terms from turning up far out, so those on several coordinates are bounded.
+  bool is_sampled_space() const { return gaussian_ && plan_.coverage() < Coverage::fine; }
   void add_axis_splines(const Features& features, const std::optional<InitialGuess>& guess);
   void add_feature_splines(const Features& features);
   /// The least and the most that a feature takes on the walls, if a grid is fine enough to tell.
   std::optional<std::pair<double, double>> range_on_walls(const HostFunction& feature) const;
+  /// A spline in the whole space goes on in a straight line, which only outposts beyond its end can hold down.
+  std::pair<double, double> range_within_outposts(const HostFunction& feature, std::vector<double> points) const;
   void add_feature_spline(Expr feature, const std::vector<double>& points, std::optional<Op> gate);
   /// Whether a function of the feature would leave the boundary conditions alone.
   bool respects_boundary(Expr feature) const;

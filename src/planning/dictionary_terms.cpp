@@ -5,6 +5,7 @@
 
 #include "expression/calculus.hpp"
 #include "model/probe.hpp"
+#include "model/smoothness.hpp"
 #include "planning/dictionary.hpp"
 #include "planning/messages.hpp"
 
@@ -43,11 +44,11 @@ std::vector<BasisProduct> Dictionary::products(Index level) const {
   const Structure& structure = plan_.structure();
   const bool all_axes = plan_.coverage() >= (gaussian_ ? Coverage::fine : Coverage::coarse);
   const Index sites = structure.has_symmetric_solution() ? structure.class_count : model_.dimension;
-  if (all_axes) return smoothest_products(polynomial_domain_, structure, true, first_products << level);
-  // Pairs come in many at a time, so a level may have had what the next asks for.
+  // Products come in many at a time, so a level may have had what the next asks for.
   std::vector<BasisProduct> found;
   for (Index reached = 0, step = 0; reached <= level && step <= 2 * level; ++step) {
-    std::vector<BasisProduct> more = smoothest_products(polynomial_domain_, structure, false, sites * orders_at(step));
+    std::vector<BasisProduct> more = smoothest_products(polynomial_domain_, structure, all_axes,
+                                                        all_axes ? first_products << step : sites * orders_at(step));
     if (more.size() > found.size()) ++reached;
     found = std::move(more);
   }
@@ -61,9 +62,10 @@ Formulas Dictionary::reference_density() const {
 Expr Dictionary::gaussian_start(Role role) const {
   const Dynamics& dynamics = plan_.model().dynamics;
   const Expr log_nu = gaussian_->log_density(model_.x(), model_.domain);
-  return role == Role::density       ? log_nu
-         : dynamics.has_gibbs_form() ? log_nu - model_.dynamics.drift_potential / dynamics.typical_diffusion
-                                     : gaussian_->value(model_.x()) / dynamics.value_scale();
+  const Expr tilt = model_.dynamics.drift_potential / dynamics.typical_diffusion;
+  if (role == Role::density) return log_nu;
+  return dynamics.has_gibbs_form() && is_smooth(tilt, model_) ? log_nu - tilt
+                                                              : gaussian_->value(model_.x()) / dynamics.value_scale();
 }
 
 DictionaryDesign Dictionary::fixed_part(Role role) const {
@@ -84,15 +86,30 @@ DictionaryDesign Dictionary::design(Role role, Index level) {
       list.add(list.variable_for(start) / static_cast<double>(model_.dimension), {TermList::gaussian});
   }
 
-  const auto product_of = [&](const FourierMode& orders) {
+  // Where σ jumps, κ ν is continuous and ν is not. The flux at the points would not show that.
+  const Expr kappa = model_.dynamics.diffusion[0];
+  if (!of_value && model_.dimension == 1 && plan_.settings().form == Form::constrained &&
+      !(is_smooth(kappa, model_) && Probe(model_).is_periodic({kappa})))
+    list.add_fixed(-log(kappa / model_.dynamics.typical_diffusion));
+
+  const auto product_of = [&](const FourierMode& orders, bool bounded) {
     Exprs factors;
-    for (const auto& [j, order] : orders)
-      factors.push_back(axis_function(polynomial_domain_[j], list.variable_for(x[j]), order, of_value));
+    for (const auto& [j, order] : orders) {
+      factors.push_back((bounded ? bounded_function : axis_function)(polynomial_domain_[j], list.variable_for(x[j]),
+                                                                     order, of_value));
+    }
     return factors[0].graph->product(factors);
   };
   for (BasisProduct& product : products(level)) {
     product.key.push_back(TermList::product);
-    list.add(product_of(product.orders), product.key);
+    list.add(product_of(product.orders, false), product.key);
+  }
+  if (is_sampled_space() && level > 0) {
+    const bool all_axes = plan_.coverage() == Coverage::coarse;
+    for (BasisProduct& product : joint_products(polynomial_domain_, plan_.structure(), all_axes, 2 * (level + 1))) {
+      product.key.push_back(TermList::joint);
+      list.add(product_of(product.orders, true), product.key);
+    }
   }
 
   for (Index k = 0; k < length(splines_); ++k) add_spline_terms(list, k, role, level);
@@ -107,14 +124,15 @@ DictionaryDesign Dictionary::design(Role role, Index level) {
   }
   for (Index k = 0; k < length(switches_); ++k) {
     const Expr scaled = switches_[k] / Probe(model_).magnitude(switches_[k]);
-    const Expr g = list.variable_for(scaled);
+    constexpr double cores_per_interval = 4;
+    const Expr g = list.variable_for(is_sampled_space() ? levelling_off(cores_per_interval * scaled) : scaled);
     Exprs powers{square(g) * abs(g), square(square(g)) * abs(g)};
     if (respects_boundary(scaled)) append(powers, {g * abs(g), g * square(g) * abs(g)});
     for (Index n = 0; n < length(powers); ++n) {
       list.add(powers[n], {k, n, TermList::power});
       for (BasisProduct factor : factors) {
         factor.key.insert(factor.key.end(), {k, n, TermList::power});
-        list.add(powers[n] * product_of(factor.orders), factor.key);
+        list.add(powers[n] * product_of(factor.orders, is_sampled_space()), factor.key);
       }
     }
   }
@@ -164,7 +182,7 @@ Exprs Dictionary::site_functions(Index j, Role role, Index count) const {
   Exprs functions;
   if (!is_local()) {
     for (Index order = 1; order <= count; ++order)
-      functions.push_back(axis_function(axis, x, order, role == Role::value));
+      functions.push_back(bounded_function(axis, x, order, role == Role::value));
     return functions;
   }
   // A well may lean, and be narrower along some axes than along others.
@@ -198,7 +216,9 @@ void Dictionary::add_pooled_terms(TermList& list, Index k, Role role, Index leve
     for (const Exprs& sum : sums)
       means.push_back(list.variable_for(model_.graph().sum(sum) / static_cast<double>(sum.size())));
     for (Index degree = 0; degree <= degrees; ++degree) {
-      const Expr weight = degree == 0 ? g.graph->constant(1) : axis_function(range, g, degree, false);
+      const Expr weight = degree == 0
+                              ? g.graph->constant(1)
+                              : (is_sampled_space() ? bounded_function : axis_function)(range, g, degree, false);
       for (Index n = 0; n < count; ++n) {
         list.add(weight * means[n], {k, kind, degree, n, TermList::pooled});
         for (Index m = 0; by_class.size() == 1 && m <= n && n < count - 2 && degree < level; ++m)

@@ -5,6 +5,7 @@
 
 #include "device/cpu/cpu_device.hpp"
 #include "equations/kernel_projection.hpp"
+#include "model/smoothness.hpp"
 #include "network/family.hpp"
 #include "planning/pair_modes.hpp"
 #include "sampling/lattice.hpp"
@@ -43,6 +44,8 @@ Plan::Plan(const Problem& problem, const Ranks& ranks)
   choose_optimizer();
   choose_effort();
   check_combinations();
+  misses_kink_ = settings_.density_layers && (model_.dimension > 1 || settings_.form == Form::penalty) &&
+                 has_jumps_in_flux(model_, scales_);
 }
 
 const SeparableKernel& Plan::kernel_on(const Domain& domain, Index refinements) const {
@@ -321,8 +324,8 @@ Index Plan::batch_for(Index parameters) const {
   // or are to give the graph for messages.
   constexpr Index ample_points_per_parameter = 10;
   constexpr Index heavy_tails = 4;  // A function of m is largest at the few points where ν peaks.
-  const bool ample =
-      coverage() == Coverage::sparse && (parameters > first_parameters_ || is_well_connected(structure_));
+  const bool ample = (coverage() == Coverage::sparse || stretch()) &&
+                     (parameters > first_parameters_ || is_well_connected(structure_));
   return std::max(*settings_.batch,
                   next_prime(std::max(points_per_parameter * parameters,
                                       ample ? std::min(ample_points_per_parameter * parameters *

@@ -41,42 +41,64 @@ void add_all(const Domain& domain, Index first, double room, FourierMode& orders
   }
 }
 
-std::set<std::pair<Index, Index>> interacting_pairs(const Domain& domain, const Structure& structure) {
-  // A linear-quadratic solution joins all pairs, whichever the model joins. They are taken while they are few.
-  constexpr Index most_pairs = 512;
-  const Index d = domain.dimension();
-  const bool all =
-      ((domain.has(Axis::Kind::space) && !structure.is_additive()) || structure.interaction.mixes_coordinates) &&
-      d * (d - 1) / 2 <= most_pairs;
-  std::set<std::pair<Index, Index>> pairs;
-  for (Index i = 0; all && i < d * d; ++i) {
-    if (i / d < i % d) pairs.emplace(i / d, i % d);
-  }
+using Pairs = std::set<std::pair<Index, Index>>;
+
+Pairs joined_pairs(const Structure& structure) {
+  Pairs pairs;
   for (const FourierMode& mode : structure.waves) {
     for (Index k = 1; k < length(mode); ++k) pairs.emplace(mode[k - 1].first, mode[k].first);
   }
   return pairs;
 }
 
+Pairs interacting_pairs(const Domain& domain, const Structure& structure) {
+  // A linear-quadratic solution joins all pairs, whichever the model joins. They are taken while they are few.
+  constexpr Index most_pairs = 512;
+  const Index d = domain.dimension();
+  const bool all =
+      ((domain.has(Axis::Kind::space) && !structure.is_additive()) || structure.interaction.mixes_coordinates) &&
+      d * (d - 1) / 2 <= most_pairs;
+  Pairs pairs = joined_pairs(structure);
+  for (Index i = 0; all && i < d * d; ++i) {
+    if (i / d < i % d) pairs.emplace(i / d, i % d);
+  }
+  return pairs;
+}
+
+Index site_of(const Structure& structure, Index j) {
+  return structure.has_symmetric_solution() ? structure.site_class[j] : j;
+}
+
+/// The ends of a pair, so that the second is the short way round the ring from the first.
+std::pair<Index, Index> in_key_order(const Structure& structure, std::pair<Index, Index> pair) {
+  const auto [i, j] = pair;
+  return structure.has_symmetric_solution() && 2 * (j - i) > structure.dimension ? std::pair{j, i} : pair;
+}
+
+BasisProduct pair_product(const Structure& structure, Index i, Index m, Index j, Index n) {
+  const Index d = structure.dimension;
+  const bool tied = structure.has_symmetric_solution();
+  const Index first = site_of(structure, i);
+  const Index second = site_of(structure, j);
+  const bool alike = tied && (structure.exchangeable || (2 * wrap(j - i, d) == d && first == second));
+  return {{{i, m}, {j, n}},
+          {first, alike ? std::min(m, n) : m, second, alike ? std::max(m, n) : n,
+           tied && structure.exchangeable ? 0 : wrap(j - i, d)}};
+}
+
 std::vector<BasisProduct> sparse_products(const Domain& domain, const Structure& structure, double radius) {
   constexpr double pair_penalty = 2;  // There are many more pairs than axes, and each matters less.
-  const Index d = domain.dimension();
-  const bool tied = structure.has_symmetric_solution();
-  const auto site = [&](Index j) { return tied ? structure.site_class[j] : j; };
   std::vector<BasisProduct> products;
-  for (Index j = 0; j < d; ++j) {
-    for (Index n = 1; roughness(domain[j], n) <= radius; ++n) products.push_back({{{j, n}}, {site(j), n}});
+  for (Index j = 0; j < domain.dimension(); ++j) {
+    for (Index n = 1; roughness(domain[j], n) <= radius; ++n)
+      products.push_back({{{j, n}}, {site_of(structure, j), n}});
   }
-  for (auto [i, j] : interacting_pairs(domain, structure)) {
-    if (tied && 2 * (j - i) > d) std::swap(i, j);
+  for (const auto& pair : interacting_pairs(domain, structure)) {
+    const auto [i, j] = in_key_order(structure, pair);
     for (Index m = 1; pair_penalty * roughness(domain[i], m) < radius; ++m) {
       for (Index n = 1; pair_penalty * (roughness(domain[i], m) + roughness(domain[j], n)) <= radius; ++n) {
         // Where ν alone is sampled, higher products would be free to turn up in the corners that it does not reach.
-        if (domain.has(Axis::Kind::space) && m + n > 2) continue;
-        const bool alike = tied && (structure.exchangeable || (2 * wrap(j - i, d) == d && site(i) == site(j)));
-        products.push_back({{{i, m}, {j, n}},
-                            {site(i), alike ? std::min(m, n) : m, site(j), alike ? std::max(m, n) : n,
-                             tied && structure.exchangeable ? 0 : wrap(j - i, d)}});
+        if (!domain.has(Axis::Kind::space) || m + n == 2) products.push_back(pair_product(structure, i, m, j, n));
       }
     }
   }
@@ -105,6 +127,36 @@ Expr axis_function(const Axis& axis, Expr x, Index order, bool flat_walls) {
   }
   const Expr within = min(max(t, -1), 1);
   return chebyshev(within, order) / (n * n) + (order % 2 == 1 ? t - within : (2 * is_positive(t) - 1) * (t - within));
+}
+
+Expr levelling_off(Expr t) { return t / sqrt(1 + square(t)); }
+
+Expr bounded_function(const Axis& axis, Expr x, Index order, bool flat_walls) {
+  if (axis.kind != Axis::Kind::space) return axis_function(axis, x, order, flat_walls);
+  return chebyshev(levelling_off((x - axis.middle()) * (2 / axis.length())), order) /
+         static_cast<double>(order * order);
+}
+
+std::vector<BasisProduct> joint_products(const Domain& domain, const Structure& structure, bool all_axes,
+                                         Index degree) {
+  std::vector<BasisProduct> products;
+  if (structure.is_additive()) return products;
+  const auto degree_of = [](const BasisProduct& product) {
+    Index sum = 0;
+    for (const auto& [axis, order] : product.orders) sum += order;
+    return sum;
+  };
+  FourierMode orders;
+  if (all_axes) add_all(domain, 0, static_cast<double>(degree * degree), orders, products);
+  for (const auto& pair : all_axes ? Pairs() : joined_pairs(structure)) {
+    const auto [i, j] = in_key_order(structure, pair);
+    for (Index m = 1; m < degree; ++m) {
+      for (Index n = 1; m + n <= degree; ++n) products.push_back(pair_product(structure, i, m, j, n));
+    }
+  }
+  std::erase_if(products,
+                [&](const BasisProduct& product) { return product.orders.size() < 2 || degree_of(product) > degree; });
+  return products;
 }
 
 double steps_to_resolve(const Axis& axis, Index order) {

@@ -2,6 +2,7 @@
 
 #include <numeric>
 
+#include "model/smoothness.hpp"
 #include "sampling/control_variates.hpp"
 
 namespace ergomf {
@@ -19,15 +20,16 @@ ThermodynamicIntegration::ThermodynamicIntegration(const Model& model, Ansatz& a
   CollocationBatch& batch = chains_.batch();
   Graph& graph = batch.graph();
   const Chains::State& state = chains_.state();
-  // Δu + F·∇u is the jet of u times the seeds (0, F, 1). For u = w its mean is 0 only without walls.
+  // Δu + F·∇u is the jet of u times the seeds (0, F, 1). For u = w its mean is 0 only without walls and kinks.
+  const bool has_edges =
+      model.domain.has(Axis::Kind::box) || !is_smooth(batch.model.dynamics.drift_potential, batch.model);
   Exprs values{graph.constant(0)};
   append(values, state.force);
   values.push_back(graph.constant(1));
   seeds_ = batch.table.add_rows(length(values));
   values_ = batch.table.add_rows(2 * waves.classes() + 2);
   std::vector<Assignment> assignments = assigning(seeds_, values);
-  assignments.push_back(
-      {values_[2 * waves.classes()], model.domain.has(Axis::Kind::box) ? graph.constant(0) : state.generator});
+  assignments.push_back({values_[2 * waves.classes()], has_edges ? graph.constant(0) : state.generator});
   assignments.push_back({values_.back(), state.excess});
   prepare_.emplace(batch.table, assignments);
 }

@@ -282,7 +282,7 @@ class Run {
     } else if (meets_tolerance()) {
       if (!std::exchange(had_close_call_, true) && is_close_call() && trainer_->train_further(estimates_)) return false;
       conclude(Status::converged);
-    } else if (!has_met_tolerance() &&
+    } else if (!has_met_tolerance() && !plan_.misses_kink() &&
                estimates_.network_error() >
                    share_worth_training * std::min(error, plan_.allowed_error(estimates_.mean.lambda)) &&
                trainer_->train_further(estimates_)) {

@@ -10,8 +10,13 @@
 namespace ergomf {
 namespace {
 
+constexpr const char* kink_advice =
+    "The velocity, or sigma or its slope, jumps, which gives the density a kink that the networks cannot see: write a "
+    "gradient as drift_potential, smooth the jump with tanh, or use `reference`";
+
 const char* likely_cause(const Plan& plan, const Trainer& trainer, const Estimates& estimates) {
   const auto dominates = [&](double part) { return part > estimates.lambda_error() / 3; };
+  if (plan.misses_kink()) return kink_advice;
   if (trainer.state() == Trainer::State::flat_gradient)
     return "Training stopped at solver.gradient_tolerance: lower that";
   if (!dominates(estimates.network_error())) return "Most of it is from sampling: raise solver.estimate_seconds";

@@ -45,6 +45,8 @@ bool ProgressMonitor::has_jumped() const {
          (pace_ == Pace::newton ? !std::isfinite(last_) : !(last_ <= jump * best_));
 }
 
+bool ProgressMonitor::has_idled() const { return pace_ == Pace::gauss_newton && idle_ >= 2 * short_wait; }
+
 bool ProgressMonitor::has_plateaued(double loss_ratio, bool patient) const {
   if (pace_ == Pace::descent) return idle_ >= std::max(a_while, age_ / 3);
   if (idle_ >= long_wait) return true;

@@ -31,6 +31,8 @@ class ProgressMonitor {
   bool has_relapsed() const;
   /// Whether the last step fitted its own batch at the expense of all other points, or left the finite numbers.
   bool has_jumped() const;
+  /// Whether Gauss-Newton has gained little on some batches in a row, however well it fits each.
+  bool has_idled() const;
   /// `loss_ratio` is what the last step left of the loss on its own batch. With `patient` it waits much longer.
   bool has_plateaued(double loss_ratio, bool patient) const;
 

@@ -85,6 +85,8 @@ class Trainer {
   void go_back();
   /// In the whole space, to a false peak beyond the points that it was fitted on.
   bool has_run_away(const BatchStatistics& statistics) const;
+  /// Whether the last step took the crowd away from the points, to a dearer place.
+  bool has_overshot(const BatchStatistics& statistics) const;
   void start_again();
   void adapt_points(double share);
   /// It grows the discretisation.

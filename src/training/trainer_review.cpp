@@ -50,7 +50,7 @@ bool Trainer::review(const BatchStatistics& statistics) {
   if (plan_.coverage() >= Coverage::fine && !progress_.is_first() && statistics.cost + doubt < least_cost_of_best_)
     progress_.begin_stage(pace());
   progress_.observe(residual);
-  if (progress_.has_jumped() || (!plan_.is_first_order() && !std::isfinite(residual))) {
+  if (progress_.has_jumped() || has_overshot(statistics) || (!plan_.is_first_order() && !std::isfinite(residual))) {
     go_back();
     return false;
   }
@@ -78,7 +78,9 @@ bool Trainer::review(const BatchStatistics& statistics) {
                        stage_->ansatz().network(0).hidden_parameters() > 0;
   const bool goes_on = health.has_more_to_gain && pace() == ProgressMonitor::Pace::newton &&
                        stage_->ansatz().network(0).hidden_parameters() == 0;
-  const bool plateau = progress_.has_plateaued(goes_on ? 0 : health.loss_ratio, patient) ||
+  // Outposts and tails make each batch unlike the last, so steps go on fitting theirs. Mere digits are not worth that.
+  const bool scatters = plan_.stretch() && growth_.is_within_tolerance(excess) && progress_.has_idled();
+  const bool plateau = scatters || progress_.has_plateaued(goes_on ? 0 : health.loss_ratio, patient) ||
                        (!plan_.is_first_order() && stage_steps_ > most_stage_steps);
   if (!settled && !plateau) return true;
   reading_->is_at_rest = true;
@@ -129,6 +131,13 @@ bool Trainer::has_run_away(const BatchStatistics& statistics) const {
   constexpr double far_worse = 10;  // Than the Gaussian start.
   return plan_.gaussian() && sampler_.may_switch && !settings_.steps && progress_.is_first() &&
          relative(statistics.face_defect) > far_worse;
+}
+
+bool Trainer::has_overshot(const BatchStatistics& statistics) const {
+  constexpr double far_dearer = 3;  // In residuals of the best step, which bound what its cost was off by.
+  return plan_.gaussian() && !progress_.is_first() &&
+         sampler_.should_adapt(stage_->source(), statistics.effective_share, false) &&
+         (statistics.face_defect > 0 || statistics.cost > least_cost_of_best_ + far_dearer * progress_.best());
 }
 
 void Trainer::start_again() {

@@ -140,6 +140,15 @@ TEST(Scales, FollowTheUnits) {
   EXPECT_TRUE(measure_scales(model_of({"problem.sigma=0.01", "problem.drift=1"})).has_small_noise());
 }
 
+TEST(Structure, SitesDifferByTheirWallsButNotByAGuessedInterval) {
+  const auto is_exchangeable = [](const Words& keys) {
+    return analyse_structure(model_of(Words{"problem.dimension=3"} + keys)).exchangeable;
+  };
+  EXPECT_FALSE(is_exchangeable({"problem.domain=box", "problem.bounds=[[0, 1], [-1, 1], [0, 1]]"}));
+  EXPECT_FALSE(is_exchangeable({R"(problem.domain=["torus", "box", "box"])", "problem.period=2"}));
+  EXPECT_TRUE(is_exchangeable({"problem.domain=space", "problem.potential=(sum(i, x[i]^2) - 4)^2"}));
+}
+
 TEST(Structure, ATermOnASmallRegionSetsItsSiteApart) {
   const std::string alike = "problem.potential=sum(i, cos(2*pi*x[i]))";
   EXPECT_TRUE(analyse_structure(model_of({"problem.dimension=6", alike})).exchangeable);

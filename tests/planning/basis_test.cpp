@@ -149,6 +149,29 @@ TEST(Products, JoinOnlyAxesThatInteract) {
   EXPECT_GT(pairs, 0);
 }
 
+TEST(Products, EveryLevelHasMoreThanTheLast) {
+  for (const Index d : {3, 4, 6}) {
+    const Problem problem(document_with(
+        {fmt::format("problem.dimension={}", d), "problem.domain=box", "problem.potential=sum(i, i*x[i]*x[i+1])"}));
+    const Plan plan(problem);
+    Dictionary dictionary(plan, plan.model(), {});
+    std::size_t terms = 0;
+    for (Index level = 0; level < 4; ++level) {
+      const std::size_t before = std::exchange(terms, dictionary.design(Dictionary::Role::value, level).labels.size());
+      EXPECT_GT(terms, before) << d << " dimensions, level " << level;
+    }
+  }
+}
+
+TEST(Products, OfSeveralCoordinatesInTheWholeSpaceStayBounded) {
+  Graph graph;
+  const Expr x = graph.variable(Symbol::x);
+  for (Index order = 1; order < 12; ++order) {
+    const HostFunction function({bounded_function({Axis::Kind::space, 1, 3}, x, order, false)}, {x});
+    EXPECT_THAT(function(std::vector{-1e9, -30.0, 2.1, 7.0, 1e9}), Each(DoubleNear(0, 1.0001))) << order;
+  }
+}
+
 std::vector<FourierMode> modes_of(const SeriesDesign& series) {
   std::vector<FourierMode> modes(series.waves());
   for (Index mode = 0; mode < series.waves(); ++mode) {

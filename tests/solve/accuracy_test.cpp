@@ -97,6 +97,29 @@ TEST_F(Solve, NoFalseWellGrowsOppositeANarrowOne) {
   }
 }
 
+TEST_F(Solve, AFirstStepDoesNotThrowTheCrowdFarOut) {
+  const Answer answer = known_answer("sombrero");
+  for (Index seed = 1; seed < 6; ++seed) {
+    const Words solve = Words{"solve", answer.file, "--overwrite"} + with({"solver.seed=" + std::to_string(seed)});
+    const RunResult result = result_of(solve, "run");
+    expect_answer(result, answer, 1e-3);
+    EXPECT_LT(result.steps, 50);
+  }
+}
+
+// The flat density meets both equations wherever the drift is smooth, with λ = 1.
+TEST_F(Solve, AKinkInTheDensityThatNoPointSeesIsNotCalledConverged) {
+  const Words jump =
+      with({"problem.potential=0", "problem.coupling=m", "problem.drift=if(i == 1, sign(sin(2*pi*x[1])), 0)"});
+  const RunResult line = result_of(Words{"solve", problem("test3")} + jump, "line");
+  EXPECT_EQ(line.status, Status::converged);
+  EXPECT_GT(line.lambda, 1.05);
+  const RunResult plane =
+      result_of(Words{"solve", problem("test3")} + jump + with({"problem.dimension=2"}), "plane", 1, 3);
+  EXPECT_THAT(plane.reason, HasSubstr("kink"));
+  EXPECT_NEAR(plane.lambda, line.lambda, plane.lambda_error);
+}
+
 TEST_F(Solve, LatticesThatHaveLambdaAreNotGivenUpForLogZ) {
   const Answer answer = known_answer("quartic");
   const RunResult result = result_of({"solve", answer.file}, "run");
