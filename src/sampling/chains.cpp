@@ -38,10 +38,9 @@ Chains::State state_from(const CollocationBatch& batch, const NetworkEvaluation&
   return state;
 }
 
-/// Between adjacent rows of two tables, or of one.
-void copy_rows(const BatchTable& to, Expr first, const BatchTable& from, const Exprs& rows, Index columns) {
-  to.device().for_each({length(rows), columns},
-                       Copy<double, double>{to[first], from[rows[0]], to.stride(), from.stride()});
+/// The shape gives the number of adjacent rows, from `first` on into those from `target` on.
+void copy_rows(Shape shape, const BatchTable& to, Expr target, const BatchTable& from, Expr first) {
+  to.device().for_each(shape, Copy<double, double>{to[target], from[first], to.stride(), from.stride()});
 }
 
 }  // namespace
@@ -131,12 +130,13 @@ void Chains::offer() {
 
 void Chains::adopt() {
   const BatchTable& table = batch_.table;
-  copy_rows(table, position_[0], table, table.x(), batch_.columns());
-  copy_rows(table, state_.log_density, table, offered_.flattened(), batch_.columns());
+  const Index d = length(position_);
+  copy_rows({d, batch_.columns()}, table, position_[0], table, table.x()[0]);
+  copy_rows({State::numbers + d, batch_.columns()}, table, state_.log_density, table, offered_.log_density);
 }
 
 void Chains::revisit() {
-  copy_rows(batch_.table, batch_.table.x()[0], batch_.table, position_, batch_.columns());
+  copy_rows({length(position_), batch_.columns()}, batch_.table, batch_.table.x()[0], batch_.table, position_[0]);
   offer();
 }
 
@@ -192,8 +192,8 @@ void Chains::retarget() {
 
 void Chains::copy_to(CollocationBatch& other) const {
   emit_->run(batch_.columns());
-  copy_rows(other.table, other.table.x()[0], batch_.table, position_, batch_.columns());
-  copy_rows(other.table, other.log_proposal, batch_.table, {batch_.log_proposal}, batch_.columns());
+  copy_rows({length(position_), batch_.columns()}, other.table, other.table.x()[0], batch_.table, position_[0]);
+  copy_rows({1, batch_.columns()}, other.table, other.log_proposal, batch_.table, batch_.log_proposal);
 }
 
 std::vector<double> Chains::points(Index most) const {

@@ -19,10 +19,15 @@ CASES = {
     "test7": ("test7",),
     "chain": ("chain",),
     "rotors": ("rotors", "solver.tolerance=3e-4"),
+    "default-rotors": ("rotors",),
 }
 # Chance decides how long the estimate of `rotors` runs, and whether training goes on after it. So each case runs with
 # several seeds, and only pairs of runs that took the same steps are compared.
 SEEDS = range(15)
+# Other work on the host only ever adds time, and most to two ranks that wait for each other. So a time on the clock is
+# the least of some runs, on fewer seeds.
+TIMED_SEEDS = range(3)
+REPEATS = 7
 
 # What the projection assumes of a network: the time of one hop of a collective, and a rank's share of the bandwidth.
 HOP_SECONDS = 2e-6
@@ -64,10 +69,16 @@ def profile(build: Path, case: str, ranks: int, seed: int) -> Record:
     return {name: max(rank[name] for rank in each) for name in each[0]} | {"result": result}
 
 
-def like_pairs(build: Path, case: str, ranks: int) -> list[tuple[Record, Record]]:
+def like_pairs(build: Path, case: str, ranks: int, seeds: range, repeats: int = 1) -> list[tuple[Record, Record]]:
     """Runs on one rank and on several, of the seeds with which both took the same number of steps."""
-    seeds = SEEDS[:1] if any(key.startswith("solver.steps=") for key in CASES[case]) else SEEDS
-    pairs = [(profile(build, case, 1, seed), profile(build, case, ranks, seed)) for seed in seeds]
+
+    def fastest(seed: int) -> tuple[Record, Record]:
+        rounds = [(profile(build, case, 1, seed), profile(build, case, ranks, seed)) for _ in range(repeats)]
+        alone, shared = (min(runs, key=lambda run: run["result"]["seconds"]) for runs in zip(*rounds, strict=True))
+        return alone, shared
+
+    has_fixed_steps = any(key.startswith("solver.steps=") for key in CASES[case])
+    pairs = [fastest(seed) for seed in (seeds[:1] if has_fixed_steps else seeds)]
     alike = [(alone, shared) for alone, shared in pairs if alone["result"]["steps"] == shared["result"]["steps"]]
     if not alike:
         raise SystemExit(f"{case} took other steps on {ranks} ranks than on one, with every seed")
@@ -86,7 +97,7 @@ def report_ranks(build: Path, cases: list[str], ranks: int) -> None:
     header = ["case", "one rank", f"busiest of {ranks}", "efficiency", "collectives", "within ScaLAPACK", "change in λ"]
     print_header(*header, "projected, 64", "projected, 1,024")
     for case in cases:
-        pairs = sorted(like_pairs(build, case, ranks), key=lambda pair: pair[0]["seconds"] / pair[1]["seconds"])
+        pairs = sorted(like_pairs(build, case, ranks, SEEDS), key=lambda pair: pair[0]["seconds"] / pair[1]["seconds"])
         alone, shared = pairs[len(pairs) // 2]
         print_row(
             case,
@@ -103,7 +114,8 @@ def report_ranks(build: Path, cases: list[str], ranks: int) -> None:
 def report_two_ranks(build: Path, cases: list[str]) -> None:
     print_header("case", "one rank", "two", "median ratio", "least", "greatest")
     for case in cases:
-        pairs = [[run["result"]["seconds"] for run in pair] for pair in like_pairs(build, case, 2)]
+        alike = like_pairs(build, case, 2, TIMED_SEEDS, REPEATS)
+        pairs = [[run["result"]["seconds"] for run in pair] for pair in alike]
         ratios = [one / two for one, two in pairs]
         print_row(
             case,
@@ -168,7 +180,7 @@ def main() -> None:
     if arguments.measure == "ranks":
         report_ranks(arguments.build.resolve(), arguments.case or ["gauss-newton", "rotors"], arguments.ranks)
     elif arguments.measure == "two-ranks":
-        report_two_ranks(arguments.build.resolve(), arguments.case or ["test7", "chain", "rotors"])
+        report_two_ranks(arguments.build.resolve(), arguments.case or ["test7", "chain", "default-rotors"])
     else:
         report_gpu(arguments.build.resolve(), arguments.case or ["test7", "chain", "rotors"], arguments.kernels)
 
