@@ -23,6 +23,8 @@ struct ModelData {
   Expr kernel;     ///< k(x, z).
   Exprs moments;   ///< φ_j(x).
   std::vector<std::string> moment_names;
+  /// Whether some formula is not periodic round the torus, and so may break at its seam.
+  bool has_seam = false;
 };
 
 /// H = K(x, m, s, y) − (∇b̃ + B)·y + V + f(x, m, s) + ∫ k ν.

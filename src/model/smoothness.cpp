@@ -118,9 +118,8 @@ bool has_jumps_in_flux(const Model& original, const Scales& scales) {
   const Probe probe(model);
   Exprs velocity = model.dynamics.velocity();
   for (Expr& component : velocity) component = model.in_log_density(component);
-  const bool is_seamless = probe.is_periodic(velocity) && probe.is_periodic(model.dynamics.diffusion);
   const auto jumps = [&](Expr field, Index variable, const Axis& range) {
-    if (is_seamless && is_smooth(field, model)) return false;
+    if (!model.has_seam && is_smooth(field, model)) return false;
     for (Index which = 0; which < lines; ++which) {
       if (jumps_along(probe.along_axis({field}, variable, probe.state(which)), range)) return true;
     }

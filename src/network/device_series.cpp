@@ -2,9 +2,7 @@
 
 #include <algorithm>
 #include <cmath>
-#include <map>
-#include <numeric>
-#include <tuple>
+#include <utility>
 
 #include "device/partial_sums.hpp"
 
@@ -39,33 +37,37 @@ DeviceSeries::DeviceSeries(Device& device, const SeriesDesign& series, const Dom
       multiples_(device),
       parts_(device) {
   for (Index lane = 0; lane < device.lanes(); ++lane) phasors_.emplace_back(device);
-  const auto harmonic = [&](Index i) {
-    return std::tuple{series.coordinates[i], std::abs(series.multiples[i]), series.multiples[i]};
+  const auto is_lower = [](Index a, Index b) { return std::pair{std::abs(a), a} < std::pair{std::abs(b), b}; };
+  std::vector<std::vector<Index>> harmonics(domain.dimension());
+  const auto place_of = [&](Index i) {
+    std::vector<Index>& own = harmonics[series.coordinates[i]];
+    const auto place = std::lower_bound(own.begin(), own.end(), series.multiples[i], is_lower) - own.begin();
+    if (place == length(own) || own[place] != series.multiples[i]) own.insert(own.begin() + place, series.multiples[i]);
+    return place;
   };
-  std::map<std::tuple<Index, Index, Index>, Index> numbers;
-  for (Index i = 0; i < length(series.coordinates); ++i) numbers.try_emplace(harmonic(i));
+  for (Index i = 0; i < length(series.coordinates); ++i) place_of(i);
 
-  std::vector<Index> axis_starts(domain.dimension() + 1, 0);
-  std::vector<double> wavenumbers(domain.dimension());
+  std::vector<Index> axis_starts{0};
+  std::vector<double> wavenumbers;
   std::vector<Index> orders;
   std::vector<Index> coordinates;
   std::vector<double> multiples;
-  for (auto& [key, number] : numbers) {
-    const auto [axis, size, order] = key;
-    number = length(orders);
-    ++axis_starts[axis + 1];
-    wavenumbers[axis] = domain[axis].wavenumber();
-    orders.push_back(order);
-    coordinates.push_back(axis);
-    multiples.push_back(static_cast<double>(order) * wavenumbers[axis]);
+  for (Index axis = 0; axis < domain.dimension(); ++axis) {
+    wavenumbers.push_back(domain[axis].wavenumber());
+    for (const Index order : harmonics[axis]) {
+      orders.push_back(order);
+      coordinates.push_back(axis);
+      multiples.push_back(static_cast<double>(order) * wavenumbers[axis]);
+    }
+    axis_starts.push_back(length(orders));
   }
-  std::partial_sum(axis_starts.begin(), axis_starts.end(), axis_starts.begin());
 
   std::vector<Index> factors;
   std::vector<double> squared_norms(waves_, 0);
   for (Index wave = 0; wave < waves_; ++wave) {
     for (Index i = series.wave_starts[wave]; i < series.wave_starts[wave + 1]; ++i)
-      squared_norms[wave] += std::pow(multiples[factors.emplace_back(numbers.at(harmonic(i)))], 2);
+      squared_norms[wave] +=
+          std::pow(multiples[factors.emplace_back(axis_starts[series.coordinates[i]] + place_of(i))], 2);
   }
   factors_.assign(factors);
   axis_starts_.assign(axis_starts);

@@ -89,13 +89,11 @@ void Dictionary::add_axis_splines(const Features& features, const std::optional<
     if (const std::vector<Index> axes = indices_in(g, Symbol::x); axes.size() == 1) switches[axes[0]].push_back(g);
   }
   const Probe probe(model_);
-  Exprs data = model_.fields();
-  for (Expr& field : data) field = model_.in_log_density(field);
-  const bool seamless = probe.is_periodic(data);
+  const bool seamless = !model_.has_seam;
   for (Index j = 0; !seamless && j < d; ++j) switches[j];
   const std::map<Index, Exprs> with_features = switches;
   for (Index j = 0; fine && j < d; ++j) switches[j];
-  data = model_.fields();
+  Exprs data = model_.fields();
   std::erase_if(data, [](Expr field) { return !uses(field, Symbol::x); });
   std::erase(data, model_.kernel);
 

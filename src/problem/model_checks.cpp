@@ -45,6 +45,7 @@ void check_fields(const Document& document, Model& model, std::vector<std::strin
              : " is not periodic round the torus; its values on [0, period) are used"));
     return false;
   };
+  const std::size_t earlier_warnings = warnings.size();
   for (Index j = 0; j < length(copy.moments); ++j) check("problem.moments." + copy.moment_names[j], {copy.moments[j]});
   check("problem.potential", {copy.potential});
   check("problem.coupling", {copy.coupling});
@@ -52,8 +53,10 @@ void check_fields(const Document& document, Model& model, std::vector<std::strin
   check("problem.hamiltonian", {copy.dynamics.kinetic});
   check("problem.sigma", copy.dynamics.diffusion);
   check("problem.drift", copy.dynamics.drift);
+  model.has_seam = warnings.size() > earlier_warnings;
   if (!check("problem.drift_potential", {copy.dynamics.drift_potential})) {
     // exp(b̃/κ) is then no density on the torus.
+    model.has_seam = model.has_seam || !probe.is_periodic(gradient(copy.dynamics.drift_potential, copy.x()));
     model.dynamics.drift = model.dynamics.total_drift();
     model.dynamics.drift_potential = model.graph().constant(0);
   }

@@ -13,6 +13,13 @@ using ::testing::Each;
 
 Model model_of(const Words& assignments) { return Problem(document_with(assignments)).model.copy(); }
 
+TEST(Model, HasASeamOnlyWhereWhatActsIsNotPeriodic) {
+  EXPECT_FALSE(model_of({"problem.potential=cos(2*pi*x)", "problem.drift_potential=2*x", "exact.p=x"}).has_seam);
+  EXPECT_TRUE(model_of({"problem.drift_potential=x^2"}).has_seam);
+  EXPECT_TRUE(model_of({"problem.coupling=x*m"}).has_seam);
+  EXPECT_FALSE(model_of({"problem.domain=box", "problem.potential=x"}).has_seam);
+}
+
 TEST(Features, SumsOfWavesHaveNone) {
   const Model model = model_of({"problem.potential=sin(2*pi*x)^2 + cos(4*pi*x)", "problem.coupling=abs(log(m))"});
   const Features features = find_features(model);
