@@ -26,7 +26,7 @@ class ResidualEffects {
     const BatchStatistics& mean = result_.mean;
     const double rounding = plan_.settings().precision == Precision::float32 ? 3e-7 : 1e-13;
     result_.other_error = mean.kernel_tail + mean.face_defect + rounding * plan_.size_of(mean.lambda);
-    // Nothing measures what that does, but it moves λ by no more than the costs differ.
+    // Nothing measures what that does, so the whole spread of the costs stands in.
     if (plan_.misses_kink()) result_.other_error += plan_.scales().energy;
     result_.second_order_error = most_excess();
     result_.first_order_error =

@@ -18,6 +18,9 @@ bool vanishes_on_a_surface(Expr u, const Model& model) {
   constexpr Index zooms = 7;      // Each narrows the line 32-fold, about its least node.
   constexpr double zero = 1e-10;  // Of the largest value on the line.
   if (!u.bounds().holds_zero()) return false;
+  for (const Symbol other : {Symbol::costate, Symbol::m, Symbol::q, Symbol::moment}) {
+    if (uses(u, other)) return true;  // It may.
+  }
   const std::vector<Index> axes = indices_in(u, Symbol::x);
   Exprs inputs;
   for (const Index j : axes) inputs.push_back(model.x()[j]);
@@ -25,8 +28,8 @@ bool vanishes_on_a_surface(Expr u, const Model& model) {
   HostRandom random(13);
   for (Index line = 0; line < lines && !axes.empty(); ++line) {
     const Index along = random.below(length(axes));
-    std::vector<double> point;
-    for (const Index j : axes) point.push_back(model.domain[j].from_unit(random.uniform()));
+    std::vector<double> point(axes.size());
+    for (Index k = 0; k < length(axes); ++k) point[k] = model.domain[axes[k]].from_unit(random.uniform());
     double middle = model.domain[axes[along]].middle();
     double step = model.domain[axes[along]].length() / (nodes - 1);
     double largest = 0;
@@ -50,9 +53,10 @@ bool vanishes_on_a_surface(Expr u, const Model& model) {
 /// A jump shows as a second difference that does not shrink with the step.
 bool jumps_along(const HostFunction& line, const Axis& axis) {
   constexpr Index nodes = 513;
-  constexpr Index zooms = 4;                                                 // Each narrows the line 128-fold.
-  constexpr double least = 1e-5;                                             // Of the largest value.
-  double middle = axis.is_periodic() ? axis.from_unit(0.6) : axis.middle();  // The seam then lies within.
+  constexpr Index zooms = 4;      // Each narrows the line 128-fold.
+  constexpr double least = 1e-5;  // Of the largest value.
+  // Off the middle of a torus, so that its seam lies within the line.
+  double middle = axis.is_periodic() ? axis.from_unit(0.6) : axis.middle();
   double step = axis.length() / (nodes - 1);
   double largest = 0;
   double bend = 0;
@@ -119,6 +123,8 @@ bool has_jumps_in_flux(const Model& original, const Scales& scales) {
   Exprs velocity = model.dynamics.velocity();
   for (Expr& component : velocity) component = model.in_log_density(component);
   const auto jumps = [&](Expr field, Index variable, const Axis& range) {
+    const std::vector<NodeId> parts = model.graph().reachable({&field, 1});
+    if (!std::binary_search(parts.begin(), parts.end(), probe.variables()[variable].id)) return false;
     if (!model.has_seam && is_smooth(field, model)) return false;
     for (Index which = 0; which < lines; ++which) {
       if (jumps_along(probe.along_axis({field}, variable, probe.state(which)), range)) return true;

@@ -49,8 +49,9 @@ bool Trainer::review(const BatchStatistics& statistics) {
   const double doubt = forecast_error(plan_, statistics);
   if (plan_.coverage() >= Coverage::fine && !progress_.is_first() && statistics.cost + doubt < least_cost_of_best_)
     progress_.begin_stage(pace());
+  const bool overshot = has_overshot(statistics);
   progress_.observe(residual);
-  if (progress_.has_jumped() || has_overshot(statistics) || (!plan_.is_first_order() && !std::isfinite(residual))) {
+  if (progress_.has_jumped() || overshot || (!plan_.is_first_order() && !std::isfinite(residual))) {
     go_back();
     return false;
   }
@@ -135,7 +136,8 @@ bool Trainer::has_run_away(const BatchStatistics& statistics) const {
 
 bool Trainer::has_overshot(const BatchStatistics& statistics) const {
   constexpr double far_dearer = 3;  // In residuals of the best step, which bound what its cost was off by.
-  return plan_.gaussian() && !progress_.is_first() &&
+  // There is no best reading at the start, or just after going back.
+  return plan_.gaussian() && std::isfinite(progress_.best()) &&
          sampler_.should_adapt(stage_->source(), statistics.effective_share, false) &&
          (statistics.face_defect > 0 || statistics.cost > least_cost_of_best_ + far_dearer * progress_.best());
 }

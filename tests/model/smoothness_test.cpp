@@ -55,8 +55,9 @@ TEST(Smoothness, TheFluxJumpsOnlyAcrossItsOwnDirection) {
   for (const char* key :
        {"drift=sign(sin(2*pi*x[i+1]))", "drift=abs(sin(2*pi*x[i]))", "drift=x[i]*(1 - x[i])",
         "drift=if(sin(2*pi*x[i]) < 0, 0, sin(2*pi*x[i]))", "drift=tanh(300*sin(2*pi*x[i]))", "drift=max(1 - m/2, 0)",
-        "hamiltonian=-q^1.5", "hamiltonian=-q^0.75", "hamiltonian=if(q < 1, -q/2, 0.5 - sqrt(q))",
-        "sigma=1 + 0.5*sin(2*pi*x[i])", "potential=sign(sin(2*pi*x[1]))"})
+        "drift=1/(2 + m*(1 + sin(2*pi*x[i] + m)^3))", "drift=sqrt(m*sin(2*pi*x[1])^2 + m^2)", "hamiltonian=-q^1.5",
+        "hamiltonian=-q^0.75", "hamiltonian=if(q < 1, -q/2, 0.5 - sqrt(q))", "sigma=1 + 0.5*sin(2*pi*x[i])",
+        "potential=sign(sin(2*pi*x[1]))"})
     EXPECT_FALSE(flux_jumps_with(key)) << key;
 }
 

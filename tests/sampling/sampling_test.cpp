@@ -49,6 +49,22 @@ TEST_F(Sampling, AnnealingFindsTheNormaliserAndChainsTheMean) {
   EXPECT_NEAR(found.value, std::cyl_bessel_i(1, 2) / std::cyl_bessel_i(0, 2), 4 * found.error);
 }
 
+// At a kink of w the mean of Δw + F·∇w is not 0, so that may not serve as a control variate.
+TEST(Annealing, FindsTheNormaliserOfADensityWithKinks) {
+  constexpr Index d = 8;
+  const Problem problem(document_with({"problem.dimension=8", "problem.drift_potential=-sum(i, abs(sin(pi*x[i])))"}));
+  const Plan plan(problem);
+  CpuDevice device(Ranks(), 1);
+  Ansatz ansatz(device, Discretisation(plan).design(), Precision::float64);
+  ansatz.assign(std::vector<double>(ansatz.parameter_count(), 0));
+  double mass = 0;
+  for (const auto& [x, weight] : gauss_legendre(30)) mass += weight * std::exp(-2 * std::sin(std::numbers::pi * x));
+  const Estimate log_z = ThermodynamicIntegration(problem.model, ansatz, plan.control_modes())
+                             .run({64, 8, 30, 40}, random_key(0, Stream::estimate_chains, 0), [] {});
+  EXPECT_LT(log_z.error, 0.02);
+  EXPECT_NEAR(log_z.value, d * std::log(mass), 4 * log_z.error);
+}
+
 TEST(Statistics, TheErrorOfASeriesAllowsForAutocorrelation) {
   HostRandom random(1);
   std::vector<double> series{0};
