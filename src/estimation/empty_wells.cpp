@@ -148,7 +148,7 @@ double error_from_empty_wells(const Subject& subject, ResidualEvaluator& evaluat
   std::map<Index, double> of_class;
   double total = 0;
   for (Index j = 0; j < d; ++j) {
-    const Index kind = structure.has_symmetric_solution() ? structure.site_class[j] : j;
+    const Index kind = structure.tied_class(j);
     if (!of_class.contains(kind) && static_cast<double>(of_class.size()) * each < affordable)
       of_class[kind] = deficit({j}, {{{}}, {nodes_on_a_line}});
     total += of_class.contains(kind) ? of_class[kind] : 0;

@@ -28,6 +28,8 @@ struct Structure {
 
   /// A solution shares the model's symmetries where it is unique. Otherwise it may break them, and nothing is tied.
   bool has_symmetric_solution() const { return interaction.feedback == 0; }
+  /// The same for sites that the solution treats alike.
+  Index tied_class(Index site) const { return has_symmetric_solution() ? site_class[site] : site; }
   /// Whether log ν is a sum over the axes.
   bool is_additive() const { return all_steps().empty() && !interaction.mixes_coordinates && !has_joint_features(); }
   std::set<Index> all_steps() const;

@@ -36,15 +36,14 @@ Dictionary::Dictionary(const Plan& plan, const Model& model, const std::optional
   if (is_sampled_space()) {
     const Values points = typical_points(sample_size);
     const Structure& structure = plan.structure();
-    const auto class_of = [&](Index j) { return structure.has_symmetric_solution() ? structure.site_class[j] : j; };
     std::map<Index, Values> along;
-    for (Index i = 0; i < length(points); ++i) along[class_of(i % model.dimension)].push_back(points[i]);
+    for (Index i = 0; i < length(points); ++i) along[structure.tied_class(i % model.dimension)].push_back(points[i]);
     std::map<Index, std::pair<double, double>> ranges;
     for (const auto& [kind, values] : along) ranges[kind] = sampled_range(values);
     std::vector<Axis> axes = model.domain.axes();
     for (Index j = 0; j < model.dimension; ++j) {
       if (axes[j].kind == Axis::Kind::space)
-        axes[j] = {Axis::Kind::space, ranges[class_of(j)].first, ranges[class_of(j)].second};
+        axes[j] = {Axis::Kind::space, ranges[structure.tied_class(j)].first, ranges[structure.tied_class(j)].second};
     }
     polynomial_domain_ = Domain(axes);
   }

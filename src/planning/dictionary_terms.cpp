@@ -203,7 +203,7 @@ void Dictionary::add_pooled_terms(TermList& list, Index k, Role role, Index leve
   const Index count = std::min(4 + level / 2 * 2, most_site_functions);
   std::map<Index, std::vector<Exprs>> by_class;
   for (Index j = 0; j < model_.dimension; ++j) {
-    std::vector<Exprs>& sums = by_class[structure.has_symmetric_solution() ? structure.site_class[j] : j];
+    std::vector<Exprs>& sums = by_class[structure.tied_class(j)];
     sums.resize(count);
     const Exprs functions = site_functions(j, role, count);
     for (Index n = 0; n < count; ++n) sums[n].push_back(functions[n]);

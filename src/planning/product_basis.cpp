@@ -65,10 +65,6 @@ Pairs interacting_pairs(const Domain& domain, const Structure& structure) {
   return pairs;
 }
 
-Index site_of(const Structure& structure, Index j) {
-  return structure.has_symmetric_solution() ? structure.site_class[j] : j;
-}
-
 /// The ends of a pair, so that the second is the short way round the ring from the first.
 std::pair<Index, Index> in_key_order(const Structure& structure, std::pair<Index, Index> pair) {
   const auto [i, j] = pair;
@@ -78,8 +74,8 @@ std::pair<Index, Index> in_key_order(const Structure& structure, std::pair<Index
 BasisProduct pair_product(const Structure& structure, Index i, Index m, Index j, Index n) {
   const Index d = structure.dimension;
   const bool tied = structure.has_symmetric_solution();
-  const Index first = site_of(structure, i);
-  const Index second = site_of(structure, j);
+  const Index first = structure.tied_class(i);
+  const Index second = structure.tied_class(j);
   const bool alike = tied && (structure.exchangeable || (2 * wrap(j - i, d) == d && first == second));
   return {{{i, m}, {j, n}},
           {first, alike ? std::min(m, n) : m, second, alike ? std::max(m, n) : n,
@@ -91,7 +87,7 @@ std::vector<BasisProduct> sparse_products(const Domain& domain, const Structure&
   std::vector<BasisProduct> products;
   for (Index j = 0; j < domain.dimension(); ++j) {
     for (Index n = 1; roughness(domain[j], n) <= radius; ++n)
-      products.push_back({{{j, n}}, {site_of(structure, j), n}});
+      products.push_back({{{j, n}}, {structure.tied_class(j), n}});
   }
   for (const auto& pair : interacting_pairs(domain, structure)) {
     const auto [i, j] = in_key_order(structure, pair);

@@ -70,8 +70,8 @@ class Trainer {
   HostRandom random_for(Index purpose) const;
   ProgressMonitor::Pace pace() const;
   void begin_stage();
-  /// With the same functions, or larger ones that hold them.
   std::unique_ptr<TrainingStage> next_stage(AnsatzDesign design) const;
+  /// With the same functions, or larger ones that hold them.
   void replace_stage(std::unique_ptr<TrainingStage> next);
   void start_flat();
   /// Where the fields have been trained, and so λ means something, it also fills wells. On a line it acts only there.
