@@ -4,6 +4,18 @@
 #include "kernels/array_kernels.hpp"
 
 namespace ergomf {
+namespace {
+
+std::vector<double> by_sample(const std::vector<double>& by_row, Index rows) {
+  const Index samples = length(by_row) / rows;
+  std::vector<double> values(by_row.size());
+  for (Index sample = 0; sample < samples; ++sample) {
+    for (Index row = 0; row < rows; ++row) values[sample * rows + row] = by_row[row * samples + sample];
+  }
+  return values;
+}
+
+}  // namespace
 
 CollocationBatch::CollocationBatch(const Model& original, Ansatz& networks)
     : model(original.copy()),
@@ -73,11 +85,12 @@ std::vector<double> CollocationBatch::gather(const Exprs& rows) const {
   return all;
 }
 
+std::vector<double> CollocationBatch::own_points() const {
+  return by_sample(table.download(table.x(), columns()), model.dimension);
+}
+
 std::vector<double> CollocationBatch::gather_points(const Exprs& rows) const {
-  const std::vector<double> by_row = gather(rows);
-  std::vector<double> points(by_row.size());
-  for (Index i = 0; i < length(points); ++i) points[i] = by_row[i % length(rows) * global_count_ + i / length(rows)];
-  return points;
+  return by_sample(gather(rows), length(rows));
 }
 
 std::vector<double> CollocationBatch::gather_points(const Exprs& rows, std::span<const Index> samples) const {

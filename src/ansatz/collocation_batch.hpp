@@ -68,6 +68,8 @@ class CollocationBatch {
   void scatter(Expr row, std::span<const double> values);
   /// All ranks' columns of adjacent rows, in global order, as a host array of rows × samples.
   std::vector<double> gather(const Exprs& rows) const;
+  /// This rank's points, one after another.
+  std::vector<double> own_points() const;
   /// All ranks' points, one after another, from the rows of their coordinates.
   std::vector<double> gather_points(const Exprs& rows) const;
   /// Those of a few samples, without fetching the rest from the device.

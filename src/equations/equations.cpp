@@ -79,7 +79,7 @@ Expr divergence_of_flux(const CollocationBatch& batch, const EquationJets& jets,
 
   Exprs weighted = nu.slopes;
   Exprs kappa_slopes;
-  for (Index i = 0; i < model.dimension; ++i) kappa_slopes.push_back(derivative(dynamics.diffusion[i], model.x()[i]));
+  for (Index i = 0; i < model.dimension; ++i) kappa_slopes.push_back(derivative(dynamics.diffusion[i], model.x(i)));
   for (Index i = 0; i < length(weighted); ++i)
     weighted[i] = dynamics.diffusion[dynamics.has_uniform_diffusion() ? 0 : i] * weighted[i];
   const Expr linear =
@@ -138,7 +138,7 @@ Exprs flux_over_density(const CollocationBatch& batch, const Field& p, const Fie
   Exprs flux = AtSample(model, p, w, population)(restated(model, population.variable, model.dynamics.velocity()));
   for (Index i = 0; i < model.dimension; ++i) {
     const Expr kappa = model.dynamics.diffusion[i];
-    flux[i] = kappa * w.slopes[i] + derivative(kappa, model.x()[i]) - flux[i];
+    flux[i] = kappa * w.slopes[i] + derivative(kappa, model.x(i)) - flux[i];
   }
   return flux;
 }

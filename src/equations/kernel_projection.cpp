@@ -161,7 +161,7 @@ std::optional<SeparableKernel> project_kernel(const Model& original, Index modes
   const std::vector<Index> axes = indices_in(k, Symbol::x);
   if (axes.size() != 1 || indices_in(k, Symbol::z) != axes) return std::nullopt;
   const Axis& axis = model.domain[axes[0]];
-  const Expr x = model.x()[axes[0]];
+  const Expr x = model.x(axes[0]);
   const Exprs basis = orthonormal_modes(axis, x, modes);
   const ProductRule rule(axis, modes);
   const Values nodes = rule.nodes();

@@ -45,6 +45,7 @@ class ResidualEvaluator {
                     const Weighting& weighting);
 
   CollocationBatch& batch() { return batch_; }
+  const CollocationBatch& batch() const { return batch_; }
   bool knows_p() const { return knows_p_; }
   bool knows_nu() const { return knows_nu_; }
 

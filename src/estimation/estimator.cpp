@@ -127,7 +127,7 @@ class ResidualEffects {
     const double least = least_lengthening * static_cast<double>(usual.moves);
     if (affordable < least) return;
 
-    RelaxationEffort effort{subject_.chains(chains), 0};
+    RelaxationEffort effort{.chains = subject_.chains(chains), .moves = 0, .best_step = first.best_step};
     const double most = affordable * static_cast<double>(chains) / static_cast<double>(effort.chains);
     Relaxation coarse;
     Relaxation fine;

@@ -8,7 +8,8 @@
 namespace ergomf {
 namespace {
 
-constexpr Index tuning_moves = 32;
+/// They tune the step, and part the chains that start together.
+constexpr Index first_moves = 32;
 /// In autocorrelation times. The autocovariance has then fallen by e⁻³, and by e⁻⁶ at twice that.
 constexpr double memory = 1.5;
 
@@ -25,7 +26,7 @@ RelaxationEffort RelaxationEffort::least(Index dimension, Index chains) {
   return {chains, 2 * ThermodynamicIntegration::settling_moves(dimension)};
 }
 
-double RelaxationEffort::points() const { return static_cast<double>(chains * (tuning_moves + 2 * moves)); }
+double RelaxationEffort::points() const { return static_cast<double>(chains * (first_moves + 2 * moves)); }
 
 Estimate excess_of_cost(const Relaxation& coarse, const Relaxation& fine) {
   // The step's effect is of first or of second order, so a third or all of the change is yet to come.
@@ -41,32 +42,38 @@ Estimate excess_of_cost(const Relaxation& coarse, const Relaxation& fine) {
 Relaxation measure_relaxation(const Subject& subject, ResidualEvaluator& evaluator, const std::vector<double>& starts,
                               const RelaxationEffort& effort, RandomKey key, Poll poll) {
   const Model& model = subject.model;
-  const auto [count, moves, share_of_step] = effort;
+  const auto [count, moves, share_of_step, known_step] = effort;
   Chains chains(model, subject.ansatz, false);
   chains.start(count, key);
   chains.place(starts);
-  for (Index move = 0; move < tuning_moves; ++move) {
+  if (known_step) chains.set_step(*known_step);
+  for (Index move = 0; move < first_moves; ++move) {
     poll();
-    chains.move(true);
+    chains.move(!known_step);
   }
-  chains.set_step(share_of_step * chains.step());
+  const double best_step = chains.step();
+  chains.set_step(share_of_step * best_step);
 
-  evaluator.batch().allocate(count);
+  const Index layers = chains.layers();
+  evaluator.batch().allocate(layers * count);
   const auto series = [&] { return ChainSeries(subject.ansatz.device(), effort.chains, effort.moves); };
   ChainSeries hjb = series();
   ChainSeries fokker_planck = series();
   ChainSeries response = series();
   ChainSeries moved = series();
   const BatchTable& table = evaluator.batch().table;
-  for (Index move = 0; move < moves; ++move) {
+  for (Index done = 0; done < moves; done += layers) {
     poll();
-    chains.move(false);
-    moved.add(chains.accepted());
-    chains.copy_to(evaluator.batch());
+    const Index filled = std::min(layers, moves - done);
+    for (Index layer = 0; layer < filled; ++layer) {
+      chains.move(false);
+      moved.add(chains.accepted());
+      chains.copy_to(evaluator.batch(), layer);
+    }
     const ResidualEvaluator::PointwiseRows here = evaluator.fill_pointwise();
-    hjb.add(table[here.hjb]);
-    fokker_planck.add(table[here.fokker_planck]);
-    response.add(table[here.response]);
+    hjb.add(table[here.hjb], filled);
+    fokker_planck.add(table[here.fokker_planck], filled);
+    response.add(table[here.response], filled);
   }
   const double accepted = moved.mean();
 
@@ -92,6 +99,7 @@ Relaxation measure_relaxation(const Subject& subject, ResidualEvaluator& evaluat
           factor * response.analyse().autocovariance_integral.value,
           std::sqrt(first.stuck_variance + second.stuck_variance),
           first.mean_square + second.mean_square,
+          best_step,
           first};
 }
 

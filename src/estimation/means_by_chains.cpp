@@ -130,7 +130,6 @@ void MeanEstimator::by_chains(Poll poll) {
   }
   auto& [chains, readings, residuals] = *walk_;
   const Index count = chains.batch().global_count();
-  evaluator_.batch().allocate(count);
 
   const Index thinning =
       std::max<Index>(2, ThermodynamicIntegration::settling_moves(model_.dimension) / readings_per_settling);
@@ -138,8 +137,14 @@ void MeanEstimator::by_chains(Poll poll) {
   const Index at_first = std::max(whole(affordable(), 4, first_readings), length(readings) + length(readings) / 2);
   for (Index wanted = at_first;; wanted += wanted / 2) {
     while (length(readings) < wanted) {
-      advance_chains(thinning, poll);
-      readings.push_back(read_chains(chains));
+      // A reading takes several messages. So where the chains are spread thin, later ones are of a few states at once.
+      const Index layers = free > 1 && length(readings) >= first_readings ? chains.layers() : 1;
+      if (evaluator_.batch().global_count() != layers * count) evaluator_.batch().allocate(layers * count);
+      for (Index layer = 0; layer < layers; ++layer) {
+        advance_chains(thinning, poll);
+        chains.copy_to(evaluator_.batch(), layer);
+      }
+      readings.insert(readings.end(), layers, evaluator_.read());
       if (length(readings) <= first_readings) residuals.add(evaluator_.batch().table[evaluator_.fill_pointwise().hjb]);
     }
     summarise(readings, mean_of_series);

@@ -42,6 +42,7 @@ class Model : public ModelData {
 
   Graph& graph() const { return *graph_; }
   Exprs x() const { return graph_->variables(Symbol::x, dimension); }
+  Expr x(Index axis) const { return graph_->variable(Symbol::x, axis); }
   /// The other agent's position in the kernel, which a problem file calls y.
   Exprs z() const { return graph_->variables(Symbol::z, dimension); }
   Exprs costate() const { return dynamics.costate(); }

@@ -23,7 +23,7 @@ bool vanishes_on_a_surface(Expr u, const Model& model) {
   }
   const std::vector<Index> axes = indices_in(u, Symbol::x);
   Exprs inputs;
-  for (const Index j : axes) inputs.push_back(model.x()[j]);
+  for (const Index j : axes) inputs.push_back(model.x(j));
   const HostFunction function({abs(u)}, inputs);
   HostRandom random(13);
   for (Index line = 0; line < lines && !axes.empty(); ++line) {

@@ -5,6 +5,7 @@
 #include <fmt/format.h>
 
 #include <algorithm>
+#include <array>
 #include <cmath>
 #include <map>
 #include <set>
@@ -138,7 +139,7 @@ void Dictionary::add_axis_splines(const Features& features, const std::optional<
     }
     Exprs coordinates;
     for (Index i = 0; i < d; ++i) {
-      if (i == j || (tied && structure.site_class[i] == structure.site_class[j])) coordinates.push_back(model_.x()[i]);
+      if (i == j || (tied && structure.site_class[i] == structure.site_class[j])) coordinates.push_back(model_.x(i));
     }
     splines_.push_back({.features = coordinates,
                         .spline = spline,
@@ -182,7 +183,8 @@ Expr Dictionary::leading_sum() const {
   return model_.graph().sum(values);
 }
 
-void Dictionary::learn(const Ansatz& trained, std::span<const double> points, Index level) {
+void Dictionary::learn(const CollocationBatch& batch, Index level) {
+  const Ansatz& trained = batch.ansatz;
   // Messages then cost about as much as the model itself.
   constexpr Index edges_per_edge = 2;
   const Index most_joint = edges_per_edge * length(plan_.structure().waves);
@@ -194,12 +196,16 @@ void Dictionary::learn(const Ansatz& trained, std::span<const double> points, In
   }
   level_of_leading_ = level;
   if (!plan_.structure().interaction.mixes_coordinates) return;
-  const Values values = HostFunction({leading_sum()}, model_.x())(points);
-  const auto [lower, upper] = std::minmax_element(values.begin(), values.end());
-  if (!(*lower < *upper)) return;
+  std::array<double, 2> reach{-INFINITY, -INFINITY};  // Downwards and upwards.
+  for (const double value : HostFunction({leading_sum()}, model_.x())(batch.own_points()))
+    reach = {std::max(reach[0], -value), std::max(reach[1], value)};
+  batch.device().ranks().all_reduce(reach, Reduction::max);
+  const double lower = -reach[0];
+  const double upper = reach[1];
+  if (!(lower < upper)) return;
   // The peak of ν lies above all samples, and the crowd is felt most there.
   constexpr double headroom = 0.15;
-  leading_range_ = {*lower, *upper + headroom * (*upper - *lower)};
+  leading_range_ = {lower, upper + headroom * (upper - lower)};
   splines_.push_back({{leading_sum()}, Spline(leading_range_[0], leading_range_[1]), {}, true});
 }
 

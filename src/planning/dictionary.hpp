@@ -4,6 +4,7 @@
 #include <span>
 #include <vector>
 
+#include "ansatz/collocation_batch.hpp"
 #include "expression/tape.hpp"
 #include "network/design.hpp"
 #include "planning/gaussian_start.hpp"
@@ -48,8 +49,8 @@ class Dictionary {
   /// From each point's part of the loss.
   void refine(std::span<const double> points, std::span<const double> errors);
   /// Takes the graph for its messages from the trained networks, once, if only samples can say anything. Where the
-  /// crowd joins the coordinates, it also gains a spline in their log ν, over its range on the points.
-  void learn(const Ansatz& trained, std::span<const double> points, Index level);
+  /// crowd joins the coordinates, it also gains a spline in their log ν, over its range on the batch's points.
+  void learn(const CollocationBatch& batch, Index level);
   bool will_learn(Index level) const;
   void exchange(const Exchange& with);
 

@@ -88,7 +88,7 @@ void Dictionary::add_feature_splines(const Features& features) {
   // A well need not be as round as its gate.
   Exprs bowls;
   for (Index j = 0; j < d; ++j)
-    bowls.push_back(cos(model_.domain[j].wavenumber() * (model_.x()[j] - plan_.well()->centre[j])));
+    bowls.push_back(cos(model_.domain[j].wavenumber() * (model_.x(j) - plan_.well()->centre[j])));
   add(model_.graph().sum(bowls), {});
 }
 

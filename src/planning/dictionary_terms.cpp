@@ -178,7 +178,7 @@ void Dictionary::add_spline_terms(TermList& list, Index k, Role role, Index leve
 
 Exprs Dictionary::site_functions(Index j, Role role, Index count) const {
   const Axis& axis = polynomial_domain_[j];
-  const Expr x = model_.x()[j];
+  const Expr x = model_.x(j);
   Exprs functions;
   if (!is_local()) {
     for (Index order = 1; order <= count; ++order)

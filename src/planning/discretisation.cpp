@@ -75,7 +75,7 @@ Weighting Discretisation::weighting(bool by_quadrature) const {
   return weighting;
 }
 
-void Discretisation::grow(const Ansatz& trained, std::span<const double> points,
+void Discretisation::grow(const CollocationBatch& batch, std::span<const double> points,
                           const ResidualEvaluator::Pointwise& errors, double relative_residual) {
   if (mesh_) return mesh_->refine(model_.domain, {points, errors.emphasis, {errors.hjb, errors.fokker_planck}});
   // Waves do not reach far out, so the residual there stays as it was at the start. Weighted, it should be a tenth of
@@ -86,7 +86,7 @@ void Discretisation::grow(const Ansatz& trained, std::span<const double> points,
   if (plan_.gaussian() && plan_.coverage() < Coverage::line && std::isfinite(relative_residual))
     floor_in_space_ = std::clamp(std::pow(share_far_out * relative_residual, 2), least_floor, most_floor);
   dictionary_->refine(points, errors.loss);
-  if (dictionary_->will_learn(level_)) dictionary_->learn(trained, points, level_);
+  if (dictionary_->will_learn(level_)) dictionary_->learn(batch, level_);
   const Settings& settings = plan_.settings();
   if (plan_.coverage() < Coverage::line || *settings.waves > 0 || !settings.layers->empty()) ++level_;
 }

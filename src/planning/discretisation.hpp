@@ -27,8 +27,9 @@ class Discretisation {
   /// How residuals count, on the points of that rule or on others.
   Weighting weighting(bool by_quadrature) const;
 
-  /// The next level, and finer splines where the points' errors are largest.
-  void grow(const Ansatz& trained, std::span<const double> points, const ResidualEvaluator::Pointwise& errors,
+  /// The next level, and finer splines where the points' errors are largest. The batch is one of the trained
+  /// networks. Only splines and a mesh need the points and their errors.
+  void grow(const CollocationBatch& batch, std::span<const double> points, const ResidualEvaluator::Pointwise& errors,
             double relative_residual);
   bool is_on_mesh() const { return mesh_.has_value(); }
   /// From here on the networks are B-splines on a mesh.

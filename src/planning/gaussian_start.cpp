@@ -96,7 +96,7 @@ double GaussianStart::improve(const Model& model, double share) {
   const Expr h = substitute(model.in_log_density(model.local_hamiltonian() + model.effective_kernel()), crowd);
   Exprs x, y;
   for (const Index j : axes_) {
-    x.push_back(model.x()[j]);
+    x.push_back(model.x(j));
     y.push_back(model.costate()[j]);
   }
   Exprs inputs = model.x();

@@ -20,7 +20,7 @@ Message gather(TermList& list, const std::vector<const Term*>& terms, const Mode
   Exprs values, slopes;
   for (const Term* term : terms) {
     values.push_back(term->value);
-    slopes.push_back(derivative(term->value, model.x()[site]));
+    slopes.push_back(derivative(term->value, model.x(site)));
   }
   return {list.variable_for(model.graph().sum(values) / size),
           list.variable_for(model.graph().sum(slopes) / (size * model.domain[site].wavenumber()))};

@@ -16,8 +16,9 @@ ChainSeries::ChainSeries(Device& device, Index chains, Index most_moves)
       work_(device, (2 * lags_at_once + 1) * columns_ + 1),
       totals_(device, 2 * lags_at_once) {}
 
-void ChainSeries::add(const double* row) {
-  device_.for_each({1, columns_}, Copy<double, double>{values_.data() + moves_++ * columns_, row});
+void ChainSeries::add(const double* row, Index moves) {
+  device_.for_each({1, moves * columns_}, Copy<double, double>{values_.data() + moves_ * columns_, row});
+  moves_ += moves;
 }
 
 void ChainSeries::sum_moves(Range moves, Index row) const {

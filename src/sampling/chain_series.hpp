@@ -23,8 +23,8 @@ class ChainSeries {
  public:
   ChainSeries(Device& device, Index chains, Index most_moves);
 
-  /// The values of this rank's chains after another move, in device memory.
-  void add(const double* row);
+  /// The values of this rank's chains after some more moves, one move after another, in device memory.
+  void add(const double* row, Index moves = 1);
 
   double mean() const;
   ChainStatistics analyse() const;

@@ -1,5 +1,6 @@
 #include "sampling/chains.hpp"
 
+#include <algorithm>
 #include <numeric>
 
 #include "device/partial_sums.hpp"
@@ -38,9 +39,9 @@ Chains::State state_from(const CollocationBatch& batch, const NetworkEvaluation&
   return state;
 }
 
-/// The shape gives the number of adjacent rows, from `first` on into those from `target` on.
-void copy_rows(Shape shape, const BatchTable& to, Expr target, const BatchTable& from, Expr first) {
-  to.device().for_each(shape, Copy<double, double>{to[target], from[first], to.stride(), from.stride()});
+/// The shape gives the number of adjacent rows, from `first` on into those from `target` on, at its given column.
+void copy_rows(Shape shape, const BatchTable& to, Expr target, const BatchTable& from, Expr first, Index column = 0) {
+  to.device().for_each(shape, Copy<double, double>{to[target] + column, from[first], to.stride(), from.stride()});
 }
 
 }  // namespace
@@ -190,10 +191,18 @@ void Chains::retarget() {
   adopt();
 }
 
-void Chains::copy_to(CollocationBatch& other) const {
-  emit_->run(batch_.columns());
-  copy_rows({length(position_), batch_.columns()}, other.table, other.table.x()[0], batch_.table, position_[0]);
-  copy_rows({1, batch_.columns()}, other.table, other.log_proposal, batch_.table, batch_.log_proposal);
+void Chains::copy_to(CollocationBatch& other, Index layer) const {
+  const Index columns = batch_.columns();
+  emit_->run(columns);
+  copy_rows({length(position_), columns}, other.table, other.table.x()[0], batch_.table, position_[0], layer * columns);
+  copy_rows({1, columns}, other.table, other.log_proposal, batch_.table, batch_.log_proposal, layer * columns);
+}
+
+Index Chains::layers() const {
+  constexpr Index enough_columns = 32;
+  constexpr Index most_layers = 8;                                            // A stop waits for them all.
+  if (batch_.global_count() % batch_.device().ranks().size() != 0) return 1;  // The shards would not line up.
+  return std::clamp<Index>(enough_columns / batch_.columns(), 1, most_layers);
 }
 
 std::vector<double> Chains::points(Index most) const {

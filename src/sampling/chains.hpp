@@ -50,8 +50,11 @@ class Chains {
   void retarget();
   void set_log_normaliser(double log_z) { batch_.table.set(log_z_, log_z); }
 
-  /// Makes the positions the points of another batch of the same count.
-  void copy_to(CollocationBatch& other) const;
+  /// Makes the positions the points of another batch, of the same count or of `layers()` times that.
+  void copy_to(CollocationBatch& other, Index layer = 0) const;
+  /// How many states of the chains a batch should hold side by side. A rank may have too few chains to repay decoding
+  /// a long tape for each move. The same on all ranks.
+  Index layers() const;
   /// Copies another set's positions over and over, to fill these chains.
   void start_from(Chains& other, Index count, RandomKey key);
   void exchange(const Exchange& with);

@@ -163,11 +163,10 @@ void Trainer::adapt_points(double share) {
 AnsatzDesign Trainer::next_design(const BatchStatistics& statistics) {
   // Series and polynomials solve a smooth model while they are small. Beyond this a mesh gains more for its cost.
   constexpr double dear_step_seconds = 0.15;
-  const Dictionary& dictionary = discretisation_.dictionary();
   std::pair<std::vector<double>, ResidualEvaluator::Pointwise> errors;
-  if (dictionary.has_splines() || dictionary.will_learn(discretisation_.level()) || discretisation_.is_on_mesh())
-    errors = stage_->inspect();
-  discretisation_.grow(stage_->ansatz(), errors.first, errors.second, relative(statistics.residual_under_density()));
+  if (discretisation_.dictionary().has_splines() || discretisation_.is_on_mesh()) errors = stage_->inspect();
+  discretisation_.grow(stage_->evaluator().batch(), errors.first, errors.second,
+                       relative(statistics.residual_under_density()));
   AnsatzDesign design = discretisation_.design();
   if (plan_.may_use_mesh() && !design.is_on_mesh() &&
       plan_.step_seconds(Ansatz(device_, design, *settings_.precision)) > dear_step_seconds) {

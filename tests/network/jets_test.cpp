@@ -105,8 +105,10 @@ TEST_P(NestedJets, SurviveGrowth) {
   ansatz.assign(scattered_parameters(ansatz));
   const Index count = 4000;
   const std::vector<double> points = HostRandom(4).uniforms(count * problem.model.dimension, 0, 3);
+  CollocationBatch trained(discretisation.model(), ansatz);
+  trained.set_points(points);
   for (int level = 0; level < 2; ++level)
-    discretisation.grow(ansatz, points, {.loss = std::vector<double>(count, 1)}, 1);
+    discretisation.grow(trained, points, {.loss = std::vector<double>(count, 1)}, 1);
   Ansatz larger(device, discretisation.design(), Precision::float64);
   HostRandom random(2);
   larger.assign(larger.extend(ansatz, random));

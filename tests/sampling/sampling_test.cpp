@@ -49,6 +49,28 @@ TEST_F(Sampling, AnnealingFindsTheNormaliserAndChainsTheMean) {
   EXPECT_NEAR(found.value, std::cyl_bessel_i(1, 2) / std::cyl_bessel_i(0, 2), 4 * found.error);
 }
 
+TEST_F(Sampling, FewChainsLayTheirStatesSideBySide) {
+  constexpr Index count = 6;
+  Chains chains(problem.model, ansatz, false);
+  chains.start(count, random_key(0, Stream::estimate_chains, 0));
+  ASSERT_GT(chains.layers(), 1);
+  CollocationBatch wide(problem.model, ansatz);
+  CollocationBatch narrow(problem.model, ansatz);
+  wide.allocate(chains.layers() * count);
+  narrow.allocate(count);
+  std::vector<double> points;
+  std::vector<double> log_densities;
+  for (Index layer = 0; layer < chains.layers(); ++layer) {
+    chains.move(true);
+    chains.copy_to(wide, layer);
+    chains.copy_to(narrow);
+    for (const double x : chains.points(count)) points.push_back(x);
+    for (const double w : narrow.gather({narrow.log_proposal})) log_densities.push_back(w);
+  }
+  EXPECT_EQ(wide.own_points(), points);
+  EXPECT_EQ(wide.gather({wide.log_proposal}), log_densities);
+}
+
 // At a kink of w the mean of Δw + F·∇w is not 0, so that may not serve as a control variate.
 TEST(Annealing, FindsTheNormaliserOfADensityWithKinks) {
   constexpr Index d = 8;
