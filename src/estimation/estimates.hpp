@@ -24,6 +24,8 @@ struct Subject {
   Weighting weighting;
   /// Fills a batch with points like those of training, on which no step was taken.
   std::function<void(CollocationBatch& batch, Index draw)> draw;
+  /// How many those are, about.
+  Index batch = 0;
   /// Whether each draw gives other points.
   bool draws_differ = false;
 
@@ -52,7 +54,9 @@ struct Estimates : Means {
   double second_order_error = 0;
   double unseen_error = 0;  ///< From wells and thin features that the points miss.
   double other_error = 0;   ///< From the kernel's tail, the faces of the penalty form, and rounding.
-  double correction = 0;    ///< What was added to λ for them.
+  /// Whether ν has a kink that the networks lack and no residual sees. `other_error` then allows for any λ.
+  bool misses_kink = false;
+  double correction = 0;  ///< What was added to λ for them.
   double cost_correction = 0;
   std::optional<ChainStatistics> chains;
 

@@ -10,10 +10,19 @@
 #include "estimation/grid_correction.hpp"
 #include "estimation/means.hpp"
 #include "estimation/unseen_places.hpp"
+#include "model/smoothness.hpp"
 #include "support/stopwatch.hpp"
 
 namespace ergomf {
 namespace {
+
+/// The Gibbs form has its kinks by construction, and on a line the residual is the flux, not its divergence.
+bool misses_kink(const Subject& subject) {
+  const AnsatzDesign& design = subject.ansatz.design();
+  if (design.networks.size() == 1 || (subject.model.dimension == 1 && !design.is_penalty_form())) return false;
+  const Model model = subject.model.copy();
+  return has_jumps_in_flux(model, subject.plan.scales(), design.networks[1].dictionary.fixed_part(model.x()));
+}
 
 /// Adds what the residuals do to λ to the means.
 class ResidualEffects {
@@ -26,8 +35,9 @@ class ResidualEffects {
     const BatchStatistics& mean = result_.mean;
     const double rounding = plan_.settings().precision == Precision::float32 ? 3e-7 : 1e-13;
     result_.other_error = mean.kernel_tail + mean.face_defect + rounding * plan_.size_of(mean.lambda);
+    result_.misses_kink = misses_kink(subject_);
     // Nothing measures what that does, so the whole spread of the costs stands in.
-    if (plan_.misses_kink()) result_.other_error += plan_.scales().energy;
+    if (result_.misses_kink) result_.other_error += plan_.scales().energy;
     result_.second_order_error = most_excess();
     result_.first_order_error =
         crowd_responds() ? std::min(change_in_log_density(subject_.model, result_.mean), 1.0) * mean.response_spread
@@ -54,10 +64,7 @@ class ResidualEffects {
     // No grid helps where most of the error lies beyond the points.
     const bool is_hopeless = result_.unseen_error > std::max(worth_noting * aim, result_.network_error() / 2);
     if (result_.network_error() > aim && !is_hopeless && measure_on_grid(poll)) return;
-    const Index parameters = subject_.ansatz.parameter_count();
-    const bool by_adjoint = crowd_responds() && !plan_.is_first_order() && parameters <= most_adjoint_parameters &&
-                            has_linear_part() && !subject_.ansatz.design().is_on_mesh() &&
-                            std::pow(static_cast<double>(parameters), 3) * seconds_per_cubed_parameter < most_seconds_;
+    const bool by_adjoint = crowd_responds() && can_solve_adjoint();
     if (by_adjoint) {
       const FirstOrderError first = dual_weighted_residual(subject_, aim, poll);
       result_.first_order_error = first.error;
@@ -155,8 +162,6 @@ class ResidualEffects {
   static constexpr double worth_noting = 10;  // A part of the error counts once it is this near to the whole.
   static constexpr double most_chains = 64;
   static constexpr Index least_chains = 8;
-  static constexpr double seconds_per_cubed_parameter = 1e-10;  // Of the adjoint problem.
-  static constexpr Index most_adjoint_parameters = 8192;        // Its matrix then takes half a gigabyte.
 
   double residual() const { return result_.mean.residual_under_density(); }
   /// The residual's own size. But those of many sites add in squares, while their effects add in full.
@@ -166,8 +171,18 @@ class ResidualEffects {
            std::clamp(change_in_log_density(subject_.model, result_.mean), 1.0, std::sqrt(subject_.model.dimension));
   }
   bool crowd_responds() const { return plan_.structure().interaction.needs_population; }
-  bool has_linear_part() const {
-    return subject_.ansatz.network(0).hidden_parameters() < subject_.ansatz.network(0).parameter_count();
+  bool can_solve_adjoint() const {
+    constexpr double seconds_per_cubed_parameter = 1e-10;
+    constexpr Index most_parameters = 8192;  // Its matrix then takes half a gigabyte.
+    constexpr double share_of_memory = 0.2;  // For the Jacobian of a batch. A finer rule has half as many points again.
+    const Ansatz& ansatz = subject_.ansatz;
+    const Device& device = ansatz.device();
+    const Index parameters = ansatz.parameter_count();
+    const Index rows = ansatz.network_count() * (subject_.batch / device.ranks().size() + 1);
+    return !plan_.is_first_order() && !ansatz.design().is_on_mesh() && parameters <= most_parameters &&
+           ansatz.network(0).hidden_parameters() < ansatz.network(0).parameter_count() &&
+           std::pow(static_cast<double>(parameters), 3) * seconds_per_cubed_parameter < most_seconds_ &&
+           static_cast<double>(8 * rows * parameters) < share_of_memory * device.memory_bytes();
   }
 
   void correct(double lambda, double cost) {

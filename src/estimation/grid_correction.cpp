@@ -219,8 +219,7 @@ std::optional<GridCorrection> correct_on_grid(const Subject& subject, ResidualEv
   const Quadrature rule = coarsest_grid(subject);
   const auto factor_of = [](Index grid) { return std::pow(std::numbers::sqrt2, grid); };
   const auto nodes_of = [&](Index grid) {
-    const AxisRules rules = rule.rules(subject.model.domain, factor_of(grid));
-    return static_cast<double>(rules[0].size() * rules[1].size());
+    return static_cast<double>(rule.size(subject.model.domain, factor_of(grid)));
   };
   if (nodes_of(1) > most_nodes) return std::nullopt;
 

@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <cmath>
+#include <numbers>
 
 #include "expression/calculus.hpp"
 #include "expression/tape.hpp"
@@ -50,14 +51,16 @@ bool vanishes_on_a_surface(Expr u, const Model& model) {
   return false;
 }
 
-/// A jump shows as a second difference that does not shrink with the step.
+/// A jump shows as a second difference that does not shrink with the step. The line gives a field, and then another by
+/// whose size it is judged.
 bool jumps_along(const HostFunction& line, const Axis& axis) {
   constexpr Index nodes = 513;
   constexpr Index zooms = 4;      // Each narrows the line 128-fold.
   constexpr double least = 1e-5;  // Of the largest value.
-  // Off the middle of a torus, so that its seam lies within the line.
-  double middle = axis.is_periodic() ? axis.from_unit(0.6) : axis.middle();
   double step = axis.length() / (nodes - 1);
+  // Off the middle of a torus, so that its seam lies within the line, and off round numbers: on a jump, two terms may
+  // take different sides.
+  double middle = axis.from_unit(axis.is_periodic() ? 0.6 : 0.5) + step * std::numbers::inv_pi;
   double largest = 0;
   double bend = 0;
   for (Index zoom = 0; zoom < zooms; ++zoom, step *= 4.0 / (nodes - 1)) {
@@ -69,8 +72,8 @@ bool jumps_along(const HostFunction& line, const Axis& axis) {
     const std::vector<double> values = line(points);
     bend = 0;
     for (Index k = 2; k + 2 < nodes; ++k) {
-      largest = std::max(largest, std::abs(values[k]));
-      const double here = std::abs(values[k - 1] - 2 * values[k] + values[k + 1]);
+      largest = std::max(largest, std::abs(values[2 * k + 1]));
+      const double here = std::abs(values[2 * k - 2] - 2 * values[2 * k] + values[2 * k + 2]);
       if (here > bend) std::tie(bend, middle) = std::pair{here, node(k)};
     }
   }
@@ -115,19 +118,18 @@ Exprs branches_of(Expr f) {
 
 bool is_smooth(Expr f, const Model& model) { return !first_break(f, model); }
 
-bool has_jumps_in_flux(const Model& original, const Scales& scales) {
+bool has_jumps_in_flux(const Model& model, const Scales& scales, Expr log_density) {
   constexpr Index lines = 4;
-  const Model model = original.copy();
   const Index d = model.dimension;
   const Probe probe(model);
   Exprs velocity = model.dynamics.velocity();
   for (Expr& component : velocity) component = model.in_log_density(component);
-  const auto jumps = [&](Expr field, Index variable, const Axis& range) {
+  const auto jumps = [&](Expr field, Expr size, Index variable, const Axis& range) {
     const std::vector<NodeId> parts = model.graph().reachable({&field, 1});
     if (!std::binary_search(parts.begin(), parts.end(), probe.variables()[variable].id)) return false;
     if (!model.has_seam && is_smooth(field, model)) return false;
     for (Index which = 0; which < lines; ++which) {
-      if (jumps_along(probe.along_axis({field}, variable, probe.state(which)), range)) return true;
+      if (jumps_along(probe.along_axis({field, size}, variable, probe.state(which)), range)) return true;
     }
     return false;
   };
@@ -136,12 +138,15 @@ bool has_jumps_in_flux(const Model& original, const Scales& scales) {
   const Axis costates{Axis::Kind::space, -costate, costate};
   const Axis log_densities{Axis::Kind::space, -model.domain.log_volume() - 6, -model.domain.log_volume() + 6};
   const Exprs x = model.x();
+  const Exprs slopes = gradient(log_density, x);
   for (Index j = 0; j < d; ++j) {
     const Expr kappa = model.dynamics.diffusion[j];
-    for (const Expr field : {velocity[j], kappa, derivative(kappa, x[j])}) {
-      if (jumps(field, j, model.domain[j])) return true;
-    }
-    if (jumps(velocity[j], 2 * d + j, costates) || jumps(velocity[j], 3 * d, log_densities)) return true;
+    const Expr spreading = derivative(kappa, x[j]);
+    const Expr flux = kappa * slopes[j] + spreading - velocity[j];
+    const Expr size = abs(kappa * slopes[j]) + abs(spreading) + abs(velocity[j]);
+    if (jumps(kappa, kappa, j, model.domain[j]) || jumps(flux, size, j, model.domain[j]) ||
+        jumps(flux, size, 2 * d + j, costates) || jumps(flux, size, 3 * d, log_densities))
+      return true;
   }
   return false;
 }

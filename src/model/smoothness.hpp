@@ -13,7 +13,8 @@ bool is_smooth(Expr f, const Model& model);
 /// The smooth functions that f is pieced together from, or none if they are many or cannot be told.
 Exprs smooth_pieces(Expr f, const Model& model);
 
-/// Whether the velocity b_j, κ_j or ∂_j κ_j jumps along some axis j, the seam of a torus included. ν then has a kink.
-bool has_jumps_in_flux(const Model& original, const Scales& scales);
+/// Whether κ_j or the flux κ_j ∂_j w + ∂_j κ_j − b_j jumps along some axis j, the seam of a torus included. b is the
+/// velocity, and w any log ν with the kinks of the given function of x.
+bool has_jumps_in_flux(const Model& model, const Scales& scales, Expr log_density);
 
 }  // namespace ergomf

@@ -84,6 +84,17 @@ void exchange_names(const Exchange& with, const std::string& prefix, NetworkDesi
 
 }  // namespace
 
+Expr DictionaryDesign::fixed_part(const Exprs& x) const {
+  Graph& graph = *x[0].graph;
+  if (std::find(labels.begin(), labels.end(), fixed) == labels.end()) return graph.constant(0);
+  const Exprs all = terms.build(graph, features.build(graph, x));
+  Exprs chosen;
+  for (Index k = 0; k < length(all); ++k) {
+    if (labels[k] == fixed) chosen.push_back(all[k]);
+  }
+  return graph.sum(chosen);
+}
+
 std::vector<Index> DictionaryDesign::coefficients() const {
   std::set<Index> seen{fixed};
   std::vector<Index> distinct;

@@ -39,6 +39,8 @@ struct DictionaryDesign {
 
   /// The label of each coefficient.
   std::vector<Index> coefficients() const;
+  /// The sum of the fixed terms.
+  Expr fixed_part(const Exprs& x) const;
 };
 
 /// Products of B-splines of degree 7 along the two axes of the plane.

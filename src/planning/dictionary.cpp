@@ -1,5 +1,5 @@
 // Which splines a model gets. dictionary_features.cpp has those in functions of several coordinates, and
-// dictionary_terms.cpp writes the terms out.
+// dictionary_terms.cpp and dictionary_breaks.cpp write the terms out.
 #include "planning/dictionary.hpp"
 
 #include <fmt/format.h>
@@ -145,6 +145,7 @@ void Dictionary::add_axis_splines(const Features& features, const std::optional<
                         .spline = spline,
                         .axis = j,
                         .only_places_points = !with_features.contains(j),
+                        .keeps_cells = !rough && plan_.coverage() == Coverage::coarse && has_rule(),
                         .breaks = breaks});
   }
 }
@@ -160,7 +161,7 @@ void Dictionary::refine(std::span<const double> points, std::span<const double> 
   // Random points must outnumber a cell's new coefficients well. A rule of quadrature follows the cells.
   constexpr Index samples_per_coefficient = 16;
   for (TiedSpline& tied : splines_) {
-    if (tied.is_ridge || tied.only_places_points) continue;
+    if (tied.is_ridge || tied.only_places_points || tied.keeps_cells) continue;
     const Values places = HostFunction(tied.features, model_.x())(points);
     Values repeated;
     for (const double error : errors) repeated.insert(repeated.end(), tied.features.size(), error);

@@ -68,6 +68,8 @@ class Dictionary {
     std::optional<double> walls;
     /// Whether its knots only place the points about a feature of several coordinates, and it gives no functions.
     bool only_places_points = false;
+    /// On three or four axes, halving cells multiplies the points of a rule, and the products gain more for that.
+    bool keeps_cells = false;
     std::vector<double> breaks;  ///< Along an axis: the knots at which the data have kinks or jumps.
   };
 
@@ -81,6 +83,8 @@ class Dictionary {
   bool is_local() const { return plan_.well() && plan_.coverage() < Coverage::fine; }
   /// Only outposts then keep the terms from turning up far out, so those on several coordinates are bounded.
   bool is_sampled_space() const { return gaussian_ && plan_.coverage() < Coverage::fine; }
+  /// Whether a rule of quadrature serves, even where the data have no knots.
+  bool has_rule() const;
   void add_axis_splines(const Features& features, const std::optional<InitialGuess>& guess);
   void add_feature_splines(const Features& features);
   /// The least and the most that a feature takes on the walls, if a grid is fine enough to tell.
@@ -96,8 +100,12 @@ class Dictionary {
   Expr gaussian_start(Role role) const;
   /// The smoothest functions of one coordinate.
   Exprs site_functions(Index j, Role role, Index count) const;
+  Expr product_of(TermList& list, const FourierMode& orders, Role role, bool bounded) const;
   void add_spline_terms(TermList& list, Index k, Role role, Index level) const;
   void add_pooled_terms(TermList& list, Index k, Role role, Index level) const;
+  void add_breaks_of_density(TermList& list) const;
+  void add_terms_along_switches(TermList& list, Role role, Index level) const;
+  void add_terms_along_planes(TermList& list, Role role, Index level) const;
 
   const Plan& plan_;
   Model model_;

@@ -4,7 +4,6 @@
 #include <map>
 
 #include "expression/calculus.hpp"
-#include "model/probe.hpp"
 #include "model/smoothness.hpp"
 #include "planning/dictionary.hpp"
 #include "planning/messages.hpp"
@@ -71,6 +70,7 @@ Expr Dictionary::gaussian_start(Role role) const {
 DictionaryDesign Dictionary::fixed_part(Role role) const {
   TermList list;
   if (gaussian_) list.add_fixed(gaussian_start(role));
+  if (role == Role::density) add_breaks_of_density(list);
   return list.finish();
 }
 
@@ -85,57 +85,24 @@ DictionaryDesign Dictionary::design(Role role, Index level) {
     if (!gaussian_->is_exact() && plan_.coverage() < Coverage::fine)
       list.add(list.variable_for(start) / static_cast<double>(model_.dimension), {TermList::gaussian});
   }
+  if (!of_value) add_breaks_of_density(list);
 
-  // Where σ jumps, κ ν is continuous and ν is not. The flux at the points would not show that.
-  const Expr kappa = model_.dynamics.diffusion[0];
-  if (!of_value && model_.dimension == 1 && plan_.settings().form == Form::constrained &&
-      !(is_smooth(kappa, model_) && Probe(model_).is_periodic({kappa})))
-    list.add_fixed(-log(kappa / model_.dynamics.typical_diffusion));
-
-  const auto product_of = [&](const FourierMode& orders, bool bounded) {
-    Exprs factors;
-    for (const auto& [j, order] : orders) {
-      factors.push_back((bounded ? bounded_function : axis_function)(polynomial_domain_[j], list.variable_for(x[j]),
-                                                                     order, of_value));
-    }
-    return factors[0].graph->product(factors);
-  };
   for (BasisProduct& product : products(level)) {
     product.key.push_back(TermList::product);
-    list.add(product_of(product.orders, false), product.key);
+    list.add(product_of(list, product.orders, role, false), product.key);
   }
   if (is_sampled_space() && level > 0) {
     const bool all_axes = plan_.coverage() == Coverage::coarse;
     for (BasisProduct& product : joint_products(polynomial_domain_, plan_.structure(), all_axes, 2 * (level + 1))) {
       product.key.push_back(TermList::joint);
-      list.add(product_of(product.orders, true), product.key);
+      list.add(product_of(list, product.orders, role, true), product.key);
     }
   }
 
   for (Index k = 0; k < length(splines_); ++k) add_spline_terms(list, k, role, level);
 
-  // A jump in the data gives p a term g|g|, and a kink |g|³, times a smooth function along the switch.
-  constexpr Index first_factors = 4;
-  constexpr Index most_factors = 48;
-  std::vector<BasisProduct> factors;
-  if (!switches_.empty() && plan_.coverage() >= Coverage::coarse) {
-    factors =
-        smoothest_products(polynomial_domain_, plan_.structure(), true, std::min(first_factors << level, most_factors));
-  }
-  for (Index k = 0; k < length(switches_); ++k) {
-    const Expr scaled = switches_[k] / Probe(model_).magnitude(switches_[k]);
-    constexpr double cores_per_interval = 4;
-    const Expr g = list.variable_for(is_sampled_space() ? levelling_off(cores_per_interval * scaled) : scaled);
-    Exprs powers{square(g) * abs(g), square(square(g)) * abs(g)};
-    if (respects_boundary(scaled)) append(powers, {g * abs(g), g * square(g) * abs(g)});
-    for (Index n = 0; n < length(powers); ++n) {
-      list.add(powers[n], {k, n, TermList::power});
-      for (BasisProduct factor : factors) {
-        factor.key.insert(factor.key.end(), {k, n, TermList::power});
-        list.add(powers[n] * product_of(factor.orders, is_sampled_space()), factor.key);
-      }
-    }
-  }
+  add_terms_along_switches(list, role, level);
+  add_terms_along_planes(list, role, level);
 
   for (Index j = 0; is_local() && j < model_.dimension; ++j) {
     const Exprs functions = site_functions(j, role, 2);
@@ -150,6 +117,15 @@ DictionaryDesign Dictionary::design(Role role, Index level) {
   if (of_value && is_local() && model_.domain.has(Axis::Kind::box))
     design.features = Formulas(design.features.build(model_.graph(), levelled_at_walls(model_, plan_.well()->width)));
   return design;
+}
+
+Expr Dictionary::product_of(TermList& list, const FourierMode& orders, Role role, bool bounded) const {
+  Exprs factors;
+  for (const auto& [j, order] : orders) {
+    factors.push_back((bounded ? bounded_function : axis_function)(
+        polynomial_domain_[j], list.variable_for(model_.x(j)), order, role == Role::value));
+  }
+  return factors[0].graph->product(factors);
 }
 
 void Dictionary::add_spline_terms(TermList& list, Index k, Role role, Index level) const {
@@ -228,13 +204,16 @@ void Dictionary::add_pooled_terms(TermList& list, Index k, Role role, Index leve
   }
 }
 
+bool Dictionary::has_rule() const {
+  return !model_.domain.is_torus() && plan_.coverage() >= (gaussian_ || is_local() ? Coverage::fine : Coverage::coarse);
+}
+
 std::optional<Quadrature> Dictionary::quadrature(Index level, Index points, const SeriesDesign& series) const {
   // Squares of the functions must be integrated nearly exactly.
   constexpr double nodes_per_degree = 1.4;
   constexpr Index spare_nodes = 4;
   const Index d = model_.dimension;
-  if (!*plan_.settings().dictionary || plan_.coverage() < (gaussian_ || is_local() ? Coverage::fine : Coverage::coarse))
-    return std::nullopt;
+  if (!*plan_.settings().dictionary) return std::nullopt;
   Quadrature rule{std::vector<std::vector<double>>(d), {}, Spline::order + (d == 1 ? spare_nodes : 1)};
   bool has_knots = false;
   for (const TiedSpline& tied : splines_) {
@@ -242,7 +221,7 @@ std::optional<Quadrature> Dictionary::quadrature(Index level, Index points, cons
     rule.knots[*tied.axis] = tied.spline.knots();
     has_knots = true;
   }
-  if (model_.domain.is_torus() && !(has_knots && plan_.coverage() >= Coverage::fine)) return std::nullopt;
+  if (!has_rule() && !(has_knots && plan_.coverage() >= Coverage::fine)) return std::nullopt;
   std::vector<Index> degrees(d, 0);
   for (const BasisProduct& product : products(level)) {
     for (const auto& [j, order] : product.orders) degrees[j] = std::max(degrees[j], order);
@@ -259,6 +238,9 @@ std::optional<Quadrature> Dictionary::quadrature(Index level, Index points, cons
     rule.nodes_per_axis.push_back(std::max<Index>(
         {std::llround(even), for_products, model_.domain[j].kind == Axis::Kind::space ? least_nodes_in_space : 0}));
   }
+  // Cells on three or four axes multiply, and a few dozen on each would fill any memory.
+  constexpr Index most_points = 16 * full_batch;
+  if (plan_.coverage() < Coverage::fine && has_knots && rule.size(model_.domain) > most_points) return std::nullopt;
   return rule;
 }
 

@@ -40,7 +40,9 @@ AnsatzDesign Discretisation::design() {
   return design;
 }
 
-std::optional<Quadrature> Discretisation::quadrature(Index points, const SeriesDesign& series) const {
+std::optional<Quadrature> Discretisation::quadrature(const Ansatz& ansatz) const {
+  const Index points = plan_.batch_for(ansatz.parameter_count() / ansatz.network_count());
+  const SeriesDesign& series = ansatz.design().networks[0].series;
   std::optional<Quadrature> rule = mesh_ ? mesh_->quadrature() : dictionary_->quadrature(level_, points, series);
   if (!rule || !kernel().projected_axis) return rule;
   // The kernel's modes are integrated against ν, which may have half as many of its own.

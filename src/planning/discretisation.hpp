@@ -22,8 +22,8 @@ class Discretisation {
   const Dictionary& dictionary() const { return *dictionary_; }
 
   AnsatzDesign design();
-  /// A rule for a batch of about so many points, where one does better than lattices.
-  std::optional<Quadrature> quadrature(Index points, const SeriesDesign& series) const;
+  /// A rule for these networks, where one does better than lattices.
+  std::optional<Quadrature> quadrature(const Ansatz& ansatz) const;
   /// How residuals count, on the points of that rule or on others.
   Weighting weighting(bool by_quadrature) const;
 

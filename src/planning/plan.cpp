@@ -5,7 +5,6 @@
 
 #include "device/cpu/cpu_device.hpp"
 #include "equations/kernel_projection.hpp"
-#include "model/smoothness.hpp"
 #include "network/family.hpp"
 #include "planning/pair_modes.hpp"
 #include "sampling/lattice.hpp"
@@ -44,8 +43,6 @@ Plan::Plan(const Problem& problem, const Ranks& ranks)
   choose_optimizer();
   choose_effort();
   check_combinations();
-  misses_kink_ = settings_.density_layers && (model_.dimension > 1 || settings_.form == Form::penalty) &&
-                 has_jumps_in_flux(model_, scales_);
 }
 
 const SeparableKernel& Plan::kernel_on(const Domain& domain, Index refinements) const {
@@ -352,7 +349,7 @@ double Plan::point_seconds(const Ansatz& ansatz) const {
                  rank * rank / products_per_nanosecond);
 }
 
-double Plan::step_seconds(const Ansatz& ansatz) const {
+double Plan::step_seconds(const Ansatz& ansatz, Index points) const {
   // The Jacobian costs this many points' residuals, and the normal matrix is formed at this many products a second.
   constexpr double points_per_jacobian = 8;
   constexpr double products_per_second = 4e10;
@@ -364,7 +361,7 @@ double Plan::step_seconds(const Ansatz& ansatz) const {
     return static_cast<double>(parameters) *
            (points_per_coefficient * point_seconds(ansatz) + reach * reach / products_per_second);
   }
-  const auto rows = static_cast<double>(ansatz.network_count() * batch_for(parameters));
+  const auto rows = static_cast<double>(ansatz.network_count() * std::max(points, batch_for(parameters)));
   const double products =
       is_first_order() ? 0 : static_cast<double>(parameters) * std::min(rows, static_cast<double>(parameters));
   return rows * (points_per_jacobian * point_seconds(ansatz) + products / products_per_second);

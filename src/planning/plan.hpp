@@ -49,9 +49,6 @@ class Plan {
   /// There, an even number of points from its core out to the end of the stretch. Elsewhere none.
   std::vector<double> core_points(Index count, HostRandom& random) const;
 
-  /// Whether ν has a kink that no residual sees: one from a jump in the flux, where the loss holds only its divergence.
-  bool misses_kink() const { return misses_kink_; }
-
   bool is_first_order() const { return settings_.optimizer != OptimizerKind::gauss_newton; }
   /// Whether the networks may grow into a mesh.
   bool may_use_mesh() const;
@@ -75,7 +72,7 @@ class Plan {
   /// The time in seconds of one point of an estimate on a nominal core. Work is rationed by it and not by the clock, so
   /// that a result does not depend on the machine.
   double point_seconds(const Ansatz& ansatz) const;
-  double step_seconds(const Ansatz& ansatz) const;
+  double step_seconds(const Ansatz& ansatz, Index points = 0) const;
 
   /// The problem with every choice written out. Solving it repeats the run.
   Document resolved() const;
@@ -106,7 +103,6 @@ class Plan {
   Landmarks landmarks_;
   std::optional<Well> well_;
   std::optional<GaussianStart> gaussian_;
-  bool misses_kink_ = false;
   Index model_operations_ = 0;
   Index first_parameters_ = 0;
   Index distant_pairs_ = 0;

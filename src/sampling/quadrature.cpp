@@ -41,6 +41,12 @@ std::vector<QuadratureNode> rule_along(const Axis& axis, std::vector<double> kno
   return nodes;
 }
 
+Index count_of(const AxisRules& rules) {
+  Index count = 1;
+  for (const std::vector<QuadratureNode>& rule : rules) count *= length(rule);
+  return count;
+}
+
 }  // namespace
 
 AxisRules Quadrature::rules(const Domain& domain, double factor) const {
@@ -50,6 +56,8 @@ AxisRules Quadrature::rules(const Domain& domain, double factor) const {
                         factor * static_cast<double>(nodes_per_cell));
   return all;
 }
+
+Index Quadrature::size(const Domain& domain, double factor) const { return count_of(rules(domain, factor)); }
 
 AxisRules Quadrature::midpoints(Index factor) const {
   const Index count = factor * nodes_per_cell;
@@ -65,8 +73,7 @@ AxisRules Quadrature::midpoints(Index factor) const {
 }
 
 PointSet points_of(const AxisRules& rules) {
-  Index count = 1;
-  for (const std::vector<QuadratureNode>& rule : rules) count *= length(rule);
+  const Index count = count_of(rules);
   PointSet set;
   for (Index i = 0; i < count; ++i) {
     double log_density = -std::log(static_cast<double>(count));

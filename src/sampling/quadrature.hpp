@@ -30,6 +30,7 @@ struct Quadrature {
 
   /// With `factor` times as many nodes along each axis.
   AxisRules rules(const Domain& domain, double factor) const;
+  Index size(const Domain& domain, double factor = 1) const;
   PointSet points(const Domain& domain, double factor = 1) const { return points_of(rules(domain, factor)); }
   /// With the cells' nodes at equal steps, as differences like them.
   AxisRules midpoints(Index factor) const;

@@ -22,7 +22,8 @@ ThermodynamicIntegration::ThermodynamicIntegration(const Model& model, Ansatz& a
   const Chains::State& state = chains_.state();
   // Δu + F·∇u is the jet of u times the seeds (0, F, 1). For u = w its mean is 0 only without walls and kinks.
   const bool has_edges =
-      model.domain.has(Axis::Kind::box) || !is_smooth(batch.model.dynamics.drift_potential, batch.model);
+      model.domain.has(Axis::Kind::box) || !is_smooth(batch.model.dynamics.drift_potential, batch.model) ||
+      !is_smooth(ansatz.design().networks.back().dictionary.fixed_part(batch.table.x()), batch.model);
   Exprs values{graph.constant(0)};
   append(values, state.force);
   values.push_back(graph.constant(1));

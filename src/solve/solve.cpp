@@ -120,7 +120,8 @@ class Run {
     const auto cores = static_cast<double>(device_.ranks().size() * device_.lanes());
     Requests requests;
     double reserve = before_a_step ? seconds_of_the_least_estimate() : least_points * plan_.point_seconds(ansatz);
-    if (before_a_step && device_.kind() == "cpu") reserve += plan_.step_seconds(ansatz) / cores;
+    if (before_a_step && device_.kind() == "cpu")
+      reserve += plan_.step_seconds(ansatz, trainer_->stage().batch()) / cores;
     before_a_step ? observers_.consult(reserve, requests) : observers_.consult_now_and_then(reserve, requests);
     if (requests.stop)
       throw Interruption{*requests.stop, std::min(requests.seconds_left, seconds_after_a_stop), requests.out_of_time};
@@ -282,7 +283,7 @@ class Run {
     } else if (meets_tolerance()) {
       if (!std::exchange(had_close_call_, true) && is_close_call() && trainer_->train_further(estimates_)) return false;
       conclude(Status::converged);
-    } else if (!has_met_tolerance() && !plan_.misses_kink() &&
+    } else if (!has_met_tolerance() && !estimates_.misses_kink &&
                estimates_.network_error() >
                    share_worth_training * std::min(error, plan_.allowed_error(estimates_.mean.lambda)) &&
                trainer_->train_further(estimates_)) {

@@ -16,7 +16,7 @@ constexpr const char* kink_advice =
 
 const char* likely_cause(const Plan& plan, const Trainer& trainer, const Estimates& estimates) {
   const auto dominates = [&](double part) { return part > estimates.lambda_error() / 3; };
-  if (plan.misses_kink()) return kink_advice;
+  if (estimates.misses_kink) return kink_advice;
   if (trainer.state() == Trainer::State::flat_gradient)
     return "Training stopped at solver.gradient_tolerance: lower that";
   if (!dominates(estimates.network_error())) return "Most of it is from sampling: raise solver.estimate_seconds";

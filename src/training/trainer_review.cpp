@@ -200,7 +200,8 @@ bool Trainer::try_growth(const BatchStatistics& statistics) {
 
   const Ansatz larger(device_, design, *settings_.precision);
   const Index parameters = larger.parameter_count();
-  const double step_seconds = plan_.step_seconds(larger);
+  const std::optional<Quadrature> rule = discretisation_.quadrature(larger);
+  const double step_seconds = plan_.step_seconds(larger, rule ? rule->size(discretisation_.model().domain) : 0);
   const bool on_a_grid = plan_.coverage() >= Coverage::coarse && !sampler_.may_switch;
   fully_grown_ = (parameters <= stage_->ansatz().parameter_count() && !moves_to_mesh) ||
                  !(adds_messages || growth_.still_pays(progress_.best(), step_seconds));

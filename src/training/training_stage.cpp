@@ -22,8 +22,7 @@ TrainingStage::TrainingStage(const Plan& plan, const Discretisation& discretisat
       model_(discretisation.model().copy()),
       kernel_(discretisation.kernel()),
       ansatz_(device, std::move(design), *plan.settings().precision),
-      quadrature_(discretisation.quadrature(plan.batch_for(ansatz_.parameter_count() / ansatz_.network_count()),
-                                            ansatz_.design().networks[0].series)),
+      quadrature_(discretisation.quadrature(ansatz_)),
       rule_(trains_on_rule() ? std::optional(quadrature_->points(model_.domain)) : std::nullopt),
       weighting_(discretisation.weighting(rule_.has_value())),
       objective_(model_, ansatz_, kernel_, objective_options()),
@@ -202,7 +201,7 @@ Subject TrainingStage::subject() {
     batch.allocate(batch_size_);
     chains_ ? chains_->copy_to(batch) : points_->draw(batch, random_key(*plan_.settings().seed, Stream::adjoint, draw));
   };
-  return {plan_, model_, kernel_, ansatz_, quadrature_, weighting_, fill, !rule_ && !chains_};
+  return {plan_, model_, kernel_, ansatz_, quadrature_, weighting_, fill, batch_size_, !rule_ && !chains_};
 }
 
 void TrainingStage::exchange(const Exchange& with) {

@@ -31,7 +31,7 @@ struct MeshBench {
   void start() {
     HostRandom random(1);
     ansatz.assign(parameters = ansatz.initial_parameters(random, 0.2));
-    const PointSet rule = discretisation.quadrature(0, {})->points(plan.model().domain);
+    const PointSet rule = discretisation.quadrature(ansatz)->points(plan.model().domain);
     objective.batch().set_points(rule.points, rule.log_density);
     objective.prepare(0, 0);
     objective.set_inverse_time_step(0.7);
