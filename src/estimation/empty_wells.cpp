@@ -42,7 +42,7 @@ class ThinPlaces {
       level += weight * residual_[i];
     }
     for (double& value : residual_) value -= level / mass;
-    add_newcomers(subject.model, points, evaluator.moments());
+    add_newcomers(subject.model, points, evaluator.moments(), log_nu_, residual_);
   }
 
   double deficit(double negligible) const {
@@ -68,25 +68,6 @@ class ThinPlaces {
   bool is_thin(Index node) const {
     constexpr double depth = 3;
     return log_nu_[node] < top_ - depth;
-  }
-
-  /// A place that loses its appeal once a millionth of the crowd is there, as under log m, does not move λ.
-  void add_newcomers(const Model& original, const Values& points, const Values& moments) {
-    constexpr double depth = 14;
-    const Model model = original.copy();
-    Exprs inputs = model.x();
-    inputs.push_back(model.m());
-    append(inputs, model.s());
-    Values states;
-    for (Index i = 0; i < shape_.size(); ++i) {
-      for (const double level : {log_nu_[i], std::max(log_nu_[i], top_ - depth)}) {
-        states.insert(states.end(), points.begin() + i * model.dimension, points.begin() + (i + 1) * model.dimension);
-        states.push_back(level);
-        states.insert(states.end(), moments.begin(), moments.end());
-      }
-    }
-    const Values costs = HostFunction({model.in_log_density(model.coupling)}, inputs)(states);
-    for (Index i = 0; i < shape_.size(); ++i) residual_[i] += std::max(0.0, costs[2 * i + 1] - costs[2 * i]);
   }
 
   /// A matrix with no positive entry off its diagonal has only positive eigenvalues if A u = 1 has a positive solution.
@@ -122,6 +103,26 @@ class ThinPlaces {
 };
 
 }  // namespace
+
+void add_newcomers(const Model& original, const Values& points, const Values& moments, const Values& log_nu,
+                   Values& residual) {
+  constexpr double depth = 14;
+  const Model model = original.copy();
+  const double top = *std::max_element(log_nu.begin(), log_nu.end());
+  Exprs inputs = model.x();
+  inputs.push_back(model.m());
+  append(inputs, model.s());
+  Values states;
+  for (Index i = 0; i < length(log_nu); ++i) {
+    for (const double level : {log_nu[i], std::max(log_nu[i], top - depth)}) {
+      states.insert(states.end(), points.begin() + i * model.dimension, points.begin() + (i + 1) * model.dimension);
+      states.push_back(level);
+      states.insert(states.end(), moments.begin(), moments.end());
+    }
+  }
+  const Values costs = HostFunction({model.in_log_density(model.coupling)}, inputs)(states);
+  for (Index i = 0; i < length(log_nu); ++i) residual[i] += std::max(0.0, costs[2 * i + 1] - costs[2 * i]);
+}
 
 double error_from_empty_wells(const Subject& subject, ResidualEvaluator& evaluator, const std::vector<double>& point,
                               double negligible, Poll poll) {

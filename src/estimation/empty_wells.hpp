@@ -14,4 +14,9 @@ namespace ergomf {
 double error_from_empty_wells(const Subject& subject, ResidualEvaluator& evaluator, const std::vector<double>& point,
                               double negligible, Poll poll);
 
+/// Adds to the residual at some points what a millionth of the crowd would make them dearer. A place that then loses
+/// its appeal, as under log m, does not move λ.
+void add_newcomers(const Model& original, const std::vector<double>& points, const std::vector<double>& moments,
+                   const std::vector<double>& log_nu, std::vector<double>& residual);
+
 }  // namespace ergomf

@@ -48,6 +48,16 @@ struct Means {
   double uniform_share = 0;
 };
 
+/// What the crowd would save if it were shared rightly between wells.
+struct OtherWells {
+  double saving = 0;
+  /// The cheapest, if it holds next to none. Training would then hardly ever move the crowd there.
+  std::optional<Well> empty{};
+
+  /// From the first rank, whose LAPACK may round in its own way.
+  void broadcast(const Ranks& ranks, Index dimension);
+};
+
 /// With what the residuals do to λ. docs/error-bar.md has the methods.
 struct Estimates : Means {
   double first_order_error = 0;
@@ -59,6 +69,7 @@ struct Estimates : Means {
   double correction = 0;  ///< What was added to λ for them.
   double cost_correction = 0;
   std::optional<ChainStatistics> chains;
+  OtherWells other_wells;  ///< Their saving is a part of `unseen_error`.
 
   /// Takes all that the means say from a better estimate of them, and corrects it alike.
   void take_means(const Means& better) {

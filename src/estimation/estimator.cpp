@@ -9,6 +9,7 @@
 #include "estimation/green_kubo.hpp"
 #include "estimation/grid_correction.hpp"
 #include "estimation/means.hpp"
+#include "estimation/other_wells.hpp"
 #include "estimation/unseen_places.hpp"
 #include "model/smoothness.hpp"
 #include "support/stopwatch.hpp"
@@ -61,6 +62,10 @@ class ResidualEffects {
   void measure(Poll poll) {
     const double seconds = plan_.point_seconds(subject_.ansatz);
     const double aim = plan_.allowed_error(result_.mean.lambda) / worth_noting;
+    constexpr Index crowd = 256;
+    result_.other_wells =
+        weigh_other_wells(subject_, means_.evaluator(), means_.sample(crowd), result_.mean, aim, most_seconds_, poll);
+    result_.unseen_error += result_.other_wells.saving;
     // No grid helps where most of the error lies beyond the points.
     const bool is_hopeless = result_.unseen_error > std::max(worth_noting * aim, result_.network_error() / 2);
     if (result_.network_error() > aim && !is_hopeless && measure_on_grid(poll)) return;

@@ -3,13 +3,9 @@
 #include <algorithm>
 #include <cmath>
 
-#include "sampling/thermodynamic_integration.hpp"
-
 namespace ergomf {
 namespace {
 
-/// They tune the step, and part the chains that start together.
-constexpr Index first_moves = 32;
 /// In autocorrelation times. The autocovariance has then fallen by e⁻³, and by e⁻⁶ at twice that.
 constexpr double memory = 1.5;
 
@@ -21,12 +17,6 @@ void Relaxation::pool(const Relaxation& other, double share) {
   *this = other;
   excess = pooled;
 }
-
-RelaxationEffort RelaxationEffort::least(Index dimension, Index chains) {
-  return {chains, 2 * ThermodynamicIntegration::settling_moves(dimension)};
-}
-
-double RelaxationEffort::points() const { return static_cast<double>(chains * (first_moves + 2 * moves)); }
 
 Estimate excess_of_cost(const Relaxation& coarse, const Relaxation& fine) {
   // The step's effect is of first or of second order, so a third or all of the change is yet to come.
@@ -42,64 +32,42 @@ Estimate excess_of_cost(const Relaxation& coarse, const Relaxation& fine) {
 Relaxation measure_relaxation(const Subject& subject, ResidualEvaluator& evaluator, const std::vector<double>& starts,
                               const RelaxationEffort& effort, RandomKey key, Poll poll) {
   const Model& model = subject.model;
-  const auto [count, moves, share_of_step, known_step] = effort;
-  Chains chains(model, subject.ansatz, false);
-  chains.start(count, key);
-  chains.place(starts);
-  if (known_step) chains.set_step(*known_step);
-  for (Index move = 0; move < first_moves; ++move) {
-    poll();
-    chains.move(!known_step);
-  }
-  const double best_step = chains.step();
-  chains.set_step(share_of_step * best_step);
-
-  const Index layers = chains.layers();
-  evaluator.batch().allocate(layers * count);
+  DiffusingChains walk(subject, starts, effort, key, poll);
+  const Index layers = walk.chains().layers();
+  evaluator.batch().allocate(layers * effort.chains);
   const auto series = [&] { return ChainSeries(subject.ansatz.device(), effort.chains, effort.moves); };
   ChainSeries hjb = series();
   ChainSeries fokker_planck = series();
   ChainSeries response = series();
-  ChainSeries moved = series();
   const BatchTable& table = evaluator.batch().table;
-  for (Index done = 0; done < moves; done += layers) {
+  for (Index done = 0; done < effort.moves; done += layers) {
     poll();
-    const Index filled = std::min(layers, moves - done);
+    const Index filled = std::min(layers, effort.moves - done);
     for (Index layer = 0; layer < filled; ++layer) {
-      chains.move(false);
-      moved.add(chains.accepted());
-      chains.copy_to(evaluator.batch(), layer);
+      walk.move();
+      walk.chains().copy_to(evaluator.batch(), layer);
     }
     const ResidualEvaluator::PointwiseRows here = evaluator.fill_pointwise();
     hjb.add(table[here.hjb], filled);
     fokker_planck.add(table[here.fokker_planck], filled);
     response.add(table[here.response], filled);
   }
-  const double accepted = moved.mean();
 
-  // The time that a move stands for, along each axis.
-  std::vector<double> times;
-  const std::vector<double> kappa = HostFunction(model.dynamics.diffusion, model.x())(starts);
-  for (Index j = 0; j < model.dimension; ++j) {
-    double mean = 0;
-    for (Index i = j; i < length(kappa); i += model.dimension)
-      mean += kappa[i] * static_cast<double>(model.dimension) / static_cast<double>(kappa.size());
-    times.push_back(accepted * chains.step() * std::pow(model.domain[j].length() / model.domain[0].length(), 2) / mean);
-  }
-  const auto [shortest, longest] = std::minmax_element(times.begin(), times.end());
-  const double factor = *longest / (2 * model.dynamics.value_scale());
+  const auto [shortest, longest] = walk.times_of_a_move();
+  const double factor = longest / (2 * model.dynamics.value_scale());
   const ChainStatistics first = hjb.analyse();
   const ChainStatistics second = fokker_planck.analyse();
   const Estimate rate = hjb.feynman_kac_rate(
       factor, std::max<Index>(first.window / 2, std::llround(memory * first.autocorrelation_time)));
   return {{factor * first.autocovariance_integral.value, factor * first.autocovariance_integral.error},
           {rate.value / factor, rate.error / factor},
-          *shortest / *longest,
+          shortest / longest,
           factor * second.autocovariance_integral.value,
           factor * response.analyse().autocovariance_integral.value,
           std::sqrt(first.stuck_variance + second.stuck_variance),
           first.mean_square + second.mean_square,
-          best_step,
+          hjb.mean(),
+          walk.best_step(),
           first};
 }
 

@@ -1,7 +1,6 @@
 #pragma once
 
-#include "estimation/estimates.hpp"
-#include "sampling/streams.hpp"
+#include "estimation/diffusing_chains.hpp"
 
 namespace ergomf {
 
@@ -22,27 +21,12 @@ struct Relaxation {
   /// The root mean square of what the chains carried unchanged, as they do in wells that they do not leave.
   double stuck = 0;
   double variance = 0;          ///< The mean square of both residuals on the chains.
+  Estimate mean;                ///< Of the HJB residual.
   double best_step = 0;         ///< For mixing.
   ChainStatistics diagnostics;  ///< Of the HJB residual.
 
   /// Takes in another run's excess, which has this share of all the moves. The rest becomes that run's.
   void pool(const Relaxation& other, double share);
-};
-
-struct RelaxationEffort {
-  Index chains;
-  Index moves;
-  /// Of the step that mixes best. At a third of it nearly all moves are accepted, and the chains follow the diffusion.
-  double share_of_step = 1.0 / 3;
-  /// That step, if an earlier run has found it. Tuning takes a message for each move.
-  std::optional<double> best_step{};
-
-  /// Enough to see the size of the integrals.
-  static RelaxationEffort least(Index dimension, Index chains);
-  /// The same time in half the step.
-  RelaxationEffort finer() const { return {chains, 2 * moves, share_of_step / 2, best_step}; }
-  /// The evaluations that it takes.
-  double points() const;
 };
 
 /// The chains start from points of ν. The evaluator must have read the solution.

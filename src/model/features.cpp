@@ -7,9 +7,8 @@
 #include <unordered_map>
 
 #include "expression/calculus.hpp"
-#include "expression/tape.hpp"
+#include "model/local_descent.hpp"
 #include "support/host_random.hpp"
-#include "support/minimise.hpp"
 
 namespace ergomf {
 namespace {
@@ -31,40 +30,6 @@ Dependence dependence_of(const Node& node, const Dependence& a, const Dependence
           a.several || b.several || (a.coordinate >= 0 && b.coordinate >= 0 && a.coordinate != b.coordinate),
           a.affine && b.affine && (scales || node.op == Op::add || node.op == Op::subtract)};
 }
-
-/// Local minima of a function of x on a domain.
-class Descent {
- public:
-  Descent(const Model& model, Expr f) : domain_(model.domain), function_(with_gradient(model, f), model.x()) {}
-
-  double run(Values& x) const {
-    constexpr Index evaluations = 150;
-    constexpr double first_step = 0.02;  // Of the first axis.
-    const auto evaluate = [&](std::span<const double> at, std::span<double> slope) {
-      const Values found = function_(inside({at.begin(), at.end()}));
-      std::copy(found.begin(), found.end() - 1, slope.begin());
-      return found.back();
-    };
-    const double value = minimise(evaluate, x, first_step * domain_[0].length(), evaluations);
-    x = inside(x);
-    return value;
-  }
-
- private:
-  static Exprs with_gradient(const Model& model, Expr f) {
-    Exprs outputs = gradient(f, model.x());
-    outputs.push_back(f);
-    return outputs;
-  }
-  Values inside(Values x) const {
-    for (Index j = 0; j < length(x); ++j)
-      x[j] = domain_[j].is_periodic() ? domain_[j].project(x[j]) : std::clamp(x[j], domain_[j].lower, domain_[j].upper);
-    return x;
-  }
-
-  const Domain& domain_;
-  HostFunction function_;
-};
 
 }  // namespace
 
@@ -142,7 +107,7 @@ Landmarks find_landmarks(const Model& original) {
   Values extremes;
   for (Index k = 0; k < std::min(length(arguments), descents / 2); ++k) {
     for (const double sign : {-1, 1}) {
-      const Descent descent(model, sign * arguments[k]);
+      const LocalDescent descent(model, sign * arguments[k]);
       for (Index start = 0; start < starts_per_gate; ++start) {
         Values x = anywhere();
         descent.run(x);
@@ -151,7 +116,7 @@ Landmarks find_landmarks(const Model& original) {
     }
   }
 
-  const Descent descent(
+  const LocalDescent descent(
       model, model.potential - model.dynamics.drift_potential * model.diffusion_gap() / model.dynamics.mobility);
   std::vector<std::pair<double, Values>> minima;
   for (Index k = 0; k < length(extremes) / d + descents / 4 + 1; ++k) {

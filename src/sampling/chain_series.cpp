@@ -40,14 +40,15 @@ std::vector<Estimate> ChainSeries::over_chains(Index rows) const {
   return means;
 }
 
-double ChainSeries::mean() const {
+Estimate ChainSeries::mean() const {
   sum_moves({0, moves_}, 0);
-  return over_chains(1)[0].value / static_cast<double>(moves_);
+  const Estimate sum = over_chains(1)[0];
+  return {sum.value / static_cast<double>(moves_), sum.error / static_cast<double>(moves_)};
 }
 
 ChainStatistics ChainSeries::analyse() const {
   constexpr double beyond_doubt = 3;  // Standard errors.
-  const ChainValues series{values_.data(), moves_, columns_, mean()};
+  const ChainValues series{values_.data(), moves_, columns_, mean().value};
   const Index half = moves_ / 2;
   double* integrals = work(2 * lags_at_once);
   device_.for_each({1, columns_}, Autocovariances{series, 0, work(0)});
@@ -89,7 +90,7 @@ Estimate ChainSeries::feynman_kac_rate(double factor, Index window) const {
   constexpr Index most_groups = 16;  // Of chains. Leaving out each in turn gives the error.
   const Index groups = std::min(most_groups, chains_);
   window = std::max<Index>(1, std::min(window, moves_ / 3));
-  const ChainValues series{values_.data(), moves_, columns_, mean()};
+  const ChainValues series{values_.data(), moves_, columns_, mean().value};
   // The last entry is with all groups, and each other without its own.
   const auto generating = [&](Index span) {
     device_.for_each({1, columns_}, WindowWeights{series, factor, span, work(0)});

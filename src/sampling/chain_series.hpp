@@ -26,7 +26,8 @@ class ChainSeries {
   /// The values of this rank's chains after some more moves, one move after another, in device memory.
   void add(const double* row, Index moves = 1);
 
-  double mean() const;
+  /// Its error is from the spread between the chains.
+  Estimate mean() const;
   ChainStatistics analyse() const;
   /// The rate at which log E exp(−factor·Σ (value − mean)) grows along the chains, for a move. `window` is a number of
   /// moves after which the values have forgotten their past.

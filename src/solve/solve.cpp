@@ -265,6 +265,21 @@ class Run {
     return best_ && best_->first.lambda_error() <= plan_.allowed_error(best_->first.mean.lambda);
   }
 
+  bool try_cheaper_well() {
+    constexpr Index most_moves = 2;
+    const auto& [saving, empty] = estimates_.other_wells;
+    if (!empty || saving < estimates_.lambda_error() / 3 || options_.initial || moves_to_wells_ == most_moves)
+      return false;
+    ++moves_to_wells_;
+    observers_.on_note(fmt::format("another well would save {:.1e}; starting again there", saving));
+    const Domain domain = trainer_->stage().model().domain;
+    const Start start{.name = "a cheaper well", .guess = empty->guess(domain), .domain = domain, .follows_guess = true};
+    trainer_.reset();
+    trainer_ = std::make_unique<Trainer>(plan_, device_, observers_, journal_, start);
+    trainer_->begin(start);
+    return true;
+  }
+
   /// False if training goes on.
   bool judge() {
     constexpr double share_worth_training = 0.4;  // Of the error or of the tolerance, that is the networks'.
@@ -283,6 +298,8 @@ class Run {
     } else if (meets_tolerance()) {
       if (!std::exchange(had_close_call_, true) && is_close_call() && trainer_->train_further(estimates_)) return false;
       conclude(Status::converged);
+    } else if (try_cheaper_well()) {
+      return false;
     } else if (!has_met_tolerance() && !estimates_.misses_kink &&
                estimates_.network_error() >
                    share_worth_training * std::min(error, plan_.allowed_error(estimates_.mean.lambda)) &&
@@ -361,6 +378,7 @@ class Run {
   Search search_;
   bool search_is_over_ = false;
   bool had_close_call_ = false;
+  Index moves_to_wells_ = 0;
   std::unique_ptr<Trainer> trainer_;
   double earlier_seconds_ = 0;
   std::optional<Interruption> interruption_;

@@ -11,7 +11,7 @@ namespace ergomf {
 namespace {
 
 constexpr const char* kink_advice =
-    "The velocity, or sigma or its slope, jumps, which gives the density a kink that the networks cannot see: write a "
+    "The velocity, or sigma or its slope, jumps so that the density has a kink which the networks lack: write a "
     "gradient as drift_potential, smooth the jump with tanh, or use `reference`";
 
 const char* likely_cause(const Plan& plan, const Trainer& trainer, const Estimates& estimates) {
@@ -20,6 +20,8 @@ const char* likely_cause(const Plan& plan, const Trainer& trainer, const Estimat
   if (trainer.state() == Trainer::State::flat_gradient)
     return "Training stopped at solver.gradient_tolerance: lower that";
   if (!dominates(estimates.network_error())) return "Most of it is from sampling: raise solver.estimate_seconds";
+  if (dominates(estimates.other_wells.saving))
+    return "The noise is small, and the networks do not share the crowd rightly between wells of nearly one depth";
   if (dominates(estimates.unseen_error))
     return "There is a narrow well or a thin feature that the solution does not follow: start there with [initial]";
   if (dominates(estimates.mean.kernel_tail)) return "The kernel is too rough for its expansion";

@@ -137,6 +137,8 @@ void Trainer::begin(const Start& start) {
     // Uniform points see nothing of the well, so the flat density sets no scale.
     stage_->adapt_points(journal_.steps);
     stopping_.set_flat_residual(plan_.well()->kinetic_cost(plan_.model()));
+  } else if (start.follows_guess && sampler_.may_switch) {
+    stage_->adapt_points(journal_.steps);
   }
   Start rest = start;
   if (!start.guess) rest.amplitude = 0;  // A fit has undone the waves.

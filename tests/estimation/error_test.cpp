@@ -7,8 +7,7 @@
 #include "estimation/forecast.hpp"
 #include "estimation/green_kubo.hpp"
 #include "estimation/means.hpp"
-#include "kit/models.hpp"
-#include "training/training_stage.hpp"
+#include "kit/untrained.hpp"
 
 namespace ergomf::testing {
 namespace {
@@ -20,25 +19,6 @@ ChainSeries series_of(Device& device, const std::vector<double>& values, Index c
   for (Index first = 0; first < length(values); first += chains) series.add(rows.data() + first);
   return series;
 }
-
-/// The networks at p = 0, whose density is uniform.
-struct Untrained {
-  explicit Untrained(const Words& assignments) : problem(document_with(assignments)) {
-    stage.start(std::vector<double>(stage.ansatz().parameter_count(), 0));
-  }
-
-  Estimates estimates() {
-    std::optional<Interruption> interruption;
-    return estimate(
-        stage.subject(), 1, [] {}, interruption);
-  }
-
-  Problem problem;
-  Plan plan{problem};
-  CpuDevice device{Ranks(), 1};
-  Discretisation discretisation{plan};
-  TrainingStage stage{plan, discretisation, device, discretisation.design()};
-};
 
 /// V = a Σ cos x_i has λ = −d a² b0²/σ⁴ to second order in a, and p = 0 costs 0.
 Words ripples(Index d, double sigma, double gain) {

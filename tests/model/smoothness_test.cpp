@@ -2,6 +2,7 @@
 
 #include "expression/tape.hpp"
 #include "kit/models.hpp"
+#include "planning/density_kinks.hpp"
 
 namespace ergomf::testing {
 namespace {
@@ -17,7 +18,12 @@ bool is_smooth_in_a_box(const std::string& formula) {
 
 bool flux_jumps_with(const std::string& key) {
   const Model model = in_the_plane({"problem." + key});
-  return has_jumps_in_flux(model, measure_scales(model));
+  return has_jumps_in_flux(model, measure_scales(model), model.graph().constant(0));
+}
+
+bool flux_still_jumps_with(const Words& assignments) {
+  const Model model = in_the_plane(assignments);
+  return has_jumps_in_flux(model, measure_scales(model), kinks_of_log_density(model));
 }
 
 TEST(Smoothness, AKinkOrAJumpCountsHoweverItIsWritten) {
@@ -59,6 +65,19 @@ TEST(Smoothness, TheFluxJumpsOnlyAcrossItsOwnDirection) {
         "hamiltonian=-q^0.75", "hamiltonian=if(q < 1, -q/2, 0.5 - sqrt(q))", "sigma=1 + 0.5*sin(2*pi*x[i])",
         "potential=sign(sin(2*pi*x[1]))"})
     EXPECT_FALSE(flux_jumps_with(key)) << key;
+}
+
+TEST(Smoothness, KinksInTheDensityMakeTheFluxContinuousAcrossPlanes) {
+  for (const char* key :
+       {"drift=sign(sin(2*pi*x[i]))*cos(2*pi*x[i+1])", "drift=1 - 2*x[i]", "drift=floor(3*x[i])",
+        "drift=if(x[i] < 0.4, 2, if(x[i] < 0.6, -1, 1)) + x[i]*(1 - x[i])*m", "sigma=1 + abs(sin(pi*(x[i] - 0.3)))"}) {
+    for (const char* domain : {"torus", "box"})
+      EXPECT_FALSE(flux_still_jumps_with({std::string("problem.") + key, std::string("problem.domain=") + domain}))
+          << key << domain;
+  }
+  for (const char* key : {"drift=sign(sin(2*pi*x[i]))*m", "drift=sign(sin(2*pi*x[1]))*sign(sin(2*pi*x[2]))",
+                          "drift=sign(sin(2*pi*(x[1] + x[2])))", "sigma=if(x[i] < 0.3, 1, 2)"})
+    EXPECT_TRUE(flux_still_jumps_with({std::string("problem.") + key})) << key;
 }
 
 }  // namespace

@@ -108,16 +108,53 @@ TEST_F(Solve, AFirstStepDoesNotThrowTheCrowdFarOut) {
 }
 
 // The flat density meets both equations wherever the drift is smooth, with λ = 1.
-TEST_F(Solve, AKinkInTheDensityThatNoPointSeesIsNotCalledConverged) {
-  const Words jump =
-      with({"problem.potential=0", "problem.coupling=m", "problem.drift=if(i == 1, sign(sin(2*pi*x[1])), 0)"});
-  const RunResult line = result_of(Words{"solve", problem("test3")} + jump, "line");
-  EXPECT_EQ(line.status, Status::converged);
+TEST_F(Solve, AKinkInTheDensityThatNoPointSeesIsBuiltInOrElseNotCalledConverged) {
+  const Words solve = Words{"solve", problem("test3"), "--overwrite"} +
+                      with({"problem.potential=0", "problem.coupling=m", "solver.starts=0"});
+  const Words jump = solve + with({"problem.drift=if(i == 1, sign(sin(2*pi*x[1])), 0)"});
+  const RunResult line = result_of(jump, "run");
   EXPECT_GT(line.lambda, 1.05);
-  const RunResult plane =
-      result_of(Words{"solve", problem("test3")} + jump + with({"problem.dimension=2"}), "plane", 1, 3);
-  EXPECT_THAT(plane.reason, HasSubstr("kink"));
-  EXPECT_NEAR(plane.lambda, line.lambda, plane.lambda_error);
+  for (const char* dimension : {"problem.dimension=2", "problem.dimension=5"}) {
+    const RunResult result = result_of(jump + with({dimension}), "run");
+    EXPECT_EQ(result.status, Status::converged);
+    EXPECT_NEAR(result.lambda, line.lambda, 3 * (result.lambda_error + line.lambda_error));
+  }
+  // The same model in the coordinate x1 + x2, along which the noise is as it was.
+  const RunResult oblique =
+      result_of(solve + with({"problem.dimension=2", "problem.sigma=sqrt(0.5)", "problem.control_gain=sqrt(0.5)",
+                              "problem.drift=sign(sin(2*pi*(x[1] + x[2])))/2"}),
+                "run", 1, 3);
+  EXPECT_THAT(oblique.reason, HasSubstr("kink"));
+  EXPECT_NEAR(oblique.lambda, line.lambda, oblique.lambda_error);
+}
+
+// A product of rules on the cells of four such axes would have ten million points.
+TEST_F(Solve, RoughDataOnFourAxesBetweenWallsFitInMemory) {
+  const Words solve = Words{"solve", problem("test3"), "--overwrite"} +
+                      with({"problem.domain=box", "problem.coupling=0", "solver.tolerance=1e-4",
+                            "problem.potential=sum(i, 3*x[i] - 30*exp(-((x[i] - 0.3)/0.01)^2))"});
+  const RunResult line = result_of(solve, "run");
+  const RunResult result = result_of(solve + with({"problem.dimension=4"}), "run");
+  EXPECT_NEAR(result.lambda, 4 * line.lambda, 3 * (result.lambda_error + 4 * line.lambda_error));
+  EXPECT_LT(result.figures.at("peak_memory_bytes"), 1e9);
+}
+
+// Both answers are least eigenvalues, by spectral elements. The second is a sum over two planes.
+TEST_F(Solve, ACrowdInTheWrongWellMovesOrElseItsBarCoversThat) {
+  const Words solve =
+      Words{"solve", problem("test3"), "--overwrite"} + with({"problem.kind=control", "problem.coupling=0"});
+  const RunResult box = result_of(
+      solve + with({"problem.dimension=3", "problem.domain=box", "problem.sigma=0.33", "solver.tolerance=1e-3",
+                    "problem.potential=sin(6.087*x[1])*cos(5.407*x[2]) + sin(4.966*x[2] + 6.186*x[3])"}),
+      "run");
+  EXPECT_NEAR(box.lambda, -1.133505, 3 * box.lambda_error);
+  // A few in a hundred of the crowd should tunnel into the dearer wells, which the first networks leave empty.
+  const RunResult space = result_of(
+      solve +
+          with({"problem.dimension=4", "problem.domain=space", "problem.sigma=0.7", "solver.steps=4",
+                "problem.potential=sum(k, 1, 2, 1.5*(x[2*k-1]^2 - 1)^2 + 0.7*(x[2*k] - x[2*k-1])^2 + 0.04*x[2*k])"}),
+      "run");
+  EXPECT_NEAR(space.lambda, 2.139008, 3 * space.lambda_error);
 }
 
 TEST_F(Solve, LatticesThatHaveLambdaAreNotGivenUpForLogZ) {

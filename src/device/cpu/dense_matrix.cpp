@@ -13,6 +13,11 @@ namespace ergomf {
 extern "C" void dgesv_(const int* size, const int* right_sides, double* a, const int* lda, int* pivots, double* b,
                        const int* ldb, int* info);
 
+// Its symmetric eigensolver. The last arguments are the lengths of the Fortran strings.
+// NOLINTNEXTLINE(readability-identifier-naming)
+extern "C" void dsyev_(const char* job, const char* triangle, const int* size, double* a, const int* lda,
+                       double* values, double* work, const int* work_size, int* info, std::size_t, std::size_t);
+
 DenseMatrix DenseMatrix::identity(Index size) {
   DenseMatrix result(size, size);
   for (Index i = 0; i < size; ++i) result(i, i) = 1;
@@ -49,6 +54,20 @@ std::optional<DenseMatrix> DenseMatrix::cholesky() const {
   if (!plain::factorise(rows, {upper.entries.data(), rows})) return std::nullopt;
   for (Index i = 0; i < rows; ++i) std::fill_n(&upper(i, 0), i, 0);
   return upper;
+}
+
+std::pair<std::vector<double>, DenseMatrix> DenseMatrix::eigenpairs() const {
+  std::pair pairs{std::vector<double>(rows), *this};
+  const auto size = static_cast<int>(rows);
+  const int work_size = 3 * size;
+  std::vector<double> work(work_size);
+  int info = 1;
+  cpu::start_linear_algebra();
+  if (std::isfinite(norm()))
+    dsyev_("V", "L", &size, pairs.second.entries.data(), &size, pairs.first.data(), work.data(), &work_size, &info, 1,
+           1);
+  if (info != 0) pairs.first.assign(rows, NAN);
+  return pairs;
 }
 
 DenseMatrix operator+(DenseMatrix a, const DenseMatrix& b) {

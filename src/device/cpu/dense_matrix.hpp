@@ -1,6 +1,7 @@
 #pragma once
 
 #include <optional>
+#include <utility>
 #include <vector>
 
 #include "support/index.hpp"
@@ -23,6 +24,8 @@ struct DenseMatrix {
   DenseMatrix solve(const DenseMatrix& right) const;
   /// U with UᵀU = A, if A is positive definite.
   std::optional<DenseMatrix> cholesky() const;
+  /// Of a symmetric matrix: the eigenvalues, which are NaN on failure, and the eigenvectors as rows.
+  std::pair<std::vector<double>, DenseMatrix> eigenpairs() const;
 
   Index rows, columns;
   std::vector<double> entries;
