@@ -14,8 +14,6 @@ namespace {
 
 using Values = std::vector<double>;
 
-double dot(const Values& a, const Values& b) { return std::inner_product(a.begin(), a.end(), b.begin(), 0.0); }
-
 /// The cost as a symmetric matrix A in ψ = u √(ν · a node's volume). It is exact for u = 1, however coarse the grid.
 class CostMatrix {
  public:
@@ -139,6 +137,7 @@ OtherWells compare_basins(const Model& model, const AxisRules& rules, const Poin
   }
   if (sums.size() < 2) return {};
   std::vector<std::pair<double, Index>> ranked;
+  ranked.reserve(sums.size());
   for (const auto& [peak, sum] : sums) ranked.emplace_back(sum.second / sum.first, peak);
   std::sort(ranked.begin(), ranked.end());
 
@@ -148,8 +147,9 @@ OtherWells compare_basins(const Model& model, const AxisRules& rules, const Poin
     Values psi(set.size());
     for (Index i = 0; i < set.size(); ++i) psi[i] = peaks[i] == peak ? amplitude(i, peak) : 0;
     // Where they lead to one ψ, the basin of the least mean has drawn it.
+    constexpr double same_cost = 0.1;
     const double cost = matrix.lowered(psi, steps);
-    if (cost < lowest.first - std::abs(cost) / 10) lowest = {cost, peak};
+    if (cost < lowest.first - same_cost * std::abs(cost)) lowest = {cost, peak};
   }
   // Chains measure what the residual does within the basins.
   double mean = 0;

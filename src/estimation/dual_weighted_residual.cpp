@@ -1,8 +1,8 @@
 #include "estimation/dual_weighted_residual.hpp"
 
 #include <cmath>
-#include <numeric>
 
+#include "device/cpu/dense_matrix.hpp"
 #include "device/cpu/linear_algebra.hpp"
 #include "loss/gradient.hpp"
 #include "loss/jacobian.hpp"
@@ -11,8 +11,6 @@ namespace ergomf {
 namespace {
 
 using Values = std::vector<double>;
-
-double dot(const Values& a, const Values& b) { return std::inner_product(a.begin(), a.end(), b.begin(), 0.0); }
 
 ObjectiveOptions options_for(const Subject& subject, ObjectiveOptions::Purpose purpose) {
   ObjectiveOptions options;

@@ -78,19 +78,18 @@ class SurveyedWells {
     if (survey_.saving > negligible) {
       const Well lowest = well_at(survey_.bottoms, 1);
       // A crowd that is spread over many wells may have no sample in the lowest, and yet know of it.
-      return {is_thin(neighbours() + 1) ? survey_.saving : std::min(survey_.saving, saving_in(lowest, poll)), lowest};
+      return is_thin(neighbours() + 1) ? OtherWells{survey_.saving, lowest}
+                                       : OtherWells{std::min(survey_.saving, saving_in(lowest, poll))};
     }
     // Oscillators rank only wells of like shape aright. Where the networks have a peak, their residual says more.
     std::pair<double, Index> least{-negligible, -1};
     for (Index k = 0; k < neighbours(); ++k) least = is_thin(k) ? std::min(least, {here_.hjb[k], k}) : least;
     if (least.second < 0) return {};
     const Well well = well_at(survey_.neighbours, least.second);
-    const double saving = saving_in(well, poll);
-    return saving > 0 ? OtherWells{saving, well} : OtherWells{};
+    return {saving_in(well, poll), well};
   }
 
-  /// Some of the crowd should pass into the wells nearby. Where it does not, ∫ r √ν ψ links ν to a well's ground state
-  /// ψ.
+  /// Some of the crowd should pass into the wells nearby. Where it does not, ∫ r √ν ψ links it to their ground states.
   double cost_of_passages() const {
     constexpr double doubt = 2;      // Standard errors.
     constexpr double caution = 1.5;  // A Gaussian falls too fast within a barrier, and a torus has another way round.

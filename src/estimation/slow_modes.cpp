@@ -11,7 +11,6 @@ namespace {
 
 using Values = std::vector<double>;
 
-constexpr Index chains = 256;
 constexpr Index snapshots = 32;
 /// In snapshots. A snapshot is about as long as the residual's memory within a well.
 constexpr Index lag = 4;
@@ -87,6 +86,7 @@ double add_up_modes(const DenseMatrix& waves, const Values& residuals, double ga
 
 double cost_of_slow_modes(const Subject& subject, ResidualEvaluator& evaluator, const Values& starts, RandomKey key,
                           Poll poll) {
+  constexpr Index chains = 256;
   constexpr Index snapshots_per_settling = 6;
   const Model& model = subject.model;
   const Index thinning = ThermodynamicIntegration::settling_moves(model.dimension) / snapshots_per_settling;

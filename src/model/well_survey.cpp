@@ -3,7 +3,6 @@
 #include <algorithm>
 #include <cmath>
 #include <numbers>
-#include <numeric>
 
 #include "device/cpu/dense_matrix.hpp"
 #include "expression/calculus.hpp"
@@ -228,7 +227,7 @@ WellSurvey survey_wells(const Model& original, const Structure& structure, std::
   std::vector<std::pair<double, Index>> nearest;
   for (Index k = 0; k < length(wells); ++k) {
     const Values way = landscape.way_from(occupied.bottom, wells[k]);
-    const double squared = std::inner_product(way.begin(), way.end(), way.begin(), 0.0);
+    const double squared = dot(way, way);
     if (squared > least_squared_way) nearest.emplace_back(squared, k);
   }
   std::sort(nearest.begin(), nearest.end());

@@ -78,12 +78,14 @@ void Dictionary::add_terms_along_planes(TermList& list, Role role, Index level) 
     const auto& [j, powers] = planes[k];
     std::vector<Axis> others = polynomial_domain_.axes();
     others.erase(others.begin() + j);
-    for (BasisProduct factor : smoothest_products(Domain(others), plan_.structure(), true, first_factors << level)) {
-      for (auto& [axis, order] : factor.orders) axis += axis >= j ? 1 : 0;
+    for (const BasisProduct& factor :
+         smoothest_products(Domain(others), plan_.structure(), true, first_factors << level)) {
+      FourierMode orders;
+      for (const auto& [axis, order] : factor.orders) orders.emplace_back(axis < j ? axis : axis + 1, order);
       for (Index n = 0; n < length(powers); ++n) {
         std::vector<Index> key = factor.key;
         key.insert(key.end(), {k, n, TermList::plane});
-        list.add(powers[n] * product_of(list, factor.orders, role, is_sampled_space()), key);
+        list.add(powers[n] * product_of(list, orders, role, is_sampled_space()), key);
       }
     }
     // Where two planes meet.

@@ -34,9 +34,7 @@ DenseMatrix DenseMatrix::transposed() const {
 
 DenseMatrix DenseMatrix::symmetrised() const { return 0.5 * (*this + transposed()); }
 
-double DenseMatrix::norm() const {
-  return std::sqrt(std::inner_product(entries.begin(), entries.end(), entries.begin(), 0.0));
-}
+double DenseMatrix::norm() const { return std::sqrt(dot(entries, entries)); }
 
 DenseMatrix DenseMatrix::solve(const DenseMatrix& right) const {
   DenseMatrix factors = transposed();
@@ -68,6 +66,10 @@ std::pair<std::vector<double>, DenseMatrix> DenseMatrix::eigenpairs() const {
            1);
   if (info != 0) pairs.first.assign(rows, NAN);
   return pairs;
+}
+
+double dot(const std::vector<double>& a, const std::vector<double>& b) {
+  return std::inner_product(a.begin(), a.end(), b.begin(), 0.0);
 }
 
 DenseMatrix operator+(DenseMatrix a, const DenseMatrix& b) {

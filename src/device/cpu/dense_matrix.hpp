@@ -31,6 +31,8 @@ struct DenseMatrix {
   std::vector<double> entries;
 };
 
+double dot(const std::vector<double>& a, const std::vector<double>& b);
+
 DenseMatrix operator+(DenseMatrix a, const DenseMatrix& b);
 DenseMatrix operator*(double factor, DenseMatrix a);
 inline DenseMatrix operator-(const DenseMatrix& a, const DenseMatrix& b) { return a + -1 * b; }
