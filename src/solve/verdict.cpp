@@ -20,7 +20,7 @@ const char* likely_cause(const Plan& plan, const Trainer& trainer, const Estimat
   if (trainer.state() == Trainer::State::flat_gradient)
     return "Training stopped at solver.gradient_tolerance: lower that";
   if (!dominates(estimates.network_error())) return "Most of it is from sampling: raise solver.estimate_seconds";
-  if (dominates(estimates.other_wells.saving))
+  if (estimates.other_wells.saving > estimates.lambda_error() / 2)
     return "The noise is small, and the networks do not share the crowd rightly between wells of nearly one depth";
   if (dominates(estimates.unseen_error))
     return "There is a narrow well or a thin feature that the solution does not follow: start there with [initial]";

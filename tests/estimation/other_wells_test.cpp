@@ -22,8 +22,17 @@ Words two_wells(Index d, double depth, double lean) {
       "solver.tolerance=1e-4"};
 }
 
+Estimates on_a_small_grid(const Words& assignments) {
+  Untrained run(assignments + Words{"network.layers=[1]"});
+  Subject subject = run.stage.subject();
+  subject.quadrature = Quadrature{{{}, {}, {}}, {32, 6, 6}};
+  std::optional<Interruption> interruption;
+  return estimate(
+      subject, 1, [] {}, interruption);
+}
+
 TEST(OtherWells, AGridFindsWhatAThinWellWouldSave) {
-  const Estimates found = Untrained(two_wells(3, 8, 3)).estimates(10);
+  const Estimates found = on_a_small_grid(two_wells(3, 8, 3));
   EXPECT_NEAR(found.other_wells.saving, 0.02, 0.002);
   ASSERT_TRUE(found.other_wells.empty.has_value());
   EXPECT_NEAR(found.other_wells.empty.value_or(Well{{0}}).centre[0], std::numbers::pi, 0.2);
@@ -31,7 +40,7 @@ TEST(OtherWells, AGridFindsWhatAThinWellWouldSave) {
 }
 
 TEST(OtherWells, AGridSeesNothingWhereTheCrowdIsInTheCheaperWell) {
-  EXPECT_LT(Untrained(two_wells(3, 8, -3)).estimates(10).other_wells.saving, 1e-4);
+  EXPECT_LT(on_a_small_grid(two_wells(3, 8, -3)).other_wells.saving, 1e-4);
 }
 
 TEST(OtherWells, ChainsFindWhatAnEvenShareCosts) {
