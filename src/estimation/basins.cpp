@@ -20,7 +20,7 @@ class CostMatrix {
   CostMatrix(const Model& model, const AxisRules& rules, const ResidualEvaluator::Pointwise& here)
       : diagonal_(here.hjb), uphill_(here.hjb.size()) {
     constexpr double steepest = 30;  // Of log ν from node to node. Nothing passes that, and more might overflow.
-    const double stiffness = 2 * model.dynamics.value_scale() * model.dynamics.typical_diffusion;
+    const double stiffness = model.dynamics.stiffness();
     std::iota(uphill_.begin(), uphill_.end(), 0);
     for (Index j = 0, stride = 1; j < model.dimension; stride *= length(rules[j++])) {
       const std::vector<QuadratureNode>& rule = rules[j];

@@ -21,7 +21,7 @@ class ThinPlaces {
         rules_(rule.rules(domain_, 1)),
         shape_{{length(rules_[0]), axes.size() == 2 ? length(rules_[1]) : 1},
                {domain_[0].is_periodic(), axes.size() == 2 && domain_[1].is_periodic()}},
-        stiffness_(2 * subject.model.dynamics.value_scale() * subject.model.dynamics.typical_diffusion) {
+        stiffness_(subject.model.dynamics.stiffness()) {
     const PointSet set = rule.points(domain_);
     const Index d = subject.model.dimension;
     Values points;

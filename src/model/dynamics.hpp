@@ -46,6 +46,8 @@ struct Dynamics {
   bool has_gibbs_form() const;
   /// κ/b0²: the change in p that changes log ν by 1.
   double value_scale() const { return typical_diffusion / mobility; }
+  /// c = 2κ²/b0². Without a crowd, √ν of a Gibbs density is the ground state of −c Δ + V.
+  double stiffness() const { return 2 * value_scale() * typical_diffusion; }
 
   void scale_diffusion(double factor);
 };

@@ -67,6 +67,11 @@ class Run {
     return trainer_->state() != Trainer::State::diverged && trainer_->state() != Trainer::State::escaping;
   }
   double seconds() const { return earlier_seconds_ + options_.since_start.seconds(); }
+  void begin(const Start& start) {
+    trainer_.reset();
+    trainer_ = std::make_unique<Trainer>(plan_, device_, observers_, journal_, start);
+    trainer_->begin(start);
+  }
   void resume(const Archive& state) {
     trainer_.reset();
     trainer_ = std::make_unique<Trainer>(plan_, device_, observers_, journal_, state);
@@ -249,8 +254,7 @@ class Run {
     if (is_sound()) start.domain = trainer_->stage().model().domain;
     std::unique_ptr<Trainer> before = std::move(trainer_);
     from_best ? void(start.guess = before->solution()) : before.reset();
-    trainer_ = std::make_unique<Trainer>(plan_, device_, observers_, journal_, start);
-    trainer_->begin(start);
+    begin(start);
   }
 
   void conclude(Status status, std::string reason = "") {
@@ -274,9 +278,7 @@ class Run {
     observers_.on_note(fmt::format("another well would save {:.1e}; starting again there", saving));
     const Domain domain = trainer_->stage().model().domain;
     const Start start{.name = "a cheaper well", .guess = empty->guess(domain), .domain = domain, .follows_guess = true};
-    trainer_.reset();
-    trainer_ = std::make_unique<Trainer>(plan_, device_, observers_, journal_, start);
-    trainer_->begin(start);
+    begin(start);
     return true;
   }
 
