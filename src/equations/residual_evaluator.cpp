@@ -177,6 +177,10 @@ ResidualEvaluator::PointwiseRows ResidualEvaluator::fill_pointwise(bool same_poi
   prepare(same_points);
   batch_.table.set(batch_.count, static_cast<double>(count_of_means_));
   for (const NetworkEvaluation* evaluation : means_.evaluations()) batch_.forward(*evaluation);
+  return rows_of_last_read();
+}
+
+ResidualEvaluator::PointwiseRows ResidualEvaluator::rows_of_last_read() {
   if (!fill_pointwise_) fill_pointwise_.emplace(batch_.table, assigning(pointwise_rows_, pointwise_formulas_));
   fill_pointwise_->run(batch_.columns());
   return {pointwise_rows_[0], pointwise_rows_[1], pointwise_rows_[4], pointwise_rows_[6]};

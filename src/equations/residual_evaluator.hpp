@@ -78,6 +78,8 @@ class ResidualEvaluator {
     Expr hjb, fokker_planck, log_weight, response;
   };
   PointwiseRows fill_pointwise(bool same_points = false);
+  /// The same from the jets that are there, if neither the points nor the parameters have changed since.
+  PointwiseRows rows_of_last_read();
 
  private:
   Expr sum(Expr summand) { return means_.add_sums({summand}, *jets_.value)[0]; }

@@ -35,8 +35,11 @@ void DiffusingChains::move() {
 
 std::pair<double, double> DiffusingChains::times_of_a_move() const {
   const double accepted = moved_.mean().value;
+  const Dynamics& dynamics = model_.dynamics;
+  const std::vector<double> kappa = dynamics.has_uniform_diffusion()
+                                        ? std::vector<double>(model_.dimension, dynamics.typical_diffusion)
+                                        : HostFunction(dynamics.diffusion, model_.x())(starts_);
   std::vector<double> times;
-  const std::vector<double> kappa = HostFunction(model_.dynamics.diffusion, model_.x())(starts_);
   for (Index j = 0; j < model_.dimension; ++j) {
     double mean = 0;
     for (Index i = j; i < length(kappa); i += model_.dimension)

@@ -111,7 +111,7 @@ void MeanEstimator::summarise(const Readings& readings, Estimate (*mean)(std::sp
 
 void MeanEstimator::keep_sample() {
   const CollocationBatch& batch = evaluator_.batch();
-  sample_log_weights_ = batch.gather({evaluator_.fill_pointwise(true).log_weight});
+  sample_log_weights_ = batch.gather({evaluator_.rows_of_last_read().log_weight});
   if (batch.global_count() <= most_kept) return void(sample_ = batch.gather_points(batch.table.x()));
   std::vector<double> numbers(batch.global_count());
   std::iota(numbers.begin(), numbers.end(), 0);

@@ -49,6 +49,7 @@ void MeanEstimator::find_normaliser(ThermodynamicIntegration& integration, Poll 
     const double price = move_price_ * effort.evaluations();
     result_.points += price;
     const Estimate log_z = integration.run(effort, key(Stream::estimate_chains), poll);
+    integration.settle(1, effort.settling, poll);
     Chains& chains = integration.chains();
     evaluator_.batch().allocate(effort.chains);
     const double shift = std::clamp(log_z.error, 1e-6, 10.0);
@@ -145,7 +146,8 @@ void MeanEstimator::by_chains(Poll poll) {
         chains.copy_to(evaluator_.batch(), layer);
       }
       readings.insert(readings.end(), layers, evaluator_.read());
-      if (length(readings) <= first_readings) residuals.add(evaluator_.batch().table[evaluator_.fill_pointwise().hjb]);
+      if (length(readings) <= first_readings)
+        residuals.add(evaluator_.batch().table[evaluator_.rows_of_last_read().hjb]);
     }
     summarise(readings, mean_of_series);
     const bool enough = is_good_enough(std::max(result_.sampling_error, result_.cost_error),

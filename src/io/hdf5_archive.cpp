@@ -45,16 +45,26 @@ hid_t access_in_memory() {
   return access;
 }
 
-void write_dataset(hid_t file, const std::string& name, hid_t type, const std::vector<Index>& shape, const void* data) {
-  const std::vector<hsize_t> extents(shape.begin(), shape.end());
-  const Handle space(H5Screate_simple(static_cast<int>(extents.size()), extents.data(), nullptr));
-  const Handle links(H5Pcreate(H5P_LINK_CREATE));
-  checked(H5Pset_create_intermediate_group(links, 1));
-  const Handle options(H5Pcreate(H5P_DATASET_CREATE));
-  checked(H5Pset_obj_track_times(options, false));
-  const Handle dataset(H5Dcreate2(file, name.c_str(), type, space, links, options, H5P_DEFAULT));
-  if (H5Sget_simple_extent_npoints(space) > 0) checked(H5Dwrite(dataset, type, H5S_ALL, H5S_ALL, H5P_DEFAULT, data));
-}
+/// Making a list of properties costs as much as writing a small dataset, so all datasets share theirs.
+class DatasetWriter {
+ public:
+  explicit DatasetWriter(hid_t file)
+      : file_(file), links_(H5Pcreate(H5P_LINK_CREATE)), options_(H5Pcreate(H5P_DATASET_CREATE)) {
+    checked(H5Pset_create_intermediate_group(links_, 1));
+    checked(H5Pset_obj_track_times(options_, false));
+  }
+
+  void write(const std::string& name, hid_t type, const std::vector<Index>& shape, const void* data) const {
+    const std::vector<hsize_t> extents(shape.begin(), shape.end());
+    const Handle space(H5Screate_simple(static_cast<int>(extents.size()), extents.data(), nullptr));
+    const Handle dataset(H5Dcreate2(file_, name.c_str(), type, space, links_, options_, H5P_DEFAULT));
+    if (H5Sget_simple_extent_npoints(space) > 0) checked(H5Dwrite(dataset, type, H5S_ALL, H5S_ALL, H5P_DEFAULT, data));
+  }
+
+ private:
+  hid_t file_;
+  Handle links_, options_;
+};
 
 void read_dataset(hid_t dataset, const std::string& name, std::size_t file_bytes, Archive& archive) {
   const Handle type(H5Dget_type(dataset));
@@ -101,15 +111,16 @@ std::string encode_archive(const Archive& archive) {
   const Handle options(H5Pcreate(H5P_FILE_CREATE));
   checked(H5Pset_obj_track_times(options, false));  // HDF5 2 would stamp the root, and equal archives would differ.
   const Handle file(H5Fcreate("ergomf-image", H5F_ACC_TRUNC, options, access));
+  const DatasetWriter writer(file);
   const auto format = static_cast<double>(stored_format);
-  if (!archive.arrays.contains("format")) write_dataset(file, "format", H5T_NATIVE_DOUBLE, {}, &format);
+  if (!archive.arrays.contains("format")) writer.write("format", H5T_NATIVE_DOUBLE, {}, &format);
   for (const auto& [name, array] : archive.arrays)
-    write_dataset(file, name, H5T_NATIVE_DOUBLE, array.shape, array.values.data());
+    writer.write(name, H5T_NATIVE_DOUBLE, array.shape, array.values.data());
   for (const auto& [name, text] : archive.texts) {
     const Handle type(H5Tcopy(H5T_C_S1));
     checked(H5Tset_size(type, text.size() + 1));
     checked(H5Tset_cset(type, H5T_CSET_UTF8));
-    write_dataset(file, name, type, {}, text.c_str());
+    writer.write(name, type, {}, text.c_str());
   }
   checked(H5Fflush(file, H5F_SCOPE_GLOBAL));
   std::string bytes(header_bytes + checked(H5Fget_file_image(file, nullptr, 0)), '\0');

@@ -53,26 +53,27 @@ const double* ThermodynamicIntegration::observe() {
   return table[values_[0]];
 }
 
+void ThermodynamicIntegration::settle(double beta, Index moves, FunctionRef<void()> poll) {
+  chains_.set_beta(beta);
+  for (Index move = 0; move < moves; ++move) {
+    poll();
+    chains_.move(2 * move < moves);
+  }
+}
+
 Estimate ThermodynamicIntegration::run(const Effort& effort, RandomKey key, FunctionRef<void()> poll) {
-  const auto settle = [&](double beta) {
-    chains_.set_beta(beta);
-    for (Index move = 0; move < effort.settling; ++move) {
-      poll();
-      chains_.move(2 * move < effort.settling);
-    }
-  };
   chains_.start(effort.chains, key);
   const Domain& domain = chains_.batch().model.domain;
   const bool unbounded = domain.has(Axis::Kind::space);
   // Uniform points are a sample of the reference density only where that is uniform.
-  for (Index round = 0; unbounded && round < rounds_to_gather; ++round) settle(0);
+  for (Index round = 0; unbounded && round < rounds_to_gather; ++round) settle(0, effort.settling, poll);
   std::vector<double> integrals(effort.chains, unbounded ? 0 : domain.log_volume());
   std::vector<double> corrections(effort.chains, 0);
   std::vector<double> highest_mode(effort.chains, 0);
   const auto degree = static_cast<int>(effort.nodes - 1);
   ControlVariates variates(chains_.batch().device(), length(values_) - 1, effort.chains);
   for (const auto& [beta, weight] : gauss_legendre(static_cast<int>(effort.nodes))) {
-    settle(beta);
+    settle(beta, effort.settling, poll);
     for (Index move = effort.recorded; move-- > 0;) {
       poll();
       chains_.move(false);
@@ -85,7 +86,6 @@ Estimate ThermodynamicIntegration::run(const Effort& effort, RandomKey key, Func
       highest_mode[chain] += weight * legendre(degree, 2 * beta - 1).first * node.means[chain];
     }
   }
-  settle(1);
   // Chains that lag behind β show as control variates whose mean is not 0. A rule with too few nodes shows in the
   // last Legendre coefficient that it resolves.
   Estimate log_z = mean_of(integrals);

@@ -28,8 +28,10 @@ class ThermodynamicIntegration {
   /// The moves that chains need to forget where they were, which grow as the cube root of the dimension.
   static Index settling_moves(Index dimension);
 
-  /// It ends with the chains settled at β = 1. `poll` is called between moves, and may throw.
+  /// It leaves the chains at the last node, a little below β = 1. `poll` is called between moves, and may throw.
   Estimate run(const Effort& effort, RandomKey key, FunctionRef<void()> poll);
+  /// The first half of the moves tune the step.
+  void settle(double beta, Index moves, FunctionRef<void()> poll);
   Chains& chains() { return chains_; }
 
  private:

@@ -120,17 +120,19 @@ class Run {
     return std::max(least_points, on_rules) * plan_.point_seconds(stage.ansatz());
   }
 
-  void poll(bool before_a_step) {
-    const Ansatz& ansatz = trainer_->stage().ansatz();
-    const auto cores = static_cast<double>(device_.ranks().size() * device_.lanes());
-    Requests requests;
-    double reserve = before_a_step ? seconds_of_the_least_estimate() : least_points * plan_.point_seconds(ansatz);
-    if (before_a_step && device_.kind() == "cpu")
-      reserve += plan_.step_seconds(ansatz, trainer_->stage().batch()) / cores;
-    before_a_step ? observers_.consult(reserve, requests) : observers_.consult_now_and_then(reserve, requests);
+  static void stop_if_asked(const Requests& requests) {
     if (requests.stop)
       throw Interruption{*requests.stop, std::min(requests.seconds_left, seconds_after_a_stop), requests.out_of_time};
-    if (requests.checkpoint && before_a_step) save_checkpoint();
+  }
+
+  void poll_before_a_step() {
+    TrainingStage& stage = trainer_->stage();
+    const auto cores = static_cast<double>(device_.ranks().size() * device_.lanes());
+    const double step = device_.kind() == "cpu" ? plan_.step_seconds(stage.ansatz(), stage.batch()) / cores : 0;
+    Requests requests;
+    observers_.consult(seconds_of_the_least_estimate() + step, requests);
+    stop_if_asked(requests);
+    if (requests.checkpoint) save_checkpoint();
   }
 
   /// The known solution that the present start has come to, if any. It may yet leave one that could be a saddle, as the
@@ -165,7 +167,7 @@ class Run {
 
   void train() {
     while (trainer_->state() == Trainer::State::training && repeated_solution() == nullptr) {
-      poll(true);
+      poll_before_a_step();
       trainer_->advance();
       if (follows_earlier_start()) return;
       if (const std::optional<Search::Waypoint> here = waypoint(); here && trainer_->reading()->is_at_rest)
@@ -175,8 +177,13 @@ class Run {
   }
 
   Estimates estimate_now(double most_seconds) {
-    Estimates found = estimate(
-        trainer_->stage().subject(), most_seconds, [&] { poll(false); }, interruption_);
+    const double reserve = least_points * plan_.point_seconds(trainer_->stage().ansatz());
+    const auto poll = [&] {
+      Requests requests;
+      observers_.consult_now_and_then(reserve, requests);
+      stop_if_asked(requests);
+    };
+    Estimates found = estimate(trainer_->stage().subject(), most_seconds, poll, interruption_);
     if (trainer_->solves_the_model()) return found;
     // It solves the model with more noise, and the noise may move λ by as much as the costs differ.
     const Dynamics& noisy = trainer_->stage().model().dynamics;

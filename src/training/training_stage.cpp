@@ -101,7 +101,8 @@ void TrainingStage::move_to_chains(Index step) {
   // Only a coupling that is not linear in log ν makes the loss depend on log Z.
   const bool needs_log_z = plan_.structure().interaction.mixes_coordinates;
   ThermodynamicIntegration integration(model_, ansatz_, needs_log_z ? plan_.control_modes() : SeriesDesign{});
-  integration.run({chains, nodes, moves, needs_log_z ? 2 * moves : 2},
+  // Otherwise the chains only have to come near ν: the whole batch settles after them.
+  integration.run({chains, nodes, needs_log_z ? moves : moves / 2, needs_log_z ? 2 * moves : 2},
                   random_key(*plan_.settings().seed, Stream::training_annealing, step << 16U), [] {});
   continue_chains(integration.chains(), step, moves);
 }
