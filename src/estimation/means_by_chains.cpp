@@ -138,8 +138,10 @@ void MeanEstimator::by_chains(Poll poll) {
   const Index at_first = std::max(whole(affordable(), 4, first_readings), length(readings) + length(readings) / 2);
   for (Index wanted = at_first;; wanted += wanted / 2) {
     while (length(readings) < wanted) {
-      // A reading takes several messages. So where the chains are spread thin, later ones are of a few states at once.
-      const Index layers = free > 1 && length(readings) >= first_readings ? chains.layers() : 1;
+      // A reading takes several messages. So where the chains are spread thin, it is of a few states at once: at first
+      // of two, which leaves enough readings to give an error.
+      const Index most_layers = free > 1 ? chains.layers() : 1;
+      const Index layers = length(readings) < first_readings ? std::min<Index>(most_layers, 2) : most_layers;
       if (evaluator_.batch().global_count() != layers * count) evaluator_.batch().allocate(layers * count);
       for (Index layer = 0; layer < layers; ++layer) {
         advance_chains(thinning, poll);
@@ -147,7 +149,7 @@ void MeanEstimator::by_chains(Poll poll) {
       }
       readings.insert(readings.end(), layers, evaluator_.read());
       if (length(readings) <= first_readings)
-        residuals.add(evaluator_.batch().table[evaluator_.rows_of_last_read().hjb]);
+        residuals.add(evaluator_.batch().table[evaluator_.rows_of_last_read().hjb], layers);
     }
     summarise(readings, mean_of_series);
     const bool enough = is_good_enough(std::max(result_.sampling_error, result_.cost_error),

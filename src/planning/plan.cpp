@@ -29,6 +29,13 @@ std::vector<Index> widened(std::vector<Index> layers, Index level, bool beside_s
 /// Gauss-Newton fits the noise of a batch with fewer.
 constexpr Index points_per_parameter = 3;
 
+/// A batch of at least so many points. A lattice needs a prime. Independent points fill whole vectors on up to 32
+/// ranks.
+Index batch_of(Index points, SamplerKind sampler) {
+  constexpr Index even_shards = 128;
+  return sampler == SamplerKind::uniform ? round_up(points, even_shards) : next_prime(points);
+}
+
 }  // namespace
 
 Plan::Plan(const Problem& problem, const Ranks& ranks)
@@ -243,9 +250,10 @@ void Plan::choose_effort() {
   constexpr Index least_batch = 256;
   const Index least = least_batch * (fine ? 1 : structure_.interaction.needs_population || stretch() ? 8 : 2);
   fall_back(s.grow_batch, !s.batch && !is_first_order());
-  fall_back(s.batch, is_first_order()
-                         ? descent_batch
-                         : next_prime(std::clamp(points_per_parameter * first_parameters_, least, full_batch)));
+  fall_back(s.batch,
+            is_first_order()
+                ? descent_batch
+                : batch_of(std::clamp(points_per_parameter * first_parameters_, least, full_batch), *s.sampler));
 
   constexpr Index random_starts = 3;
   const bool searches = !is_first_order() && (s.steps ? may_have_saddles() : may_have_several_solutions());
@@ -323,12 +331,9 @@ Index Plan::batch_for(Index parameters) const {
   constexpr Index heavy_tails = 4;  // A function of m is largest at the few points where ν peaks.
   const bool ample = (coverage() == Coverage::sparse || stretch()) &&
                      (parameters > first_parameters_ || is_well_connected(structure_));
-  return std::max(*settings_.batch,
-                  next_prime(std::max(points_per_parameter * parameters,
-                                      ample ? std::min(ample_points_per_parameter * parameters *
-                                                           (structure_.interaction.mixes_coordinates ? heavy_tails : 1),
-                                                       full_batch)
-                                            : 0)));
+  const Index tails = structure_.interaction.mixes_coordinates ? heavy_tails : 1;
+  const Index wanted = ample ? std::min(ample_points_per_parameter * parameters * tails, full_batch) : 0;
+  return std::max(*settings_.batch, batch_of(std::max(points_per_parameter * parameters, wanted), *settings_.sampler));
 }
 
 bool Plan::may_use_mesh() const {
