@@ -4,9 +4,9 @@
 
 namespace ergomf {
 
-/// A crowd ν u² costs λ + ∫ ν (c |∇u|² + r u²) / ∫ ν u², where r is the HJB residual and c = 2κ²/b0². This takes u as
-/// the basin of each peak of ν in turn, lowers that cost on a product of rules, and returns the basin that gains most
-/// by the differences in r between the basins. The evaluator must have read the solution.
-OtherWells cheapest_basin(const Subject& subject, ResidualEvaluator& evaluator, const AxisRules& rules);
+/// A crowd ν u² costs λ + ∫ ν (c |∇u|² + r u²) / ∫ ν u², where r is the HJB residual and c = 2κ²/b0². This lowers that
+/// cost on grids of doubling size, from u = 1 and from the basin of another peak of ν, and returns all that it saves.
+/// The evaluator must have read the solution.
+OtherWells weigh_basins(const Subject& subject, ResidualEvaluator& evaluator, double negligible, Poll poll);
 
 }  // namespace ergomf

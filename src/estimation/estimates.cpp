@@ -15,12 +15,4 @@ Index Subject::chains(Index wanted) const {
   return std::max(wanted, std::min(most, round_up(wanted, free)));
 }
 
-void OtherWells::broadcast(const Ranks& ranks, Index dimension) {
-  std::vector<double> numbers = empty ? empty->centre : std::vector<double>(dimension);
-  numbers.insert(numbers.end(), {empty ? empty->width : 0, saving});
-  ranks.broadcast(numbers);
-  *this = {numbers.back()};
-  if (numbers[dimension] > 0) empty = Well{{numbers.begin(), numbers.begin() + dimension}, numbers[dimension]};
-}
-
 }  // namespace ergomf

@@ -53,9 +53,8 @@ struct OtherWells {
   double saving = 0;
   /// The cheapest, if it holds next to none. Training would then hardly ever move the crowd there.
   std::optional<Well> empty{};
-
-  /// From the first rank, whose LAPACK may round in its own way.
-  void broadcast(const Ranks& ranks, Index dimension);
+  /// Where grids agree on all that the cost exceeds its least value by, and ν would hardly move: the error of `saving`.
+  std::optional<double> doubt{};
 };
 
 /// With what the residuals do to λ. docs/error-bar.md has the methods.

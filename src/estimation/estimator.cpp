@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <cmath>
+#include <utility>
 
 #include "estimation/dual_weighted_residual.hpp"
 #include "estimation/empty_wells.hpp"
@@ -65,6 +66,12 @@ class ResidualEffects {
     constexpr Index crowd = 256;
     result_.other_wells =
         weigh_other_wells(subject_, means_.evaluator(), means_.sample(crowd), result_.mean, aim, most_seconds_, poll);
+    if (result_.other_wells.doubt && is_eigenproblem()) {
+      const double excess = std::exchange(result_.other_wells.saving, 0);
+      correct(-excess, -excess);
+      result_.second_order_error = *result_.other_wells.doubt;
+      return;
+    }
     result_.unseen_error += result_.other_wells.saving;
     // No grid helps where most of the error lies beyond the points.
     const bool is_hopeless = result_.unseen_error > std::max(worth_noting * aim, result_.network_error() / 2);
@@ -95,10 +102,8 @@ class ResidualEffects {
     if (crowd_responds() && !by_adjoint)
       result_.first_order_error = 2 * norm * std::sqrt(relaxation.response) + relaxation.stuck;
     result_.second_order_error = std::min(norm * norm + relaxation.stuck, most_excess());
-    // With no crowd and a Gibbs density, the weights give the excess itself. Short runs know it to a half.
-    if (plan_.structure().interaction.present || subject_.ansatz.network_count() > 1 || missed > 1 ||
-        !(relaxation.excess.value + relaxation.stuck < residual()))
-      return;
+    // The weights give the excess itself. Short runs know it to a half.
+    if (!is_eigenproblem() || missed > 1 || !(relaxation.excess.value + relaxation.stuck < residual())) return;
     correct(-relaxation.excess.value, -relaxation.excess.value);
     result_.second_order_error = std::abs(relaxation.excess.value) / 2 + relaxation.excess.error + relaxation.stuck;
     sharpen(relaxation, effort, poll);
@@ -174,6 +179,10 @@ class ResidualEffects {
     if (plan_.coverage() != Coverage::sparse) return residual();
     return residual() *
            std::clamp(change_in_log_density(subject_.model, result_.mean), 1.0, std::sqrt(subject_.model.dimension));
+  }
+  /// With no crowd and a Gibbs density, λ is the least eigenvalue of a symmetric operator.
+  bool is_eigenproblem() const {
+    return !plan_.structure().interaction.present && subject_.ansatz.network_count() == 1;
   }
   bool crowd_responds() const { return plan_.structure().interaction.needs_population; }
   bool can_solve_adjoint() const {

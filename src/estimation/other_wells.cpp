@@ -20,25 +20,6 @@ RandomKey key_of(const Subject& subject, Index run) {
   return random_key(*subject.plan.settings().seed, Stream::relaxation, -(run << 32U));
 }
 
-/// Training has seen the whole domain, so every well that could be cheaper has a peak of its own.
-OtherWells on_grids(const Subject& subject, ResidualEvaluator& evaluator, double negligible, Poll poll) {
-  constexpr double usual_nodes = 4 * full_batch;
-  constexpr double finer = 2;  // In points.
-  const Index d = subject.model.dimension;
-  const auto root = [&](double count) { return std::pow(count, 1 / static_cast<double>(d)); };
-  const Quadrature rule = subject.quadrature.value_or(
-      Quadrature{std::vector<Values>(d), std::vector<Index>(d, std::llround(root(usual_nodes)))});
-  const auto on_rule = [&](double factor) {
-    poll();
-    return cheapest_basin(subject, evaluator, rule.rules(subject.model.domain, root(factor)));
-  };
-  const double first = on_rule(1).saving;
-  if (!(first > negligible)) return {};
-  // A peak that the grid does not resolve gives any mean.
-  const OtherWells found = on_rule(finer);
-  return found.saving > std::abs(found.saving - first) ? found : OtherWells{};
-}
-
 /// Whether the potentials alone rank the wells. A crowd that only shuns itself makes an empty well no dearer.
 bool has_levels_of_its_own(const Plan& plan) {
   const Model& model = plan.model();
@@ -150,12 +131,14 @@ OtherWells weigh_other_wells(const Subject& subject, ResidualEvaluator& evaluato
   const Plan& plan = subject.plan;
   const Model& model = subject.model;
   const bool has_barriers = plan.gaussian() ? !plan.gaussian()->is_exact()
-                                            : plan.scales().peclet > least_peclet || plan.landmarks().minima > 1;
+                                            : plan.scales().peclet > least_peclet || plan.landmarks().minima > 1 ||
+                                                  subject.weighting.density_floor.has_value();
   if (plan.coverage() >= Coverage::fine || !has_barriers || plan.well()) return {};
   if (points * plan.point_seconds(subject.ansatz) > most_seconds) return {mean.residual_under_density()};
   const bool is_additive = plan.structure().is_additive();  // Empty wells are then looked for along each axis.
+  // On a grid, training has seen the whole domain, so every well that could be cheaper has a peak of its own.
   if (plan.coverage() == Coverage::coarse && !plan.gaussian() && !is_additive)
-    return on_grids(subject, evaluator, negligible, poll);
+    return weigh_basins(subject, evaluator, negligible, poll);
   OtherWells found;
   // The networks know only the places that their samples have been to, so the model itself is asked for others.
   WellSurvey survey =

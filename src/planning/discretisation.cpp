@@ -58,6 +58,13 @@ Weighting Discretisation::weighting(bool by_quadrature) const {
   Weighting weighting = plan_.objective_options().weighting;
   weighting.by_quadrature = by_quadrature;
   if (plan_.is_first_order()) return weighting;
+  if (follows_density_) {
+    // The shocks fill a volume far larger than ν's, and leave residuals a thousand times those that λ can bear.
+    constexpr double floor_in_a_volume = 1e-8;
+    weighting.by_quadrature = true;
+    weighting.density_floor = floor_in_a_volume;
+    return weighting;
+  }
   if (plan_.coverage() < Coverage::fine) {
     // Outposts are a small part of the points, and only their relative error counts.
     constexpr double least_for_outposts = 1e-5;
@@ -129,6 +136,7 @@ void Discretisation::exchange(const Exchange& with) {
   if (!with.lacks("trainer/noise_factor")) with("trainer/noise_factor", factor);
   if (!with.lacks("trainer/floor_in_space")) with("trainer/floor_in_space", floor_in_space_);
   if (!with.lacks("trainer/kernel_refinements")) with("trainer/kernel_refinements", kernel_refinements_);
+  if (!with.lacks("trainer/follows_density")) with("trainer/follows_density", follows_density_);
   if (kernel_refinements_ < 0 || kernel_refinements_ > most_kernel_refinements(plan_) || !(floor_in_space_ > 0) ||
       level_ < 0 || level_ > highest_level || !(factor >= 1))
     fail("the stored stage of training is inconsistent");

@@ -342,6 +342,12 @@ bool Plan::may_use_mesh() const {
          s.sampler == SamplerKind::lattice && *s.grow_batch && !s.normalisation_batch && !family().design_patches;
 }
 
+bool Plan::may_follow_density() const {
+  const Settings& s = settings_;
+  return coverage() == Coverage::coarse && !stretch() && !is_first_order() && s.method == Method::dgm &&
+         *s.switch_sampler && *s.grow_batch;
+}
+
 double Plan::point_seconds(const Ansatz& ansatz) const {
   // In nanoseconds: a point's own upkeep, that of each coordinate, and that of a coordinate in a term of the kernel.
   constexpr double per_point = 100;

@@ -52,6 +52,8 @@ class Plan {
   bool is_first_order() const { return settings_.optimizer != OptimizerKind::gauss_newton; }
   /// Whether the networks may grow into a mesh.
   bool may_use_mesh() const;
+  /// Whether networks that fall short on three or four bounded axes may spend what they have where ν is.
+  bool may_follow_density() const;
   bool may_have_several_solutions() const { return structure_.interaction.feedback > 0; }
   /// Whether some of those do not minimise a planner's cost, as the flat density may not.
   bool may_have_saddles() const { return model_.kind == Kind::control && may_have_several_solutions(); }

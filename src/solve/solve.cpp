@@ -278,7 +278,8 @@ class Run {
 
   bool try_cheaper_well() {
     constexpr Index most_moves = 2;
-    const auto& [saving, empty] = estimates_.other_wells;
+    const double saving = estimates_.other_wells.saving;
+    const std::optional<Well>& empty = estimates_.other_wells.empty;
     if (!empty || saving < estimates_.lambda_error() / 3 || options_.initial || moves_to_wells_ == most_moves)
       return false;
     ++moves_to_wells_;

@@ -51,6 +51,7 @@ Trainer::Trainer(const Plan& plan, Device& device, Observer& observer, Journal& 
   if (start.domain && *start.domain != plan.model().domain) discretisation_.set_domain(*start.domain, start.guess);
   constexpr double fineness_of_a_search = 0.5;  // Enough to tell where a flow leads, at an eighth of the cost.
   if (start.on_mesh) discretisation_.move_to_mesh(fineness_of_a_search);
+  if (start.follows_guess && plan.may_follow_density()) discretisation_.follow_density();
   const bool follows_noise =
       !start.guess && !start.flows && *settings_.grow && !settings_.steps && !plan.is_first_order() && !plan.gaussian();
   if (follows_noise && plan.scales().has_small_noise())

@@ -89,6 +89,7 @@ class Trainer {
   bool has_overshot(const BatchStatistics& statistics) const;
   void start_again();
   void adapt_points(double share);
+  bool try_following_density();
   /// It grows the discretisation.
   AnsatzDesign next_design(const BatchStatistics& statistics);
   bool try_growth(const BatchStatistics& statistics);

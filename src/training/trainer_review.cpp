@@ -100,6 +100,7 @@ bool Trainer::review(const BatchStatistics& statistics) {
     return true;
   }
   if (!settled && (solves_the_model() || relative(progress_.best()) > fair_start)) {
+    if (try_following_density()) return false;
     const bool had_hope = !fully_grown_;
     if (try_growth(statistics)) return false;
     if (had_hope && fully_grown_ && solves_the_model() && !provisional_ && !growth_.is_within_tolerance(excess))
@@ -158,6 +159,21 @@ void Trainer::adapt_points(double share) {
       fmt::format("switching to {}: the effective share of the points was {:.1g}",
                   stage_->source() == PointSource::chains ? "Langevin chains" : "points from the marginals", share));
   progress_.begin_stage(pace());
+}
+
+bool Trainer::try_following_density() {
+  // Smooth models have left this residual far behind by the time that a step takes so long.
+  constexpr double dear_step_seconds = 0.02;
+  constexpr double rough = 2e-2;
+  if (!plan_.may_follow_density() || discretisation_.follows_density() || !(relative(progress_.best()) > rough) ||
+      plan_.step_seconds(stage_->ansatz(), stage_->batch()) < dear_step_seconds)
+    return false;
+  return_to_best();
+  discretisation_.follow_density();
+  observer_.on_note("weighing the points by the density");
+  growth_ = {};
+  replace_stage(next_stage(stage_->ansatz().design()));
+  return true;
 }
 
 AnsatzDesign Trainer::next_design(const BatchStatistics& statistics) {

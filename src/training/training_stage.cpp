@@ -64,6 +64,8 @@ void TrainingStage::start(const std::vector<double>& parameters) {
   ansatz_.assign(parameters);
   objective_.allocate(batch_size_, plan_.settings().sampler != SamplerKind::uniform);
   rule_ ? load_rule(objective_.batch()) : use_proposal({});
+  if (weighting_.by_quadrature && !rule_)
+    thinned_.emplace(model_, ansatz_, batch_size_, plan_.settings().sampler != SamplerKind::uniform);
 }
 
 void TrainingStage::load_rule(CollocationBatch& batch) const { batch.set_points(rule_->points, rule_->log_density); }
@@ -138,6 +140,8 @@ void TrainingStage::draw(Index step, bool lag) {
         plan_.is_first_order() ? 1 : ThermodynamicIntegration::settling_moves(model_.dimension) / steps_to_settle;
     for (Index move = 0; move < (lag ? steps_to_settle : 1) * moves; ++move) chains_->move(true);
     chains_->copy_to(batch);
+  } else if (thinned_) {
+    thinned_->draw(batch, random_key(seed, Stream::training, step));
   } else if (!rule_) {
     points_->draw(batch, random_key(seed, Stream::training, step));
   }
@@ -199,8 +203,9 @@ Subject TrainingStage::subject() {
           quadrature_->points(model_.domain, std::pow(finer_rule, 1 / static_cast<double>(model_.dimension)));
       return batch.set_points(finer.points, finer.log_density);
     }
+    const RandomKey key = random_key(*plan_.settings().seed, Stream::adjoint, draw);
     batch.allocate(batch_size_);
-    chains_ ? chains_->copy_to(batch) : points_->draw(batch, random_key(*plan_.settings().seed, Stream::adjoint, draw));
+    chains_ ? chains_->copy_to(batch) : thinned_ ? thinned_->draw(batch, key) : points_->draw(batch, key);
   };
   return {plan_, model_, kernel_, ansatz_, quadrature_, weighting_, fill, batch_size_, !rule_ && !chains_};
 }

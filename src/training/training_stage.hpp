@@ -8,6 +8,7 @@
 #include "planning/discretisation.hpp"
 #include "sampling/product_proposal.hpp"
 #include "sampling/thermodynamic_integration.hpp"
+#include "sampling/thinned_points.hpp"
 #include "training/sampler_rule.hpp"
 #include "training/tail_repair.hpp"
 
@@ -100,6 +101,7 @@ class TrainingStage {
   Index measured_at_ = -1;
   std::optional<ProductDensity> proposal_;
   std::optional<RandomPoints> points_;
+  std::optional<ThinnedPoints> thinned_;
   std::optional<Chains> chains_;
   std::optional<Outposts> outposts_;
 };

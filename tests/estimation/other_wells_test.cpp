@@ -1,5 +1,6 @@
 // Crowds that are in the wrong wells, by a known amount.
 #include <algorithm>
+#include <array>
 #include <cmath>
 #include <numbers>
 
@@ -25,6 +26,7 @@ Words two_wells(Index d, double depth, double lean) {
 Estimates on_a_small_grid(const Words& assignments) {
   Untrained run(assignments + Words{"network.layers=[1]"});
   Subject subject = run.stage.subject();
+  subject.weighting.density_floor = 1e-8;  // As after training that has followed the density.
   subject.quadrature = Quadrature{{{}, {}, {}}, {32, 6, 6}};
   std::optional<Interruption> interruption;
   return estimate(
@@ -41,6 +43,28 @@ TEST(OtherWells, AGridFindsWhatAThinWellWouldSave) {
 
 TEST(OtherWells, AGridSeesNothingWhereTheCrowdIsInTheCheaperWell) {
   EXPECT_LT(on_a_small_grid(two_wells(3, 8, -3)).other_wells.saving, 1e-4);
+}
+
+// Shallow wells trade their crowds, and the lean of the potential lowers λ from its mean of 0. In the space of the
+// waves along x1, the least eigenvalue of the process is that of a small matrix.
+TEST(OtherWells, AGridRemovesWhatTunnellingSaves) {
+  constexpr Index waves = 24;
+  constexpr double depth = 1.5;
+  // −ψ''/2 + (W + V) ψ, where W = (√ν)''/(2√ν) = depth²/4 − depth·cos 2x − depth²/4·cos 4x, on the functions e^inx.
+  const std::array<double, 5> harmonics{depth * depth / 4, 0.01, -depth, 0, -depth * depth / 4};
+  const auto coefficient = [&](Index n) { return n == 0 ? harmonics[0] : n < 5 ? harmonics[n] / 2 : 0; };
+  DenseMatrix matrix(2 * waves + 1, 2 * waves + 1);
+  for (Index m = 0; m < matrix.rows; ++m) {
+    for (Index n = 0; n < matrix.rows; ++n) matrix(m, n) = coefficient(std::abs(m - n));
+    matrix(m, m) += std::pow(m - waves, 2) / 2;
+  }
+  const double lambda = matrix.eigenpairs().first[0];
+  ASSERT_LT(lambda, -3e-4);
+
+  const Estimates found = on_a_small_grid(two_wells(3, depth, 0));
+  EXPECT_NEAR(found.mean.lambda, lambda, found.lambda_error());
+  EXPECT_LT(found.lambda_error(), std::abs(lambda) / 4);
+  EXPECT_EQ(found.other_wells.saving, 0);
 }
 
 TEST(OtherWells, ChainsFindWhatAnEvenShareCosts) {

@@ -37,6 +37,7 @@ TEST_F(Sampling, AnnealingFindsTheNormaliserAndChainsTheMean) {
   EXPECT_LT(log_z.error, 0.01);
   EXPECT_NEAR(log_z.value, 1000 + d * std::log(std::cyl_bessel_i(0, 2)), 4 * log_z.error);
 
+  integration.settle(1, 30, [] {});
   Chains& chains = integration.chains();
   std::vector<double> means(600, 0);
   for (double& mean : means) {

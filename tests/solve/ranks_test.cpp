@@ -1,4 +1,5 @@
 // Runs under real mpirun.
+#include "kit/answers.hpp"
 #include "kit/models.hpp"
 
 namespace ergomf::testing {
@@ -67,6 +68,17 @@ TEST_F(SeveralRanks, ShareAMeshOnEitherDevice) {
   const RunResult shared = result_of(solve + Words{"--device", "debug"}, "run", 2);
   EXPECT_EQ(shared.choices.at("networks"), alone.choices.at("networks"));
   EXPECT_NEAR(shared.lambda, alone.lambda, 1e-8);
+}
+
+TEST_F(SeveralRanks, ThinTheirPointsAndResumeOnThem) {
+  const auto solve = [](Index steps) {
+    return Words{"solve", known_answer("terraces").file} +
+           with({fmt::format("solver.steps={}", steps), "solver.estimate_seconds=0.1"});
+  };
+  const double lambda = result_of(solve(16), "whole", 2).lambda;
+  EXPECT_NEAR(lambda, known_answer("terraces").lambda, 2e-3);  // Uniform points leave it 0.1 off.
+  result_of(solve(13), "halves", 2);
+  EXPECT_NEAR(result_of(solve(16) + Words{"--resume"}, "halves", 2).lambda, lambda, 1e-9);
 }
 
 TEST_F(SeveralRanks, ShareTheGridsOfACorrection) {
