@@ -2,10 +2,13 @@
 
 #include <algorithm>
 #include <cmath>
+#include <functional>
 #include <numbers>
-#include <numeric>
+#include <set>
 
 #include "device/cpu/dense_matrix.hpp"
+#include "planning/coverage.hpp"
+#include "support/function_ref.hpp"
 
 namespace ergomf {
 namespace {
@@ -23,77 +26,113 @@ std::pair<DenseMatrix, DenseMatrix> waves(Index nodes, Index first, Index count)
   return both;
 }
 
+/// Of n and −n, a series has the one whose first multiple is positive.
+bool is_oriented(const std::vector<Index>& mode) { return mode > std::vector<Index>(mode.size(), 0); }
+
+std::vector<Index> mode_of(const SeriesDesign& series, Index wave, Index dimension) {
+  std::vector<Index> mode(dimension, 0);
+  for (Index i = series.wave_starts[wave]; i < series.wave_starts[wave + 1]; ++i)
+    mode[series.coordinates[i]] = series.multiples[i];
+  if (!is_oriented(mode)) std::transform(mode.begin(), mode.end(), mode.begin(), std::negate());
+  return mode;
+}
+
+/// The series, and after it the first of the offered modes that it lacks, each in a class of its own.
+SeriesDesign lengthen(SeriesDesign series, Index classes, Index dimension, Index offers,
+                      FunctionRef<std::vector<Index>(Index)> offer) {
+  std::set<std::vector<Index>> taken;
+  for (Index wave = 0; wave < series.waves(); ++wave) taken.insert(mode_of(series, wave, dimension));
+  for (Index next = 0; next < offers && series.classes() < classes; ++next) {
+    const std::vector<Index> mode = offer(next);
+    if (!is_oriented(mode) || taken.contains(mode)) continue;
+    for (Index j = 0; j < dimension; ++j) {
+      if (mode[j] == 0) continue;
+      series.coordinates.push_back(j);
+      series.multiples.push_back(mode[j]);
+    }
+    series.wave_starts.push_back(length(series.coordinates));
+    series.class_starts.push_back(series.waves());
+  }
+  return series;
+}
+
 }  // namespace
 
-ModePursuit::ModePursuit(const Domain& domain, SeriesDesign series) : series_(std::move(series)) {
-  // The square of the series has twice its multiples. Past the last, the grid would cost more than the steps.
+ModePursuit::ModePursuit(const Domain& domain, SeriesDesign series)
+    : series_(std::move(series)), reach_(domain.dimension(), 0) {
+  // The square of the series has twice its multiples. A larger grid would cost more than the steps.
   constexpr Index spare_reach = 4;
   constexpr Index most_reach = 128;
+  constexpr Index most_nodes = 16 * full_batch;
+  const Index d = domain.dimension();
   for (Index i = 0; i < length(series_.multiples); ++i) {
     Index& reach = reach_[series_.coordinates[i]];
     reach = std::max(reach, std::abs(series_.multiples[i]));
   }
-  for (const Index j : {0, 1}) {
-    reach_[j] = std::min(2 * reach_[j] + spare_reach, most_reach);
-    nodes_[j] = 2 * reach_[j] + spare_reach;
+  const std::vector<Index> own = reach_;
+  for (Index& reach : reach_) reach = std::min(2 * reach + spare_reach, most_reach);
+  const auto grid_size = [&] {
+    Index size = 1;
+    for (const Index reach : reach_) size *= 2 * reach + spare_reach;
+    return size;
+  };
+  while (grid_size() > most_nodes) --*std::max_element(reach_.begin(), reach_.end());
+  looks_beyond_ = std::equal(own.begin(), own.end(), reach_.begin(), std::less());
+
+  Index modes = 1;
+  for (const Index reach : reach_) {
+    nodes_.push_back(2 * reach + spare_reach);
+    modes *= 2 * reach + 1;
   }
-  for (Index i = 0; i < nodes_[0] * nodes_[1]; ++i) {
-    const std::array places{i % nodes_[0], i / nodes_[0]};
-    for (const Index j : {0, 1})
+  power_.assign(modes, 0);
+  grid_.log_density.assign(grid_size(), -domain.log_volume());
+  for (Index node = 0; node < length(grid_.log_density); ++node) {
+    for (Index j = 0, rest = node; j < d; rest /= nodes_[j++])
       grid_.points.push_back(
-          domain[j].from_unit((static_cast<double>(places[j]) + 0.5) / static_cast<double>(nodes_[j])));
-    grid_.log_density.push_back(-domain.log_volume());
+          domain[j].from_unit((static_cast<double>(rest % nodes_[j]) + 0.5) / static_cast<double>(nodes_[j])));
   }
-  power_.assign((2 * reach_[1] + 1) * (reach_[0] + 1), 0);
 }
 
 void ModePursuit::observe(const std::vector<double>& residual, const Ranks& ranks) {
-  DenseMatrix values(nodes_[1], nodes_[0]);
-  std::transform(residual.begin(), residual.end(), values.entries.begin(),
+  DenseMatrix real(length(residual), 1);
+  DenseMatrix imaginary = real;
+  std::transform(residual.begin(), residual.end(), real.entries.begin(),
                  [](double r) { return std::isfinite(r) ? r : 0; });
-  const auto [cosines, sines] = waves(nodes_[0], 0, reach_[0] + 1);
-  const auto [other_cosines, other_sines] = waves(nodes_[1], -reach_[1], 2 * reach_[1] + 1);
-  const DenseMatrix even = values * cosines;
-  const DenseMatrix odd = values * sines;
-  const DenseMatrix real = other_cosines.transposed() * even - other_sines.transposed() * odd;
-  const DenseMatrix imaginary = other_cosines.transposed() * odd + other_sines.transposed() * even;
+  // Each pass transforms the axis that runs fastest, and makes it the slowest.
+  for (Index j = 0; j < length(nodes_); ++j) {
+    real.rows = imaginary.rows = length(real.entries) / nodes_[j];
+    real.columns = imaginary.columns = nodes_[j];
+    const auto [cosines, sines] = waves(nodes_[j], -reach_[j], 2 * reach_[j] + 1);
+    const DenseMatrix next = real * cosines - imaginary * sines;
+    imaginary = (real * sines + imaginary * cosines).transposed();
+    real = next.transposed();
+  }
   for (Index i = 0; i < length(power_); ++i)
     power_[i] += std::pow(real.entries[i], 2) + std::pow(imaginary.entries[i], 2);
   ranks.broadcast(power_);
 }
 
-SeriesDesign ModePursuit::lengthened(Index classes) const {
-  const Index width = reach_[0] + 1;
-  std::vector<bool> taken(power_.size(), false);
-  for (Index second = 0; second <= reach_[1]; ++second)
-    taken[second * width] = true;  // The constant, and mirror images.
-  for (Index mode = 0; mode < series_.waves(); ++mode) {
-    std::array<Index, 2> n{};
-    for (Index i = series_.wave_starts[mode]; i < series_.wave_starts[mode + 1]; ++i)
-      n[series_.coordinates[i]] = series_.multiples[i];
-    if (n < std::array<Index, 2>{}) n = {-n[0], -n[1]};
-    if (n[0] <= reach_[0] && std::abs(n[1]) <= reach_[1]) taken[(reach_[1] + n[1]) * width + n[0]] = true;
+std::vector<Index> ModePursuit::mode_at(Index place) const {
+  std::vector<Index> mode;
+  for (const Index reach : reach_) {
+    mode.push_back(place % (2 * reach + 1) - reach);
+    place /= 2 * reach + 1;
   }
-  // Modes that a symmetry makes equally strong are ordered by their places, and not by rounding.
-  std::vector<std::pair<double, Index>> ranked;
-  for (Index i = 0; i < length(power_); ++i) {
-    constexpr double steps_per_e_fold = 8;
-    if (!taken[i]) ranked.emplace_back(-std::floor(steps_per_e_fold * std::log(power_[i])), i);
-  }
-  std::sort(ranked.begin(), ranked.end());
+  return mode;
+}
 
-  SeriesDesign longer = series_;
-  for (auto next = ranked.begin(); next != ranked.end() && longer.classes() < classes; ++next) {
-    const std::array n{next->second % width, next->second / width - reach_[1]};
-    for (const Index j : {0, 1}) {
-      if (n[j] == 0) continue;
-      longer.coordinates.push_back(j);
-      longer.multiples.push_back(n[j]);
-    }
-    longer.wave_starts.push_back(length(longer.coordinates));
-    longer.class_starts.push_back(longer.waves());
-  }
-  return longer;
+SeriesDesign ModePursuit::lengthened(Index classes) const {
+  // Modes that a symmetry makes equally strong are ordered by their places, and not by rounding.
+  constexpr double steps_per_e_fold = 8;
+  std::vector<std::pair<double, Index>> ranked(power_.size());
+  for (Index i = 0; i < length(power_); ++i) ranked[i] = {-std::floor(steps_per_e_fold * std::log(power_[i])), i};
+  std::sort(ranked.begin(), ranked.end());
+  return lengthen(series_, classes, length(reach_), length(ranked), [&](Index k) { return mode_at(ranked[k].second); });
+}
+
+SeriesDesign lengthened_from(const SeriesDesign& series, const SeriesDesign& ranked, Index dimension) {
+  return lengthen(series, ranked.classes(), dimension, ranked.waves(),
+                  [&](Index wave) { return mode_of(ranked, wave, dimension); });
 }
 
 }  // namespace ergomf

@@ -89,7 +89,11 @@ class Trainer {
   bool has_overshot(const BatchStatistics& statistics) const;
   void start_again();
   void adapt_points(double share);
-  bool try_following_density();
+  /// Until then, on three or four axes, larger networks cost less than a look at where the present ones fall short.
+  bool has_outgrown_quick_steps() const;
+  bool try_following_density(const BatchStatistics& statistics);
+  /// The present series, lengthened by the residuals' modes or else by the plan's.
+  SeriesDesign next_series(const SeriesDesign& ranked);
   /// It grows the discretisation.
   AnsatzDesign next_design(const BatchStatistics& statistics);
   bool try_growth(const BatchStatistics& statistics);

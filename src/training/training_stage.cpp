@@ -181,9 +181,10 @@ std::pair<std::vector<double>, ResidualEvaluator::Pointwise> TrainingStage::insp
   return {batch.gather_points(batch.table.x()), evaluator_.pointwise(true)};
 }
 
-SeriesDesign TrainingStage::pursue_modes() {
+std::optional<SeriesDesign> TrainingStage::pursue_modes() {
   const SeriesDesign& series = ansatz_.design().networks[0].series;
   ModePursuit pursuit(model_.domain, series);
+  if (plan_.coverage() < Coverage::fine && !pursuit.looks_beyond_the_series()) return std::nullopt;
   evaluator_.batch().set_points(pursuit.grid().points);
   evaluator_.read();
   ResidualEvaluator::Pointwise here = evaluator_.pointwise();

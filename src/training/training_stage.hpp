@@ -66,9 +66,9 @@ class TrainingStage {
   InitialGuess solution();
   /// p and log ν where the crowd is, with Gaussian tails in the whole space. The guess refers to this stage.
   InitialGuess continued_solution();
-  /// The series with twice as many modes, chosen by the residuals. Only where a grid resolves a torus of two
-  /// dimensions.
-  SeriesDesign pursue_modes();
+  /// The series with twice as many modes, chosen by the residuals. Only where a grid covers a torus, and
+  /// nothing if that is too coarse to show further ones.
+  std::optional<SeriesDesign> pursue_modes();
   Subject subject();
 
   /// Saves or restores the optimiser and the points, after `start`.
