@@ -20,6 +20,8 @@ struct Features {
   Exprs ridges;
   /// Other sums over several coordinates that are squared, as a squared radius may be.
   Exprs shells;
+  /// Linear forms of which a sine or a cosine is taken.
+  Exprs phases;
 };
 
 Features find_features(const Model& model);

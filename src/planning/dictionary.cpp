@@ -1,5 +1,5 @@
 // Which splines a model gets. dictionary_features.cpp has those in functions of several coordinates, and
-// dictionary_terms.cpp and dictionary_breaks.cpp write the terms out.
+// dictionary_terms.cpp, dictionary_breaks.cpp and dictionary_ripples.cpp write the terms out.
 #include "planning/dictionary.hpp"
 
 #include <fmt/format.h>
@@ -51,6 +51,7 @@ Dictionary::Dictionary(const Plan& plan, const Model& model, const std::optional
   const Features features = find_features(model_);
   if (!is_local()) add_axis_splines(features, guess);
   if (plan.coverage() < Coverage::line) add_feature_splines(features);
+  if (is_sampled_space()) find_ripples(features);
   const bool follows_features = std::any_of(splines_.begin(), splines_.end(),
                                             [](const TiedSpline& tied) { return !tied.axis && !tied.is_ridge; });
 

@@ -24,6 +24,7 @@ namespace ergomf {
 ///   powers     of the function on whose zero set the data have a kink
 ///   products   of polynomials and sines, where there is no Fourier series
 ///   pooled     polynomials in a feature of many coordinates, times sums of functions of one
+///   ripples    the sines of the data in the whole space, times bounded envelopes
 ///   messages   along the interaction graph
 ///   a Gaussian in the whole space, with a fixed coefficient
 class Dictionary {
@@ -73,6 +74,14 @@ class Dictionary {
     std::vector<double> breaks;  ///< Along an axis: the knots at which the data have kinks or jumps.
   };
 
+  /// A wave of the data that runs out into the whole space.
+  struct Ripple {
+    Expr phase;
+    Expr in_space;  ///< The part of the phase that is not from periodic axes.
+    Axis range;     ///< Of that part, where the points lie.
+    std::vector<Index> key;
+  };
+
   static constexpr Index sample_size = 2048;
   /// A few features of several coordinates describe the state as a whole. Many of them describe a graph.
   static constexpr Index most_collective = 3;
@@ -95,6 +104,8 @@ class Dictionary {
   /// Whether a function of the feature would leave the boundary conditions alone.
   bool respects_boundary(Expr feature) const;
   std::vector<BasisProduct> products(Index level) const;
+  /// A model in turned coordinates joins all pairs of axes, but its own ridges do far more than their products.
+  Index levels_before_pairs() const;
   bool passes_messages() const;
   Expr leading_sum() const;
   Expr gaussian_start(Role role) const;
@@ -103,6 +114,8 @@ class Dictionary {
   Expr product_of(TermList& list, const FourierMode& orders, Role role, bool bounded) const;
   void add_spline_terms(TermList& list, Index k, Role role, Index level) const;
   void add_pooled_terms(TermList& list, Index k, Role role, Index level) const;
+  void find_ripples(const Features& features);
+  void add_ripple_terms(TermList& list, Index level) const;
   void add_breaks_of_density(TermList& list) const;
   void add_terms_along_switches(TermList& list, Role role, Index level) const;
   void add_terms_along_planes(TermList& list, Role role, Index level) const;
@@ -115,6 +128,7 @@ class Dictionary {
   std::vector<TiedSpline> splines_;
   std::vector<std::vector<double>> signatures_;
   Exprs switches_;
+  std::vector<Ripple> ripples_;
   std::vector<LeadingModes> leading_;  ///< Of each network.
   Index level_of_leading_ = 0;
   std::vector<double> leading_range_;  ///< Of the spline in their sum, which is the last. Empty without one.

@@ -91,9 +91,10 @@ DictionaryDesign Dictionary::design(Role role, Index level) {
     product.key.push_back(TermList::product);
     list.add(product_of(list, product.orders, role, false), product.key);
   }
-  if (is_sampled_space() && level > 0) {
+  if (const Index joint_level = level - levels_before_pairs(); is_sampled_space() && joint_level > 0) {
     const bool all_axes = plan_.coverage() == Coverage::coarse;
-    for (BasisProduct& product : joint_products(polynomial_domain_, plan_.structure(), all_axes, 2 * (level + 1))) {
+    for (BasisProduct& product :
+         joint_products(polynomial_domain_, plan_.structure(), all_axes, 2 * (joint_level + 1))) {
       product.key.push_back(TermList::joint);
       list.add(product_of(list, product.orders, role, true), product.key);
     }
@@ -101,6 +102,7 @@ DictionaryDesign Dictionary::design(Role role, Index level) {
 
   for (Index k = 0; k < length(splines_); ++k) add_spline_terms(list, k, role, level);
 
+  add_ripple_terms(list, level);
   add_terms_along_switches(list, role, level);
   add_terms_along_planes(list, role, level);
 
@@ -117,6 +119,15 @@ DictionaryDesign Dictionary::design(Role role, Index level) {
   if (of_value && is_local() && model_.domain.has(Axis::Kind::box))
     design.features = Formulas(design.features.build(model_.graph(), levelled_at_walls(model_, plan_.well()->width)));
   return design;
+}
+
+Index Dictionary::levels_before_pairs() const {
+  constexpr Index levels_for_ridges = 2;
+  const auto is_wide_ridge = [](const TiedSpline& tied) {
+    return tied.is_ridge && indices_in(tied.features[0], Symbol::x).size() > 2;
+  };
+  const bool is_turned = std::count_if(splines_.begin(), splines_.end(), is_wide_ridge) >= model_.dimension;
+  return is_turned && plan_.coverage() == Coverage::sparse ? levels_for_ridges : 0;
 }
 
 Expr Dictionary::product_of(TermList& list, const FourierMode& orders, Role role, bool bounded) const {

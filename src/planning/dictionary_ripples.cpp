@@ -1,0 +1,95 @@
+// The terms that answer a sine in the data, in the whole space. They go on however far out, where polynomials give up:
+// under a pull that grows as x, a ripple cos kx in the cost leaves one of sin(kx)/x in p.
+#include <algorithm>
+#include <cmath>
+#include <functional>
+#include <set>
+
+#include "expression/calculus.hpp"
+#include "planning/dictionary.hpp"
+
+namespace ergomf {
+namespace {
+
+using Values = std::vector<double>;
+
+/// The k of a phase k·x + c, with its first entry positive.
+Values wave_vector(Expr phase, const Model& model) {
+  Values k = HostFunction(gradient(phase, model.x()), model.x())(Values(model.dimension, 0));
+  if (k < Values(k.size(), 0)) std::transform(k.begin(), k.end(), k.begin(), std::negate());
+  return k;
+}
+
+/// To six digits, so that rounding does not tell like sites apart.
+Index rounded(double wavenumber) { return std::llround(1e6 * std::log(std::abs(wavenumber))); }
+
+/// 1, and the two parts of each power of (1 + it)/(1 − it). They are bounded, and hold any power of 1/t far out.
+Exprs rational_waves(Expr t, Index degree) {
+  const Expr real = (1 - square(t)) / (1 + square(t));
+  const Expr imaginary = 2 * t / (1 + square(t));
+  Exprs parts{t.graph->constant(1), real, imaginary};
+  while (length(parts) <= 2 * degree) {
+    const Expr a = parts[parts.size() - 2];
+    const Expr b = parts.back();
+    append(parts, {a * real - b * imaginary, a * imaginary + b * real});
+  }
+  return parts;
+}
+
+}  // namespace
+
+void Dictionary::find_ripples(const Features& features) {
+  constexpr Index ripples_per_axis = 3;  // As for the other features, their cost then follows the coordinates'.
+  const Values points = typical_points(features.phases.empty() ? 0 : sample_size);
+  std::set<std::vector<Index>> known;
+  for (const Expr phase : features.phases) {
+    if (length(ripples_) == ripples_per_axis * model_.dimension) return;
+    const Values k = wave_vector(phase, model_);
+    Exprs terms;
+    Exprs in_space;
+    std::vector<Index> name;
+    for (Index j = 0; j < model_.dimension; ++j) {
+      if (k[j] == 0) continue;
+      terms.push_back(k[j] * model_.x(j));
+      if (model_.domain[j].kind == Axis::Kind::space) in_space.push_back(terms.back());
+      name.insert(name.end(), {j, k[j] > 0 ? 1 : -1, rounded(k[j])});
+    }
+    if (in_space.empty() || !known.insert(name).second) continue;
+    if (in_space.size() < terms.size() && !respects_boundary(cos(phase))) continue;
+    Ripple ripple{model_.graph().sum(terms), model_.graph().sum(in_space), {}, name};
+    if (const Index j = name[0]; terms.size() == 1) {
+      ripple.range = {Axis::Kind::space, k[j] * polynomial_domain_[j].lower, k[j] * polynomial_domain_[j].upper};
+      ripple.key[0] = plan_.structure().tied_class(j);
+    } else {
+      const auto [lower, upper] = sampled_range(HostFunction({ripple.in_space}, model_.x())(points));
+      ripple.range = {Axis::Kind::space, lower, upper};
+    }
+    if (ripple.range.length() > 0) ripples_.push_back(ripple);
+  }
+}
+
+void Dictionary::add_ripple_terms(TermList& list, Index level) const {
+  constexpr double cores_per_range = 4;  // The points reach about five deviations of ν to either side.
+  constexpr Index highest_degree = 6;
+  const Index degree = std::min(1 + level, highest_degree);
+  for (const auto& [phase, in_space, range, name] : ripples_) {
+    const Expr angle = list.variable_for(phase);
+    const Exprs envelopes =
+        rational_waves((list.variable_for(in_space) - range.middle()) * (cores_per_range / range.length()), degree);
+    for (Index harmonic = 1; harmonic <= (degree + 1) / 2; ++harmonic) {
+      const auto n = static_cast<double>(harmonic);
+      // So scaled, each moves the Laplacian about as much as a polynomial does.
+      const Exprs waves{cos(n * angle) / std::pow(n * range.length() / 2, 2),
+                        sin(n * angle) / std::pow(n * range.length() / 2, 2)};
+      for (Index m = 0; m <= 2 * (degree / harmonic); ++m) {
+        for (const Index which : {0, 1}) {
+          std::vector<Index> key = name;
+          key.insert(key.end(), {harmonic, m, which, TermList::ripple});
+          list.add(envelopes[m] * waves[which], key);
+        }
+      }
+    }
+  }
+}
+
+}  // namespace ergomf
