@@ -28,6 +28,7 @@ struct Oscillator {
   double zero_point = 0;
   Values curvatures;
   DenseMatrix directions{0, 0};
+  Values deviations{};  ///< Of the ground state, along each direction.
 
   double level() const { return floor + zero_point; }
 };
@@ -58,22 +59,19 @@ class Landscape {
     }
     auto [curvatures, directions] = hessian.symmetrised().eigenpairs();
     Oscillator well{std::move(x), floor, 0, std::move(curvatures), std::move(directions)};
-    for (const double curvature : well.curvatures) well.zero_point += std::sqrt(stiffness_ * std::abs(curvature) / 2);
+    const double widest = Well::trial_widths()[0] * domain_[0].length();
+    for (const double curvature : well.curvatures) {
+      well.zero_point += std::sqrt(stiffness_ * std::abs(curvature) / 2);
+      well.deviations.push_back(std::min(widest, std::pow(stiffness_ / (2 * std::abs(curvature)), 0.25)));
+    }
     return std::isfinite(well.level()) ? std::optional(well) : std::nullopt;
-  }
-
-  /// The deviation of the ground state along a direction.
-  double deviation(double curvature) const {
-    return std::min(Well::trial_widths()[0] * domain_[0].length(),
-                    std::pow(stiffness_ / (2 * std::abs(curvature)), 0.25));
   }
 
   /// The cost of the oscillator's ground state in the true well, which bounds the well's level from above.
   double trial_cost(const Oscillator& well) const {
     constexpr Index pairs = 256;
     const Index d = domain_.dimension();
-    Values deviations;
-    for (const double curvature : well.curvatures) deviations.push_back(deviation(curvature));
+    const Values& deviations = well.deviations;
     HostRandom random(14);
     double cost = 0;
     for (Index pair = 0; pair < pairs; ++pair) {
@@ -99,7 +97,7 @@ class Landscape {
     Values way(point.size(), 0);
     for (Index k = 0; k < length(way); ++k) {
       for (Index j = 0; j < length(way); ++j)
-        way[k] += well.directions(k, j) * domain_[j].offset(point[j], well.bottom[j]) / deviation(well.curvatures[k]);
+        way[k] += well.directions(k, j) * domain_[j].offset(point[j], well.bottom[j]) / well.deviations[k];
     }
     return way;
   }
@@ -110,14 +108,13 @@ class Landscape {
     const Index d = domain_.dimension();
     const Values way = way_from(from, well);
     double log_volume = 0;
-    for (const double curvature : well.curvatures)
-      log_volume += std::log(std::sqrt(2 * std::numbers::pi) * deviation(curvature));
+    for (const double deviation : well.deviations) log_volume += std::log(std::sqrt(2 * std::numbers::pi) * deviation);
     for (Index i = 0; i < WellSurvey::points_per_passage; ++i) {
       Values x = well.bottom;
       Values squares(copies, 0);  // Of the distance from each copy.
       for (Index k = 0; k < d; ++k) {
         const double z = random.normal() + way[k] * static_cast<double>(i % copies) / copies;
-        for (Index j = 0; j < d; ++j) x[j] += z * deviation(well.curvatures[k]) * well.directions(k, j);
+        for (Index j = 0; j < d; ++j) x[j] += z * well.deviations[k] * well.directions(k, j);
         for (Index copy = 0; copy < copies; ++copy)
           squares[copy] += std::pow(z - way[k] * static_cast<double>(copy) / copies, 2);
       }
@@ -215,7 +212,7 @@ WellSurvey survey_wells(const Model& original, const Structure& structure, std::
     visit(hop(lowest().bottom, random.below(d), model.domain, neighbours, random));
 
   WellSurvey survey{occupied.bottom};
-  survey.width = landscape.deviation(occupied.curvatures[d / 2]) / model.domain[0].length();
+  survey.width = occupied.deviations[d / 2] / model.domain[0].length();
   if (const Oscillator rival = lowest(); rival.level() < occupied.level()) {
     survey.bottoms.insert(survey.bottoms.end(), rival.bottom.begin(), rival.bottom.end());
     // A well with a flat bottom or steep sides is no oscillator.

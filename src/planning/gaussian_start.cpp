@@ -7,6 +7,8 @@
 #include "expression/calculus.hpp"
 #include "expression/tape.hpp"
 #include "model/confinement.hpp"
+#include "planning/linear_fit.hpp"
+#include "support/statistics.hpp"
 
 namespace ergomf {
 namespace {
@@ -31,20 +33,56 @@ double log_determinant(const DenseMatrix& covariance) {
   return sum;
 }
 
-/// f ≈ level + slope·ξ, by least squares on offsets that come in mirrored pairs.
-struct LinearFit {
-  LinearFit(const DenseMatrix& offsets, const DenseMatrix& values)
-      : level(values.columns, 1),
-        slope((offsets.transposed() * offsets).solve(offsets.transposed() * values).transposed()) {
-    for (Index i = 0; i < length(values.entries); ++i)
-      level(i % values.columns, 0) += values.entries[i] / static_cast<double>(values.rows);
+/// Which of the variables of one kind, along the given axes, each field depends on.
+Supports supports_of(const Exprs& fields, Symbol symbol, const std::vector<Index>& axes) {
+  Supports supports;
+  for (const Expr field : fields) {
+    std::vector<Index>& own = supports.emplace_back();
+    for (const Index j : indices_in(field, symbol)) {
+      if (const auto axis = std::lower_bound(axes.begin(), axes.end(), j); axis != axes.end() && *axis == j)
+        own.push_back(axis - axes.begin());
+    }
   }
-  DenseMatrix level, slope;
-};
+  return supports;
+}
+
+/// Of a square matrix, those rows and columns. Of a single column, those rows.
+template <class Visit>
+void for_entries(const DenseMatrix& whole, const std::vector<Index>& block, const Visit& visit) {
+  const Index columns = whole.columns == 1 ? 1 : length(block);
+  for (Index i = 0; i < length(block) * columns; ++i)
+    visit(i, block[i / columns] * whole.columns + (whole.columns == 1 ? 0 : block[i % columns]));
+}
+
+DenseMatrix block_of(const DenseMatrix& whole, const std::vector<Index>& block) {
+  DenseMatrix part(length(block), whole.columns == 1 ? 1 : length(block));
+  for_entries(whole, block, [&](Index own, Index place) { part.entries[own] = whole.entries[place]; });
+  return part;
+}
+
+void set_block(DenseMatrix& whole, const std::vector<Index>& block, const DenseMatrix& part) {
+  for_entries(whole, block, [&](Index own, Index place) { whole.entries[place] = part.entries[own]; });
+}
+
+/// Without the entries that are small beside their diagonal.
+DenseMatrix thinned(DenseMatrix form, double least) {
+  for (Index a = 0; a < form.rows; ++a) {
+    for (Index b = 0; b < form.rows; ++b) {
+      if (a != b && std::abs(form(a, b)) <= least * std::sqrt(std::abs(form(a, a) * form(b, b)))) form(a, b) = 0;
+    }
+  }
+  return form;
+}
 
 }  // namespace
 
-GaussianStart::GaussianStart(const Model& original, const Ranks& ranks)
+/// Costs ∇V = cost.level + cost.slope ξ, and a velocity drift.level + drift.slope ξ + mobility ∇p.
+struct GaussianStart::LinearQuadratic {
+  LinearFit cost, drift;
+  DenseMatrix mobility, noise;
+};
+
+GaussianStart::GaussianStart(const Model& original, const Structure& structure, const Ranks& ranks)
     : axes_(space_axes(original.domain)),
       mean_(length(axes_), 1),
       covariance_(mean_.rows, mean_.rows),
@@ -52,6 +90,7 @@ GaussianStart::GaussianStart(const Model& original, const Ranks& ranks)
       curvature_(covariance_) {
   constexpr Index most_rounds = 12;
   constexpr double settled = 1e-8;
+  constexpr double good_start = 1e-2;
   const Model model = original.copy();
   for (Index a = 0; a < length(axes_); ++a) {
     const Axis& axis = model.domain[axes_[a]];
@@ -61,15 +100,29 @@ GaussianStart::GaussianStart(const Model& original, const Ranks& ranks)
   }
   // A linear-quadratic model is solved by one whole round. For others, half rounds keep the fit from swinging.
   GaussianStart whole = *this;
-  if (ranks.is_root()) whole.improve(model, 1);
-  const bool exact = ranks.any(ranks.is_root() && whole.improve(model, 1) < settled);
+  if (ranks.is_root()) whole.improve(whole.fit(model), 1);
+  const bool exact = ranks.any(ranks.is_root() && whole.improve(whole.fit(model), 1) < settled);
   if (exact) *this = whole;
   exact_ = exact;
-  for (Index round = 0; round < most_rounds && !exact && ranks.is_root(); ++round) improve(model, 0.5);
+  for (Index round = 0; round < most_rounds && !exact && ranks.is_root(); ++round) {
+    LinearQuadratic fitted = fit(model);
+    for (LinearFit* part : {&fitted.cost, &fitted.drift}) part->tie(structure, axes_);
+    if (improve(fitted, 0.5) < good_start) break;
+  }
+  if (!exact && ranks.is_root()) drop_faint_links();
   for (DenseMatrix* part : {&mean_, &covariance_, &slope_, &curvature_}) ranks.broadcast(part->entries);
 }
 
-double GaussianStart::improve(const Model& model, double share) {
+void GaussianStart::drop_faint_links() {
+  constexpr double faint = 1e-3;  // The fit is no better than that.
+  const DenseMatrix identity = DenseMatrix::identity(mean_.rows);
+  const DenseMatrix precision = thinned(covariance_.solve(identity).symmetrised(), faint);
+  if (!precision.cholesky()) return;
+  covariance_ = precision.solve(identity).symmetrised();
+  curvature_ = thinned(curvature_, faint);
+}
+
+GaussianStart::LinearQuadratic GaussianStart::fit(const Model& model) const {
   constexpr Index least_pairs = 512;
   const Index d = model.dimension;
   const Index n = length(axes_);
@@ -114,8 +167,9 @@ double GaussianStart::improve(const Model& model, double share) {
     for (Index a = 0; a < n; ++a) offsets(i, a) = points[i * d + axes_[a]] - mean_(a, 0);
   }
   const Exprs velocity = gradient(-h, y);
-  const LinearFit cost(offsets, evaluate(gradient(h, x), at_rest));
-  const LinearFit drift(offsets, evaluate(velocity, at_rest));
+  const auto fit_in_x = [&](const Exprs& fields) {
+    return LinearFit(offsets, evaluate(fields, at_rest), supports_of(fields, Symbol::x, axes_));
+  };
   // The mobility, from costates of the size that the present fit has.
   Values pushed = at_rest;
   const DenseMatrix costates = offsets * curvature_;
@@ -123,38 +177,56 @@ double GaussianStart::improve(const Model& model, double share) {
     std::copy_n(&points[i % (count / 2) * d], d, &pushed[2 * d * i]);
     for (Index a = 0; a < n; ++a) pushed[2 * d * i + d + axes_[a]] = costates(i, a);
   }
-  const DenseMatrix mobility = LinearFit(costates, evaluate(velocity, pushed)).slope.symmetrised();
+  const DenseMatrix mobility =
+      LinearFit(costates, evaluate(velocity, pushed), supports_of(velocity, Symbol::costate, axes_))
+          .slope.symmetrised();
   Exprs kappas;
   for (const Index j : axes_) kappas.push_back(model.dynamics.diffusion[j]);
-  const DenseMatrix kappa = LinearFit(offsets, evaluate(kappas, at_rest)).level;
+  const DenseMatrix kappa = LinearFit(offsets, evaluate(kappas, at_rest), Supports(n)).level;
   DenseMatrix noise(n, n);
   for (Index a = 0; a < n; ++a) noise(a, a) = 2 * kappa(a, 0);
+  return {fit_in_x(gradient(h, x)), fit_in_x(velocity), mobility, noise};
+}
 
+double GaussianStart::improve(const LinearQuadratic& fitted, double share) {
+  double change = 0;
+  for (const std::vector<Index>& block :
+       diagonal_blocks({&fitted.cost.slope, &fitted.drift.slope, &fitted.mobility, &covariance_}))
+    change = worst(change, improve(fitted, share, block));
+  return change;
+}
+
+double GaussianStart::improve(const LinearQuadratic& fitted, double share, const std::vector<Index>& block) {
   // Where the fitted cost bends down, it is stiffened until the model has a solution. That widens the density.
   constexpr double least_stiffening = 1.0 / 16;
   constexpr double most_stiffening = 1e6;
   constexpr double most_widening = 4;  // Of the variance, in one round: the fit says nothing of what lies further out.
-  const DenseMatrix stiffness = curvature_ * mobility * curvature_;
+  const Index n = length(block);
+  const auto own = [&](const DenseMatrix& whole) { return block_of(whole, block); };
+  const DenseMatrix mobility = own(fitted.mobility);
+  const DenseMatrix drift = own(fitted.drift.slope);
+  const DenseMatrix cost = own(fitted.cost.slope).symmetrised();
+  const DenseMatrix before = own(covariance_);
+  const DenseMatrix stiffness = own(curvature_) * mobility * own(curvature_);
   for (double stiffening = 0; stiffening < most_stiffening; stiffening = std::max(least_stiffening, 2 * stiffening)) {
-    const std::optional<DenseMatrix> p =
-        solve_riccati(drift.slope, mobility, cost.slope.symmetrised() + stiffening * stiffness);
+    const std::optional<DenseMatrix> p = solve_riccati(drift, mobility, cost + stiffening * stiffness);
     if (!p) continue;
-    const DenseMatrix pull = drift.slope - mobility * *p;
-    const std::optional<DenseMatrix> covariance = solve_riccati(pull.transposed(), DenseMatrix(n, n), noise);
+    const DenseMatrix pull = drift - mobility * *p;
+    const std::optional<DenseMatrix> covariance =
+        solve_riccati(pull.transposed(), DenseMatrix(n, n), own(fitted.noise));
     if (!covariance || !covariance->cholesky()) continue;
-    if (share < 1 && !(most_widening * covariance_ - *covariance).cholesky()) continue;
-    const DenseMatrix slope = pull.transposed().solve(cost.level + *p * drift.level);
-    DenseMatrix shift = -share * pull.solve(drift.level + mobility * slope);
-    const double deviations = std::sqrt((shift.transposed() * covariance_.solve(shift))(0, 0) / static_cast<double>(n));
+    if (share < 1 && !(most_widening * before - *covariance).cholesky()) continue;
+    const DenseMatrix slope = pull.transposed().solve(own(fitted.cost.level) + *p * own(fitted.drift.level));
+    DenseMatrix shift = -share * pull.solve(own(fitted.drift.level) + mobility * slope);
+    const double deviations = std::sqrt((shift.transposed() * before.solve(shift))(0, 0) / static_cast<double>(n));
     if (!std::isfinite(deviations)) continue;
     if (share < 1 && deviations > 1) shift = 1 / deviations * shift;
-    const double change = (*covariance - covariance_).norm() / covariance_.norm() + deviations;
 
-    mean_ = mean_ + shift;
-    slope_ = slope - *p * shift;
-    curvature_ = (1 - share) * curvature_ + share * *p;
-    covariance_ = (1 - share) * covariance_ + share * *covariance;
-    return change;
+    set_block(mean_, block, own(mean_) + shift);
+    set_block(slope_, block, slope - *p * shift);
+    set_block(curvature_, block, (1 - share) * own(curvature_) + share * *p);
+    set_block(covariance_, block, (1 - share) * before + share * *covariance);
+    return (*covariance - before).norm() / before.norm() + deviations;
   }
   return INFINITY;
 }
@@ -187,15 +259,15 @@ GaussianStart GaussianStart::stretched(const Domain& from, const Domain& to) con
   return wider;
 }
 
-Expr GaussianStart::quadratic(const Exprs& x, const DenseMatrix& form) const {
-  constexpr double negligible = 1e-13;
+Expr GaussianStart::quadratic(const Exprs& x, const DenseMatrix& whole) const {
+  constexpr double rounding = 1e-13;
+  const DenseMatrix form = thinned(whole, rounding);
   const auto offset = [&](Index a) { return x[axes_[a]] - mean_(a, 0); };
   Exprs rows;
   for (Index a = 0; a < form.rows; ++a) {
     Exprs terms{form(a, a) / 2 * offset(a)};
     for (Index b = 0; b < a; ++b) {
-      if (std::abs(form(a, b)) > negligible * std::sqrt(std::abs(form(a, a) * form(b, b))))
-        terms.push_back(form(a, b) * offset(b));
+      if (form(a, b) != 0) terms.push_back(form(a, b) * offset(b));
     }
     rows.push_back(offset(a) * x[0].graph->sum(terms));
   }

@@ -3,7 +3,7 @@
 #include <vector>
 
 #include "device/cpu/dense_matrix.hpp"
-#include "model/model.hpp"
+#include "model/structure.hpp"
 #include "parallel/ranks.hpp"
 #include "support/host_random.hpp"
 
@@ -14,7 +14,7 @@ namespace ergomf {
 class GaussianStart {
  public:
   /// All ranks take the first one's fit, and its covering: LAPACK rounds differently on different processors.
-  explicit GaussianStart(const Model& original, const Ranks& ranks = {});
+  GaussianStart(const Model& original, const Structure& structure, const Ranks& ranks = {});
 
   /// Whether the model is linear-quadratic once the crowd is frozen.
   bool is_exact() const { return exact_; }
@@ -30,9 +30,16 @@ class GaussianStart {
   std::vector<double> sample(const Domain& domain, Index pairs, HostRandom& random) const;
 
  private:
-  /// One round of the fit. Returns how far the covariance moved, relative to its size.
-  double improve(const Model& model, double share);
-  Expr quadratic(const Exprs& x, const DenseMatrix& form) const;
+  struct LinearQuadratic;
+  /// Under the present density.
+  LinearQuadratic fit(const Model& model) const;
+  /// Moves this share of the way to its solution. Returns how far off the covariance was, relative to its size.
+  double improve(const LinearQuadratic& fitted, double share);
+  /// On some axes that nothing joins to the rest.
+  double improve(const LinearQuadratic& fitted, double share, const std::vector<Index>& block);
+  /// So that on a chain the Gaussian costs O(d) at each point.
+  void drop_faint_links();
+  Expr quadratic(const Exprs& x, const DenseMatrix& whole) const;
 
   std::vector<Index> axes_;
   DenseMatrix mean_, covariance_, slope_, curvature_;

@@ -92,7 +92,7 @@ SeparableKernel Plan::expand_kernel(const Domain& domain, Index refinements) con
 
 void Plan::survey(const Ranks& ranks) {
   if (model_.domain.has(Axis::Kind::space))
-    model_.domain = gaussian_.emplace(model_, ranks).covering(model_.domain, ranks);
+    model_.domain = gaussian_.emplace(model_, structure_, ranks).covering(model_.domain, ranks);
   scales_ = measure_scales(model_);
   model_operations_ = length(model_.graph().reachable(model_.fields()));
   // Sums of sines and powers have no thin features, and one solution needs no places to search from.

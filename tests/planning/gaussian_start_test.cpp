@@ -35,7 +35,7 @@ TEST(GaussianStart, SolvesBothEquationsOfALinearQuadraticModel) {
                                        "problem.control_gain=1.5", "problem.drift=1 + 0.6*x[i+1] - 0.2*x[i]",
                                        "problem.potential=sum(i, (x[i] - 7*i)^2 + (x[i] - x[i+1])^2)"}));
   const Model& model = problem.model;
-  const GaussianStart start(model);
+  const GaussianStart start(model, analyse_structure(model));
   EXPECT_TRUE(start.is_exact());
   const Exprs x = model.x();
   const Exprs slopes = gradient(start.value(x), x);
@@ -60,7 +60,7 @@ TEST(GaussianStart, SolvesBothEquationsOfALinearQuadraticModel) {
 TEST(GaussianStart, IsTheBestGaussianOfAQuarticWell) {
   const Problem problem(document_with({"problem.domain=space", "problem.potential=(x - 4)^4"}));
   const Model& model = problem.model;
-  const GaussianStart start(model);
+  const GaussianStart start(model, analyse_structure(model));
   EXPECT_FALSE(start.is_exact());
   // The variance v costs 1/(8v) + 3v², which is least at v³ = 1/48.
   const double peak = HostFunction({start.log_density(model.x(), model.domain)}, model.x())(std::vector{4.0})[0];
