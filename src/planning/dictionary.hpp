@@ -96,6 +96,8 @@ class Dictionary {
   bool has_rule() const;
   void add_axis_splines(const Features& features, const std::optional<InitialGuess>& guess);
   void add_feature_splines(const Features& features);
+  /// Ridges that the solution treats alike share the first one's functions.
+  void tie_ridges();
   /// The least and the most that a feature takes on the walls, if a grid is fine enough to tell.
   std::optional<std::pair<double, double>> range_on_walls(const HostFunction& feature) const;
   /// A spline in the whole space goes on in a straight line, which only outposts beyond its end can hold down.

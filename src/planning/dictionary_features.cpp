@@ -1,11 +1,13 @@
 // The splines and powers in a model's own sub-expressions.
 #include <algorithm>
 #include <cmath>
+#include <map>
 
 #include "expression/calculus.hpp"
 #include "model/probe.hpp"
 #include "model/smoothness.hpp"
 #include "planning/dictionary.hpp"
+#include "planning/linear_form.hpp"
 
 namespace ergomf {
 namespace {
@@ -83,6 +85,7 @@ void Dictionary::add_feature_splines(const Features& features) {
   }
   for (Index k = 0; gaussian_ && !gaussian_->is_exact() && k < length(features.ridges); ++k)
     add(features.ridges[k], {});
+  if (plan_.coverage() == Coverage::sparse) tie_ridges();
   for (Index k = 0; is_sampled_space() && k < length(features.shells); ++k) add(features.shells[k], Op::power);
   if (!is_local()) return;
   // A well need not be as round as its gate.
@@ -90,6 +93,23 @@ void Dictionary::add_feature_splines(const Features& features) {
   for (Index j = 0; j < d; ++j)
     bowls.push_back(cos(model_.domain[j].wavenumber() * (model_.x(j) - plan_.well()->centre[j])));
   add(model_.graph().sum(bowls), {});
+}
+
+void Dictionary::tie_ridges() {
+  std::map<std::pair<std::vector<Index>, double>, Index> places;
+  std::vector<TiedSpline> kept;
+  for (TiedSpline& tied : splines_) {
+    if (tied.is_ridge) {
+      const LinearForm form(tied.features[0], model_);
+      const auto [place, is_new] = places.try_emplace({form.tied_name(plan_.structure()), form.c}, length(kept));
+      if (!is_new) {
+        kept[place->second].features.push_back(tied.features[0]);
+        continue;
+      }
+    }
+    kept.push_back(std::move(tied));
+  }
+  splines_ = std::move(kept);
 }
 
 std::optional<std::pair<double, double>> Dictionary::range_on_walls(const HostFunction& feature) const {

@@ -2,26 +2,17 @@
 // under a pull that grows as x, a ripple cos kx in the cost leaves one of sin(kx)/x in p.
 #include <algorithm>
 #include <cmath>
-#include <functional>
+#include <map>
 #include <set>
 
 #include "expression/calculus.hpp"
 #include "planning/dictionary.hpp"
+#include "planning/linear_form.hpp"
 
 namespace ergomf {
 namespace {
 
 using Values = std::vector<double>;
-
-/// The k of a phase k·x + c, with its first entry positive.
-Values wave_vector(Expr phase, const Model& model) {
-  Values k = HostFunction(gradient(phase, model.x()), model.x())(Values(model.dimension, 0));
-  if (k < Values(k.size(), 0)) std::transform(k.begin(), k.end(), k.begin(), std::negate());
-  return k;
-}
-
-/// To six digits, so that rounding does not tell like sites apart.
-Index rounded(double wavenumber) { return std::llround(1e6 * std::log(std::abs(wavenumber))); }
 
 /// 1, and the two parts of each power of (1 + it)/(1 − it). They are bounded, and hold any power of 1/t far out.
 Exprs rational_waves(Expr t, Index degree) {
@@ -42,28 +33,30 @@ void Dictionary::find_ripples(const Features& features) {
   constexpr Index ripples_per_axis = 3;  // As for the other features, their cost then follows the coordinates'.
   const Values points = typical_points(features.phases.empty() ? 0 : sample_size);
   std::set<std::vector<Index>> known;
+  std::map<std::vector<Index>, Axis> ranges;
   for (const Expr phase : features.phases) {
     if (length(ripples_) == ripples_per_axis * model_.dimension) return;
-    const Values k = wave_vector(phase, model_);
+    LinearForm form(phase, model_);
+    FourierMode signs;
+    for (const Index j : indices_in(phase, Symbol::x)) {
+      if (form.k[j] != 0) signs.emplace_back(j, form.k[j] > 0 ? 1 : -1);
+    }
+    if (signs.empty()) continue;
+    const auto sign = static_cast<double>(in_ring_order(signs, model_.dimension)[0].second);
     Exprs terms;
     Exprs in_space;
-    std::vector<Index> name;
-    for (Index j = 0; j < model_.dimension; ++j) {
-      if (k[j] == 0) continue;
-      terms.push_back(k[j] * model_.x(j));
-      if (model_.domain[j].kind == Axis::Kind::space) in_space.push_back(terms.back());
-      name.insert(name.end(), {j, k[j] > 0 ? 1 : -1, rounded(k[j])});
+    for (const auto& entry : signs) {
+      terms.push_back((form.k[entry.first] *= sign) * model_.x(entry.first));
+      if (model_.domain[entry.first].kind == Axis::Kind::space) in_space.push_back(terms.back());
     }
-    if (in_space.empty() || !known.insert(name).second) continue;
+    if (in_space.empty() || !known.insert(form.name()).second) continue;
     if (in_space.size() < terms.size() && !respects_boundary(cos(phase))) continue;
-    Ripple ripple{model_.graph().sum(terms), model_.graph().sum(in_space), {}, name};
-    if (const Index j = name[0]; terms.size() == 1) {
-      ripple.range = {Axis::Kind::space, k[j] * polynomial_domain_[j].lower, k[j] * polynomial_domain_[j].upper};
-      ripple.key[0] = plan_.structure().tied_class(j);
-    } else {
+    Ripple ripple{model_.graph().sum(terms), model_.graph().sum(in_space), {}, form.tied_name(plan_.structure())};
+    if (!ranges.contains(ripple.key)) {
       const auto [lower, upper] = sampled_range(HostFunction({ripple.in_space}, model_.x())(points));
-      ripple.range = {Axis::Kind::space, lower, upper};
+      ranges[ripple.key] = {Axis::Kind::space, lower, upper};
     }
+    ripple.range = ranges[ripple.key];
     if (ripple.range.length() > 0) ripples_.push_back(ripple);
   }
 }

@@ -123,11 +123,11 @@ DictionaryDesign Dictionary::design(Role role, Index level) {
 
 Index Dictionary::levels_before_pairs() const {
   constexpr Index levels_for_ridges = 2;
-  const auto is_wide_ridge = [](const TiedSpline& tied) {
-    return tied.is_ridge && indices_in(tied.features[0], Symbol::x).size() > 2;
-  };
-  const bool is_turned = std::count_if(splines_.begin(), splines_.end(), is_wide_ridge) >= model_.dimension;
-  return is_turned && plan_.coverage() == Coverage::sparse ? levels_for_ridges : 0;
+  Index wide_ridges = 0;
+  for (const TiedSpline& tied : splines_) {
+    if (tied.is_ridge && indices_in(tied.features[0], Symbol::x).size() > 2) wide_ridges += length(tied.features);
+  }
+  return wide_ridges >= model_.dimension && plan_.coverage() == Coverage::sparse ? levels_for_ridges : 0;
 }
 
 Expr Dictionary::product_of(TermList& list, const FourierMode& orders, Role role, bool bounded) const {

@@ -67,5 +67,19 @@ TEST(GaussianStart, IsTheBestGaussianOfAQuarticWell) {
   EXPECT_NEAR(peak, -std::log(2 * M_PI * std::cbrt(1.0 / 48)) / 2, 0.05);
 }
 
+TEST(GaussianStart, IsTheSameOnAllAxesThatAreAlikeAndJoinsNone) {
+  constexpr Index d = 40;
+  const Problem problem(document_with(
+      {fmt::format("problem.dimension={}", d), "problem.domain=space", "problem.potential=sum(i, x[i]^4)"}));
+  const Model& model = problem.model;
+  const Expr log_nu = GaussianStart(model, analyse_structure(model)).log_density(model.x(), model.domain);
+  std::vector<double> point(d, 0);
+  point[3] = point[17] = 1;
+  const std::vector<double> slopes = HostFunction(gradient(log_nu, model.x()), model.x())(point);
+  EXPECT_NEAR(slopes[3], -std::cbrt(48), 0.1);
+  EXPECT_NEAR(slopes[17], slopes[3], 1e-2);
+  for (const Index j : {0, 4, 39}) EXPECT_NEAR(slopes[j], 0, 1e-2);
+}
+
 }  // namespace
 }  // namespace ergomf::testing
