@@ -184,6 +184,7 @@ class Run {
       stop_if_asked(requests);
     };
     Estimates found = estimate(trainer_->stage().subject(), most_seconds, poll, interruption_);
+    found.unseen_error += trainer_->error_from_false_peaks(found);
     if (trainer_->solves_the_model()) return found;
     // It solves the model with more noise, and the noise may move λ by as much as the costs differ.
     const Dynamics& noisy = trainer_->stage().model().dynamics;

@@ -250,6 +250,13 @@ bool Trainer::train_further(const Estimates& estimates) {
   return true;
 }
 
+double Trainer::error_from_false_peaks(const Estimates& estimates) const {
+  // Where the crowd counts, training's cost also has the error of its log Z.
+  if (stage_->source() != PointSource::chains || plan_.structure().interaction.present) return 0;
+  return SamplerRule::gap_to_training({estimates.mean.cost, estimates.lambda_error()},
+                                      {least_cost_of_best_, progress_.last()});
+}
+
 void Trainer::exchange(const Exchange& with) {
   // With more steps to take, or after a divergence, a resumed run trains on.
   bool concluded = state_ == State::concluded && !settings_.steps;

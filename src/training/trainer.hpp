@@ -1,5 +1,6 @@
 #pragma once
 
+#include <cmath>
 #include <memory>
 
 #include "training/gradient_flow.hpp"
@@ -38,6 +39,8 @@ class Trainer {
   void advance();
   /// Goes back to training after an estimate of the networks' error that is too large, if that may help.
   bool train_further(const Estimates& estimates);
+  /// What an estimate's chains have added to the cost by going where training's have not been.
+  double error_from_false_peaks(const Estimates& estimates) const;
   /// Before a stop: returns to the best parameters of the stage.
   void return_to_best();
 
@@ -120,7 +123,7 @@ class Trainer {
   State state_ = State::training;
   std::optional<Reading> reading_;
   std::vector<double> best_parameters_;
-  double least_cost_of_best_ = 0;  ///< Their cost, less its forecast error.
+  double least_cost_of_best_ = INFINITY;  ///< Their cost, less its forecast error.
   double rate_factor_ = 1;
   Index setbacks_ = 0;  ///< Non-finite readings since the last finite gain.
   Index widenings_ = 0;
