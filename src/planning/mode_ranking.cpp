@@ -43,7 +43,8 @@ bool ties_pay(const Structure& structure) { return structure.has_symmetric_solut
 
 bool joins_distant_modes(const Structure& structure) {
   const Index pairs = structure.dimension * (structure.dimension - 1);
-  if (has_few_axes(structure)) return true;
+  // Small noise takes many harmonics along each axis, which only the plane can afford beside all their products.
+  if (has_few_axes(structure)) return coverage_of(structure.dimension) >= Coverage::fine || !structure.is_additive();
   return structure.interaction.mixes_coordinates &&
          pairs <= (structure.exchangeable && ties_pay(structure) ? most_exchangeable_modes : most_pair_classes);
 }
