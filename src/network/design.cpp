@@ -156,4 +156,15 @@ void NetworkDesign::exchange(const Exchange& with, const std::string& prefix) {
   if (with.restores() && !is_consistent(*this)) fail("the stored network '{}' is inconsistent", prefix);
 }
 
+void SeriesDesign::add_class(const std::vector<FourierMode>& modes) {
+  for (const FourierMode& mode : modes) {
+    for (const auto& [coordinate, multiple] : mode) {
+      coordinates.push_back(coordinate);
+      multiples.push_back(multiple);
+    }
+    wave_starts.push_back(length(coordinates));
+  }
+  class_starts.push_back(waves());
+}
+
 }  // namespace ergomf

@@ -4,6 +4,7 @@
 
 #include "domain/domain.hpp"
 #include "expression/formulas.hpp"
+#include "model/spectrum.hpp"
 #include "problem/settings.hpp"
 #include "support/archive.hpp"
 
@@ -26,6 +27,8 @@ struct SeriesDesign {
 
   Index classes() const { return length(class_starts) - 1; }
   Index waves() const { return length(wave_starts) - 1; }
+  /// Of modes that share their coefficients.
+  void add_class(const std::vector<FourierMode>& modes);
 };
 
 /// A linear combination of terms, which are formulas in features, which are formulas in x.

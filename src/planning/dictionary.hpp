@@ -83,6 +83,8 @@ class Dictionary {
   };
 
   static constexpr Index sample_size = 2048;
+  /// Each feature costs a few dozen operations a basis function, so their number follows that of the coordinates.
+  static constexpr Index features_per_axis = 3;
   /// A few features of several coordinates describe the state as a whole. Many of them describe a graph.
   static constexpr Index most_collective = 3;
 

@@ -14,8 +14,6 @@ namespace {
 
 using Values = std::vector<double>;
 
-/// Each feature costs a few dozen operations a basis function, so their number follows that of the coordinates.
-constexpr Index features_per_axis = 3;
 constexpr Index spare_features = 8;
 
 /// Centred, of length 1, and with its first entry positive: the same for features that differ by a linear map.

@@ -30,12 +30,11 @@ Exprs rational_waves(Expr t, Index degree) {
 }  // namespace
 
 void Dictionary::find_ripples(const Features& features) {
-  constexpr Index ripples_per_axis = 3;  // As for the other features, their cost then follows the coordinates'.
   const Values points = typical_points(features.phases.empty() ? 0 : sample_size);
   std::set<std::vector<Index>> known;
   std::map<std::vector<Index>, Axis> ranges;
   for (const Expr phase : features.phases) {
-    if (length(ripples_) == ripples_per_axis * model_.dimension) return;
+    if (length(ripples_) == features_per_axis * model_.dimension) return;
     LinearForm form(phase, model_);
     FourierMode signs;
     for (const Index j : indices_in(phase, Symbol::x)) {

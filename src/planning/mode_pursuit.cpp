@@ -26,32 +26,20 @@ std::pair<DenseMatrix, DenseMatrix> waves(Index nodes, Index first, Index count)
   return both;
 }
 
-/// Of n and −n, a series has the one whose first multiple is positive.
-bool is_oriented(const std::vector<Index>& mode) { return mode > std::vector<Index>(mode.size(), 0); }
-
-std::vector<Index> mode_of(const SeriesDesign& series, Index wave, Index dimension) {
-  std::vector<Index> mode(dimension, 0);
+FourierMode mode_of(const SeriesDesign& series, Index wave) {
+  FourierMode mode;
   for (Index i = series.wave_starts[wave]; i < series.wave_starts[wave + 1]; ++i)
-    mode[series.coordinates[i]] = series.multiples[i];
-  if (!is_oriented(mode)) std::transform(mode.begin(), mode.end(), mode.begin(), std::negate());
-  return mode;
+    mode.emplace_back(series.coordinates[i], series.multiples[i]);
+  return oriented(mode);
 }
 
 /// The series, and after it the first of the offered modes that it lacks, each in a class of its own.
-SeriesDesign lengthen(SeriesDesign series, Index classes, Index dimension, Index offers,
-                      FunctionRef<std::vector<Index>(Index)> offer) {
-  std::set<std::vector<Index>> taken;
-  for (Index wave = 0; wave < series.waves(); ++wave) taken.insert(mode_of(series, wave, dimension));
+SeriesDesign lengthen(SeriesDesign series, Index classes, Index offers, FunctionRef<FourierMode(Index)> offer) {
+  std::set<FourierMode> taken;
+  for (Index wave = 0; wave < series.waves(); ++wave) taken.insert(mode_of(series, wave));
   for (Index next = 0; next < offers && series.classes() < classes; ++next) {
-    const std::vector<Index> mode = offer(next);
-    if (!is_oriented(mode) || taken.contains(mode)) continue;
-    for (Index j = 0; j < dimension; ++j) {
-      if (mode[j] == 0) continue;
-      series.coordinates.push_back(j);
-      series.multiples.push_back(mode[j]);
-    }
-    series.wave_starts.push_back(length(series.coordinates));
-    series.class_starts.push_back(series.waves());
+    const FourierMode mode = offer(next);
+    if (!mode.empty() && mode == oriented(mode) && !taken.contains(mode)) series.add_class({mode});
   }
   return series;
 }
@@ -112,11 +100,12 @@ void ModePursuit::observe(const std::vector<double>& residual, const Ranks& rank
   ranks.broadcast(power_);
 }
 
-std::vector<Index> ModePursuit::mode_at(Index place) const {
-  std::vector<Index> mode;
-  for (const Index reach : reach_) {
-    mode.push_back(place % (2 * reach + 1) - reach);
-    place /= 2 * reach + 1;
+FourierMode ModePursuit::mode_at(Index place) const {
+  FourierMode mode;
+  for (Index j = 0; j < length(reach_); ++j) {
+    const Index multiples = 2 * reach_[j] + 1;
+    if (const Index multiple = place % multiples - reach_[j]; multiple != 0) mode.emplace_back(j, multiple);
+    place /= multiples;
   }
   return mode;
 }
@@ -127,12 +116,11 @@ SeriesDesign ModePursuit::lengthened(Index classes) const {
   std::vector<std::pair<double, Index>> ranked(power_.size());
   for (Index i = 0; i < length(power_); ++i) ranked[i] = {-std::floor(steps_per_e_fold * std::log(power_[i])), i};
   std::sort(ranked.begin(), ranked.end());
-  return lengthen(series_, classes, length(reach_), length(ranked), [&](Index k) { return mode_at(ranked[k].second); });
+  return lengthen(series_, classes, length(ranked), [&](Index k) { return mode_at(ranked[k].second); });
 }
 
-SeriesDesign lengthened_from(const SeriesDesign& series, const SeriesDesign& ranked, Index dimension) {
-  return lengthen(series, ranked.classes(), dimension, ranked.waves(),
-                  [&](Index wave) { return mode_of(ranked, wave, dimension); });
+SeriesDesign lengthened_from(const SeriesDesign& series, const SeriesDesign& ranked) {
+  return lengthen(series, ranked.classes(), ranked.waves(), [&](Index wave) { return mode_of(ranked, wave); });
 }
 
 }  // namespace ergomf

@@ -23,8 +23,8 @@ class ModePursuit {
   SeriesDesign lengthened(Index classes) const;
 
  private:
-  /// The multiples along each axis, at a place of the spectrum.
-  std::vector<Index> mode_at(Index place) const;
+  /// At a place of the spectrum.
+  FourierMode mode_at(Index place) const;
 
   SeriesDesign series_;
   std::vector<Index> reach_, nodes_;
@@ -34,6 +34,6 @@ class ModePursuit {
 };
 
 /// A series that may have been pursued, made as long as a ranked one by the modes of that. Neither ties any modes.
-SeriesDesign lengthened_from(const SeriesDesign& series, const SeriesDesign& ranked, Index dimension);
+SeriesDesign lengthened_from(const SeriesDesign& series, const SeriesDesign& ranked);
 
 }  // namespace ergomf

@@ -261,16 +261,7 @@ SeriesDesign ModeRanking::series(Index classes) {
   while (length(classes_) < classes && take_next()) {
   }
   SeriesDesign series;
-  for (Index kind = 0; kind < std::min(classes, length(classes_)); ++kind) {
-    for (const FourierMode& wave : classes_[kind].members) {
-      for (const auto& [coordinate, multiple] : wave) {
-        series.coordinates.push_back(coordinate);
-        series.multiples.push_back(multiple);
-      }
-      series.wave_starts.push_back(length(series.coordinates));
-    }
-    series.class_starts.push_back(series.waves());
-  }
+  for (Index kind = 0; kind < std::min(classes, length(classes_)); ++kind) series.add_class(classes_[kind].members);
   return series;
 }
 

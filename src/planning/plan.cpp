@@ -1,10 +1,10 @@
+// The choices behind `auto`. plan_checks.cpp, plan_kernel.cpp and plan_prices.cpp have the rest of a plan.
 #include "planning/plan.hpp"
 
 #include <algorithm>
 #include <cmath>
 
 #include "device/cpu/cpu_device.hpp"
-#include "equations/kernel_projection.hpp"
 #include "network/family.hpp"
 #include "planning/pair_modes.hpp"
 #include "sampling/lattice.hpp"
@@ -50,44 +50,6 @@ Plan::Plan(const Problem& problem, const Ranks& ranks)
   choose_optimizer();
   choose_effort();
   check_combinations();
-}
-
-const SeparableKernel& Plan::kernel_on(const Domain& domain, Index refinements) const {
-  for (const Expansion& known : expansions_) {
-    if (known.domain == domain && known.refinements == refinements) return known.kernel;
-  }
-  return expansions_.emplace_back(Expansion{domain, refinements, expand_kernel(domain, refinements)}).kernel;
-}
-
-SeparableKernel Plan::expand_kernel(const Domain& domain, Index refinements) const {
-  constexpr Index first_modes = 48;  // Half of them resolve a mild ν, and training adds more as it needs them.
-  Model model = model_.copy();
-  model.domain = domain;
-  const bool is_first = refinements == 0 && domain == model_.domain;
-  if (!is_first && kernel().projected_axis) {
-    if (std::optional<SeparableKernel> projected = project_kernel(model, first_modes << refinements))
-      return std::move(*projected);
-  }
-  const auto draw = [&](Index count, HostRandom& random) {
-    if (stretch()) return core_points(count, random);
-    std::vector<double> points = random.uniforms(count * model_.dimension, 0, 1);
-    domain.from_unit(points);
-    return points;
-  };
-  // Most of a rectangle in the whole space is all but empty. The crowd may be wider than its Gaussian, or elsewhere.
-  const auto weigh = [&](std::span<const double> points) {
-    // The first expansion serves the search, so some of its terms must lie everywhere.
-    const double least_weight = refinements == 0 ? 1e-2 : 1e-4;
-    std::vector<double> weights(length(points) / model_.dimension, 1);
-    if (!gaussian_ || coverage() != Coverage::fine) return weights;
-    const Expr log_nu = gaussian_->stretched(model_.domain, domain).log_density(model.x(), domain);
-    weights = HostFunction({log_nu}, model.x())(points);
-    const double top = *std::max_element(weights.begin(), weights.end());
-    for (double& weight : weights) weight = least_weight + std::exp((weight - top) / 2);
-    return weights;
-  };
-  return separate_kernel(model, draw, weigh, coverage() >= Coverage::fine ? first_modes : 0,
-                         coverage() == Coverage::fine && refinements == 0);
 }
 
 void Plan::survey(const Ranks& ranks) {
@@ -346,36 +308,6 @@ bool Plan::may_follow_density() const {
   const Settings& s = settings_;
   return coverage() == Coverage::coarse && !stretch() && !is_first_order() && s.method == Method::dgm &&
          *s.switch_sampler && *s.grow_batch;
-}
-
-double Plan::point_seconds(const Ansatz& ansatz) const {
-  // In nanoseconds: a point's own upkeep, that of each coordinate, and that of a coordinate in a term of the kernel.
-  constexpr double per_point = 100;
-  constexpr double per_axis = 50;
-  constexpr double per_kernel_axis = 20;
-  constexpr double products_per_nanosecond = 8;
-  const auto rank = static_cast<double>(kernel().rank());
-  return 1e-9 * (ansatz.cost() + per_point + static_cast<double>(model_operations_) +
-                 static_cast<double>(model_.dimension) * (per_axis + per_kernel_axis * rank) +
-                 rank * rank / products_per_nanosecond);
-}
-
-double Plan::step_seconds(const Ansatz& ansatz, Index points) const {
-  // The Jacobian costs this many points' residuals, and the normal matrix is formed at this many products a second.
-  constexpr double points_per_jacobian = 8;
-  constexpr double products_per_second = 4e10;
-  const Index parameters = ansatz.parameter_count();
-  if (ansatz.design().is_on_mesh()) {
-    constexpr double points_per_coefficient = 60;  // Its rows of the Jacobian and of the normal matrix cost as many.
-    const auto reach = static_cast<double>(
-        ansatz.design().networks[0].mesh.band(ansatz.design().networks[0].domain, ansatz.network_count()).reach);
-    return static_cast<double>(parameters) *
-           (points_per_coefficient * point_seconds(ansatz) + reach * reach / products_per_second);
-  }
-  const auto rows = static_cast<double>(ansatz.network_count() * std::max(points, batch_for(parameters)));
-  const double products =
-      is_first_order() ? 0 : static_cast<double>(parameters) * std::min(rows, static_cast<double>(parameters));
-  return rows * (points_per_jacobian * point_seconds(ansatz) + products / products_per_second);
 }
 
 ObjectiveOptions Plan::objective_options() const {

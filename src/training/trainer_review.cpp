@@ -190,7 +190,7 @@ SeriesDesign Trainer::next_series(const SeriesDesign& ranked) {
       settings_.sampler == SamplerKind::uniform && !discretisation_.follows_density() && !plan_.stretch();
   const bool pursues = plan_.coverage() == Coverage::fine || (has_plain_points && has_outgrown_quick_steps());
   if (const std::optional<SeriesDesign> pursued = pursues ? stage_->pursue_modes() : std::nullopt) return *pursued;
-  return lengthened_from(stage_->ansatz().design().networks[0].series, ranked, plan_.model().dimension);
+  return lengthened_from(stage_->ansatz().design().networks[0].series, ranked);
 }
 
 AnsatzDesign Trainer::next_design(const BatchStatistics& statistics) {

@@ -18,14 +18,7 @@ constexpr double period = 3;
 /// A long run of harmonics on one axis, and products of scattered ones of either sign. Each is a class.
 SeriesDesign scattered_waves(HostRandom& random) {
   SeriesDesign series;
-  const auto add = [&](const std::vector<std::pair<Index, Index>>& wave) {
-    for (const auto& [axis, multiple] : wave) {
-      series.coordinates.push_back(axis);
-      series.multiples.push_back(multiple);
-    }
-    series.wave_starts.push_back(length(series.coordinates));
-    series.class_starts.push_back(series.waves());
-  };
+  const auto add = [&](const FourierMode& wave) { series.add_class({wave}); };
   const auto any = [&](Index most) { return (1 + random.below(most)) * (1 - 2 * random.below(2)); };
   for (Index k = 1; k <= 700; ++k) add({{0, k}});
   for (Index k = 0; k < 30; ++k) add({{0, any(5)}, {1, any(200)}, {2, any(9)}});

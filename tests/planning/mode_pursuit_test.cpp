@@ -13,13 +13,11 @@ using Mode = std::vector<Index>;
 SeriesDesign series_of(const std::vector<Mode>& modes) {
   SeriesDesign series;
   for (const Mode& mode : modes) {
+    FourierMode entries;
     for (Index j = 0; j < length(mode); ++j) {
-      if (mode[j] == 0) continue;
-      series.coordinates.push_back(j);
-      series.multiples.push_back(mode[j]);
+      if (mode[j] != 0) entries.emplace_back(j, mode[j]);
     }
-    series.wave_starts.push_back(length(series.coordinates));
-    series.class_starts.push_back(series.waves());
+    series.add_class({entries});
   }
   return series;
 }
@@ -64,7 +62,7 @@ TEST(ModePursuit, KnowsWhenItsGridIsTooCoarse) {
 
 TEST(ModePursuit, ARankedSeriesFillsUpWithoutRepeatingAModeOrItsMirrorImage) {
   const SeriesDesign ranked = series_of({{1, 0, 0}, {0, -1, 2}, {0, 0, 1}, {1, 1, 1}});
-  expect_same(lengthened_from(series_of({{0, 1, -2}, {3, 0, 0}}), ranked, 3),
+  expect_same(lengthened_from(series_of({{0, 1, -2}, {3, 0, 0}}), ranked),
               {{0, 1, -2}, {3, 0, 0}, {1, 0, 0}, {0, 0, 1}});
 }
 
