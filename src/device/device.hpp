@@ -116,6 +116,9 @@ class Device {
   /// Adds a message that went by another way.
   void count_message(Index numbers, double seconds);
   /// What the user should know about how the work was done; each note is given once.
+  void note(const std::string& text) {
+    if (noted_.insert(text).second) notes_.push_back(text);
+  }
   std::vector<std::string> take_notes() { return std::exchange(notes_, {}); }
 
  protected:
@@ -125,9 +128,6 @@ class Device {
   virtual double exchange_with_ranks(const double* from, std::span<const Index> sent, double* to,
                                      std::span<const Index> received) = 0;
   void add_communication_seconds(double seconds) { traffic_.seconds += seconds; }
-  void note(const std::string& text) {
-    if (noted_.insert(text).second) notes_.push_back(text);
-  }
 
  private:
   Ranks ranks_;

@@ -30,15 +30,22 @@ std::unique_ptr<Device> select_device(const std::string& name, const Ranks& rank
                                       const std::function<bool()>& repays_a_gpu) {
   if (name == "debug") return make_debug_device(ranks);
   if (name != "auto" && name != "cpu" && name != "cuda") fail("--device {}: expected auto, cpu, cuda or debug", name);
-  const CudaModule* cuda = nullptr;
+  std::string remark;
+  bool has_gpus = false;
   try {
-    if (name != "cpu") ranks.on_each([&] { cuda = &load_cuda(name == "auto" ? repays_a_gpu : nullptr); });
+    if (name != "cpu") {
+      const CudaModule* cuda = nullptr;
+      ranks.on_each([&] { cuda = &load_cuda(name == "auto" ? repays_a_gpu : nullptr); });
+      has_gpus = true;
+      return cuda->make_device(ranks, tf32);
+    }
   } catch (const InputError& obstacle) {
     if (name == "cuda") fail("--device cuda: {}; use --device cpu", obstacle.what());
-    cuda = nullptr;
+    if (has_gpus) remark = fmt::format("using the CPU: {}", obstacle.what());
   }
-  if (cuda != nullptr) return cuda->make_device(ranks, tf32);
-  return std::make_unique<CpuDevice>(ranks, threads_for_rank(ranks));
+  auto device = std::make_unique<CpuDevice>(ranks, threads_for_rank(ranks));
+  if (!remark.empty()) device->note(remark);
+  return device;
 }
 
 }  // namespace ergomf

@@ -153,6 +153,18 @@ TEST_F(StandInGpu, TwoRanksOnOneGpuAreRefused) {
   EXPECT_EQ(occurrences(outcome.output, "ranks 0 and 1 have the same GPU"), 1);
 }
 
+TEST_F(StandInGpu, AutoSaysOnceWhyItTakesTheCpuBesideGpusThatCannotServe) {
+  for (const auto& [variable, value, cause] : {std::array{"FAKE_GPU_FAULT", "no-code", "CUDAARCHS=80"},
+                                               {"FAKE_GPU_COUNT", "1", "ranks 0 and 1 have the same GPU"}}) {
+    environment[variable] = value;
+    EXPECT_EQ(result_of(large, "run", 2).device, "cpu");
+    EXPECT_EQ(occurrences(read("output"), "using the CPU: "), 1);
+    EXPECT_THAT(read("output"), HasSubstr(cause));
+    EXPECT_EQ(run(adam + cuda, 2).status, 2);
+    environment.erase(variable);
+  }
+}
+
 TEST_F(StandInGpu, AllRanksTakeTheCpuIfOneHasNoGpu) {
   environment["FAKE_GPU_FAULT"] = "no-gpu";
   EXPECT_EQ(result_of(large, "run", 2).device, "cpu");

@@ -52,6 +52,9 @@ class CudaDevice final : public Device {
     check(cusolverDnCreate(&solver));
     solver_.reset(solver);
     check(cusolverDnSetStream(solver, stream_.submit()));
+    cusolverDnParams_t options = nullptr;
+    check(cusolverDnCreateParams(&options));
+    solver_options_.reset(options);
   }
 
   std::string kind() const override { return "cuda"; }
@@ -118,14 +121,23 @@ class CudaDevice final : public Device {
 
   void solve_positive(Index size, double* a, double* b) override {
     stream_.wait_for_all_reduces();
-    const int n = narrow(size);
-    int room = 0;
-    check(cusolverDnDpotrf_bufferSize(solver(), CUBLAS_FILL_MODE_LOWER, n, a, n, &room));
+    constexpr cublasFillMode_t fill = CUBLAS_FILL_MODE_LOWER;
+    constexpr cudaDataType real = CUDA_R_64F;
+    std::size_t on_device = 0;
+    std::size_t on_host = 0;
+    check(cusolverDnXpotrf_bufferSize(solver(), solver_options_.get(), fill, size, real, a, size, real, &on_device,
+                                      &on_host));
+    if (on_host > solver_host_workspace_.size()) {
+      stream_.wait();  // An earlier factorisation may still use the old one.
+      solver_host_workspace_.resize(on_host);
+    }
     // Each status is an int within a kernel's 8-byte field, whose other bytes stay 0.
     Index* status = solver_info_.reserve(2);
-    check(cusolverDnDpotrf(solver(), CUBLAS_FILL_MODE_LOWER, n, a, n, solver_workspace_.reserve(room), room,
-                           reinterpret_cast<int*>(status)));
-    check(cusolverDnDpotrs(solver(), CUBLAS_FILL_MODE_LOWER, n, 1, a, n, b, n, reinterpret_cast<int*>(status + 1)));
+    check(cusolverDnXpotrf(solver(), solver_options_.get(), fill, size, real, a, size, real,
+                           solver_workspace_.reserve(static_cast<Index>(on_device)), on_device,
+                           solver_host_workspace_.data(), on_host, reinterpret_cast<int*>(status)));
+    check(cusolverDnXpotrs(solver(), solver_options_.get(), fill, size, 1, real, a, size, real, b, size,
+                           reinterpret_cast<int*>(status + 1)));
     for_each({1, size}, SpoilOnFailure{b, status});
   }
 
@@ -186,7 +198,9 @@ class CudaDevice final : public Device {
   Stream stream_;
   Owned<cublasHandle_t, cublasDestroy> blas_;
   Owned<cusolverDnHandle_t, cusolverDnDestroy> solver_;
-  Buffer<double> solver_workspace_;
+  Owned<cusolverDnParams_t, cusolverDnDestroyParams> solver_options_;
+  Buffer<char> solver_workspace_;
+  std::vector<char> solver_host_workspace_;
   Buffer<Index> solver_info_;
   ConvolutionChoice convolution_choice_;
   std::optional<Convolutions> convolutions_;

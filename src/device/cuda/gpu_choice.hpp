@@ -15,7 +15,8 @@ struct Gpu {
 /// Throws InputError if this process sees no GPU.
 void require_gpu();
 
-/// Makes one GPU this rank's own. Every rank calls it, and all throw InputError if two have the same.
+/// Makes one GPU this rank's own. Every rank calls it, and all throw InputError if two have the same, or if
+/// the build has no code for one.
 Gpu claim_gpu(const Ranks& ranks);
 
 }  // namespace ergomf::cuda

@@ -15,11 +15,7 @@ constexpr Index times_before_a_graph = 4;
 /// Those of earlier stages of training never come again.
 constexpr std::size_t most_sequences = 512;
 
-void check_launch(cudaError_t status) {
-  check(status, status == cudaErrorNoKernelImageForDevice
-                    ? "to launch a kernel; add this GPU to CMAKE_CUDA_ARCHITECTURES"
-                    : "to launch a kernel");
-}
+void check_launch(cudaError_t status) { check(status, "to launch a kernel"); }
 
 void check_graph(cudaError_t status) { check(status, "in a graph; ERGOMF_CUDA_GRAPHS=0 does without them"); }
 

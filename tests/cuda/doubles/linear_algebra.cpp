@@ -2,6 +2,8 @@
 #include <cublas_v2.h>
 #include <cusolverDn.h>
 
+#include <cstring>
+
 #include "device/plain_algebra.hpp"
 #include "fake_gpu.hpp"
 
@@ -15,6 +17,8 @@ struct cublasContext {
 struct cusolverDnContext {
   cudaStream_t stream = nullptr;
 };
+
+struct cusolverDnParams {};
 
 namespace {
 
@@ -119,29 +123,47 @@ cusolverStatus_t cusolverDnSetStream(cusolverDnHandle_t handle, cudaStream_t str
   return CUSOLVER_STATUS_SUCCESS;
 }
 
-cusolverStatus_t cusolverDnDpotrf_bufferSize(cusolverDnHandle_t /*handle*/, cublasFillMode_t /*fill*/, int /*n*/,
-                                             double* /*a*/, int /*lda*/, int* room) {
-  *room = workspace_size;
+cusolverStatus_t cusolverDnCreateParams(cusolverDnParams_t* options) {
+  *options = new cusolverDnParams;
   return CUSOLVER_STATUS_SUCCESS;
 }
 
-cusolverStatus_t cusolverDnDpotrf(cusolverDnHandle_t handle, cublasFillMode_t fill, int n, double* a, int lda,
-                                  double* workspace, int room, int* info) {
-  demand(room >= workspace_size, "the workspace is as large as was asked for");
-  gpu().memory.require(workspace, Index{8} * room, "the workspace, which is counted in elements");
+cusolverStatus_t cusolverDnDestroyParams(cusolverDnParams_t options) {
+  delete options;
+  return CUSOLVER_STATUS_SUCCESS;
+}
+
+cusolverStatus_t cusolverDnXpotrf_bufferSize(cusolverDnHandle_t /*handle*/, cusolverDnParams_t /*options*/,
+                                             cublasFillMode_t /*fill*/, int64_t /*n*/, cudaDataType /*type*/,
+                                             const void* /*a*/, int64_t /*lda*/, cudaDataType /*compute*/,
+                                             size_t* on_device, size_t* on_host) {
+  *on_device = *on_host = workspace_size;
+  return CUSOLVER_STATUS_SUCCESS;
+}
+
+cusolverStatus_t cusolverDnXpotrf(cusolverDnHandle_t handle, cusolverDnParams_t options, cublasFillMode_t fill,
+                                  int64_t n, cudaDataType type, void* a, int64_t lda, cudaDataType compute,
+                                  void* workspace, size_t on_device, void* host_workspace, size_t on_host, int* info) {
+  demand(options != nullptr && type == CUDA_R_64F && compute == type, "the stand-in knows double precision");
+  demand(on_device >= workspace_size && on_host >= workspace_size, "the workspaces are as large as was asked for");
+  gpu().memory.require(workspace, static_cast<Index>(on_device), "the workspace, which is counted in bytes");
   gpu().memory.require(info, sizeof(int), "the status");
-  gpu().enqueue(handle->stream,
-                [n, info, matrix = triangle(a, fill, n, lda)] { *info = plain::factorise(n, matrix) ? 0 : 1; });
+  gpu().enqueue(handle->stream, [=, matrix = triangle(static_cast<double*>(a), fill, n, lda)] {
+    std::memset(host_workspace, 0, on_host);
+    *info = plain::factorise(n, matrix) ? 0 : 1;
+  });
   return CUSOLVER_STATUS_SUCCESS;
 }
 
-cusolverStatus_t cusolverDnDpotrs(cusolverDnHandle_t handle, cublasFillMode_t fill, int n, int sides, const double* a,
-                                  int lda, double* b, int ldb, int* info) {
+cusolverStatus_t cusolverDnXpotrs(cusolverDnHandle_t handle, cusolverDnParams_t options, cublasFillMode_t fill,
+                                  int64_t n, int64_t sides, cudaDataType type, const void* a, int64_t lda,
+                                  cudaDataType side_type, void* b, int64_t ldb, int* info) {
+  demand(options != nullptr && type == CUDA_R_64F && side_type == type, "the stand-in knows double precision");
   demand(sides == 1, "the stand-in knows one right-hand side");
-  gpu().enqueue(handle->stream,
-                [n, info, matrix = triangle(a, fill, n, lda), side = operand(b, CUBLAS_OP_N, n, 1, ldb)] {
-                  plain::substitute(n, matrix, side.data);
-                  *info = 0;
-                });
+  gpu().enqueue(handle->stream, [n, info, matrix = triangle(static_cast<const double*>(a), fill, n, lda),
+                                 side = operand(static_cast<double*>(b), CUBLAS_OP_N, n, 1, ldb)] {
+    plain::substitute(n, matrix, side.data);
+    *info = 0;
+  });
   return CUSOLVER_STATUS_SUCCESS;
 }

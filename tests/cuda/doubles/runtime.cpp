@@ -82,6 +82,10 @@ cudaError_t cudaGetDeviceProperties(cudaDeviceProp* properties, int index) {
   return cudaSetDevice(index);
 }
 
+cudaError_t cudaFuncGetAttributes(cudaFuncAttributes* /*attributes*/, const void* /*function*/) {
+  return has_fault("no-code") ? cudaErrorNoKernelImageForDevice : cudaSuccess;
+}
+
 cudaError_t cudaStreamCreateWithFlags(cudaStream_t* stream, unsigned /*flags*/) {
   *stream = gpu().stream();
   return cudaSuccess;
