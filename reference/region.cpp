@@ -3,7 +3,7 @@
 #include <algorithm>
 #include <cmath>
 
-#include "model/confinement.hpp"
+#include "survey/confinement.hpp"
 
 namespace ergomf::reference {
 namespace {

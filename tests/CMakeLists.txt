@@ -25,7 +25,8 @@ function(ergomf_add_tests label)
                        PROPERTIES LABELS ${label} TIMEOUT 300 ENVIRONMENT ${environment})
 endfunction()
 
-ergomf_add_tests(unit support expression kernels domain model problem device network sampling loss optimizer estimation planning training io)
+ergomf_add_tests(unit support expression kernels domain model survey problem device network sampling loss optimizer
+                 separable estimation planning basis training policy io)
 target_link_libraries(ergomf_unit_tests PRIVATE OpenMP::OpenMP_CXX PkgConfig::OPENBLAS)
 if(ERGOMF_SANITIZE)
   add_subdirectory(fuzz)

@@ -34,9 +34,9 @@ void AnsatzDesign::exchange(const Exchange& with, const Model& model) {
   }
   if (with.lacks("networks/value_scale")) {  // Format 1.
     form = networks[0].reads_features() ? Form::constrained : Form::penalty;
-    value_scale = is_penalty_form()     ? 1
-                  : model.dynamics.gain ? model.dynamics.value_scale()
-                                        : model.dynamics.typical_diffusion;
+    const std::optional<double> gain = model.dynamics.gain;
+    const bool states_gain = gain && model.dynamics.control[0] == *gain * model.costate()[0];
+    value_scale = is_penalty_form() ? 1 : states_gain ? model.dynamics.value_scale() : model.dynamics.typical_diffusion;
     return;
   }
   bool penalty = is_penalty_form();

@@ -19,7 +19,7 @@ Outcome solve_in_memory(const Document& document, const SolveRequest& request, c
   SolveOptions options{.observers = request.observers,
                        .initial = request.initial ? request.initial : load_initial_guess(problem, ranks),
                        .since_start = request.since_start};
-  const Plan plan(problem, ranks);
+  const Plan plan(problem, ranks, options.initial ? Plan::Methods::collocation : Plan::Methods::any);
   const std::unique_ptr<Device> device = select_device_for(plan, request.device, ranks);
   if (device->kind() == "cuda") require_sound_device(*device);
 

@@ -93,7 +93,7 @@ int run_check(const Context& context) {
 int run_bench(const Context& context) {
   const Arguments& arguments = context.arguments;
   const Problem problem(read_problem(context));
-  const Plan plan(problem, context.ranks);
+  const Plan plan(problem, context.ranks, Plan::Methods::collocation);
   const std::unique_ptr<Device> device = select_device_for(plan, arguments.device, context.ranks);
   const StepTiming timing = time_steps(plan, *device, arguments.seconds);
   print(context, arguments.json ? timing.to_json() : timing.table());

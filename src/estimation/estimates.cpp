@@ -15,4 +15,24 @@ Index Subject::chains(Index wanted) const {
   return std::max(wanted, std::min(most, round_up(wanted, free)));
 }
 
+void Estimates::exchange(const Exchange& with, const std::string& prefix) {
+  std::vector<double*> numbers{&sampling_error,  &normaliser_error,  &cost_error,        &log_z_error,
+                               &points,          &uniform_share,     &first_order_error, &second_order_error,
+                               &unseen_error,    &other_error,       &extent_error,      &correction,
+                               &cost_correction, &other_wells.saving};
+  for (const auto field : BatchStatistics::fields) numbers.push_back(&(mean.*field));
+  bool has_chains = chains.has_value();
+  with(prefix + "has_chains", has_chains);
+  if (has_chains && !chains) chains.emplace();
+  if (chains)
+    numbers.insert(numbers.end(), {&chains->split_r_hat, &chains->autocorrelation_time, &chains->stuck_variance});
+  std::vector<double> values(numbers.size());
+  for (Index k = 0; k < length(values); ++k) values[k] = *numbers[k];
+  with(prefix + "figures", values, length(numbers));
+  for (Index k = 0; k < length(values); ++k) *numbers[k] = values[k];
+  with(prefix + "moments", moments);
+  with(prefix + "method", method);
+  with(prefix + "misses_kink", misses_kink);
+}
+
 }  // namespace ergomf

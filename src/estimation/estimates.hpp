@@ -63,12 +63,19 @@ struct Estimates : Means {
   double second_order_error = 0;
   double unseen_error = 0;  ///< From wells and thin features that the points miss.
   double other_error = 0;   ///< From the kernel's tail, the faces of the penalty form, and rounding.
+  double extent_error = 0;  ///< The part of that from the ends of the intervals of the whole space.
   /// Whether ν has a kink that the networks lack and no residual sees. `other_error` then allows for any λ.
   bool misses_kink = false;
   double correction = 0;  ///< What was added to λ for them.
   double cost_correction = 0;
   std::optional<ChainStatistics> chains;
   OtherWells other_wells;  ///< Their saving is a part of `unseen_error`.
+
+  /// Points of ν, for checks that come later.
+  std::vector<double> sample;
+
+  /// All that a result reports.
+  void exchange(const Exchange& with, const std::string& prefix);
 
   /// Takes all that the means say from a better estimate of them, and corrects it alike.
   void take_means(const Means& better) {

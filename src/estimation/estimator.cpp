@@ -6,6 +6,7 @@
 
 #include "estimation/dual_weighted_residual.hpp"
 #include "estimation/empty_wells.hpp"
+#include "estimation/extent.hpp"
 #include "estimation/forecast.hpp"
 #include "estimation/green_kubo.hpp"
 #include "estimation/grid_correction.hpp"
@@ -51,6 +52,7 @@ class ResidualEffects {
     result_.unseen_error = error_from_unseen_places(subject_, means_.evaluator(), result_.points, poll);
     result_.unseen_error += error_from_empty_wells(subject_, means_.evaluator(), means_.sample(1),
                                                    plan_.allowed_error(result_.mean.lambda) / worth_noting, poll);
+    result_.other_error += result_.extent_error = error_from_extent(subject_, means_.evaluator());
     looked_ = true;
     if (subject_.model.kernel.is_zero() || subject_.kernel.projected_axis) return;
     // The kernel was expanded before anyone knew where the crowd would be.
@@ -254,6 +256,9 @@ Estimates estimate(const Subject& subject, double most_seconds, Poll poll, std::
     effects.look_around(never);
   }
 
+  constexpr Index sample_size = 512;
+  if (!interruption && (subject.model.domain.has(Axis::Kind::space) || !subject.plan.structure().interaction.present))
+    result.sample = means.sample(sample_size);
   // The means were taken only as well as the forecast of the networks' error deserved.
   if (interruption || !means.is_worth_refining(result.network_error())) return result;
   try {

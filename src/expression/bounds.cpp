@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <cmath>
+#include <numbers>
 
 #include "expression/graph.hpp"
 
@@ -42,10 +43,19 @@ Bounds where_not_negative(const Bounds& a) {
   return {std::max(a.lower, 0.0), std::max(a.upper, 0.0), a.finite && a.lower >= 0};
 }
 
+/// A sine or a cosine, with a crest at the given place.
+Bounds wave(Op op, const Bounds& a, double crest) {
+  constexpr double turn = 2 * std::numbers::pi;
+  if (!(a.upper - a.lower < turn)) return {-1, 1, a.finite};
+  const auto holds = [&](double place) { return place + turn * std::ceil((a.lower - place) / turn) <= a.upper; };
+  const auto [least, most] = std::minmax({evaluate_op(op, a.lower, 0), evaluate_op(op, a.upper, 0)});
+  return {holds(crest + turn / 2) ? -1 : least, holds(crest) ? 1 : most, a.finite};
+}
+
 Bounds of_operation(Op op, const Bounds& a, const Bounds& b, bool same) {
   switch (op) {
-    case Op::sin:
-    case Op::cos: return {-1, 1, a.finite};
+    case Op::sin: return wave(op, a, std::numbers::pi / 2);
+    case Op::cos: return wave(op, a, 0);
     case Op::abs: return magnitude(a);
     case Op::exp: return finite_if(std::isfinite(std::exp(a.upper)), increasing(op, a, a));
     case Op::log: return finite_if(a.lower > 0, increasing(op, where_not_negative(a), a));
@@ -67,7 +77,9 @@ Bounds of_operation(Op op, const Bounds& a, const Bounds& b, bool same) {
       const Bounds result = corners(op, a, b);
       return finite_if(std::isfinite(result.upper), result);
     }
-    case Op::if_positive: return {std::min(b.lower, 0.0), std::max(b.upper, 0.0), b.finite};
+    case Op::if_positive:
+      if (a.upper <= 0) return {0, 0};
+      return a.lower > 0 && a.finite ? b : Bounds{std::min(b.lower, 0.0), std::max(b.upper, 0.0), b.finite};
     default: return unknown;
   }
 }

@@ -6,8 +6,7 @@
 
 namespace ergomf {
 
-/// What interval arithmetic tells of an expression, if its variables are any finite numbers. It only serves to choose
-/// between two forms of one function, so rounding is ignored, and so is the overflow of a polynomial.
+/// What interval arithmetic tells of an expression. Rounding is ignored, and so is the overflow of a polynomial.
 struct Bounds {
   double lower = -std::numeric_limits<double>::infinity();
   double upper = std::numeric_limits<double>::infinity();

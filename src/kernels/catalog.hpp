@@ -6,6 +6,7 @@
 #include "kernels/chain_kernels.hpp"
 #include "kernels/embedding_kernels.hpp"
 #include "kernels/layer_kernels.hpp"
+#include "kernels/line_kernels.hpp"
 #include "kernels/matrix_kernels.hpp"
 #include "kernels/mesh_kernels.hpp"
 #include "kernels/move_kernels.hpp"
@@ -27,7 +28,7 @@ struct KernelList {
 template <class T>
 constexpr KernelList<Fill<T>, Copy<double, T>, Transpose<T>, SumParts<T>, EmbedPatches<T>, EmbedAxes<T>, AxisSlopes<T>,
                      SpreadSlopes<T>, SlopeGradient<T>, DirectionAdjoint<T>, AddBias<T>, BiasGradient<T>, Activate<T>,
-                     ActivateAdjoint<T>, Gate<T>, GateAdjoint<T>, GatherRows<T>>
+                     ActivateAdjoint<T>, Gate<T>, GateAdjoint<T>, GatherRows<T>, GatherUnits<T>>
     kernels_in_precision;
 
 /// Every kernel. Each back end compiles this list, and finds a kernel by its place in it.
@@ -36,7 +37,7 @@ constexpr auto all_kernels =
     KernelList<Copy<float, double>, Multiply, RunTape, RunStrands, FormPhasors, AddSeries, SeriesGradient,
                SeriesDirectionAdjoint, DrawUniform, DrawLattice, MapAxes, NumberColumns, JudgeGradient, Descend, Damp,
                PackTriangle, SpoilOnFailure, AddSquares, JacobiScales, AddMesh, MeshAdjoint, MeshDirectionAdjoint,
-               ProposeMove, WeighMove, CopyWhere, Autocovariances, WindowWeights>{};
+               ProposeMove, WeighMove, CopyWhere, Autocovariances, WindowWeights, LookUpLines, SeedLines>{};
 
 /// The array of entry<Kernel>() over the catalog.
 template <class Entry>

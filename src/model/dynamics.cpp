@@ -21,13 +21,6 @@ Expr Dynamics::hamiltonian() const { return kinetic_in_costate() - kinetic.graph
 
 Exprs Dynamics::velocity() const { return gradient(-hamiltonian(), costate()); }
 
-Exprs Dynamics::control() const {
-  if (!gain) return gradient(-kinetic_in_costate(), costate());
-  Exprs alpha = costate();
-  for (Expr& component : alpha) component = *gain * component;
-  return alpha;
-}
-
 Expr Dynamics::control_cost() const {
   const Expr k = kinetic_in_costate();
   return k - kinetic.graph->dot(costate(), gradient(k, costate()));
@@ -46,6 +39,12 @@ bool Dynamics::follows_population() const {
 
 bool Dynamics::has_gibbs_form() const {
   return gain && has_uniform_diffusion() && std::all_of(drift.begin(), drift.end(), [](Expr b) { return b.is_zero(); });
+}
+
+void Dynamics::set_gain(double b0) {
+  gain = b0;
+  mobility = b0 * b0;
+  kinetic = -0.5 * mobility * kinetic.graph->variable(Symbol::q);
 }
 
 void Dynamics::scale_diffusion(double factor) {

@@ -16,6 +16,8 @@ struct Dynamics {
   Exprs drift;           ///< B(x, m, s).
   Exprs diffusion;       ///< κ_i(x) = σ_i²/2.
 
+  /// α, as the problem file defines it: b0 y under `control_gain`, and −∂_y K under `hamiltonian`.
+  Exprs control;
   /// Typical values of κ_i, and of the velocity that a unit of costate buys, which is b0² for the default K.
   double typical_diffusion = 0.5;
   double mobility = 1;
@@ -31,8 +33,6 @@ struct Dynamics {
   Expr hamiltonian() const;
   /// −∂_y H.
   Exprs velocity() const;
-  /// α: b0 y for the default K, and else −∂_y K.
-  Exprs control() const;
   /// K − y·∂_y K.
   Expr control_cost() const;
 
@@ -49,6 +49,8 @@ struct Dynamics {
   /// c = 2κ²/b0². Without a crowd, √ν of a Gibbs density is the ground state of −c Δ + V.
   double stiffness() const { return 2 * value_scale() * typical_diffusion; }
 
+  /// Makes K the default one.
+  void set_gain(double b0);
   void scale_diffusion(double factor);
 };
 

@@ -108,7 +108,7 @@ Landmarks find_landmarks(const Model& original) {
   Values extremes;
   for (Index k = 0; k < std::min(length(arguments), descents / 2); ++k) {
     for (const double sign : {-1, 1}) {
-      const LocalDescent descent(model, sign * arguments[k]);
+      const LocalDescent descent(model.domain, sign * arguments[k]);
       for (Index start = 0; start < starts_per_gate; ++start) {
         Values x = anywhere();
         descent.run(x);
@@ -118,7 +118,7 @@ Landmarks find_landmarks(const Model& original) {
   }
 
   const LocalDescent descent(
-      model, model.potential - model.dynamics.drift_potential * model.diffusion_gap() / model.dynamics.mobility);
+      model.domain, model.potential - model.dynamics.drift_potential * model.diffusion_gap() / model.dynamics.mobility);
   std::vector<std::pair<double, Values>> minima;
   for (Index k = 0; k < length(extremes) / d + descents / 4 + 1; ++k) {
     Values x = k * d < length(extremes) ? Values(extremes.begin() + k * d, extremes.begin() + (k + 1) * d) : anywhere();

@@ -8,19 +8,21 @@
 namespace ergomf {
 namespace {
 
-Exprs with_gradient(const Model& model, Expr f) {
-  Exprs outputs = gradient(f, model.x());
+Exprs with_gradient(Expr f, const Exprs& x) {
+  Exprs outputs = gradient(f, x);
   outputs.push_back(f);
   return outputs;
 }
 
 }  // namespace
 
-LocalDescent::LocalDescent(const Model& model, Expr f)
-    : domain_(model.domain), function_(with_gradient(model, f), model.x()) {}
+LocalDescent::LocalDescent(Domain domain, Expr f)
+    : domain_(std::move(domain)),
+      function_(with_gradient(f, f.graph->variables(Symbol::x, domain_.dimension())),
+                f.graph->variables(Symbol::x, domain_.dimension())) {}
 
-double LocalDescent::run(std::vector<double>& x) const {
-  constexpr double first_step = 0.02;  // Of the first axis.
+double LocalDescent::run(std::vector<double>& x, std::optional<double> first_step) const {
+  constexpr double usual_step = 0.02;  // Of the first axis.
   const auto evaluate = [&](std::span<const double> point, std::span<double> slope) {
     const std::vector<double> found = function_(inside({point.begin(), point.end()}));
     std::copy(found.begin(), found.end() - 1, slope.begin());
@@ -31,7 +33,7 @@ double LocalDescent::run(std::vector<double>& x) const {
     }
     return found.back();
   };
-  const double value = minimise(evaluate, x, first_step * domain_[0].length(), evaluations);
+  const double value = minimise(evaluate, x, first_step.value_or(usual_step * domain_[0].length()), evaluations);
   x = inside(x);
   return value;
 }

@@ -7,22 +7,22 @@
 
 namespace ergomf {
 
-/// Local minima of a function of x on a model's domain.
+/// Local minima of a function of x within the intervals of a domain.
 class LocalDescent {
  public:
   static constexpr Index evaluations = 150;
 
-  LocalDescent(const Model& model, Expr f);
+  LocalDescent(Domain domain, Expr f);
 
   /// Moves x downhill, and returns the value there.
-  double run(std::vector<double>& x) const;
+  double run(std::vector<double>& x, std::optional<double> first_step = {}) const;
   /// The gradient, and then the value.
   std::vector<double> at(std::span<const double> x) const { return function_(x); }
 
  private:
   std::vector<double> inside(std::vector<double> x) const;
 
-  const Domain& domain_;
+  Domain domain_;
   HostFunction function_;
 };
 

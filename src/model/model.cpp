@@ -15,7 +15,7 @@ Model Model::copy() const {
   for (Expr* field : {&result.potential, &result.coupling, &result.kernel, &moved.drift_potential, &moved.kinetic}) {
     field->graph = &result.graph();
   }
-  for (Exprs* fields : {&moved.drift, &moved.diffusion, &result.moments}) {
+  for (Exprs* fields : {&moved.drift, &moved.diffusion, &moved.control, &result.moments}) {
     for (Expr& field : *fields) field.graph = &result.graph();
   }
   return result;

@@ -36,7 +36,9 @@ struct Oscillator {
 class Landscape {
  public:
   explicit Landscape(const Model& model)
-      : domain_(model.domain), stiffness_(model.dynamics.stiffness()), descent_(model, effective_potential(model)) {}
+      : domain_(model.domain),
+        stiffness_(model.dynamics.stiffness()),
+        descent_(model.domain, effective_potential(model)) {}
 
   /// The well into which the point slides, unless that is a known one.
   std::optional<Oscillator> settle(Values x, const std::vector<Oscillator>& known) const {

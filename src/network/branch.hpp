@@ -34,6 +34,11 @@ std::unique_ptr<Branch> make_hidden_branch(Device& device, const NetworkDesign& 
                                            Layout& layout);
 
 std::unique_ptr<Branch> make_dictionary_branch(Device& device, const NetworkDesign& design, Layout& layout);
+/// These two always add to the jets.
+std::unique_ptr<Branch> make_line_branch(Device& device, const NetworkDesign& design, Layout& layout);
+std::unique_ptr<Branch> make_feature_branch(Device& device, const FeatureLayersDesign& design, Index dimension,
+                                            Precision precision, Layout& layout);
+
 std::unique_ptr<Branch> make_mesh_branch(Device& device, const NetworkDesign& design, Layout& layout);
 std::unique_ptr<Branch> make_series_branch(Device& device, const NetworkDesign& design, Layout& layout);
 

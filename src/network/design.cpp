@@ -49,8 +49,14 @@ bool is_consistent(const NetworkDesign& design) {
   const SeriesDesign& series = design.series;
   if (length(design.layers) > limits::layers || !within(design.layers, 1, limits::width)) return false;
   if (!design.layers.empty() && design.family->objection(design)) return false;
+  for (const FeatureLayersDesign& own : design.feature_layers) {
+    if (own.inputs < 1 || own.reads.empty() || length(own.reads) % own.inputs != 0 ||
+        !within(own.reads, 0, own.features.size() - 1) || own.layers.empty() || length(own.layers) > limits::layers ||
+        !within(own.layers, 1, limits::width))
+      return false;
+  }
   if (length(design.dictionary.labels) != design.dictionary.terms.size()) return false;
-  if (design.mesh.empty() ? design.layers.empty() && series.classes() == 0 && design.dictionary.labels.empty()
+  if (design.mesh.empty() ? design.is_series_alone() && series.classes() == 0 && design.lines.empty()
                           : !has_consistent_mesh(design))
     return false;
   if ((design.has_patches() || design.family->design_patches != nullptr) &&
@@ -125,6 +131,11 @@ std::string NetworkDesign::describe() const {
     parts.push_back(fmt::format("{} [{}] {}", family->name, fmt::join(layers, ", "), name_of(activation)));
     if (has_patches()) parts[0] += fmt::format(" over {} site{}", patches.slots, patches.slots == 1 ? "" : "s");
   }
+  if (!lines.empty()) parts.push_back(fmt::format("{} line{}", lines.lines(), lines.lines() == 1 ? "" : "s"));
+  for (const FeatureLayersDesign& own : feature_layers) {
+    parts.push_back(fmt::format("[{}] tanh on {} features", fmt::join(own.layers, ", "), own.inputs));
+    if (own.patches() > 1) parts.back() += " of each site";
+  }
   if (!dictionary.labels.empty()) parts.push_back(fmt::format("{} basis functions", dictionary.coefficients().size()));
   if (series.classes() > 0) parts.push_back(fmt::format("{} Fourier modes", series.classes()));
   return fmt::format("{}", fmt::join(parts, " + "));
@@ -152,6 +163,17 @@ void NetworkDesign::exchange(const Exchange& with, const std::string& prefix) {
   if (with.restores() ? !with.lacks(prefix + "mesh/flat_walls") : !mesh.empty()) {
     with(prefix + "mesh/flat_walls", mesh.flat_walls);
     for (const Index j : {0, 1}) with(fmt::format("{}mesh/knots/{}", prefix, j), mesh.knots[j]);
+  }
+  if (with.restores() ? !with.lacks(prefix + "lines/nodes") : !lines.empty())
+    lines.exchange(with, prefix + "lines/", dimension());
+  for (Index k = 0;; ++k) {
+    const std::string name = fmt::format("{}feature_layers/{}/", prefix, k);
+    if (with.restores() ? with.lacks(name + "reads") : k == length(feature_layers)) break;
+    FeatureLayersDesign& own = with.restores() ? feature_layers.emplace_back() : feature_layers[k];
+    own.features.exchange(with, name + "features/", dimension());
+    with(name + "inputs", own.inputs);
+    with(name + "reads", own.reads);
+    with(name + "layers", own.layers);
   }
   if (with.restores() && !is_consistent(*this)) fail("the stored network '{}' is inconsistent", prefix);
 }

@@ -5,6 +5,7 @@
 #include "domain/domain.hpp"
 #include "expression/formulas.hpp"
 #include "model/spectrum.hpp"
+#include "network/line_design.hpp"
 #include "problem/settings.hpp"
 #include "support/archive.hpp"
 
@@ -67,10 +68,20 @@ struct MeshDesign {
   Band band(const Domain& domain, Index networks) const;
 };
 
+/// Layers of tanh units that read formulas of x. They are applied to each patch of features, and summed.
+struct FeatureLayersDesign {
+  Formulas features;
+  Index inputs = 0;
+  std::vector<Index> reads;  ///< [patch][input]: the features.
+  std::vector<Index> layers;
+
+  Index patches() const { return length(reads) / inputs; }
+};
+
 struct NetworkFamily;
 
-/// All that is needed to build a network u(x) = hidden layers + dictionary + series, any of which may be absent.
-/// Or else it is a mesh + the fixed terms of a dictionary. A stored solution holds it in full.
+/// All that is needed to build a network u(x) = hidden layers + dictionary + series + lines + feature layers, any
+/// of which may be absent. Or else it is a mesh + the fixed terms of a dictionary. A stored solution holds it in full.
 struct NetworkDesign {
   Domain domain;
   /// What the hidden layers read: the domain's features, or the plain coordinates as in the paper.
@@ -82,6 +93,8 @@ struct NetworkDesign {
   SeriesDesign series;
   DictionaryDesign dictionary;
   MeshDesign mesh;
+  LineDesign lines;
+  std::vector<FeatureLayersDesign> feature_layers;
 
   Index dimension() const { return domain.dimension(); }
   bool reads_features() const { return inputs == Inputs::features; }
@@ -98,7 +111,7 @@ struct Block {
   Index offset = 0;
   Index rows = 0;
   Index columns = 0;
-  enum class Role { weights, bias, output, output_bias, dictionary, series, mesh } role = Role::weights;
+  enum class Role { weights, bias, output, output_bias, dictionary, series, mesh, amplitude } role = Role::weights;
 
   Index size() const { return rows * columns; }
 };

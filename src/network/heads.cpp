@@ -1,6 +1,7 @@
 #include <array>
 
 #include "kernels/array_kernels.hpp"
+#include "network/row_lists.hpp"
 #include "network/stages.hpp"
 
 namespace ergomf {
@@ -45,21 +46,6 @@ class LinearHead final : public Head<T> {
  private:
   Block weights_, bias_;
   Slot out_;
-};
-
-/// A sparse matrix of ones, by rows, in device memory.
-struct RowLists {
-  RowLists(Device& device, const std::vector<std::vector<Index>>& lists) : starts(device), sources(device) {
-    std::vector<Index> offsets{0};
-    std::vector<Index> all;
-    for (const std::vector<Index>& list : lists) {
-      all.insert(all.end(), list.begin(), list.end());
-      offsets.push_back(length(all));
-    }
-    starts.assign(offsets);
-    sources.assign(all);
-  }
-  Buffer<Index> starts, sources;
 };
 
 /// Which channel of a whole sample's jet each (channel, patch) belongs to, in both directions.
@@ -149,9 +135,9 @@ class PooledHead final : public Head<T> {
     for (Index channel = 0; channel < (axes ? 1 : tile.jet.channels()); ++channel) {
       T* local = tile[local_] + channel * local_rows * width;
       T* mean = tile[forward ? mean_ : mean_bar_] + channel * width;
-      tile.device.for_each({forward ? pooled_rows : local_rows, width},
-                           GatherRows<T>{forward ? mean : local, forward ? local : mean, lists.starts.data(),
-                                         lists.sources.data(), width, 1 / static_cast<double>(sites_)});
+      tile.device.for_each(
+          {forward ? pooled_rows : local_rows, width},
+          lists.gather<T>(forward ? mean : local, forward ? local : mean, width, 1 / static_cast<double>(sites_)));
     }
   }
 

@@ -4,12 +4,15 @@
 #include <cmath>
 #include <map>
 #include <numbers>
+#include <numeric>
 
+#include "kernels/array_kernels.hpp"
 #include "network/family.hpp"
 
 namespace ergomf {
 
-Network::Network(Device& device, NetworkDesign design, Precision precision) : design_(std::move(design)) {
+Network::Network(Device& device, NetworkDesign design, Precision precision)
+    : device_(device), design_(std::move(design)) {
   if (!design_.layers.empty())
     parts_.push_back({make_hidden_branch(device, design_, precision, layout_), {0, layout_.parameters()}});
   hidden_parameters_ = layout_.parameters();
@@ -20,6 +23,11 @@ Network::Network(Device& device, NetworkDesign design, Precision precision) : de
   if (!design_.dictionary.labels.empty()) add(make_dictionary_branch);
   if (design_.series.classes() > 0) add(make_series_branch);
   if (!design_.mesh.empty()) add(make_mesh_branch);
+  first_line_block_ = length(layout_.blocks());
+  if (!design_.lines.empty()) add(make_line_branch);
+  for (const FeatureLayersDesign& own : design_.feature_layers) {
+    add([&](auto&&...) { return make_feature_branch(device, own, design_.dimension(), precision, layout_); });
+  }
 }
 
 std::vector<double> Network::initial_parameters(HostRandom& random, double amplitude, double output_bias) const {
@@ -38,6 +46,7 @@ std::vector<double> Network::initial_parameters(HostRandom& random, double ampli
         case Block::Role::output_bias: parameters.push_back(output_bias); break;
         case Block::Role::dictionary:
         case Block::Role::series: parameters.push_back(amplitude * unit); break;
+        case Block::Role::amplitude:
         case Block::Role::mesh: parameters.push_back(0); break;
       }
     }
@@ -69,12 +78,21 @@ void Network::perturb(double* parameters, HostRandom& random, double amplitude) 
   }
 }
 
+std::vector<bool> Network::hidden_weights() const {
+  std::vector<bool> flags;
+  for (const Block& block : layout_.blocks())
+    flags.insert(flags.end(), block.size(), block.role == Block::Role::weights || block.role == Block::Role::bias);
+  return flags;
+}
+
 std::vector<double> Network::extend(const Network& smaller, const double* parameters, HostRandom& random) const {
   std::vector<double> extended = initial_parameters(random, 0, 0);
   for (std::size_t b = 0; b < smaller.layout_.blocks().size(); ++b) {
     const Block& old = smaller.layout_.blocks()[b];
     if (old.role == Block::Role::dictionary) continue;
-    const Block& block = old.role == Block::Role::series ? layout_.blocks().back() : layout_.blocks()[b];
+    const Index past_lines = static_cast<Index>(b) - smaller.first_line_block_;
+    const Block& block =
+        layout_.blocks()[past_lines >= 0 || old.role == Block::Role::series ? first_line_block_ + past_lines : b];
     // New units (columns) read every input. Old ones ignore the new inputs (rows).
     for (Index row = 0; row < block.rows; ++row) {
       for (Index column = 0; column < old.columns; ++column) {
@@ -102,6 +120,10 @@ Index Network::tile_samples(const JetRequest& request) const {
 }
 
 void Network::forward(const JetRequest& request, Range columns, Index lane) {
+  if (first_line_block_ == 0 && design_.dictionary.labels.empty()) {  // No branch sets the jets.
+    device_.for_each({request.layout.channels(), columns.size()},
+                     Fill<double>{request.jets + columns.begin, 0, request.samples.stride});
+  }
   for (const Part& part : parts_) part.branch->forward(request, columns, lane);
 }
 
@@ -139,7 +161,18 @@ double Network::flops(JetLayout jet, bool along_axes) const {
 
 double Network::cost() const {
   constexpr double of_a_mesh = 200;
-  return (design_.mesh.empty() ? 0 : of_a_mesh) + flops({design_.dimension(), 1}, true) / 30 +
+  constexpr double of_a_line = 15;
+  double of_features = 0;
+  for (const FeatureLayersDesign& own : design_.feature_layers) {
+    // A patch reads about as many axes as the features of all have between them, up to d.
+    const auto channels =
+        static_cast<double>(2 + std::min(design_.dimension(), own.features.operations() / own.patches()));
+    const auto widths = static_cast<double>(std::accumulate(own.layers.begin(), own.layers.end(), own.inputs));
+    of_features +=
+        static_cast<double>(own.patches()) * channels * widths / 2 + static_cast<double>(own.features.operations());
+  }
+  return of_features + of_a_line * static_cast<double>(design_.lines.line_of_axis.size()) +
+         (design_.mesh.empty() ? 0 : of_a_mesh) + flops({design_.dimension(), 1}, true) / 30 +
          workspace_bytes(design_.dimension()) / 24 + 4 * static_cast<double>(design_.series.waves()) +
          static_cast<double>(design_.dictionary.terms.operations() + design_.dictionary.features.operations());
 }

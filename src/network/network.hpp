@@ -13,8 +13,10 @@ class Network {
 
   const NetworkDesign& design() const { return design_; }
   Index parameter_count() const { return layout_.parameters(); }
-  /// They come first. u is linear in the rest.
+  /// They come first. Without feature layers, u is linear in the rest.
   Index hidden_parameters() const { return hidden_parameters_; }
+  /// For each parameter, whether u is not linear in it.
+  std::vector<bool> hidden_weights() const;
 
   /// With a series, u starts flat but for waves of the given amplitude. Without one, all weights are Glorot's.
   std::vector<double> initial_parameters(HostRandom& random, double amplitude, double output_bias) const;
@@ -47,10 +49,12 @@ class Network {
     Range parameters;
   };
 
+  Device& device_;
   NetworkDesign design_;
   Layout layout_;
   std::vector<Part> parts_;
   Index hidden_parameters_ = 0;
+  Index first_line_block_ = 0;  ///< Those of the feature layers follow it.
 };
 
 }  // namespace ergomf

@@ -6,9 +6,9 @@
 
 #include "expression/calculus.hpp"
 #include "expression/tape.hpp"
-#include "model/confinement.hpp"
 #include "planning/linear_fit.hpp"
 #include "support/statistics.hpp"
+#include "survey/confinement.hpp"
 
 namespace ergomf {
 namespace {
@@ -239,7 +239,8 @@ Domain GaussianStart::covering(const Domain& domain, const Ranks& ranks) const {
     // Other coordinates held still, the density is narrower along an axis than its marginal is.
     Axis& axis = axes[axes_[a]];
     const double gain = std::sqrt(covariance_(a, a) * precision(a, a));
-    axis = {axis.kind, mean_(a, 0) - gain * axis.length() / 2, mean_(a, 0) + gain * axis.length() / 2};
+    const double half = std::max(gain * axis.length() / 2, exact_ ? reach * std::sqrt(covariance_(a, a)) : 0);
+    axis = {axis.kind, mean_(a, 0) - half, mean_(a, 0) + half};
     axis.lower = std::min(axis.lower, domain[axes_[a]].lower);
     axis.upper = std::max(axis.upper, domain[axes_[a]].upper);
   }

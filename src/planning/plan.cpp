@@ -1,4 +1,4 @@
-// The choices behind `auto`. plan_checks.cpp, plan_kernel.cpp and plan_prices.cpp have the rest of a plan.
+// The choices behind `auto`. The other plan_*.cpp have the rest of a plan.
 #include "planning/plan.hpp"
 
 #include <algorithm>
@@ -13,11 +13,6 @@
 
 namespace ergomf {
 namespace {
-
-template <class T, class Default>
-void fall_back(std::optional<T>& setting, Default value) {
-  if (!setting) setting = static_cast<T>(value);
-}
 
 /// Each growth doubles the series. The hidden layers, which cost more for the same gain, widen more slowly.
 std::vector<Index> widened(std::vector<Index> layers, Index level, bool beside_series) {
@@ -38,12 +33,14 @@ Index batch_of(Index points, SamplerKind sampler) {
 
 }  // namespace
 
-Plan::Plan(const Problem& problem, const Ranks& ranks)
+Plan::Plan(const Problem& problem, const Ranks& ranks, Methods methods)
     : problem_(problem),
       model_(problem.model.copy()),
       structure_(analyse_structure(model_)),
       settings_(problem.settings),
       modes_(structure_) {
+  model_operations_ = length(model_.graph().reachable(model_.fields()));
+  if (choose_policy_iteration(methods == Methods::collocation)) return;
   survey(ranks);
   choose_method();
   choose_network();
@@ -56,7 +53,6 @@ void Plan::survey(const Ranks& ranks) {
   if (model_.domain.has(Axis::Kind::space))
     model_.domain = gaussian_.emplace(model_, structure_, ranks).covering(model_.domain, ranks);
   scales_ = measure_scales(model_);
-  model_operations_ = length(model_.graph().reachable(model_.fields()));
   // Sums of sines and powers have no thin features, and one solution needs no places to search from.
   const Features features = find_features(model_.copy());
   if (features.gates.empty() && features.switches.empty() && !may_have_several_solutions()) return;
@@ -221,22 +217,17 @@ void Plan::choose_effort() {
   const bool searches = !is_first_order() && (s.steps ? may_have_saddles() : may_have_several_solutions());
   fall_back(s.starts, !searches ? 0 : s.steps ? 1 : random_starts);
 
-  // Sampling gives three digits at a fair price. Grids give more, and Gauss-Newton converges fast enough on them that
-  // further digits of the fields are cheap. A user's tolerance forgoes those.
-  constexpr double sampled_tolerance = 1e-3;
-  constexpr double coarse_tolerance = 1e-5;
-  constexpr double fine_tolerance = 1e-6;
+  // Gauss-Newton converges fast enough on a grid that further digits of the fields are cheap. A user's tolerance
+  // forgoes those.
   constexpr double loosest_residual = 1e-2;
   const bool precise = !is_first_order() && s.precision == Precision::float64 && s.sampler != SamplerKind::langevin;
   const double settled = !precise ? sampled_tolerance : fine ? fine_tolerance / 10 : 2 * coarse_tolerance;
   fall_back(s.residual_tolerance, s.tolerance ? std::min(loosest_residual, std::max(settled, *s.tolerance)) : settled);
-  const bool gridded = coverage() >= (gaussian_ || well_ ? Coverage::fine : Coverage::coarse);
-  fall_back(s.tolerance, !precise || !gridded ? sampled_tolerance : fine ? fine_tolerance : coarse_tolerance);
+  fall_back(s.tolerance, precise && !(well_ && !fine) ? usual_tolerance() : sampled_tolerance);
 
   // An estimate ends as soon as it is good enough, so its budget only bounds the hopeless ones.
   constexpr double brief_estimate = 2;
   constexpr double full_estimate = 300;
-  constexpr double checkpoint_interval = 300;
   constexpr Index descent_steps_per_row = 100;
   fall_back(s.estimate_seconds, s.steps ? brief_estimate : full_estimate);
   fall_back(s.log_every, is_first_order() ? descent_steps_per_row : 1);
@@ -331,6 +322,10 @@ Document Plan::resolved() const {
 
 std::string Plan::describe() const {
   const Settings& s = settings_;
+  if (s.method == Method::policy) {
+    return is_solved_by_lines() ? "policy iteration on meshes, one axis at a time"
+                                : "policy iteration on the controlled process, from a product over the axes";
+  }
   const char* form = s.form == Form::penalty ? "penalty form" : s.density_layers ? "two networks" : "Gibbs form";
   return fmt::format("{} ({}), {}, {} points, {} precision", name_of(*s.method), form, name_of(*s.optimizer),
                      name_of(*s.sampler), name_of(*s.precision));

@@ -14,15 +14,24 @@
 #include "planning/mode_ranking.hpp"
 #include "problem/problem.hpp"
 #include "sampling/outposts.hpp"
+#include "separable/axis_split.hpp"
 
 namespace ergomf {
+
+template <class T, class Default>
+void fall_back(std::optional<T>& setting, Default value) {
+  if (!setting) setting = static_cast<T>(value);
+}
 
 /// The choices behind `auto`. They depend on the problem alone, never on the machine or the number of ranks.
 class Plan {
  public:
+  /// What `auto` may choose from. A start that is given from outside the file needs collocation.
+  enum class Methods { any, collocation };
+
   /// Throws InputError for choices that do not go together.
   /// Every one of the ranks makes it, and they get the same.
-  explicit Plan(const Problem& problem, const Ranks& ranks = {});
+  explicit Plan(const Problem& problem, const Ranks& ranks = {}, Methods methods = Methods::any);
   Plan(const Plan&) = delete;
   Plan& operator=(const Plan&) = delete;
 
@@ -49,6 +58,15 @@ class Plan {
   /// There, an even number of points from its core out to the end of the stretch. Elsewhere none.
   std::vector<double> core_points(Index count, HostRandom& random) const;
 
+  /// Of policy iteration: the model's terms by axis, and whether those alone give the solution.
+  const AxisSplit& split() const { return *split_; }
+  bool is_solved_by_lines() const;
+
+  /// Whether `auto` has chosen collocation for a model that policy iteration can take over; and that problem.
+  bool may_hand_over() const { return may_hand_over_; }
+  Document by_policy_iteration() const;
+
+  // The rest is of the paper's algorithms, unless it is of the tolerance or of prices.
   bool is_first_order() const { return settings_.optimizer != OptimizerKind::gauss_newton; }
   /// Whether the networks may grow into a mesh.
   bool may_use_mesh() const;
@@ -81,11 +99,24 @@ class Plan {
   std::string describe() const;
 
  private:
+  /// False if it leaves the model to the paper's algorithms.
+  bool choose_policy_iteration(bool by_collocation);
   void survey(const Ranks& ranks);
   void choose_method();
   void choose_network();
   void choose_optimizer();
   void choose_effort();
+  /// Whether a grid gives the means over ν. Sampling gives three digits at a fair price, and grids more.
+  bool is_gridded() const {
+    return coverage() >= (model_.domain.has(Axis::Kind::space) ? Coverage::fine : Coverage::coarse);
+  }
+  double usual_tolerance() const {
+    return !is_gridded() ? sampled_tolerance : coverage() >= Coverage::fine ? fine_tolerance : coarse_tolerance;
+  }
+  static constexpr double sampled_tolerance = 1e-3;
+  static constexpr double coarse_tolerance = 1e-5;
+  static constexpr double fine_tolerance = 1e-6;
+  static constexpr double checkpoint_interval = 300;
   void check_combinations() const;
   const NetworkFamily& family() const;
   SeparableKernel expand_kernel(const Domain& domain, Index refinements) const;
@@ -102,6 +133,8 @@ class Plan {
     SeparableKernel kernel;
   };
   mutable std::deque<Expansion> expansions_;  ///< The starts of a search ask for the same ones.
+  std::optional<AxisSplit> split_;
+  bool may_hand_over_ = false;
   Landmarks landmarks_;
   std::optional<Well> well_;
   std::optional<GaussianStart> gaussian_;

@@ -42,8 +42,8 @@ void Plan::check_combinations() const {
   forbid(*s.waves > 0 && !model_.domain.is_torus(), "network.waves", "a Fourier series needs a torus");
   forbid(penalty && *s.waves > 0, "network.waves", "the penalty form has no series");
   forbid(s.window && family().design_patches == nullptr, "network.window", "it needs architecture = \"window\"");
-  forbid(s.density_layers && !penalty && model().dynamics.has_gibbs_form(), "network.density_layers",
-         "this model has the Gibbs form, in which one network gives both p and the density");
+  forbid(direct && s.density_layers, "network.density_layers",
+         "in Algorithm 1 one network gives both p and the density");
   const AnsatzDesign first = design(0);
   for (Index which = 0; which < length(first.networks); ++which) {
     const NetworkDesign& network = first.networks[which];

@@ -11,7 +11,7 @@ double Plan::point_seconds(const Ansatz& ansatz) const {
   constexpr double per_axis = 50;
   constexpr double per_kernel_axis = 20;
   constexpr double products_per_nanosecond = 8;
-  const auto rank = static_cast<double>(kernel().rank());
+  const auto rank = model_.kernel.is_zero() ? 0 : static_cast<double>(kernel().rank());
   return 1e-9 * (ansatz.cost() + per_point + static_cast<double>(model_operations_) +
                  static_cast<double>(model_.dimension) * (per_axis + per_kernel_axis * rank) +
                  rank * rank / products_per_nanosecond);

@@ -2,9 +2,10 @@
 
 #include <algorithm>
 #include <cmath>
+#include <numeric>
 
 #include "expression/calculus.hpp"
-#include "model/confinement.hpp"
+#include "model/canonical.hpp"
 #include "model/probe.hpp"
 #include "model/scales.hpp"
 #include "problem/domain_reader.hpp"
@@ -13,6 +14,7 @@
 #include "support/error.hpp"
 #include "support/limits.hpp"
 #include "support/text.hpp"
+#include "survey/confinement.hpp"
 
 namespace ergomf {
 namespace {
@@ -39,20 +41,23 @@ void read_kinetic(const Document& document, const ExpressionReader& reader, Mode
     if (!(std::abs(gain) > 1e-30 && std::abs(gain) < 1e30)) {
       document.reject("problem.control_gain", "its size must lie between 1e-30 and 1e30");
     }
-    dynamics.gain = gain;
-    dynamics.mobility = gain * gain;
-    dynamics.kinetic = -0.5 * gain * gain * model.q();
+    dynamics.kinetic = model.q();
+    dynamics.set_gain(gain);
+    for (const Expr y : model.graph().variables(Symbol::costate, model.dimension)) dynamics.control.push_back(gain * y);
     return;
   }
   if (document.find("problem.control_gain") != nullptr) {
     document.reject("problem.hamiltonian", "it excludes control_gain; put the gain into the Hamiltonian");
   }
   dynamics.kinetic = reader.read("problem.hamiltonian", reader.in_costate());
+  const Exprs y = model.costate();
+  dynamics.kinetic = substitute(dynamics.kinetic, {{model.graph().dot(y, y), model.q()}});
   // ∂_y K = 2 K_q y is finite at y = 0 for every concave K, but K_q need not be. The shift is far below rounding.
   constexpr double least_q = 1e-60;
   if (uses(derivative(dynamics.kinetic, model.q()), Symbol::q)) {
     dynamics.kinetic = substitute(dynamics.kinetic, {{model.q(), model.q() + least_q}});
   }
+  dynamics.control = gradient(-dynamics.kinetic_in_costate(), y);
 }
 
 /// V = Σ κ_i ∂_i² p + b0² |∇p|²/2 + ∇b̃·∇p − (b0² p + b̃)/κ.
@@ -76,28 +81,46 @@ Expr manufacture(const Document& document, const ExpressionReader& reader, const
   return potential - (dynamics.mobility * p + dynamics.drift_potential) / kappa;
 }
 
-/// Gives each `space` axis its interval.
+/// Whether V falls faster and faster on the way to a far point, which rounding alone would not do.
+bool falls_without_bound(const Model& model, std::vector<double> point) {
+  constexpr Index halvings = 6;
+  const HostFunction potential({model.potential}, model.x());
+  double before = potential(point)[0];
+  for (Index k = 0; k < halvings; ++k) {
+    for (double& coordinate : point) coordinate /= 2;
+    const double nearer = potential(point)[0];
+    if (!(nearer < 0 && std::exchange(before, nearer) <= 1.1 * nearer)) return false;
+  }
+  return true;
+}
+
+/// Gives each `space` axis its interval. It refuses only a model that is shown to have no stationary density.
 void confine(const Document& document, Model& model) {
   const Confinement found = find_confinement(model);
-  if (!found.open_axis) {
-    model.domain = found.domain;
-    return;
-  }
-  // A crowd that likes density may hold itself together. Its width is then left to the solver.
-  constexpr double provisional_reach = 16;
+  model.domain = found.domain;
+  if (!found.open_axis && !found.abyss) return;
+  // A population may hold itself together: by its moments, by a kernel, or by a liking for density.
   const Model copy = model.copy();
   const std::vector<double> slopes = Probe(copy).values({copy.in_log_density(derivative(copy.coupling, copy.m()))});
-  if (std::none_of(slopes.begin(), slopes.end(), [](double slope) { return slope < 0; })) {
-    document.reject("problem.domain",
-                    fmt::format("the model has no stationary density: nothing keeps x{} from wandering off in the "
-                                "whole space. Add a potential that grows or a drift that points inward, or use a box",
-                                *found.open_axis + 1));
+  if (uses(copy.local_hamiltonian(), Symbol::moment) || !copy.kernel.is_zero() ||
+      std::any_of(slopes.begin(), slopes.end(), [](double slope) { return slope < 0; }))
+    return;
+  if (found.abyss && copy.dynamics.has_gibbs_form() && copy.coupling.is_zero()) {
+    std::vector<double> direction = *found.abyss;
+    const double norm = std::sqrt(std::inner_product(direction.begin(), direction.end(), direction.begin(), 0.0));
+    for (double& component : direction) component = std::round(100 * component / norm) / 100 + 0.0;
+    if (falls_without_bound(copy, *found.abyss)) {
+      document.reject("problem.potential",
+                      fmt::format("the model has no stationary density: the potential falls without bound in the "
+                                  "direction ({}). Give it a floor, as in max(V, sum(i, x[i]^2)), or use a box",
+                                  excerpt(fmt::format("{:g}", fmt::join(direction, ", ")), 200)));
+    }
   }
-  std::vector<Axis> axes = model.domain.axes();
-  for (Axis& axis : axes) {
-    if (axis.kind == Axis::Kind::space) axis = {axis.kind, -provisional_reach, provisional_reach};
-  }
-  model.domain = Domain(axes);
+  if (!found.open_axis) return;
+  document.reject("problem.domain",
+                  fmt::format("the model has no stationary density: nothing keeps x{} from wandering off in the "
+                              "whole space. Add a potential that grows or a drift that points inward, or use a box",
+                              *found.open_axis + 1));
 }
 
 std::optional<Expr> read_field(const Document& document, const Model& model, const std::string& key) {
@@ -131,7 +154,7 @@ const std::vector<std::string>& model_keys() {
   return keys;
 }
 
-Model read_model(const Document& document, std::vector<std::string>& warnings) {
+Model read_model_as_written(const Document& document, std::vector<std::string>& warnings) {
   Model model;
   const std::optional<Index> kind = document.choice("problem.kind", {"control", "game"});
   if (!kind) document.reject("problem.kind", R"(the key is required: "control" or "game")");
@@ -146,16 +169,22 @@ Model read_model(const Document& document, std::vector<std::string>& warnings) {
   const Exprs sigma = reader.read_components("problem.sigma", reader.in_space(), "1");
   for (const Expr component : sigma) dynamics.diffusion.push_back(0.5 * square(component));
   read_interactions(document, reader, model);
-  read_kinetic(document, reader, model);
   dynamics.drift_potential = reader.read("problem.drift_potential", reader.in_space());
   dynamics.drift = reader.read_components("problem.drift", reader.in_population(), "0");
+  read_kinetic(document, reader, model);
   dynamics.typical_diffusion = check_noise(document, model, sigma);
   const bool manufactured = lowercase(trimmed(document.text("problem.potential").value_or(""))) == "manufactured";
   model.potential =
       manufactured ? manufacture(document, reader, model) : reader.read("problem.potential", reader.in_space());
   check_fields(document, model, warnings);
   check_concavity(document, model);
-  if (!dynamics.gain) dynamics.mobility = typical_mobility(model);
+  return model;
+}
+
+Model read_model(const Document& document, std::vector<std::string>& warnings) {
+  Model model = read_model_as_written(document, warnings);
+  make_canonical(model);
+  if (!model.dynamics.gain) model.dynamics.mobility = typical_mobility(model);
   if (model.domain.has(Axis::Kind::space)) confine(document, model);
   return model;
 }

@@ -11,7 +11,10 @@ namespace ergomf {
 /// The keys that the functions below know.
 const std::vector<std::string>& model_keys();
 
-/// Reads and checks a model. Throws InputError, or adds to the warnings.
+/// Reads and checks a model, with each term under the key that the file gives it. Throws InputError, or adds to the
+/// warnings.
+Model read_model_as_written(const Document& document, std::vector<std::string>& warnings);
+/// The same in canonical form, and with an interval for each `space` axis.
 Model read_model(const Document& document, std::vector<std::string>& warnings);
 
 Exact read_exact(const Document& document, const Model& model);

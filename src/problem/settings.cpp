@@ -10,7 +10,7 @@ namespace {
 
 using Names = std::vector<std::string>;
 
-Names names(Method /*tag*/) { return {"direct", "dgm"}; }
+Names names(Method /*tag*/) { return {"direct", "dgm", "policy"}; }
 Names names(Form /*tag*/) { return {"constrained", "penalty"}; }
 Names names(OptimizerKind /*tag*/) { return {"gauss-newton", "adam", "sgd"}; }
 Names names(SamplerKind /*tag*/) { return {"uniform", "lattice", "langevin"}; }

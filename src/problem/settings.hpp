@@ -9,7 +9,7 @@
 namespace ergomf {
 
 // The order of each enum is the order of its names in settings.cpp.
-enum class Method { direct, dgm };
+enum class Method { direct, dgm, policy };
 enum class Form { constrained, penalty };
 enum class OptimizerKind { gauss_newton, adam, sgd };
 enum class SamplerKind { uniform, lattice, langevin };

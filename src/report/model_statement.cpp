@@ -6,6 +6,7 @@
 #include <utility>
 
 #include "expression/calculus.hpp"
+#include "problem/model_reader.hpp"
 #include "problem/parameter_reader.hpp"
 #include "support/text.hpp"
 
@@ -23,7 +24,7 @@ class Statement {
  public:
   explicit Statement(const Problem& problem)
       : document_(problem.document),
-        model_(problem.model),
+        model_(read_model_as_written(document_, repeated_warnings_)),
         dynamics_(model_.dynamics),
         parameters_(read_parameters(document_, model_.dimension)) {}
 
@@ -182,7 +183,8 @@ class Statement {
   }
 
   const Document& document_;
-  const Model& model_;
+  std::vector<std::string> repeated_warnings_;
+  Model model_;
   const Dynamics& dynamics_;
   Parameters parameters_;
   std::vector<StatementLine> lines_;

@@ -9,6 +9,8 @@ namespace {
 
 /// A step on a GPU takes some hundred launches of 5 µs however small it is, and the GPU takes a second to start.
 bool repays_a_gpu(const Plan& plan, const Ranks& ranks) {
+  // Lines are solved on the host. Thousands of walkers with a network each repay a GPU.
+  if (plan.settings().method == Method::policy) return !plan.is_solved_by_lines();
   constexpr double least_seconds = 2e-3;  // Of one nominal core, for a rank's share of a step.
   // As many evaluations of the batch go into a step: forward and back; or a Jacobian, a trial and a reading.
   constexpr double evaluations_in_descent = 3;

@@ -1,6 +1,7 @@
 #include "run/folder_writer.hpp"
 
 #include <fmt/ranges.h>
+#include <utility>
 
 #include "io/formats.hpp"
 #include "run/checkpoint.hpp"
@@ -20,7 +21,7 @@ std::string to_csv(const Table& table) {
 
 void FolderWriter::on_start(const Plan& plan) {
   checkpoint_seconds_ = *plan.settings().checkpoint_seconds;
-  folder_.open();
+  if (!std::exchange(is_open_, true)) folder_.open();
   folder_.write(problem_file, plan.resolved().to_toml());
 }
 

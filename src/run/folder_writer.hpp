@@ -19,6 +19,7 @@ class FolderWriter final : public Observer {
   RunFolder& folder_;
   const Document& given_;
   double checkpoint_seconds_ = 0;
+  bool is_open_ = false;
   Stopwatch since_checkpoint_;
 };
 

@@ -17,7 +17,7 @@ RunResult solve_to_folder(const Document& document, const SolveRequest& request,
       request.observers, {}, request.folder.resume ? read_checkpoint(folder, log) : std::nullopt, request.since_start};
   if (options.checkpoint) problem.emplace(problem_to_resume(*options.checkpoint, document));
   options.initial = request.initial ? request.initial : load_initial_guess(*problem, ranks);
-  const Plan plan(*problem, ranks);
+  const Plan plan(*problem, ranks, options.initial ? Plan::Methods::collocation : Plan::Methods::any);
   const std::unique_ptr<Device> device = select_device_for(plan, request.device, ranks);
   if (device->kind() == "cuda") require_sound_device(*device);
 

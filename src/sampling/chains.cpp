@@ -23,19 +23,25 @@ Chains::State add_state(BatchTable& table) {
 }
 
 /// As formulas in the batch's points and the jet there.
-Chains::State state_from(const CollocationBatch& batch, const NetworkEvaluation& evaluation, Expr beta) {
+Chains::State state_from(const CollocationBatch& batch, const NetworkEvaluation& evaluation, Expr beta,
+                         const Exprs& reference_jets) {
   Graph& graph = batch.graph();
   const Exprs& x = batch.table.x();
   const Field w = batch.log_density(evaluation);
   const Formulas& reference = batch.ansatz.design().reference_density;
-  const Expr w0 = reference.size() == 0 ? graph.constant(0) : reference.build(graph, x)[0];
-  const Exprs w0_slopes = gradient(w0, x);
+  const bool has_jets = !reference_jets.empty();
+  const Expr w0 = has_jets                ? reference_jets[0]
+                  : reference.size() == 0 ? graph.constant(0)
+                                          : reference.build(graph, x)[0];
+  const Exprs w0_slopes =
+      has_jets ? Exprs(reference_jets.begin() + 1, reference_jets.begin() + 1 + length(x)) : gradient(w0, x);
   Chains::State state{w.value, beta * (w.value - w0) + w0, w.value - w0, graph.constant(0), {}};
   Exprs excess_slopes;
   for (Index j = 0; j < length(x); ++j)
     state.force.push_back(beta * excess_slopes.emplace_back(w.slopes[j] - w0_slopes[j]) + w0_slopes[j]);
   if (evaluation.layout.second != 0)
-    state.generator = w.second - divergence(w0_slopes, x) + graph.dot(state.force, excess_slopes);
+    state.generator = w.second - (has_jets ? reference_jets.back() : divergence(w0_slopes, x)) +
+                      graph.dot(state.force, excess_slopes);
   return state;
 }
 
@@ -52,9 +58,11 @@ Exprs Chains::State::flattened() const {
   return all;
 }
 
-Chains::Chains(const Model& model, Ansatz& ansatz, bool laplacian)
+Chains::Chains(const Model& model, Ansatz& ansatz, bool laplacian, Network* reference)
     : batch_(model, ansatz),
       evaluation_(batch_.add_density_evaluation({model.dimension, laplacian ? 1 : 0})),
+      reference_(reference),
+      reference_jets_(batch_.table.add_rows(reference == nullptr ? 0 : evaluation_.layout.channels())),
       position_(batch_.table.add_rows(model.dimension)),
       arrivals_(batch_.table.add_rows(model.dimension)),
       noise_(batch_.table.add_rows(round_up(model.dimension, 2) + 1)),
@@ -83,7 +91,8 @@ Chains::Chains(const Model& model, Ansatz& ansatz, bool laplacian)
   lengths_.assign(lengths);
 
   BatchTable& table = batch_.table;
-  offer_.emplace(table, assigning(offered_.flattened(), state_from(batch_, evaluation_, beta_).flattened()));
+  offer_.emplace(table,
+                 assigning(offered_.flattened(), state_from(batch_, evaluation_, beta_, reference_jets_).flattened()));
   accepted_.emplace(table, Exprs{is_positive(offered_.log_target - state_.log_target + balance_ - log(noise_.back()))});
   const auto spread_of = [&](Expr log_step) { return std::sqrt(2) / lengths[0] * exp(log_step / 2); };
   follow_step_.emplace(table, assigning({spread_}, {spread_of(log_step_)}));
@@ -122,6 +131,11 @@ void Chains::set_beta(double beta) {
 
 void Chains::offer(Range columns, Index lane) {
   batch_.ansatz.network(evaluation_.network).forward(batch_.request(evaluation_), columns, lane);
+  if (reference_ != nullptr) {
+    JetRequest request = batch_.request(evaluation_);
+    request.jets = batch_.table[reference_jets_[0]];
+    reference_->forward(request, columns, lane);
+  }
   offer_->run(columns, lane);
 }
 

@@ -25,8 +25,8 @@ class Chains {
     Exprs flattened() const;
   };
 
-  /// Add any rows of your own, then call `start`.
-  Chains(const Model& model, Ansatz& ansatz, bool laplacian);
+  /// Add any rows of your own, then call `start`. A `reference` network stands for w0.
+  Chains(const Model& model, Ansatz& ansatz, bool laplacian, Network* reference = nullptr);
 
   CollocationBatch& batch() { return batch_; }
   const Exprs& position() const { return position_; }
@@ -72,6 +72,8 @@ class Chains {
 
   CollocationBatch batch_;
   const NetworkEvaluation& evaluation_;
+  Network* reference_;
+  Exprs reference_jets_;
   Exprs position_, arrivals_;
   Exprs noise_;  ///< Whole pairs, and last a number to decide by.
   State state_, offered_;

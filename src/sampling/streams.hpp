@@ -20,7 +20,8 @@ enum class Stream : Index {
   proposal,
   relaxation,
   adjoint,
-  outposts
+  outposts,
+  walkers
 };
 
 inline RandomKey random_key(Index seed, Stream stream, Index step) { return {seed, static_cast<Index>(stream), step}; }

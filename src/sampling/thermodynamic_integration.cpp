@@ -15,8 +15,9 @@ double excess(const Estimate& estimate) { return worst(std::abs(estimate.value) 
 
 }  // namespace
 
-ThermodynamicIntegration::ThermodynamicIntegration(const Model& model, Ansatz& ansatz, const SeriesDesign& waves)
-    : chains_(model, ansatz, true), waves_(ansatz.device(), waves, model.domain) {
+ThermodynamicIntegration::ThermodynamicIntegration(const Model& model, Ansatz& ansatz, const SeriesDesign& waves,
+                                                   Network* reference)
+    : chains_(model, ansatz, true, reference), waves_(ansatz.device(), waves, model.domain) {
   CollocationBatch& batch = chains_.batch();
   Graph& graph = batch.graph();
   const Chains::State& state = chains_.state();
@@ -61,13 +62,16 @@ void ThermodynamicIntegration::settle(double beta, Index moves, FunctionRef<void
   }
 }
 
-Estimate ThermodynamicIntegration::run(const Effort& effort, RandomKey key, FunctionRef<void()> poll) {
+Estimate ThermodynamicIntegration::run(const Effort& effort, RandomKey key, FunctionRef<void()> poll,
+                                       const std::vector<double>& first_points) {
   chains_.start(effort.chains, key);
+  if (!first_points.empty()) chains_.place(first_points);
   const Domain& domain = chains_.batch().model.domain;
-  const bool unbounded = domain.has(Axis::Kind::space);
+  const bool is_uniform = first_points.empty() && !domain.has(Axis::Kind::space);
   // Uniform points are a sample of the reference density only where that is uniform.
-  for (Index round = 0; unbounded && round < rounds_to_gather; ++round) settle(0, effort.settling, poll);
-  std::vector<double> integrals(effort.chains, unbounded ? 0 : domain.log_volume());
+  for (Index round = 0; !is_uniform && round < (first_points.empty() ? rounds_to_gather : 1); ++round)
+    settle(0, effort.settling, poll);
+  std::vector<double> integrals(effort.chains, is_uniform ? domain.log_volume() : 0);
   std::vector<double> corrections(effort.chains, 0);
   std::vector<double> highest_mode(effort.chains, 0);
   const auto degree = static_cast<int>(effort.nodes - 1);

@@ -12,7 +12,9 @@ namespace ergomf {
 /// and cosine of each class of the given waves.
 class ThermodynamicIntegration {
  public:
-  ThermodynamicIntegration(const Model& model, Ansatz& ansatz, const SeriesDesign& waves = {});
+  /// A `reference` network gives w0, with Z0 = 1.
+  ThermodynamicIntegration(const Model& model, Ansatz& ansatz, const SeriesDesign& waves = {},
+                           Network* reference = nullptr);
 
   struct Effort {
     Index chains = 64;
@@ -29,7 +31,9 @@ class ThermodynamicIntegration {
   static Index settling_moves(Index dimension);
 
   /// It leaves the chains at the last node, a little below β = 1. `poll` is called between moves, and may throw.
-  Estimate run(const Effort& effort, RandomKey key, FunctionRef<void()> poll);
+  /// With a reference network, `first_points` are a sample of its density.
+  Estimate run(const Effort& effort, RandomKey key, FunctionRef<void()> poll,
+               const std::vector<double>& first_points = {});
   /// The first half of the moves tune the step.
   void settle(double beta, Index moves, FunctionRef<void()> poll);
   Chains& chains() { return chains_; }

@@ -50,6 +50,22 @@ class Examples {
     return {1, plane};
   }
 
+  /// Points lie beyond both ends of either line.
+  Shape fill(LookUpLines& k) {
+    const LineTable table{list({0, 4, 7}), bench_.array<double>({-0.7, -0.1, 0.3, 0.8, -0.8, 0.1, 0.7}), any(), any()};
+    k = {table, list({1, 0, 1}), any(), any(), 41, any(), 43, any(), dimension, units};
+    return {dimension, units};
+  }
+  Shape fill(SeedLines& k) {
+    k = {any(), any(), any(), 41, any(), dimension, units};
+    return {dimension, units};
+  }
+  template <class T>
+  Shape fill(GatherUnits<T>& k) {
+    k = {any<T>(), any(), 41, list({2, -1, 0, 1, 1, -1}), 3, units};
+    return {2, units};
+  }
+
   template <class T>
   Shape fill(EmbedPatches<T>& k) {
     k = {features<T>(), points(), samples, jet, any<T>()};

@@ -75,7 +75,7 @@ std::vector<Comparison> compare_steps(Device& device, bool brief) {
     Document document = Document::parse(model, "selftest");
     for (const std::string& key : variant.keys) document.assign(key);
     const Problem problem(document);
-    const Plan plan(problem);
+    const Plan plan(problem, {}, Plan::Methods::collocation);
     all.push_back(
         compare(device.ranks(), variant.name, take_step(plan, device), take_step(plan, serial), variant.limit));
   }

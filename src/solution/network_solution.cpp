@@ -4,6 +4,7 @@
 #include "device/cpu/cpu_device.hpp"
 #include "sampling/thermodynamic_integration.hpp"
 #include "solution/solution.hpp"
+#include "support/error.hpp"
 
 namespace ergomf {
 namespace {
@@ -26,21 +27,33 @@ class NetworkSolution final : public Solution {
         rows_(batch_.table.add_rows(columns())),
         fill_(batch_.table, assigning(rows_, formulas(stored))) {
     ansatz_.assign(stored.array("parameters", ansatz_.parameter_count()));
+    if (stored.arrays.contains("marginals/nodes"))
+      marginals_.exchange(Exchange::restoring(stored), "marginals/", model().dimension);
+    if (stored.arrays.contains("walkers")) walkers_ = stored.array("walkers");
+    if (length(walkers_) % model().dimension != 0) fail("{}: the walkers are inconsistent", stored.source);
   }
 
   WeightedPoints represent_density(Index count, Index seed) override {
     const Index d = model().dimension;
-    WeightedPoints sample = Solution::represent_density(count, seed);
-    const double squares =
-        std::inner_product(sample.weights.begin(), sample.weights.end(), sample.weights.begin(), 0.0);
-    if (d <= 4 || squares * static_cast<double>(count) < 4) return sample;
-    // Each chain gives about 32 points, so that settling does not take most of the moves.
-    const Index chain_count = std::min<Index>(round_up(count / 32 + 1, 16), 128);
+    if (!marginals_.empty()) return from_marginals(count);
+    WeightedPoints sample;
+    if (walkers_.empty()) {
+      sample = Solution::represent_density(count, seed);
+      const double squares =
+          std::inner_product(sample.weights.begin(), sample.weights.end(), sample.weights.begin(), 0.0);
+      if (d <= 4 || squares * static_cast<double>(count) < 4) return sample;
+    }
+
+    // Each chain gives about 32 points, so that settling does not take most of the moves. Walkers are settled, and
+    // are shared out among the wells.
+    const Index chain_count = walkers_.empty() ? std::min<Index>(round_up(count / 32 + 1, 16), 128)
+                                               : round_up(std::min(count, length(walkers_) / d), 16);
     const Index moves = ThermodynamicIntegration::settling_moves(d);
     Chains chains(model(), ansatz_, false);
     chains.start(chain_count, random_key(seed, Stream::verification, 0));
-    // Annealing shares the chains out among the wells.
-    for (const double beta : {0.07, 0.33, 0.67, 0.93, 1.0}) {
+    if (!walkers_.empty()) chains.place(walkers_);
+    // Otherwise annealing does that.
+    for (const double beta : walkers_.empty() ? std::vector{0.07, 0.33, 0.67, 0.93, 1.0} : std::vector{1.0}) {
       chains.set_beta(beta);
       for (Index move = 0; move < (beta < 1 ? moves / 3 : 2 * moves); ++move) chains.move(true);
     }
@@ -56,6 +69,15 @@ class NetworkSolution final : public Solution {
   }
 
  private:
+  /// A lattice, bent to a density that is the product of its marginals.
+  WeightedPoints from_marginals(Index count) const {
+    WeightedPoints sample{unit_lattice(count, model().dimension), {}};
+    marginals_.from_unit(sample.points);
+    const Index drawn = length(sample.points) / model().dimension;
+    sample.weights.assign(drawn, 1 / static_cast<double>(drawn));
+    return sample;
+  }
+
   Exprs formulas(const Archive& stored) const {
     const Field p = batch_.value(value_);
     Exprs all{p.value - stored.number("p_mean"), batch_.log_density(density_).value - stored.number("log_z")};
@@ -91,6 +113,9 @@ class NetworkSolution final : public Solution {
   const NetworkEvaluation& density_;
   Exprs rows_;
   Program fill_;
+  /// What policy iteration stores of the density: one or the other.
+  LineDesign marginals_;
+  std::vector<double> walkers_;
 };
 
 }  // namespace

@@ -15,7 +15,7 @@ namespace {
 HostFunction control_of(const Model& model) {
   Exprs inputs = model.x();
   for (const Exprs& more : {{model.m()}, model.costate(), model.s()}) append(inputs, more);
-  Exprs alpha = model.dynamics.control();
+  Exprs alpha = model.dynamics.control;
   for (Expr& component : alpha) component = model.in_log_density(component);
   return {alpha, inputs};
 }
@@ -69,17 +69,23 @@ WeightedPoints Solution::represent_density(Index count, Index /*seed*/) {
   return sample;
 }
 
-std::vector<double> lattice_points(const Model& model, Index count) {
+std::vector<double> unit_lattice(Index count, Index dimension) {
   const Index prime = next_prime(count);
-  const std::vector<double> generator = lattice_generator(prime, model.dimension);
-  const std::vector<double> shifts = HostRandom(5).uniforms(model.dimension, 0, 1);
+  const std::vector<double> generator = lattice_generator(prime, dimension);
+  const std::vector<double> shifts = HostRandom(5).uniforms(dimension, 0, 1);
   std::vector<double> points;
   for (Index i = 0; i < prime; ++i) {
-    for (Index j = 0; j < model.dimension; ++j) {
+    for (Index j = 0; j < dimension; ++j) {
       const double place = static_cast<double>(i) * generator[j] / static_cast<double>(prime) + shifts[j];
-      points.push_back(model.domain[j].from_unit(place - std::floor(place)));
+      points.push_back(place - std::floor(place));
     }
   }
+  return points;
+}
+
+std::vector<double> lattice_points(const Model& model, Index count) {
+  std::vector<double> points = unit_lattice(count, model.dimension);
+  model.domain.from_unit(points);
   return points;
 }
 

@@ -65,7 +65,8 @@ std::unique_ptr<Solution> make_solution(const Archive& stored, Index threads);
 std::unique_ptr<Solution> make_network_solution(const Archive& stored, Index threads);
 std::unique_ptr<Solution> make_grid_solution(const Archive& stored);
 
-/// A rank-1 lattice on the model's domain, with a prime number of at least `count` points.
+/// A rank-1 lattice with a prime number of at least `count` points: in the unit cube, and on the model's domain.
+std::vector<double> unit_lattice(Index count, Index dimension);
 std::vector<double> lattice_points(const Model& model, Index count);
 
 }  // namespace ergomf

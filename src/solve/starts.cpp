@@ -22,7 +22,7 @@ bool is_degenerate_at_rest(const Model& original) {
   if (original.dynamics.gain) return false;
   const Model model = original.copy();
   const Exprs y = model.costate();
-  const Expr curvature = model.in_log_density(divergence(model.dynamics.control(), y));
+  const Expr curvature = model.in_log_density(divergence(model.dynamics.velocity(), y));
   const double at_rest =
       Probe(model).magnitude(substitute(curvature, paired(y, Exprs(y.size(), model.graph().constant(0)))));
   return !(std::abs(std::log(at_rest / static_cast<double>(y.size()) / model.dynamics.mobility)) < std::log(far_off));

@@ -6,6 +6,7 @@
 #include <cmath>
 
 #include "estimation/estimator.hpp"
+#include "solve/fields.hpp"
 
 namespace ergomf {
 namespace {
@@ -22,6 +23,8 @@ const char* likely_cause(const Plan& plan, const Trainer& trainer, const Estimat
   if (!dominates(estimates.network_error())) return "Most of it is from sampling: raise solver.estimate_seconds";
   if (estimates.other_wells.saving > estimates.lambda_error() / 2)
     return "The noise is small, and the networks do not share the crowd rightly between wells of nearly one depth";
+  if (dominates(estimates.extent_error))
+    return "The density has a heavy tail, which the intervals of the whole space cut off: use a wide box";
   if (dominates(estimates.unseen_error))
     return "There is a narrow well or a thin feature that the solution does not follow: start there with [initial]";
   if (dominates(estimates.mean.kernel_tail)) return "The kernel is too rough for its expansion";
@@ -64,53 +67,34 @@ std::string explain_stall(const Plan& plan, const Trainer& trainer, const Estima
                      plan.allowed_error(estimates.mean.lambda), likely_cause(plan, trainer, estimates));
 }
 
-void describe_outcome(const Plan& plan, Trainer& trainer, const Journal& journal, const Estimates& estimates,
-                      RunResult& result) {
+void describe_outcome(const Plan& plan, Trainer& trainer, const Estimates& estimates, RunResult& result) {
   TrainingStage& stage = trainer.stage();
-  const Device& device = stage.ansatz().device();
   const BatchStatistics& mean = estimates.mean;
-  const auto steps = static_cast<double>(std::max<Index>(1, journal.steps));
   add_warnings(plan, trainer, estimates, result.warnings);
-  result.command = "solve";
   result.lambda = mean.lambda;
   result.lambda_error = estimates.lambda_error();
   result.cost = mean.cost;
-  result.steps = journal.steps;
-  result.seconds_per_step = journal.seconds / steps;
-  result.ranks = device.ranks().size();
-  result.device = device.kind();
-  result.choices = {{"plan", plan.describe()},
-                    {"networks", stage.ansatz().design().describe()},
-                    {"estimate", estimates.method},
-                    {"processor", device.description()}};
-  result.figures = {{"sampling_error", estimates.sampling_error},
-                    {"normaliser_error", estimates.normaliser_error},
-                    {"network_error", estimates.network_error()},
-                    {"first_order_error", estimates.first_order_error},
-                    {"second_order_error", estimates.second_order_error},
-                    {"unseen_error", estimates.unseen_error},
-                    {"lambda_correction", estimates.correction},
-                    {"cost_sampling_error", estimates.cost_error},
-                    {"log_z_error", estimates.log_z_error},
-                    {"estimate_points", estimates.points},
-                    {"hjb_residual", mean.hjb_residual},
-                    {"poisson_residual", mean.fokker_planck_residual},
-                    {"relative_residual", trainer.relative(mean.residual())},
-                    {"parameters", stage.ansatz().parameter_count()},
-                    {"batch", stage.batch()},
-                    {"compute_seconds_per_step", (journal.seconds - journal.traffic.seconds) / steps},
-                    {"communication_seconds_per_step", journal.traffic.seconds / steps},
-                    {"bytes_per_step", journal.traffic.bytes / steps},
-                    {"messages_per_step", journal.traffic.messages / steps},
-                    {"peak_memory_bytes", device.ranks().reduced(peak_memory(), Reduction::max)}};
+  result.choices.insert({{"networks", stage.ansatz().design().describe()}, {"estimate", estimates.method}});
+  result.figures.insert({{"sampling_error", estimates.sampling_error},
+                         {"normaliser_error", estimates.normaliser_error},
+                         {"network_error", estimates.network_error()},
+                         {"first_order_error", estimates.first_order_error},
+                         {"second_order_error", estimates.second_order_error},
+                         {"unseen_error", estimates.unseen_error},
+                         {"lambda_correction", estimates.correction},
+                         {"cost_sampling_error", estimates.cost_error},
+                         {"log_z_error", estimates.log_z_error},
+                         {"estimate_points", estimates.points},
+                         {"hjb_residual", mean.hjb_residual},
+                         {"poisson_residual", mean.fokker_planck_residual},
+                         {"relative_residual", trainer.relative(mean.residual())},
+                         {"parameters", stage.ansatz().parameter_count()},
+                         {"batch", stage.batch()}});
   if (estimates.chains) {
     result.figures["split_r_hat"] = estimates.chains->split_r_hat;
     result.figures["autocorrelation_time"] = estimates.chains->autocorrelation_time;
   }
-  if (stage.evaluator().knows_p()) result.figures["p_error"] = mean.p_error;
-  if (stage.evaluator().knows_nu()) result.figures["nu_error"] = mean.nu_error;
-  if (const auto exact = read_exact(plan.problem().document, plan.model().copy()).lambda)
-    result.figures["true_lambda_error"] = std::abs(mean.lambda - *exact);
+  ExactErrors(plan).report(mean, result);
 }
 
 }  // namespace ergomf

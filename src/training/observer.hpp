@@ -37,7 +37,7 @@ class Observer {
  public:
   virtual ~Observer() = default;
 
-  /// The input is accepted, and training is about to begin or to go on.
+  /// The input is accepted, and training is about to begin or to go on. It is called again if the method changes.
   virtual void on_start(const Plan& /*plan*/) {}
   /// A line for a person.
   virtual void on_note(const std::string& /*text*/) {}

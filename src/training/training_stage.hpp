@@ -25,6 +25,7 @@ class TrainingStage {
   Objective& objective() { return objective_; }
   Optimizer& optimizer() { return *optimizer_; }
   const ResidualEvaluator& evaluator() const { return evaluator_; }
+  ResidualEvaluator& evaluator() { return evaluator_; }
   const SeparableKernel& kernel() const { return kernel_; }
   Index batch() const { return batch_size_; }
   /// What a step will need on this rank.

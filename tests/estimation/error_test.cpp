@@ -150,7 +150,7 @@ TEST(ErrorBar, CountsAWellThatNoPointHits) {
 
 TEST(Forecast, IsOfSecondOrderUnlessTheCrowdResponds) {
   const Problem problem(document_with(ripples(16, 1, 1)));
-  const Plan plan(problem);
+  const Plan plan(problem, {}, Plan::Methods::collocation);
   const auto forecast = [&](double residual, double response) {
     return forecast_error(plan, {.weighted_hjb = residual, .response_spread = response});
   };

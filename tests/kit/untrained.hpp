@@ -20,7 +20,7 @@ struct Untrained {
   }
 
   Problem problem;
-  Plan plan{problem};
+  Plan plan{problem, {}, Plan::Methods::collocation};
   CpuDevice device{Ranks(), 1};
   Discretisation discretisation{plan};
   TrainingStage stage{plan, discretisation, device, discretisation.design()};

@@ -66,7 +66,7 @@ struct Bench {
   }
 
   Problem problem;
-  Plan plan{problem};
+  Plan plan{problem, {}, Plan::Methods::collocation};
   CpuDevice device{Ranks(), 1};
   Ansatz ansatz{device, Discretisation(plan).design(), Precision::float64};
   Objective objective{plan.model(), ansatz, plan.kernel(), plan.objective_options()};

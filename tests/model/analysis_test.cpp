@@ -3,7 +3,7 @@
 
 #include "expression/tape.hpp"
 #include "kit/models.hpp"
-#include "model/confinement.hpp"
+#include "survey/confinement.hpp"
 
 namespace ergomf::testing {
 namespace {

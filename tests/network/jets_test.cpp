@@ -23,7 +23,7 @@ class Jets : public ::testing::TestWithParam<Variant> {
                                       has_torus() ? "problem.period=3" : "problem.sigma=1",
                                       "problem.potential=sum(i, 1, d - 1, cos(2*pi/3*(x[i] - x[i+1])))"} +
                                 GetParam().assignments)};
-  Plan plan{problem};
+  Plan plan{problem, {}, Plan::Methods::collocation};
   CpuDevice device{Ranks(), 1};
   Discretisation discretisation{plan};
   bool has_mesh = GetParam().name.starts_with("Mesh");

@@ -55,7 +55,7 @@ struct MeshBench {
   }
 
   Problem problem;
-  Plan plan{problem};
+  Plan plan{problem, {}, Plan::Methods::collocation};
   Discretisation discretisation{plan};
   Ansatz ansatz;
   Objective objective{plan.model(), ansatz, plan.kernel(), options()};

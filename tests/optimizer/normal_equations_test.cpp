@@ -48,7 +48,7 @@ struct Linearisation {
   }
 
   Problem problem;
-  Plan plan{problem};
+  Plan plan{problem, {}, Plan::Methods::collocation};
   Ansatz ansatz;
   Objective objective{plan.model(), ansatz, plan.kernel(), plan.objective_options()};
   Jacobian jacobian{objective};

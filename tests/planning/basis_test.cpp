@@ -153,7 +153,7 @@ TEST(Products, EveryLevelHasMoreThanTheLast) {
   for (const Index d : {3, 4, 6}) {
     const Problem problem(document_with(
         {fmt::format("problem.dimension={}", d), "problem.domain=box", "problem.potential=sum(i, i*x[i]*x[i+1])"}));
-    const Plan plan(problem);
+    const Plan plan(problem, {}, Plan::Methods::collocation);
     Dictionary dictionary(plan, plan.model(), {});
     std::size_t terms = 0;
     for (Index level = 0; level < 4; ++level) {

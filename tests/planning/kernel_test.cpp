@@ -28,7 +28,7 @@ double error_in_field(const SeparableKernel& kernel, const Function& density, co
 
 TEST(KernelProjection, GivesTheFieldOfATopHatRoundATorus) {
   const Problem problem(document_with({"problem.kernel=if(cos(2*pi*(x[1] - y[1])) > cos(0.4*pi), 1, 0)"}));
-  const Plan plan(problem);
+  const Plan plan(problem, {}, Plan::Methods::collocation);
   EXPECT_EQ(plan.kernel().projected_axis, 0);
   EXPECT_LT(error_in_field(
                 plan.kernel(), [](double y) { return 1 + std::cos(2 * M_PI * y); },
@@ -38,7 +38,7 @@ TEST(KernelProjection, GivesTheFieldOfATopHatRoundATorus) {
 
 TEST(KernelProjection, GivesTheFieldOfALopsidedKinkBetweenWalls) {
   const Problem problem(document_with({"problem.domain=box", "problem.kernel=max(x[1] - y[1], 0)"}));
-  const Plan plan(problem);
+  const Plan plan(problem, {}, Plan::Methods::collocation);
   for (const Index refinements : {0, 1}) {
     const SeparableKernel& kernel = plan.kernel_on(plan.model().domain, refinements);
     EXPECT_EQ(kernel.of_y.size(), plan.kernel().of_y.size() << refinements);
@@ -50,7 +50,7 @@ TEST(KernelProjection, GivesTheFieldOfALopsidedKinkBetweenWalls) {
 
 TEST(KernelProjection, LeavesASmoothKernelToCrossApproximation) {
   const Problem problem(document_with({"problem.kernel=cos(2*pi*(x[1] - y[1]))"}));
-  const Plan plan(problem);
+  const Plan plan(problem, {}, Plan::Methods::collocation);
   EXPECT_EQ(plan.kernel().rank(), 2);
   EXPECT_EQ(plan.kernel().tail, 0);
 }
@@ -58,7 +58,7 @@ TEST(KernelProjection, LeavesASmoothKernelToCrossApproximation) {
 TEST(KernelProjection, FollowsAnIntervalThatWidens) {
   const Problem problem(
       document_with({"problem.domain=space", "problem.potential=x[1]^2", "problem.kernel=abs(x[1] - y[1])"}));
-  const Plan plan(problem);
+  const Plan plan(problem, {}, Plan::Methods::collocation);
   Discretisation discretisation(plan);
   discretisation.set_domain(Domain({{Axis::Kind::space, -40, 40}}));
   // The mean of |x − y| over an interval of length L is L/3.
@@ -68,7 +68,7 @@ TEST(KernelProjection, FollowsAnIntervalThatWidens) {
 TEST(KernelProjection, DoesNotDependOnWhichIntervalIsAskedForFirst) {
   const Problem problem(
       document_with({"problem.domain=space", "problem.potential=x[1]^2", "problem.kernel=abs(x[1] - y[1])"}));
-  const Plan plan(problem);
+  const Plan plan(problem, {}, Plan::Methods::collocation);
   const Index wider = plan.kernel_on(Domain({{Axis::Kind::space, -40, 40}}), 1).of_y.size();
   EXPECT_EQ(wider, 2 * plan.kernel().of_y.size());
 }
@@ -77,7 +77,7 @@ TEST(CrossApproximation, InThePlaneBeginsBrieflyAndIsBestWhereTheCrowdIs) {
   const Problem problem(
       document_with({"problem.dimension=2", "problem.domain=space", "problem.potential=x[1]^2 + x[2]^2",
                      "problem.kernel=exp(-(x[1] - y[1])^2 - (x[2] - y[2])^2)"}));
-  const Plan plan(problem);
+  const Plan plan(problem, {}, Plan::Methods::collocation);
   const SeparableKernel& kernel = plan.kernel();
   EXPECT_TRUE(kernel.is_brief);
   const auto error_about = [&](double x) {

@@ -62,7 +62,7 @@ TEST(ProblemFile, BadValuesAreRefusedWithTheirCause) {
   for (const auto& entry : cases) {
     EXPECT_THAT(refusal([&] {
                   const Problem problem(document_with(entry.first));
-                  const Plan plan(problem);
+                  const Plan plan(problem, {}, Plan::Methods::collocation);
                 }),
                 HasSubstr(entry.second));
   }

@@ -15,7 +15,7 @@ class Sampling : public ::testing::Test {
 
   static constexpr Index d = 12;
   Problem problem{document_with({"problem.dimension=12", "problem.drift_potential=500 + sum(i, cos(2*pi*x[i]))"})};
-  Plan plan{problem};
+  Plan plan{problem, {}, Plan::Methods::collocation};
   CpuDevice device{Ranks(), 1};
   Ansatz ansatz{device, Discretisation(plan).design(), Precision::float64};
 };
@@ -76,7 +76,7 @@ TEST_F(Sampling, FewChainsLayTheirStatesSideBySide) {
 TEST(Annealing, FindsTheNormaliserOfADensityWithKinks) {
   constexpr Index d = 8;
   const Problem problem(document_with({"problem.dimension=8", "problem.drift_potential=-sum(i, abs(sin(pi*x[i])))"}));
-  const Plan plan(problem);
+  const Plan plan(problem, {}, Plan::Methods::collocation);
   CpuDevice device(Ranks(), 1);
   Ansatz ansatz(device, Discretisation(plan).design(), Precision::float64);
   ansatz.assign(std::vector<double>(ansatz.parameter_count(), 0));

@@ -32,7 +32,7 @@ TEST(TrainingStep, AllocatesNothing) {
        {"solver.optimizer=adam", "solver.optimizer=gauss-newton", "solver.sampler=langevin", "solver.form=penalty"}) {
     const Problem problem(document_with(
         {"problem.dimension=6", "problem.potential=sum(i, cos(2*pi*x[i]))", "problem.coupling=log(m)", choice}));
-    const Plan plan(problem);
+    const Plan plan(problem, {}, Plan::Methods::collocation);
     CountingDevice device(Ranks(), 2);
     Discretisation discretisation(plan);
     TrainingStage stage(plan, discretisation, device, discretisation.design());

@@ -124,7 +124,7 @@ std::string cause_of_stall(const Words& assignments, double Estimates::*largest)
   Estimates estimates;
   estimates.sampling_error = estimates.second_order_error = estimates.unseen_error = 1e-4;
   estimates.*largest = 0.5;
-  const Plan plan(problem);
+  const Plan plan(problem, {}, Plan::Methods::collocation);
   CpuDevice device(Ranks(), 1);
   Observer silent;
   Journal journal;

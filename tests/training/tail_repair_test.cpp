@@ -35,7 +35,7 @@ class TailRepair : public ::testing::Test {
 
   Problem problem{document_with({"problem.dimension=2", "problem.domain=space", "problem.sigma=[1, 2]",
                                  "problem.potential=2*x[1]^2 + 2*x[2]^2"})};
-  Plan plan{problem};
+  Plan plan{problem, {}, Plan::Methods::collocation};
   CpuDevice device{Ranks(), 1};
   Discretisation discretisation{plan};
   TrainingStage stage{plan, on_mesh(discretisation, 1), device, discretisation.design()};

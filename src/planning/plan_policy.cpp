@@ -1,0 +1,121 @@
+// Whether policy iteration solves a problem, and its settings.
+#include <algorithm>
+#include <array>
+
+#include "expression/linear_change.hpp"
+#include "planning/plan.hpp"
+
+namespace ergomf {
+namespace {
+
+/// The keys of [solver] that every method has, and those that policy iteration also takes when it is asked for.
+constexpr std::array common_keys{
+    "solver.method", "solver.tolerance",         "solver.seed", "solver.log_every", "solver.estimate_seconds",
+    "solver.tf32",   "solver.checkpoint_seconds"};
+constexpr std::array own_keys{"solver.batch", "solver.steps"};
+
+bool holds(const auto& keys, const std::string& key) { return std::find(keys.begin(), keys.end(), key) != keys.end(); }
+
+/// The first key that asks for the paper's algorithms.
+std::optional<std::string> key_of_collocation(const Document& document, bool is_named) {
+  std::vector<std::string> keys = settings_keys();
+  for (const std::string& name : document.keys_in("initial")) keys.push_back("initial." + name);
+  for (const std::string& key : keys) {
+    if (document.unless_auto(key) != nullptr && !holds(common_keys, key) && !(is_named && holds(own_keys, key)))
+      return key;
+  }
+  return std::nullopt;
+}
+
+/// Riccati's equation then gives the start of the paper's algorithms, which is exact.
+bool is_linear_quadratic(const Model& original) {
+  const Model model = original.copy();
+  const Exprs drift = model.dynamics.total_drift();
+  const Exprs& kappa = model.dynamics.diffusion;
+  return !model.domain.has(Axis::Kind::torus) && !model.domain.has(Axis::Kind::box) &&
+         low_degree(model.potential, Symbol::x) <= 2 && low_degree(model.dynamics.kinetic, Symbol::x) == 0 &&
+         low_degree(model.dynamics.kinetic_in_costate(), Symbol::costate) <= 2 &&
+         std::all_of(drift.begin(), drift.end(), [](Expr b) { return low_degree(b, Symbol::x) <= 1; }) &&
+         std::all_of(kappa.begin(), kappa.end(), [](Expr own) { return own.constant().has_value(); });
+}
+
+/// Whether it has a Gibbs density on a torus, and is made of sines and their powers.
+bool suits_a_series(const Model& model) {
+  if (!model.domain.is_torus() || !model.dynamics.has_gibbs_form() || model.has_seam) return false;
+  const Model copy = model.copy();
+  const std::vector<NodeId> parts = copy.graph().reachable(std::array{copy.potential, copy.dynamics.drift_potential});
+  return std::all_of(parts.begin(), parts.end(), [&](NodeId id) {
+    const Expr part{&copy.graph(), id};
+    const Op op = part.node().op;
+    if (op == Op::sin || op == Op::cos) return low_degree(part.first(), Symbol::x) <= 1;
+    return arity(op) == 0 || op == Op::add || op == Op::subtract || op == Op::multiply;
+  });
+}
+
+}  // namespace
+
+Document Plan::by_policy_iteration() const {
+  Document document = resolved();
+  for (const std::string& key : settings_keys()) {
+    if (!holds(common_keys, key)) document.erase(key);
+  }
+  document.set("solver.method", {name_of(Method::policy)});
+  return document;
+}
+
+bool Plan::is_solved_by_lines() const {
+  // With one solution, Newton's method finds the few mean fields by differences.
+  constexpr Index most_fields = 16;
+  return split_->is_separable() && !may_have_several_solutions() && split_->field_count() <= most_fields &&
+         !problem_.settings.steps && !problem_.settings.batch;
+}
+
+bool Plan::choose_policy_iteration(bool by_collocation) {
+  // Meshes of second order reach no further.
+  constexpr double finest_tolerance = 1e-8;
+  Settings& s = settings_;
+  const bool is_named = s.method == Method::policy;
+  const std::optional<std::string> clash = key_of_collocation(problem_.document, is_named);
+  if (is_named && (clash || by_collocation)) {
+    problem_.document.reject(clash.value_or("solver.method"),
+                             clash ? "it belongs to the methods \"dgm\" and \"direct\", not to \"policy\""
+                                   : "policy iteration takes no given start, and has no step that `bench` could time");
+  }
+  if (!is_named && (s.method || clash || by_collocation || s.tolerance.value_or(1) < finest_tolerance)) return false;
+  split_.emplace(model_);
+  const bool is_coupled = structure_.interaction.present || !model_.moments.empty();
+  if (is_named && is_coupled && !is_solved_by_lines()) {
+    problem_.document.reject("solver.method",
+                             "policy iteration needs a model with no coupling, or one whose axes only monotone moments "
+                             "and log(m) join; use \"dgm\"");
+  }
+  scales_ = measure_scales(model_);
+  if (!is_named && !is_solved_by_lines()) {
+    // Collocation goes first where its basis fits the model's form, as it then gives more digits sooner.
+    may_hand_over_ = !is_coupled;
+    if (is_coupled || is_gridded() || is_linear_quadratic(model_) ||
+        (suits_a_series(model_) && scales_.peclet < Scales::mild_peclet))
+      return false;
+    may_hand_over_ = false;
+  }
+
+  // Walkers are few where each has many sites to average over.
+  constexpr Index coordinates_per_batch = 1 << 17;
+  constexpr Index least_walkers = 512;
+  constexpr Index most_walkers = 2048;
+  constexpr double full_estimate = 1000;
+  s.method = Method::policy;
+  fall_back(s.tolerance, is_solved_by_lines() || !is_named ? usual_tolerance() : sampled_tolerance);
+  fall_back(s.seed, 0);
+  fall_back(s.tf32, false);
+  fall_back(s.log_every, 1);
+  fall_back(s.checkpoint_seconds, checkpoint_interval);
+  fall_back(s.estimate_seconds, full_estimate);
+  if (is_solved_by_lines()) return true;
+  fall_back(s.batch,
+            std::clamp(round_up(coordinates_per_batch / model_.dimension, least_walkers), least_walkers, most_walkers));
+  if (*s.batch < 64) problem_.document.reject("solver.batch", "policy iteration needs at least 64 walkers");
+  return true;
+}
+
+}  // namespace ergomf

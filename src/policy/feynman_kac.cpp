@@ -1,0 +1,249 @@
+#include "policy/feynman_kac.hpp"
+
+#include <algorithm>
+#include <cmath>
+#include <numeric>
+
+#include "expression/calculus.hpp"
+#include "support/error.hpp"
+
+namespace ergomf {
+namespace {
+
+/// In units of one over the fastest rate: the whole time step, and the first epochs.
+constexpr double first_step = 0.3;
+constexpr Index first_moves = 32;
+constexpr Index most_moves = 4096;
+constexpr Index remembered_epochs = 16;
+/// Below this share of the walkers, weights give no reliable standard error.
+constexpr double least_share = 0.1;
+
+enum Sum : Index { log_weight, last, plain_sum, squares, young_weights, young_sum, old_weights, old_sum, sum_count };
+
+/// Σa/Σb over independent pairs.
+Estimate ratio_of(std::span<const double> a, std::span<const double> b) {
+  const double weight = std::accumulate(b.begin(), b.end(), 0.0);
+  const double value = std::accumulate(a.begin(), a.end(), 0.0) / weight;
+  double misses = 0;
+  for (Index i = 0; i < length(a); ++i) misses += std::pow(a[i] - value * b[i], 2);
+  return {value, std::sqrt(misses) / weight};
+}
+
+/// The part of a difference that its noise cannot explain.
+double beyond_noise(double difference, double error) { return worst(std::abs(difference) - error, 0); }
+
+}  // namespace
+
+FeynmanKac::FeynmanKac(Walkers& walkers) : walkers_(walkers) {
+  BatchTable& table = walkers.batch().table;
+  sums_ = table.add_rows(sum_count);
+  centre_ = table.add_scalar();
+  gain_ = table.add_scalar();
+  ages_ = table.add_scalars(2);
+  const Expr residual = walkers.equation().energy() - centre_;
+  // One move changes a weight by a factor of e at most. The bound recedes as the time step falls.
+  const Expr exponent = min(max(gain_ * residual, -1), 1);
+  Exprs cleared(sum_count, table.graph().constant(0));
+  cleared[last] = exponent;
+  clear_.emplace(table, assigning(sums_, cleared));
+  const Expr logarithm = sums_[log_weight] - (sums_[last] + exponent) / 2;
+  const Expr young_weight = ages_[0] * exp(logarithm);
+  const Expr old_weight = ages_[1] * exp(logarithm);
+  add_.emplace(table,
+               assigning(sums_, {logarithm, exponent, sums_[plain_sum] + residual, sums_[squares] + square(residual),
+                                 sums_[young_weights] + young_weight, sums_[young_sum] + young_weight * residual,
+                                 sums_[old_weights] + old_weight, sums_[old_sum] + old_weight * residual}));
+}
+
+/// Each walker gives a secant of H along one axis, over about the error of ∇p. A kink in H then counts too.
+void FeynmanKac::measure_response(double spread) {
+  constexpr Index most_walkers = 256;
+  constexpr double most_doubt = 2;
+  CollocationBatch& batch = walkers_.batch();
+  const Model& model = batch.model;
+  const Dynamics& dynamics = model.dynamics;
+  const Index d = model.dimension;
+  response_ = 1 / (2 * dynamics.value_scale());
+  response_doubt_ = 0;
+  if (dynamics.gain && dynamics.has_uniform_diffusion()) return;
+  std::vector<Index> some(std::min(most_walkers, walkers_.count()));
+  std::iota(some.begin(), some.end(), 0);
+  const std::vector<double> x = batch.gather_points(batch.table.x(), some);
+  const std::vector<double> jets = batch.gather_points(walkers_.equation().evaluation().jets, some);
+  const std::vector<double> kappa = HostFunction(dynamics.diffusion, model.x())(x);
+  Exprs inputs = model.x();
+  append(inputs, model.costate());
+  const HostFunction kinetic({dynamics.kinetic_in_costate()}, inputs);
+  const double usual = std::sqrt(model.diffusion_gap() * dynamics.value_scale() / dynamics.mobility);
+  const double nudge = std::max(
+      1e-3 * usual, spread * std::sqrt(time_step_ / first_step / dynamics.typical_diffusion / static_cast<double>(d)));
+  std::vector<double> responses;
+  for (const Index i : some) {
+    std::vector<double> state(x.begin() + i * d, x.begin() + (i + 1) * d);
+    for (Index j = 0; j < d; ++j)
+      state.push_back(batch.value_scale() * jets[i * (d + 2) + 1 + j] *
+                      std::sqrt(dynamics.typical_diffusion / kappa[i * d + j]));
+    const auto at = [&](double offset) {
+      std::vector<double> moved = state;
+      moved[d + i % d] += offset;
+      return kinetic(moved)[0];
+    };
+    responses.push_back((at(0) - (at(nudge) + at(-nudge)) / 2) / (kappa[i * d + i % d] * nudge * nudge));
+  }
+  const Estimate mean = mean_of(responses);
+  const double doubt = mean.error * std::sqrt(static_cast<double>(responses.size())) / mean.value;
+  if (mean.value > 0 && std::isfinite(mean.value)) response_ = mean.value;
+  response_doubt_ = doubt >= 0 && doubt < most_doubt ? doubt : most_doubt;
+}
+
+void FeynmanKac::begin(FunctionRef<void()> poll) {
+  walkers_.set_hot(false);
+  for (Index move = 0; move < first_moves; ++move) {
+    poll();
+    walkers_.move();
+  }
+  time_step_ = first_step / walkers_.rate();
+  moves_ = first_moves;
+  total_moves_ = 0;
+  measure_response(walkers_.equation().measure().error);
+  forget();
+}
+
+void FeynmanKac::forget() {
+  rounds_ = 0;
+  pools_ = {};
+  history_.clear();
+}
+
+FeynmanKac::Pool FeynmanKac::run_epoch(Index moves, double time_step, std::vector<double>& means,
+                                       FunctionRef<void()> poll) {
+  CollocationBatch& batch = walkers_.batch();
+  BatchTable& table = batch.table;
+  walkers_.set_time_step(time_step);
+  const double centre = walkers_.equation().measure().value;
+  table.set(centre_, centre);
+  table.set(gain_, response_ * time_step);
+  clear_->run(batch.columns());
+  for (Index move = 0; move < moves; ++move) {
+    if (move % (moves / 4) == 0) {
+      table.set(ages_[0], move / (moves / 4) == 1 ? 1 : 0);
+      table.set(ages_[1], 2 * move >= moves ? 1 : 0);
+    }
+    poll();
+    walkers_.move(&*add_);
+  }
+  const std::vector<double> all = batch.gather(sums_);
+  const Index n = walkers_.count();
+  const auto row = [&](Sum which) { return std::span(all).subspan(which * n, n); };
+  const std::vector<double> counts(n, static_cast<double>(moves));
+  const std::array found{ratio_of(row(plain_sum), counts), ratio_of(row(young_sum), row(young_weights)),
+                         ratio_of(row(old_sum), row(old_weights))};
+  Pool pool{};
+  for (Index k = 0; k < readings; ++k) {
+    pool[k] = centre + found[k].value;
+    pool[readings + k] = found[k].error * found[k].error;
+  }
+  pool[2 * readings] = ratio_of(row(squares), counts).value - found[plain].value * found[plain].value;
+  const Estimate weight = mean_of(row(old_weights));
+  pool.back() = 1 / (1 + static_cast<double>(n) * std::pow(weight.error / weight.value, 2));
+  for (const double sum : row(plain_sum)) means.push_back(sum / static_cast<double>(moves) - found[plain].value);
+  return pool;
+}
+
+void FeynmanKac::run_round(double aim, FunctionRef<void()> poll) {
+  constexpr double ample_share = 0.5;  // Doubling an epoch about squares it.
+  if (rounds_ >= 2) {
+    const Result now = result();
+    if (now.time_step_error > std::max(aim / 2, now.sampling_error) && moves_ < most_moves) {
+      time_step_ /= 2;
+      moves_ *= 2;
+      forget();
+    } else if (now.relaxation_error > std::max(aim / 2, now.sampling_error) && now.effective_share > ample_share &&
+               moves_ < most_moves) {
+      moves_ *= 2;
+      forget();
+    }
+  }
+  std::vector<double> means;
+  const std::array found{run_epoch(moves_, time_step_, means, poll),
+                         run_epoch(2 * moves_, time_step_ / 2, means, poll)};
+  for (const Index level : {0, 1}) {
+    for (Index k = 0; k < length(found[level]); ++k) pools_[level][k] += found[level][k];
+  }
+  history_.insert(history_.end(), means.begin(), means.end());
+  history_.erase(history_.begin(), history_.end() - std::min(length(history_), remembered_epochs * walkers_.count()));
+  ++rounds_;
+  total_moves_ += static_cast<double>(moves_per_round());
+}
+
+Estimate FeynmanKac::reading(Index level, Reading which) const {
+  const auto rounds = static_cast<double>(rounds_);
+  return {pools_[level][which] / rounds, std::sqrt(pools_[level][readings + which]) / rounds};
+}
+
+std::pair<double, double> FeynmanKac::slow_parts() const {
+  constexpr double beyond_doubt = 3;  // Standard errors.
+  const Index n = walkers_.count();
+  const Index epochs = length(history_) / n;
+  double integral = 0;
+  double covariance = 0;
+  // Neighbouring epochs share the quick modes, which the weights have dealt with.
+  for (Index lag = std::min<Index>(2, epochs - 1); lag < epochs; ++lag) {
+    std::vector<double> products(n, 0);
+    for (Index i = lag * n; i < length(history_); ++i)
+      products[i % n] += history_[i] * history_[i - lag * n] / static_cast<double>(epochs - lag);
+    const Estimate found = mean_of(products);
+    covariance = found.value > beyond_doubt * found.error ? found.value : 0;
+    if (covariance == 0) break;
+    integral += response_ * time_step_ * static_cast<double>(moves_) * covariance;
+  }
+  return {integral, std::sqrt(covariance)};
+}
+
+FeynmanKac::Result FeynmanKac::result() const {
+  constexpr double margin = 1.25;  // Standard errors are estimates themselves.
+  Result result;
+  if (rounds_ == 0) return result;
+  const auto both = [&](Reading which) {
+    return Estimate{(reading(0, which).value + reading(1, which).value) / 2,
+                    std::hypot(reading(0, which).error, reading(1, which).error) / 2};
+  };
+  // The error is of first order in the time step where the noise varies or a wall is met, and else of second order.
+  const Estimate coarse = reading(0, old);
+  const Estimate fine = reading(1, old);
+  result.lambda = fine.value + (fine.value - coarse.value) / 2;
+  result.sampling_error = margin * std::hypot(1.5 * fine.error, 0.5 * coarse.error);
+  result.time_step_error = beyond_noise(fine.value - coarse.value, std::hypot(fine.error, coarse.error)) / 2;
+  result.excess = both(plain).value - both(old).value;
+  result.deviation = std::sqrt(std::max(0.0, pools_[1][2 * readings] / static_cast<double>(rounds_)));
+  result.effective_share = pools_[1].back() / static_cast<double>(rounds_);
+  result.moves = total_moves_;
+  const auto [slow, stuck] = slow_parts();
+  result.is_stuck = stuck > 0;
+  result.relaxation_error =
+      beyond_noise(both(old).value - both(young).value, std::hypot(both(old).error, both(young).error)) + slow + stuck;
+  result.weight_error = (response_doubt_ + (result.effective_share > least_share ? 0 : 1)) * std::abs(result.excess);
+  // Where one move would change the weights by much, they are cut off and say nothing.
+  if (!(response_ * time_step_ * result.deviation < 0.5)) result.weight_error += result.deviation;
+  return result;
+}
+
+void FeynmanKac::exchange(const Exchange& with) {
+  with("feynman_kac/time_step", time_step_);
+  with("feynman_kac/moves", moves_);
+  with("feynman_kac/response", response_);
+  with("feynman_kac/response_doubt", response_doubt_);
+  with("feynman_kac/rounds", rounds_);
+  with("feynman_kac/total_moves", total_moves_);
+  with("feynman_kac/history", history_);
+  for (const Index level : {0, 1}) {
+    std::vector<double> pool(pools_[level].begin(), pools_[level].end());
+    with(fmt::format("feynman_kac/pools/{}", level), pool, length(pool));
+    std::copy(pool.begin(), pool.end(), pools_[level].begin());
+  }
+  if (moves_ < 0 || moves_ > most_moves || moves_ % 4 != 0 || rounds_ < 0 || length(history_) % walkers_.count() != 0 ||
+      (rounds_ > 0 && length(history_) < 2 * walkers_.count()))
+    fail("the stored estimate is inconsistent");
+}
+
+}  // namespace ergomf

@@ -1,0 +1,171 @@
+#include "policy/galerkin_steps.hpp"
+
+#include <algorithm>
+#include <cmath>
+
+#include "device/cpu/dense_matrix.hpp"
+#include "kernels/array_kernels.hpp"
+
+namespace ergomf {
+
+GalerkinSteps::GalerkinSteps(LocalEquation& equation)
+    : equation_(equation),
+      count_(equation.batch().ansatz.parameter_count()),
+      is_hidden_(equation.batch().ansatz.network(0).hidden_weights()),
+      rows_(equation.batch().device()),
+      sums_(equation.batch().device()),
+      tangents_(equation.batch().device()),
+      images_(equation.batch().device()),
+      products_(equation.batch().device()) {
+  constexpr double outlier = 4;  // In spreads of E. Beyond it a point counts less, after Huber.
+  CollocationBatch& batch = equation.batch();
+  BatchTable& table = batch.table;
+  NetworkEvaluation& evaluation = equation.evaluation();
+  evaluation.seeds = table.add_rows(evaluation.layout.channels());
+  inverse_time_step_ = table.add_scalar();
+  const Expr residual = equation.energy() - equation.mean();
+  const Expr weight = min((outlier * equation.spread() + 1e-300) / abs(residual), 1);
+  const Expr zero = batch.graph().constant(0);
+
+  // F gains a column for the weight, and J two: for the constant and for E. The product then holds every mean too.
+  borders_ = table.add_rows(3);
+  test_time_ = table.add_scalar();
+  Exprs images{zero};
+  for (Index j = 0; j < batch.model.dimension; ++j)
+    images.push_back(-equation.velocity()[j] / (evaluation.scales.empty() ? zero + 1 : evaluation.scales[j]));
+  images.push_back(zero - batch.model.dynamics.typical_diffusion);
+  Exprs tests = images;
+  for (Expr& seed : tests) seed = weight * test_time_ * seed;
+  tests[0] = weight;
+  images[0] = inverse_time_step_;
+  operator_seeds_.emplace(table, assigning(evaluation.seeds, images));
+  std::vector<Assignment> first = assigning(evaluation.seeds, tests);
+  first.insert(first.end(),
+               {{borders_[0], weight}, {borders_[1], zero + 1}, {borders_[2], residual / batch.value_scale()}});
+  tangent_seeds_.emplace(table, first);
+}
+
+Index GalerkinSteps::draws() const {
+  const Index points_per_parameter = 5;  // The fit leaves P/N more than its least, until steps are averaged.
+  return 1 + points_per_parameter * count_ / equation_.batch().global_count();
+}
+
+void GalerkinSteps::accumulate(bool is_first) {
+  CollocationBatch& batch = equation_.batch();
+  Device& device = batch.device();
+  const Index width = count_ + 2;
+  const Index n = batch.columns();
+  // A lane's rows pass through a tile that stays in cache.
+  const Index tile =
+      round_up(std::clamp<Index>(device.tile_bytes() / (8 * width), 64, std::max<Index>(64, n)), device.lockstep());
+  double* rows = rows_.reserve(device.lanes() * tile * width);
+  float* tangents = tangents_.reserve(n * width);
+  float* images = images_.reserve(n * width);
+  float* products = products_.reserve((count_ + 1) * width);
+  const JetRequest request = batch.request(equation_.evaluation());
+  on_columns(batch, [&](Range columns, Index lane) {
+    double* own = rows + lane * tile * width;
+    const auto fill = [&](const Program& seeds, float* matrix, Expr first_border, Index borders) {
+      seeds.run(columns, lane);
+      for (Index first = columns.begin; first < columns.end; first += tile) {
+        const Index count = std::min(tile, columns.end - first);
+        device.for_each({1, count * width}, Fill<double>{own, 0});
+        const JacobianView view{own, width, {0, count_}};
+        batch.ansatz.network(0).backward(request.from_column(first), {0, count}, lane, &view);
+        device.for_each({count, borders}, Transpose<double>{own + count_, batch.table[first_border] + first, width,
+                                                            batch.table.stride()});
+        device.for_each({1, count * width}, Copy<float, double>{matrix + first * width, own});
+      }
+    };
+    fill(*tangent_seeds_, tangents, borders_[0], 1);
+    fill(*operator_seeds_, images, borders_[1], 2);
+  });
+  device.on_lanes([&](Index lane) {
+    const Range own = lane_share(device, count_ + 1, lane);
+    if (own.size() == 0) return;
+    device.multiply(Product<float>{own.size(),
+                                   width,
+                                   n,
+                                   {tangents + own.begin, width, true},
+                                   {images, width},
+                                   {products + own.begin * width, width}});
+  });
+  device.for_each({count_ + 1, width},
+                  Copy<double, float>{sums_.reserve(products_.size()), products, width, width, 1, is_first ? 0 : 1});
+}
+
+std::vector<double> GalerkinSteps::direction(double inverse_time_step) const {
+  // The terms are of size 1 in log ν. Weights of hidden layers move no further than their tangents hold.
+  constexpr double hidden_damping = 0.1;
+  constexpr double linear_damping = 1e-3;
+  constexpr double rounding = 3e-7;
+  const Device& device = equation_.batch().device();
+  std::vector<double> step(count_, 0);
+  if (device.ranks().is_root()) {
+    DenseMatrix sums(count_ + 1, count_ + 2);
+    sums.entries = sums_.to_host();
+    const double total = sums(count_, count_);
+    const auto covariance = [&](Index a, Index b) {
+      return (sums(a, b) - sums(a, count_) * sums(count_, b) / total) / total;
+    };
+    DenseMatrix matrix(count_, count_), right(count_, 1);
+    for (Index a = 0; a < count_; ++a) {
+      for (Index b = 0; b < count_; ++b) matrix(a, b) = covariance(a, b);
+      matrix(a, a) += rounding * std::abs(sums(a, a) / total) +
+                      (is_hidden_[a] ? hidden_damping : linear_damping) * inverse_time_step;
+      right(a, 0) = -covariance(a, count_ + 1);
+    }
+    step = matrix.solve(right).entries;
+  }
+  device.ranks().broadcast(step);
+  return step;
+}
+
+GalerkinSteps::Step GalerkinSteps::step(FunctionRef<void()> draw, double rate, double share) {
+  constexpr double least_slowness = 3e-4;
+  constexpr double most_slowness = 300;
+  constexpr double scatter = 1.1;  // Of the spread. A step that raises it less may still lead downhill.
+  const double most_change =
+      0.8 * std::sqrt(1 + static_cast<double>(equation_.batch().model.dimension) /
+                              10);  // The deviation of what a step adds to log ν, which the points must follow.
+  CollocationBatch& batch = equation_.batch();
+  Ansatz& ansatz = batch.ansatz;
+  batch.table.set(inverse_time_step_, slowness_ * rate);
+  batch.table.set(test_time_, 1 / rate);
+  for (Index k = 0; k < draws(); ++k) {
+    draw();
+    equation_.measure();
+    accumulate(k == 0);
+  }
+  batch.device().all_reduce(sums_.data(), sums_.size());
+  const std::vector<double> way = direction(slowness_ * rate);
+
+  draw();
+  const Exprs value{equation_.evaluation().jets[0]};
+  const std::vector<double> before = batch.gather(value);
+  const std::vector<double> origin = ansatz.parameters_on_host();
+  Step result{equation_.measure(), {}};
+  const auto go = [&](double distance) {
+    std::vector<double> parameters = origin;
+    for (Index a = 0; a < count_ && distance > 0; ++a) parameters[a] += distance * way[a];
+    ansatz.assign(parameters);
+    equation_.evaluate();
+    result.change = batch.gather(value);
+    for (Index i = 0; i < length(before); ++i) result.change[i] -= before[i];
+    return equation_.measure().error;
+  };
+  double spread = go(share);
+  const double size = mean_of(result.change).error * std::sqrt(static_cast<double>(before.size()));
+  if (size > most_change) spread = go(share *= most_change / size);
+  if (spread < scatter * result.energy.error) {
+    if (size <= most_change) slowness_ = std::max(least_slowness, slowness_ / 3);
+    is_at_full_pace_ = is_at_full_pace_ || slowness_ == least_slowness;
+    return result;
+  }
+  slowness_ = std::min(most_slowness, slowness_ * 3);
+  is_at_full_pace_ = true;
+  if (!(go(share / 3) < scatter * result.energy.error)) go(0);
+  return result;
+}
+
+}  // namespace ergomf

@@ -1,0 +1,59 @@
+#pragma once
+
+#include <vector>
+
+#include "policy/local_equation.hpp"
+#include "support/function_ref.hpp"
+
+namespace ergomf {
+
+/// Least-squares policy iteration, known in quantum Monte Carlo as the linear method. With the tangents F = ∂u/∂θ,
+/// their images J = ∂E/∂θ, and all centred,
+///
+///   ((F + ηJ)ᵀ(J + F/τ) + damping) δ = −(F + ηJ)ᵀE.
+///
+/// That is implicit Euler in a pseudo-time τ. η is one over the fastest rate of the process. Slower modes follow
+/// Galerkin's method, which has no false minima. Quicker ones follow least squares, which keeps the spread of E small.
+class GalerkinSteps {
+ public:
+  /// It adds rows to the equation's batch.
+  explicit GalerkinSteps(LocalEquation& equation);
+
+  struct Step {
+    /// The mean of E and its spread before the step, on points that no step has seen.
+    Estimate energy;
+    /// What the step added to the network at those points.
+    std::vector<double> change;
+  };
+  /// `draw` gives the batch fresh points and evaluates them. `rate` is that of the process, and `share` shortens the
+  /// step, which averages the noise of several.
+  Step step(FunctionRef<void()> draw, double rate, double share);
+
+  /// Whether the pseudo-time step has stopped growing, so that the steps gain all that they can.
+  bool is_at_full_pace() const { return is_at_full_pace_; }
+  /// How many batches a step takes.
+  Index draws() const;
+  void exchange(const Exchange& with) {
+    with("galerkin/slowness", slowness_);
+    with("galerkin/at_full_pace", is_at_full_pace_);
+  }
+
+ private:
+  void accumulate(bool is_first);
+  std::vector<double> direction(double inverse_time_step) const;
+
+  LocalEquation& equation_;
+  Index count_;
+  std::vector<bool> is_hidden_;
+  Expr inverse_time_step_, test_time_;
+  Exprs borders_;
+  std::optional<Program> tangent_seeds_, operator_seeds_;
+  Buffer<double> rows_, sums_;
+  /// In single precision, which a step can bear: it is only as good as its sample.
+  Buffer<float> tangents_, images_, products_;
+  /// 1/τ, over the rate of the process.
+  double slowness_ = 0.3;
+  bool is_at_full_pace_ = false;
+};
+
+}  // namespace ergomf

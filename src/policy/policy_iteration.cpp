@@ -1,0 +1,335 @@
+#include "policy/policy_iteration.hpp"
+
+#include <algorithm>
+#include <cmath>
+
+#include "basis/sources.hpp"
+#include "network/family.hpp"
+#include "sampling/streams.hpp"
+#include "support/error.hpp"
+
+namespace ergomf {
+namespace {
+
+/// In units of one over the fastest rate. Training can bear a few per cent of error in the walkers' law.
+constexpr double training_step = 0.35;
+/// They take the quickest modes from one batch to a fresh one.
+constexpr Index moves_between_batches = 3;
+constexpr Index averaged_steps = 4;
+/// Of the deviation of E, by which a growth pays.
+constexpr double least_gain = 1.1;
+constexpr Index levels_on_trust = 2;
+/// A step's matrix then takes a second to form.
+constexpr Index most_parameters = 2600;
+
+AnsatzDesign for_value(const Model& model, NetworkDesign network) {
+  return {{std::move(network)}, Form::constrained, DensityOutput::exp, model.dynamics.value_scale()};
+}
+
+}  // namespace
+
+PolicyIteration::Stage::Stage(const Plan& plan, Device& device, NetworkDesign design)
+    : ansatz(device, for_value(plan.model(), std::move(design)), Precision::float64),
+      walkers(plan.model(), ansatz, random_key(*plan.settings().seed, Stream::walkers, 0)),
+      steps(walkers.equation()),
+      simulation(walkers) {}
+
+PolicyIteration::PolicyIteration(const Plan& plan, Device& device, Observer& observer, ProductState start)
+    : plan_(plan), device_(device), observer_(observer), start_(std::move(start)) {
+  const Model& model = plan.model();
+  HostRandom random(*plan.settings().seed);
+  std::vector<double> points = random.uniforms(*plan.settings().batch * model.dimension, 0, 1);
+  start_.log_density.from_unit(points);
+  model.domain.project(points);
+  const Sample first(points, model.dimension);
+  NetworkDesign design{.domain = model.domain, .family = network_families()[0], .lines = start_.value};
+  grow_basis({model, plan.structure(), start_.value, first}, 0, design);
+  (guard_ = Guard(model.domain, first)).put_into(design.dictionary);
+  stage_ = std::make_unique<Stage>(plan, device, std::move(design));
+  ansatz().assign(std::vector<double>(ansatz().parameter_count(), 0));
+  walkers().place(points);
+  walkers().find_time_step(training_step);
+  energy_ = walkers().equation().measure();
+  mark_ = {INFINITY, INFINITY};
+  walkers().set_hot(true);
+}
+
+PolicyIteration::PolicyIteration(const Plan& plan, Device& device, Observer& observer, const Archive& saved)
+    : plan_(plan), device_(device), observer_(observer) {
+  restore_stage(saved);
+  exchange(Exchange::restoring(saved));
+  if (saved.arrays.contains("before_growth/parameters")) before_growth_ = saved.part("before_growth/");
+  if (state_ < State::training || state_ > State::escaping || level_ < 0 || level_ > 20)
+    fail("the stored stage of training is inconsistent");
+  // The tolerance, or the time for estimates, may have changed.
+  if (is_over() && state_ != State::escaping) decide();
+}
+
+void PolicyIteration::save(Archive& archive) {
+  save_stage(archive);
+  exchange(Exchange::saving(archive));
+  if (before_growth_) archive.put("before_growth/", *before_growth_);
+}
+
+void PolicyIteration::save_stage(Archive& archive) {
+  NetworkDesign(ansatz().design().networks[0]).exchange(Exchange::saving(archive), "networks/p/");
+  archive.put("parameters", ansatz().parameters_on_host());
+  exchange_stage(Exchange::saving(archive));
+}
+
+void PolicyIteration::restore_stage(const Archive& archive) {
+  NetworkDesign design{.domain = plan_.model().domain};
+  design.exchange(Exchange::restoring(archive), "networks/p/");
+  stage_ = std::make_unique<Stage>(plan_, device_, std::move(design));
+  ansatz().assign(archive.array("parameters", ansatz().parameter_count()));
+  exchange_stage(Exchange::restoring(archive));
+}
+
+void PolicyIteration::exchange_stage(const Exchange& with) {
+  guard_.exchange(with, "guard/", plan_.model().dimension);
+  walkers().exchange(with);
+  stage_->steps.exchange(with);
+  stage_->simulation.exchange(with);
+}
+
+void PolicyIteration::exchange(const Exchange& with) {
+  start_.exchange(with, "start/", plan_.model().dimension);
+  auto state = static_cast<Index>(state_);
+  for (const auto& [name, number] : {std::pair{"state", &state},
+                                     {"level", &level_},
+                                     {"widenings", &widenings_},
+                                     {"steps", &steps_},
+                                     {"idle", &idle_},
+                                     {"averaged", &averaged_}})
+    with(std::string("policy/") + name, *number);
+  state_ = static_cast<State>(state);
+  for (const auto& [name, number] : {std::pair{"energy", &energy_.value},
+                                     {"spread", &energy_.error},
+                                     {"marked_energy", &mark_.value},
+                                     {"marked_spread", &mark_.error},
+
+                                     {"lambda", &best_lambda_.value},
+                                     {"lambda_error", &best_lambda_.error},
+                                     {"work", &work_},
+                                     {"simulated", &simulated_}})
+    with(std::string("policy/") + name, *number);
+  with("policy/may_grow", may_grow_);
+}
+
+double PolicyIteration::move_seconds() const {
+  return static_cast<double>(stage_->walkers.count()) * plan_.point_seconds(stage_->ansatz);
+}
+
+double PolicyIteration::step_seconds() const {
+  constexpr double moves_per_batch = moves_between_batches + 5;  // With its two matrices.
+  constexpr double products_per_second = 2e10;
+  const auto parameters = static_cast<double>(stage_->ansatz.parameter_count());
+  return static_cast<double>(stage_->steps.draws() + 1) *
+         (moves_per_batch * move_seconds() +
+          static_cast<double>(stage_->walkers.count()) * parameters * parameters / products_per_second);
+}
+
+void PolicyIteration::replace_stage(NetworkDesign design) {
+  (guard_ = Guard(plan_.model().domain, sample())).put_into(design.dictionary);
+  Archive state;
+  walkers().exchange(Exchange::saving(state));
+  const std::unique_ptr<Stage> before =
+      std::exchange(stage_, std::make_unique<Stage>(plan_, device_, std::move(design)));
+  HostRandom random(*plan_.settings().seed * 1024 + level_);
+  ansatz().assign(ansatz().extend(before->ansatz, random));
+  walkers().exchange(Exchange::restoring(state));
+}
+
+Estimate PolicyIteration::train(FunctionRef<void()> poll) {
+  constexpr Index steps_between_guards = 4;
+  constexpr Index most_widenings = 30;
+  walkers().refresh();
+  double rate = 0;
+  const auto draw = [&] {
+    poll();
+    for (Index move = 0; move < moves_between_batches; ++move) walkers().move();
+    rate = walkers().rate();
+  };
+  const GalerkinSteps::Step step =
+      stage_->steps.step(draw, training_step / walkers().time_step(), 1 / static_cast<double>(1 + averaged_));
+  // Where ν is a Gibbs density, it follows at once. Slow modes would otherwise lag.
+  walkers().resample(step.change);
+  if (rate > 0 && std::isfinite(rate)) walkers().set_time_step(std::sqrt(walkers().time_step() * training_step / rate));
+  work_ += step_seconds();
+  follow_progress(energy_ = step.energy);
+  if (plan_.model().domain.has(Axis::Kind::space) && steps_ % steps_between_guards == 0 &&
+      guard_.is_pressed_by(sample())) {
+    replace_stage(ansatz().design().networks[0]);
+    idle_ = averaged_ = 0;
+    state_ = ++widenings_ > most_widenings ? State::escaping : State::training;
+  }
+  if (state_ == State::estimating) stage_->simulation.begin([] {});
+  return energy_;
+}
+
+void PolicyIteration::follow_progress(const Estimate& energy) {
+  constexpr double gain = 0.9;  // Of the spread.
+  constexpr double beyond_noise = 5;
+  constexpr Index most_steps = 150;
+  const bool has_layers = !ansatz().design().networks[0].feature_layers.empty();
+  const Index patience = has_layers ? 6 : 3;
+  ++steps_;
+  const double noise = energy.error / std::sqrt(static_cast<double>(walkers().count()));
+  const bool has_gained =
+      energy.error < gain * mark_.error || energy.value < mark_.value - beyond_noise * noise - energy.error / 10;
+  idle_ = has_gained || !(stage_->steps.is_at_full_pace() || !has_layers) ? 0 : idle_ + 1;
+  if (has_gained) mark_ = energy;
+  // About what the control costs beyond the best one, and what two rounds of simulation leave of the spread.
+  const double allowed = plan_.allowed_error(energy.value);
+  const double excess =
+      energy.error * energy.error * walkers().time_step() / training_step / plan_.model().dynamics.value_scale();
+  const bool suffices = 5 * excess < allowed && noise < allowed / 2;
+  const bool is_negligible = 10 * energy.error < allowed;
+  if (averaged_ > 0 || suffices || idle_ >= patience || steps_ >= most_steps) ++averaged_;
+  const std::optional<Index> steps = plan_.settings().steps;
+  if (steps) averaged_ = 0;
+  if (!steps && (averaged_ > averaged_steps || is_negligible)) state_ = State::estimating;
+}
+
+void PolicyIteration::stop_training(FunctionRef<void()> poll) {
+  may_grow_ = false;
+  if (state_ != State::training) return;
+  stage_->simulation.begin(poll);
+  state_ = State::estimating;
+}
+
+std::vector<double> PolicyIteration::log_densities() {
+  const Model& model = walkers().batch().model;
+  std::vector<double> values =
+      HostFunction({model.dynamics.drift_potential / model.dynamics.typical_diffusion}, model.x())(walkers().points());
+  const std::vector<double> own = walkers().batch().gather({walkers().equation().evaluation().jets[0]});
+  for (Index i = 0; i < length(values); ++i) values[i] += own[i];
+  return values;
+}
+
+bool PolicyIteration::covers(std::span<const double> point) {
+  constexpr double low_residual = 10;  // In spreads of E.
+  const Domain& domain = plan_.model().domain;
+  const Index d = domain.dimension();
+  std::vector<double> points = walkers().points();
+  for (Index j = 0; j < d; ++j) {
+    Index below = 0;
+    for (Index i = j; i < length(points); i += d) below += points[i] < point[j] ? 1 : 0;
+    if (domain[j].kind == Axis::Kind::space && (below == 0 || below == walkers().count())) return false;
+  }
+  // The first walker visits it.
+  const std::vector<double> home(points.begin(), points.begin() + d);
+  const Estimate usual = walkers().equation().measure();
+  std::copy(point.begin(), point.end(), points.begin());
+  walkers().place(points);
+  const std::vector<double> levels = log_densities();
+  const double energy = walkers().batch().gather({walkers().equation().energy()})[0];
+  std::copy(home.begin(), home.end(), points.begin());
+  walkers().place(points);
+  const auto thinner = std::count_if(levels.begin(), levels.end(), [&](double level) { return level <= levels[0]; });
+  return thinner > length(levels) / 50 &&
+         !(energy < usual.value - low_residual * usual.error - plan_.allowed_error(usual.value));
+}
+
+std::vector<double> PolicyIteration::typical_point() {
+  const std::vector<double> levels = log_densities();
+  std::vector<double> sorted = levels;
+  std::sort(sorted.begin(), sorted.end());
+  const Index which = std::find(levels.begin(), levels.end(), sorted[sorted.size() * 3 / 4]) - levels.begin();
+  return walkers().batch().gather_points(walkers().batch().table.x(), std::array{std::min(which, length(levels) - 1)});
+}
+
+FeynmanKac::Result PolicyIteration::estimate() const {
+  if (state_ != State::training && stage_->simulation.rounds() > 0) return stage_->simulation.result();
+  // The residuals of many sites add in squares, and their effects in full.
+  FeynmanKac::Result rough{.lambda = energy_.value, .sampling_error = 0, .deviation = energy_.error};
+  rough.weight_error = energy_.error * std::sqrt(static_cast<double>(plan_.model().dimension));
+  return rough;
+}
+
+void PolicyIteration::simulate(FunctionRef<void()> poll) {
+  FeynmanKac& simulation = stage_->simulation;
+  walkers().refresh();
+  simulation.run_round(plan_.allowed_error(energy_.value), poll);
+  const double seconds = static_cast<double>(simulation.moves_per_round()) * move_seconds();
+  work_ += seconds;
+  simulated_ += seconds;
+  decide();
+}
+
+void PolicyIteration::decide() {
+  // The control may cost this many tolerances more than the best one, unless growth has stopped paying.
+  constexpr double bearable_excess = 4;
+  // What the next level takes, in steps of this one.
+  constexpr double steps_of_a_growth = 80;
+  // The error is a standard error, and a run that stops as soon as that is met has had luck on its side.
+  constexpr double share_of_allowed = 0.8;
+  const FeynmanKac& simulation = stage_->simulation;
+  const FeynmanKac::Result now = simulation.result();
+  const double allowed = share_of_allowed * plan_.allowed_error(now.lambda);
+  state_ = State::estimating;
+  if (!std::isfinite(now.lambda + now.error())) {
+    if (!try_growth()) state_ = State::fully_grown;
+    return;
+  }
+  // One round cannot tell what relaxes slowly, unless the whole residual is too small to matter.
+  const bool is_judged = simulation.rounds() > 1 || now.deviation < allowed;
+  if (is_judged && (now.error() < best_lambda_.error ||
+                    std::abs(now.lambda - best_lambda_.value) > 3 * (now.error() + best_lambda_.error)))
+    best_lambda_ = {now.lambda, now.error()};
+  if (before_growth_ && now.deviation * least_gain > before_growth_->number("deviation"))
+    return undo_growth(now.deviation);
+  before_growth_.reset();
+  const double room = allowed - now.weight_error;
+  const double rounds_left =
+      static_cast<double>(simulation.rounds()) * (std::pow(1.5 * now.sampling_error / room, 2) - 1);
+  const double seconds_left =
+      room > 0 ? rounds_left * static_cast<double>(simulation.moves_per_round()) * move_seconds() : INFINITY;
+  const bool is_slow = now.relaxation_error > std::max(allowed, 3 * now.sampling_error) && simulation.rounds() > 4;
+  if ((now.excess > bearable_excess * allowed || seconds_left > steps_of_a_growth * step_seconds() || is_slow) &&
+      try_growth())
+    return;
+  if (is_judged && now.error() <= allowed) {
+    state_ = State::converged;
+  } else if (simulated_ > *plan_.settings().estimate_seconds) {
+    state_ = State::out_of_moves;
+  } else if (is_judged && now.weight_error > std::max(allowed, 3 * now.sampling_error)) {
+    state_ = State::fully_grown;
+  }
+}
+
+void PolicyIteration::undo_growth(double deviation) {
+  const Archive before = *std::exchange(before_growth_, std::nullopt);
+  // Each of the first levels adds another kind of layers, so the next may pay although this one did not.
+  may_grow_ = may_grow_ && level_ < levels_on_trust;
+  const bool is_dearer =
+      std::pow(deviation, 2) * move_seconds() > std::pow(before.number("deviation"), 2) * before.number("move_seconds");
+  if (!may_grow_ && is_dearer) {
+    observer_.on_note("that has not paid; going back to the smaller network");
+    restore_stage(before);
+  }
+  decide();
+}
+
+bool PolicyIteration::try_growth() {
+  if (!may_grow_) return false;
+  NetworkDesign design = ansatz().design().networks[0];
+  grow_basis({plan_.model(), plan_.structure(), start_.value, sample()}, level_ + 1, design);
+  may_grow_ = Network(device_, design, Precision::float64).parameter_count() <= most_parameters;
+  if (!may_grow_) return false;
+  ++level_;
+  save_stage(before_growth_.emplace());
+  before_growth_->put("deviation", stage_->simulation.result().deviation);
+  before_growth_->put("move_seconds", move_seconds());
+  replace_stage(std::move(design));
+  walkers().set_hot(true);
+  walkers().find_time_step(training_step);
+  steps_ = idle_ = averaged_ = 0;
+  mark_ = {INFINITY, INFINITY};
+  state_ = State::training;
+  observer_.on_note(
+      fmt::format("growing to {}: {} parameters", ansatz().design().describe(), ansatz().parameter_count()));
+  return true;
+}
+
+}  // namespace ergomf

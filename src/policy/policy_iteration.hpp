@@ -1,0 +1,104 @@
+#pragma once
+
+#include <memory>
+
+#include "basis/guard.hpp"
+#include "planning/plan.hpp"
+#include "policy/feynman_kac.hpp"
+#include "policy/galerkin_steps.hpp"
+#include "separable/product_state.hpp"
+#include "training/observer.hpp"
+
+namespace ergomf {
+
+/// One solve from one product state, a small piece of work at a time. It trains on the controlled process until the
+/// residual levels off, simulates the control, and then simulates longer or grows its basis, whichever is cheaper.
+/// It never sees the clock, and between two pieces it can be saved.
+class PolicyIteration {
+ public:
+  PolicyIteration(const Plan& plan, Device& device, Observer& observer, ProductState start);
+  /// From what `save` wrote.
+  PolicyIteration(const Plan& plan, Device& device, Observer& observer, const Archive& saved);
+  void save(Archive& archive);
+
+  enum class State : Index {
+    training,
+    estimating,
+    converged,
+    fully_grown,   ///< Larger networks have stopped paying, and longer simulations cannot make up for it.
+    out_of_moves,  ///< The simulations have used solver.estimate_seconds.
+    escaping,      ///< In the whole space, the walkers spread as far as they are let.
+  };
+  State state() const { return state_; }
+  bool is_over() const { return state_ > State::estimating; }
+
+  /// Takes a step, and returns the mean of E and its spread before it.
+  Estimate train(FunctionRef<void()> poll);
+  /// Runs a round of the simulation. If `poll` throws, only that round is lost.
+  void simulate(FunctionRef<void()> poll);
+  /// Before a stop: leaves training, so that the present network can be judged.
+  void stop_training(FunctionRef<void()> poll);
+
+  /// Of the present network, if it has been simulated. Otherwise from the last step, with the residual as its error.
+  FeynmanKac::Result estimate() const;
+  /// The narrowest so far, which holds for λ whichever network gave it.
+  const Estimate& best_lambda() const { return best_lambda_; }
+
+  /// Whether the solution takes a point in: it lies among the walkers, with a density and a residual like theirs.
+  bool covers(std::span<const double> point);
+  /// A walker at a middling density.
+  std::vector<double> typical_point();
+
+  Index level() const { return level_; }
+  const ProductState& start() const { return start_; }
+  Ansatz& ansatz() { return stage_->ansatz; }
+  Walkers& walkers() { return stage_->walkers; }
+  /// The nominal seconds of all its work so far, and of one move of the walkers.
+  double work() const { return work_; }
+  double move_seconds() const;
+
+ private:
+  struct Stage {
+    Stage(const Plan& plan, Device& device, NetworkDesign design);
+    Ansatz ansatz;
+    Walkers walkers;
+    GalerkinSteps steps;
+    FeynmanKac simulation;
+  };
+
+  /// Of each walker: log ν, as far as a Gibbs density gives it.
+  std::vector<double> log_densities();
+  Sample sample() { return {walkers().points(), plan_.model().dimension}; }
+  /// With the same function and walkers, and the guard about them.
+  void replace_stage(NetworkDesign design);
+  void follow_progress(const Estimate& energy);
+  void decide();
+  bool try_growth();
+  void undo_growth(double deviation);
+  double step_seconds() const;
+  void save_stage(Archive& archive);
+  void restore_stage(const Archive& archive);
+  void exchange_stage(const Exchange& with);
+  void exchange(const Exchange& with);
+
+  const Plan& plan_;
+  Device& device_;
+  Observer& observer_;
+  ProductState start_;
+  Guard guard_;
+  std::unique_ptr<Stage> stage_;
+  State state_ = State::training;
+  Index level_ = 0;
+  Index widenings_ = 0;
+  /// Steps of this level, since the last marked gain, and that have been averaged.
+  Index steps_ = 0, idle_ = 0, averaged_ = 0;
+  /// The mean of E and its spread: at the last step, and at the last marked gain.
+  Estimate energy_, mark_;
+  /// The stage before the last growth, with the deviation of its E, until that growth is seen to pay.
+  std::optional<Archive> before_growth_;
+  bool may_grow_ = true;
+  Estimate best_lambda_{NAN, INFINITY};
+  double work_ = 0, simulated_ = 0;
+};
+
+}  // namespace ergomf

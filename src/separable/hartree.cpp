@@ -1,0 +1,174 @@
+#include "separable/hartree.hpp"
+
+#include <cmath>
+#include <map>
+
+#include "separable/axis_classes.hpp"
+#include "separable/axis_split.hpp"
+#include "separable/line_solver.hpp"
+
+namespace ergomf {
+namespace {
+
+/// A prime: each axis takes its quantiles in the order of a lattice, on which few waves have a mean.
+constexpr Index companion_count = 31;
+/// The quantiles that stand for a line's density, to each companion.
+constexpr Index fineness = 9;
+/// There may be more sweeps where the lines are few.
+constexpr Index least_sweeps = 4;
+constexpr Index line_solves = 40;
+/// A start need be no better: of log ν across a cell, and of the width of ν from one sweep to the next.
+constexpr double resolution = 0.3;
+constexpr double settled = 0.01;
+
+using Quantiles = std::vector<double>;
+
+constexpr Index quantile_count = fineness * companion_count;
+
+Quantiles even_quantiles() {
+  Quantiles levels(quantile_count);
+  for (Index k = 0; k < quantile_count; ++k) levels[k] = (static_cast<double>(k) + 0.5) / quantile_count;
+  return levels;
+}
+
+/// Of the mixture in which the second density has that share.
+Quantiles mixture(const Quantiles& first, const Quantiles& second, double share) {
+  Quantiles mixed;
+  double mass = 0;
+  for (auto a = first.begin(), b = second.begin(); length(mixed) < quantile_count;) {
+    const bool takes_first = b == second.end() || (a != first.end() && *a < *b);
+    const double place = takes_first ? *a++ : *b++;
+    mass += takes_first ? 1 - share : share;
+    if (mass > static_cast<double>(mixed.size()) + 0.499) mixed.push_back(place);
+  }
+  return mixed;
+}
+
+/// A problem on the same axis whose density is a Gaussian that fills its interval, or is flat.
+LineProblem oscillator(LineProblem problem, double diffusion) {
+  constexpr double deviations = 16;
+  Graph graph;
+  const Exprs inputs = graph.variables(Symbol::row, 2);
+  const Axis& axis = problem.axis;
+  const double pull = axis.kind == Axis::Kind::space ? diffusion * std::pow(deviations / axis.length(), 2) : 0;
+  const Expr potential = square(pull * (inputs[0] - axis.middle())) / (2 * problem.mobility);
+  problem.formulas = Formulas(
+      {potential, graph.constant(0), graph.constant(diffusion), -problem.mobility / 2 * square(inputs[1]), potential});
+  return problem;
+}
+
+class Sweeps {
+ public:
+  Sweeps(const AxisSplit& split, std::span<const double> point, bool spread) : split_(split) {
+    const Index d = split.model().dimension;
+    const std::vector<double>& frame = split.frame();
+    const std::vector<Index> classes = classify_axes(split.model());
+    std::map<std::pair<Index, Index>, Index> known;
+    for (Index j = 0; j < d; ++j) {
+      const Axis& axis = split.model().domain[j];
+      double centre = frame.empty() ? point[j] : 0;
+      for (Index k = 0; k < d && !frame.empty(); ++k) centre += frame[j * d + k] * point[k];
+      Quantiles start(quantile_count, centre);
+      if (spread && axis.kind != Axis::Kind::space) {
+        start = even_quantiles();
+        for (double& level : start) level = axis.from_unit(level);
+      }
+      // Sites that are alike, and begin alike, stay so.
+      constexpr double places = 100;
+      const std::pair key{frame.empty() ? classes[j] : j, std::llround(places * start[0] / axis.length())};
+      const auto [entry, is_new] = known.try_emplace(key, length(lines_));
+      if (is_new) lines_.push_back({j, start});
+      state_.value.line_of_axis.push_back(entry->second);
+      // Powers of a primitive root, so that no two of 15 axes in a row have the same multiple, or its negative.
+      multiples_.push_back(multiples_.empty() ? 1 : 3 * multiples_.back() % companion_count);
+    }
+    state_.value.frame = frame;
+    state_.log_density = state_.value;
+  }
+
+  /// Returns how far the quantiles moved, in widths.
+  double sweep() {
+    double change = 0;
+    for (Line& line : lines_) {
+      const LineProblem problem = split_.problem(line.axis, split_.line(line.axis, companions()));
+      // Some axes are held only through the others, as a position is through its velocity.
+      if (!solve(line, problem)) solve(line, oscillator(problem, split_.model().dynamics.typical_diffusion));
+      ProductState own{{}, {{}, {0}}};
+      line.solver->tabulate(1, own.value, own.log_density);
+      Quantiles found = even_quantiles();
+      own.log_density.from_unit(found);
+      double own_change = 0;
+      double along_last = 0;
+      for (Index k = 0; k < quantile_count; ++k) {
+        const double miss = (found[k] - line.quantiles[k]) / (found.back() - found.front());
+        own_change += std::abs(miss) / quantile_count;
+        along_last += miss * std::exchange(line.misses[k], miss);
+      }
+      change = std::max(change, own_change);
+      // A line that repels its like swings, unless its steps are short.
+      line.share = along_last < 0 ? line.share / 2 : std::min(1.0, 1.2 * line.share);
+      line.quantiles = mixture(line.quantiles, found, line.share);
+    }
+    return change;
+  }
+
+  Index most_sweeps() const { return std::max(least_sweeps, line_solves / length(lines_)); }
+
+  ProductState finish() {
+    for (Line& line : lines_) {
+      for (Index halving = 0; halving < 3; ++halving) {
+        line.solver->halve();
+        line.solver->solve({});
+      }
+      line.solver->tabulate(split_.model().dynamics.value_scale(), state_.value, state_.log_density);
+    }
+    return state_;
+  }
+
+ private:
+  struct Line {
+    Index axis;
+    Quantiles quantiles;
+    Quantiles misses = Quantiles(quantile_count, 0);  ///< Of the last sweep.
+    double share = 1;
+    std::optional<LineSolver> solver{};
+  };
+
+  static bool solve(Line& line, const LineProblem& problem) {
+    line.solver.emplace(problem, std::span<const double>(), resolution);
+    line.solver->adapt();
+    line.solver->trim();
+    line.solver->solve({});
+    return !line.solver->escapes();
+  }
+
+  /// The first is the median of every axis, and the others mirror each other about it in pairs.
+  std::vector<double> companions() const {
+    std::vector<double> points;
+    for (Index k = 0; k < companion_count; ++k) {
+      for (Index j = 0; j < length(multiples_); ++j)
+        points.push_back(
+            lines_[state_.value.line_of_axis[j]]
+                .quantiles[(k * multiples_[j] + companion_count / 2) % companion_count * fineness + fineness / 2]);
+    }
+    return points;
+  }
+
+  const AxisSplit& split_;
+  std::vector<Line> lines_;
+  std::vector<Index> multiples_;
+  ProductState state_;
+};
+
+}  // namespace
+
+ProductState self_consistent_product(const Model& model, std::span<const double> point, bool spread) {
+  const AxisSplit split(model);
+  Sweeps sweeps(split, point, spread);
+  for (Index sweep = 0; sweep < sweeps.most_sweeps(); ++sweep) {
+    if (sweeps.sweep() < settled) break;
+  }
+  return sweeps.finish();
+}
+
+}  // namespace ergomf

@@ -1,0 +1,219 @@
+#include "survey/survey.hpp"
+
+#include <fmt/format.h>
+
+#include <algorithm>
+#include <cmath>
+#include <map>
+
+#include "expression/calculus.hpp"
+#include "expression/enclosure.hpp"
+#include "model/local_descent.hpp"
+#include "support/cancellation.hpp"
+
+namespace ergomf {
+namespace {
+
+/// A tenth of a second of interval arithmetic.
+constexpr Index most_operations = 8'000'000;
+constexpr Index most_descents = 96;
+constexpr Index most_minima = 12;
+/// A box is low throughout once its range is this share of its depth below the ceiling.
+constexpr double resolved_share = 0.5;
+/// In a chart, where a bounded axis has the length 4.
+constexpr double least_width = 1e-7;
+/// Of the chart of the whole line: 600,000 deviations. Further out, terms that cancel leave only their rounding.
+constexpr double farthest = 14;
+
+/// An axis, with a coordinate t in which all scales of the whole line are near.
+struct Chart {
+  Axis axis;
+
+  bool is_open() const { return axis.kind == Axis::Kind::space; }
+  /// Uneven, so that no cut falls on a plane of symmetry, where a well would lie in both halves.
+  Bounds whole() const { return is_open() ? Bounds{-farthest, 1.07 * farthest} : Bounds{0, 4}; }
+  double deviation() const { return axis.length() / 16; }
+  double operator()(double t) const {
+    return is_open() ? axis.middle() + deviation() * std::sinh(t) : axis.from_unit(t / 4);
+  }
+};
+
+class Search {
+ public:
+  Search(double ceiling, Expr f, const Model& model)
+      : ceiling_(ceiling), axes_(indices_in(f, Symbol::x)), enclosure_(f, model.x()), place_(model.dimension) {
+    Box whole;
+    for (const Axis& axis : model.domain.axes()) whole.sides.push_back(charts_.emplace_back(Chart{axis}).whole());
+    bound(whole);
+    if (!axes_.empty()) keep(std::move(whole));
+  }
+
+  bool is_over() const { return open_.empty() || operations_ > most_operations; }
+  void count(Index evaluations) { operations_ += evaluations * (enclosure_.operations() + length(charts_)); }
+
+  struct Landing {
+    std::vector<double> point;  ///< The middle of the last box.
+    bool is_low = false;        ///< Whether that box may reach below the ceiling.
+  };
+  /// The lower bounds lead to thin wells, and the upper ones past boxes whose bounds are merely loose.
+  Landing dive(bool by_lower_bound) {
+    const auto rank = [&](const Box& box) {
+      const Bounds& range = box.range;
+      return std::tuple(!(range.lower < ceiling_), by_lower_bound ? range.lower : range.upper, range.upper);
+    };
+    Box box = std::move(open_.extract(open_.begin()).mapped());
+    while (box.range.lower < ceiling_ && !is_resolved(box) && operations_ <= most_operations) {
+      const Index axis = widest(box);
+      Box other = box;
+      box.sides[axis].upper = other.sides[axis].lower = middle(box.sides[axis]);
+      for (Box* half : {&box, &other}) {
+        ++half->depth;
+        bound(*half);
+      }
+      if (rank(other) < rank(box)) std::swap(box, other);
+      keep(std::move(other));
+    }
+    Landing landing{{}, box.range.lower < ceiling_};
+    for (Index j = 0; j < length(charts_); ++j) landing.point.push_back(charts_[j](middle(box.sides[j])));
+    return landing;
+  }
+
+  void report(Survey& survey) const {
+    survey.open_boxes = length(open_);
+    survey.open_bound = ceiling_;
+    for (const auto& [key, box] : open_) survey.open_bound = std::min(survey.open_bound, box.range.lower);
+  }
+
+ private:
+  struct Box {
+    std::vector<Bounds> sides;  ///< In the charts.
+    Bounds range;
+    Index depth = 0;
+  };
+
+  static double middle(const Bounds& side) { return (side.lower + side.upper) / 2; }
+  static double width(const Bounds& side) { return side.upper - side.lower; }
+
+  void bound(Box& box) {
+    for (const Index j : axes_) place_[j] = {charts_[j](box.sides[j].lower), charts_[j](box.sides[j].upper)};
+    box.range = enclosure_(place_);
+    count(1);
+  }
+
+  void keep(Box box) {
+    if (box.range.lower < ceiling_) open_.emplace(std::pair(box.depth, box.range.lower), std::move(box));
+  }
+
+  Index widest(const Box& box) const {
+    return *std::max_element(axes_.begin(), axes_.end(),
+                             [&](Index a, Index b) { return width(box.sides[a]) < width(box.sides[b]); });
+  }
+
+  bool is_resolved(const Box& box) const {
+    const double depth = ceiling_ - box.range.lower;
+    return (std::isfinite(depth) && width(box.range) <= resolved_share * depth) ||
+           width(box.sides[widest(box)]) < least_width;
+  }
+
+  double ceiling_;
+  std::vector<Index> axes_;  ///< Those that the function reads.
+  Enclosure enclosure_;
+  std::vector<Chart> charts_;
+  std::vector<Bounds> place_;
+  std::multimap<std::pair<Index, double>, Box> open_;  ///< The largest first, and of those the lowest.
+  Index operations_ = 0;
+};
+
+bool is_new(const Survey::Minimum& found, const Survey& survey, const Domain& domain) {
+  constexpr double same_place = 1e-2;  // Of an axis.
+  Index alike = 0;
+  for (const Survey::Minimum& known : survey.minima) {
+    Index j = 0;
+    while (j < domain.dimension() &&
+           std::abs(domain[j].offset(found.point[j], known.point[j])) < same_place * domain[j].length())
+      ++j;
+    if (j == domain.dimension()) return false;
+    if (found.is_like(known)) ++alike;
+  }
+  return alike < 2;
+}
+
+}  // namespace
+
+bool Survey::Minimum::is_like(const Minimum& other) const {
+  // A descent ends this near to the bottom.
+  constexpr double same_level = 1e-7;
+  constexpr double same_shape = 1e-3;
+  return std::abs(value - other.value) <= same_level * (1 + std::abs(value)) &&
+         std::abs(laplacian - other.laplacian) <= same_shape * std::abs(laplacian);
+}
+
+bool Survey::is_at_infinity(const std::vector<double>& point, const Domain& domain) {
+  for (Index j = 0; j < domain.dimension(); ++j) {
+    const Chart chart{domain[j]};
+    if (chart.is_open() && !(chart(2 - farthest) < point[j] && point[j] < chart(farthest - 2))) return true;
+  }
+  return false;
+}
+
+std::string Survey::describe() const {
+  const std::string found = fmt::format("{} well{} below the cost", minima.size(), minima.size() == 1 ? "" : "s");
+  if (open_boxes == 0) return found + "; the whole domain was searched";
+  return fmt::format("{}; {} boxes were not searched, where the effective potential is at least {:.3g}", found,
+                     open_boxes, open_bound);
+}
+
+void Survey::exchange(const Exchange& with, Index dimension) {
+  std::vector<double> points, values, laplacians;
+  for (const Minimum& minimum : minima) {
+    points.insert(points.end(), minimum.point.begin(), minimum.point.end());
+    values.push_back(minimum.value);
+    laplacians.push_back(minimum.laplacian);
+  }
+  with("survey/values", values);
+  with("survey/laplacians", laplacians, length(values));
+  with("survey/points", points, length(values) * dimension);
+  with("survey/open_boxes", open_boxes);
+  with("survey/open_bound", open_bound);
+  minima.clear();
+  for (Index k = 0; k < length(values); ++k)
+    minima.push_back(
+        {{points.begin() + k * dimension, points.begin() + (k + 1) * dimension}, values[k], laplacians[k]});
+}
+
+Survey survey_below(double ceiling, Expr f, const Model& model) {
+  constexpr double first_step = 1e-2;  // Of the first axis.
+  Search search(ceiling, f, model);
+  std::vector<Axis> everywhere = model.domain.axes();
+  for (Axis& axis : everywhere) {
+    const Chart chart{axis};
+    axis = {axis.kind, chart(chart.whole().lower), chart(chart.whole().upper)};
+  }
+  const LocalDescent descent(Domain(everywhere), f);
+  Exprs bends;
+  for (const Expr term : additive_terms(f)) {
+    Exprs own;
+    for (const Index j : indices_in(term, Symbol::x)) own.push_back(model.x(j));
+    if (!own.empty()) bends.push_back(divergence(gradient(term, own), own));
+  }
+  const HostFunction laplacian({model.graph().sum(bends)}, model.x());
+  Survey survey;
+  for (Index dive = 0, descents = 0; descents < most_descents && !search.is_over(); ++dive) {
+    cancellation_point();
+    auto [point, is_low] = search.dive(dive % 2 == 0);
+    // The first dives are as good starts as any, wherever they end.
+    if (!is_low && 3 * dive > most_descents) continue;
+    ++descents;
+    const double value = descent.run(point, first_step * model.domain[0].length());
+    search.count(LocalDescent::evaluations);
+    const Survey::Minimum found{point, value, laplacian(point)[0]};
+    if (value < ceiling && is_new(found, survey, model.domain)) survey.minima.push_back(found);
+  }
+  std::stable_sort(survey.minima.begin(), survey.minima.end(),
+                   [](const Survey::Minimum& a, const Survey::Minimum& b) { return a.value < b.value; });
+  survey.minima.resize(std::min(length(survey.minima), most_minima));
+  search.report(survey);
+  return survey;
+}
+
+}  // namespace ergomf
