@@ -4,6 +4,7 @@
 #include <cmath>
 
 #include "expression/calculus.hpp"
+#include "expression/linear_change.hpp"
 #include "model/antiderivative.hpp"
 #include "model/probe.hpp"
 #include "model/smoothness.hpp"
@@ -14,7 +15,9 @@ namespace {
 bool reads_population(Expr f) { return uses(f, Symbol::m) || uses(f, Symbol::moment); }
 
 /// The c for which −c is every second derivative of K along an axis, and 0 is every mixed one.
-std::optional<double> uniform_mobility(const Exprs& slopes, const Exprs& y) {
+std::optional<double> uniform_mobility(Expr kinetic, const Exprs& y) {
+  if (low_degree(kinetic, Symbol::costate) > 2) return std::nullopt;
+  const Exprs slopes = gradient(kinetic, y);
   const std::optional<double> bend = derivative(slopes[0], y[0]).constant();
   for (Index i = 0; bend && i < length(y); ++i) {
     if (derivative(slopes[i], y[i]).constant() != bend || indices_in(slopes[i], Symbol::costate).size() > 1)
@@ -30,17 +33,13 @@ void sort_kinetic(Model& model) {
   const Expr whole = dynamics.kinetic_in_costate();
   // Terms that are at most linear in y.
   Exprs affine;
-  if (const std::optional<double> mobility = uniform_mobility(gradient(whole, y), y)) {
+  if (const std::optional<double> mobility = uniform_mobility(whole, y)) {
     affine = {whole};
     dynamics.set_gain(std::sqrt(*mobility));
   } else {
     Exprs curved;
-    for (const Expr term : additive_terms(dynamics.kinetic)) {
-      const Exprs slopes = gradient(term, y);
-      const bool bends = uses(term, Symbol::q) || uses(graph.sum(slopes), Symbol::costate) ||
-                         (uses(term, Symbol::costate) && graph.sum(slopes).is_zero());
-      (bends ? curved : affine).push_back(term);
-    }
+    for (const Expr term : additive_terms(dynamics.kinetic))
+      (uses(term, Symbol::q) || low_degree(term, Symbol::costate) > 1 ? curved : affine).push_back(term);
     if (!affine.empty()) dynamics.kinetic = graph.sum(curved);
   }
   const Substitution at_rest = paired(y, Exprs(y.size(), graph.constant(0)));

@@ -145,7 +145,7 @@ Interaction analyse_interaction(const Model& original) {
 
   Interaction result;
   result.present =
-      !slope.is_zero() || uses(f, Symbol::moment) || !model.kernel.is_zero() || dynamics.follows_population();
+      uses(f, Symbol::m) || uses(f, Symbol::moment) || !model.kernel.is_zero() || dynamics.follows_population();
   result.mixes_coordinates = !slope.constant() || congested || !dynamics.is_isotropic() ||
                              uses(derivative(model.dynamics.kinetic, model.q()), Symbol::q);
   result.needs_population =

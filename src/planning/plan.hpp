@@ -62,7 +62,7 @@ class Plan {
   const AxisSplit& split() const { return *split_; }
   bool is_solved_by_lines() const;
 
-  /// Whether `auto` has chosen collocation for a model that policy iteration can take over; and that problem.
+  /// Whether `auto` has chosen a method that the other one may take over from; and the problem for policy iteration.
   bool may_hand_over() const { return may_hand_over_; }
   Document by_policy_iteration() const;
 

@@ -111,6 +111,7 @@ bool Plan::choose_policy_iteration(bool by_collocation) {
   fall_back(s.log_every, 1);
   fall_back(s.checkpoint_seconds, checkpoint_interval);
   fall_back(s.estimate_seconds, full_estimate);
+  may_hand_over_ = !is_named && is_solved_by_lines();
   if (is_solved_by_lines()) return true;
   fall_back(s.batch,
             std::clamp(round_up(coordinates_per_batch / model_.dimension, least_walkers), least_walkers, most_walkers));

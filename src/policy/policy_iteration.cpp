@@ -107,7 +107,7 @@ void PolicyIteration::exchange(const Exchange& with) {
                                      {"spread", &energy_.error},
                                      {"marked_energy", &mark_.value},
                                      {"marked_spread", &mark_.error},
-
+                                     {"ceiling", &ceiling_},
                                      {"lambda", &best_lambda_.value},
                                      {"lambda_error", &best_lambda_.error},
                                      {"work", &work_},
@@ -163,7 +163,10 @@ Estimate PolicyIteration::train(FunctionRef<void()> poll) {
     idle_ = averaged_ = 0;
     state_ = ++widenings_ > most_widenings ? State::escaping : State::training;
   }
-  if (state_ == State::estimating) stage_->simulation.begin([] {});
+  if (state_ == State::estimating) {
+    ceiling_ = std::min(ceiling_, energy_.value + rough_error());
+    stage_->simulation.begin([] {});
+  }
   return energy_;
 }
 
@@ -239,11 +242,15 @@ std::vector<double> PolicyIteration::typical_point() {
   return walkers().batch().gather_points(walkers().batch().table.x(), std::array{std::min(which, length(levels) - 1)});
 }
 
+double PolicyIteration::rough_error() const {
+  // The residuals of many sites add in squares, and their effects in full.
+  return energy_.error * std::sqrt(static_cast<double>(plan_.model().dimension));
+}
+
 FeynmanKac::Result PolicyIteration::estimate() const {
   if (state_ != State::training && stage_->simulation.rounds() > 0) return stage_->simulation.result();
-  // The residuals of many sites add in squares, and their effects in full.
   FeynmanKac::Result rough{.lambda = energy_.value, .sampling_error = 0, .deviation = energy_.error};
-  rough.weight_error = energy_.error * std::sqrt(static_cast<double>(plan_.model().dimension));
+  rough.weight_error = rough_error();
   return rough;
 }
 

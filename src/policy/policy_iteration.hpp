@@ -43,6 +43,8 @@ class PolicyIteration {
   FeynmanKac::Result estimate() const;
   /// The narrowest so far, which holds for λ whichever network gave it.
   const Estimate& best_lambda() const { return best_lambda_; }
+  /// The least cost that a trained control has surely had. λ is no higher, whatever the weights say.
+  double ceiling() const { return ceiling_; }
 
   /// Whether the solution takes a point in: it lies among the walkers, with a density and a residual like theirs.
   bool covers(std::span<const double> point);
@@ -75,6 +77,7 @@ class PolicyIteration {
   void decide();
   bool try_growth();
   void undo_growth(double deviation);
+  double rough_error() const;
   double step_seconds() const;
   void save_stage(Archive& archive);
   void restore_stage(const Archive& archive);
@@ -98,6 +101,7 @@ class PolicyIteration {
   std::optional<Archive> before_growth_;
   bool may_grow_ = true;
   Estimate best_lambda_{NAN, INFINITY};
+  double ceiling_ = INFINITY;
   double work_ = 0, simulated_ = 0;
 };
 

@@ -5,6 +5,7 @@
 
 #include "expression/calculus.hpp"
 #include "expression/enclosure.hpp"
+#include "expression/linear_change.hpp"
 #include "expression/tape.hpp"
 #include "model/scales.hpp"
 #include "separable/frame.hpp"
@@ -47,7 +48,8 @@ Expr sum_of(Exprs terms, Graph& graph) {
 AxisSplit::AxisSplit(const Model& original) : frame_(find_frame(original)), model_(turned(original, frame_)) {
   const Dynamics& dynamics = model_.dynamics;
   const Expr coupling = model_.in_log_density(model_.coupling);
-  const std::optional<double> slope = derivative(coupling, model_.m()).constant();
+  const std::optional<double> slope =
+      low_degree(coupling, Symbol::m) <= 1 ? derivative(coupling, model_.m()).constant() : std::nullopt;
   temperature_ = slope.value_or(0);
   is_separable_ = slope && (temperature_ == 0 || (temperature_ > 0 && dynamics.has_gibbs_form())) &&
                   model_.kernel.is_zero() && !uses(dynamics.hamiltonian(), Symbol::m);

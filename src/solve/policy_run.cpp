@@ -68,9 +68,10 @@ class PolicyRun {
 
   static Estimate lambda_of(const PolicyIteration& solve) {
     const FeynmanKac::Result now = solve.estimate();
-    if (solve.state() == State::converged || !std::isfinite(solve.best_lambda().error))
-      return {now.lambda, now.error()};
-    return solve.best_lambda();
+    if (solve.state() == State::converged) return {now.lambda, now.error()};
+    const Estimate found =
+        std::isfinite(solve.best_lambda().error) ? solve.best_lambda() : Estimate{now.lambda, now.error()};
+    return {std::min(found.value, solve.ceiling()), found.error};
   }
   static bool is_sound(const PolicyIteration& solve) {
     return solve.state() != State::escaping && std::isfinite(lambda_of(solve).value + lambda_of(solve).error);
@@ -82,7 +83,8 @@ class PolicyRun {
     for (const Solve& solve : solves_) {
       const Estimate own = lambda_of(*solve);
       const Estimate other = lambda_of(*found);
-      const bool is_cheaper = own.value + bars * own.error < other.value - bars * other.error;
+      const bool is_cheaper =
+          std::min(own.value + bars * own.error, solve->ceiling()) < other.value - bars * other.error;
       const bool has_given_up = (now || found->is_over()) && found->state() != State::converged;
       if (is_sound(*solve) &&
           (!is_sound(*found) || is_cheaper || (has_given_up && own.value + own.error < other.value + other.error)))
@@ -152,9 +154,10 @@ class PolicyRun {
       return true;
     }
     if (wells_tried_ < length(survey_->minima)) return try_well(survey_->minima[wells_tried_++]), true;
+    // The best and those that may yet undercut it take turns, so one that never ends starves none.
     PolicyIteration* next = best().is_over() ? nullptr : &best();
     for (const Solve& solve : solves_) {
-      if (next == nullptr && !solve->is_over() &&
+      if ((next == nullptr || solve->work() < next->work()) && !solve->is_over() &&
           may_save(*solve, best()) > plan_.allowed_error(lambda_of(best()).value) / 2 && is_apart(*solve, best()))
         next = solve.get();
     }

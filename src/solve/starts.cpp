@@ -3,6 +3,7 @@
 #include <fmt/format.h>
 
 #include <algorithm>
+#include <bit>
 #include <cmath>
 
 #include "expression/calculus.hpp"
@@ -48,29 +49,54 @@ Start gathered(const Domain& domain, std::vector<double> centre, double concentr
   return {fmt::format("a crowd of concentration {:g}", concentration), InitialGuess{{}, log_nu}, 0, 0, true};
 }
 
-/// log ν = ± concentration · φ, with φ scaled to [−1, 1]. A crowd that its own mean of φ holds together may gather
-/// where φ is extreme, far from any minimum of the potential.
-Start leaning(const Model& model, Index moment, double sign) {
+/// log ν = concentration · Σ sign_k φ_k, with each φ scaled to [−1, 1]. A crowd that its own means hold together may
+/// gather where they are extreme, far from any minimum of the potential.
+Start leaning(const Model& model, std::vector<double> signs) {
   constexpr double concentration = 6;
   constexpr Index probes = 1024;
   const Domain& domain = model.domain;
-  const HostFunction phi({model.moments[moment]}, model.x());
+  const Index count = length(signs);
+  const HostFunction phi(model.moments, model.x());
   HostRandom random(5);
   std::vector<double> sample = random.uniforms(probes * domain.dimension(), 0, 1);
   domain.from_unit(sample);
   const std::vector<double> seen = phi(sample);
-  const auto [least, most] = std::minmax_element(seen.begin(), seen.end());
-  const auto log_nu = [=, low = *least, high = *most](std::span<const double> points) {
+  std::string pattern;
+  for (Index k = 0; k < count; ++k) {
+    pattern += signs[k] > 0 ? '+' : signs[k] < 0 ? '-' : '0';
+    double low = INFINITY, high = -INFINITY;
+    for (Index i = k; i < length(seen); i += count) low = std::min(low, seen[i]), high = std::max(high, seen[i]);
+    signs[k] *= high > low ? 2 * concentration / (high - low) : 0;
+  }
+  const auto log_nu = [=](std::span<const double> points) {
     const Index d = domain.dimension();
-    std::vector<double> values = phi(points);
-    for (double& value : values) value = high > low ? 2 * sign * concentration * (value - low) / (high - low) : 0;
+    const std::vector<double> parts = phi(points);
+    std::vector<double> values(length(points) / d, 0);
+    for (Index i = 0; i < length(parts); ++i) values[i / count] += signs[i % count] * parts[i];
     for (Index i = 0; i < length(points); ++i) {
       const Axis& axis = domain[i % d];
       if (axis.kind == Axis::Kind::space) values[i / d] += least_concentration * hump(axis, points[i] - axis.middle());
     }
     return values;
   };
-  return {fmt::format("a crowd with a {} moment", sign > 0 ? "high" : "low"), InitialGuess{{}, log_nu}, 0, 0, true};
+  return {"a crowd whose moments lean " + pattern, InitialGuess{{}, log_nu}, 0, 0, true};
+}
+
+/// The first moments alone, and then all at once by the rows of a Hadamard matrix. Of up to three moments that is every
+/// corner of their range, and of more it is every corner for most pairs.
+std::vector<std::vector<double>> leanings(Index moments) {
+  constexpr Index most_alone = 2;
+  constexpr Index most_rows = 4;
+  std::vector<std::vector<double>> all;
+  for (const double sign : {1, -1}) {
+    for (Index k = 0; k < std::min(moments, most_alone); ++k) all.emplace_back(moments, 0)[k] = sign;
+    for (Index row = 0; moments > 1 && row < (moments > 2 ? most_rows : 2); ++row) {
+      std::vector<double>& signs = all.emplace_back();
+      for (Index k = 0; k < moments; ++k)
+        signs.push_back(std::popcount(static_cast<unsigned>(row & k)) % 2 ? -sign : sign);
+    }
+  }
+  return all;
 }
 
 }  // namespace
@@ -102,10 +128,8 @@ std::vector<Start> plan_starts(const Plan& plan, const std::optional<InitialGues
                                 least_concentration * std::pow(4, width)));
     }
   }
-  constexpr Index most_moments = 2;
-  for (Index moment = 0; moment < std::min(length(plan.model().moments), most_moments); ++moment) {
-    for (const double sign : {1, -1}) starts.push_back(leaning(plan.model(), moment, sign));
-  }
+  for (const std::vector<double>& signs : leanings(length(plan.model().moments)))
+    starts.push_back(leaning(plan.model(), signs));
   starts.push_back({"the cheapest so far, perturbed", {}, wave_amplitude / 3, *settings.starts + 1, true});
   for (Start& start : starts) start.provisional = true;
   return starts;
