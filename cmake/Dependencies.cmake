@@ -132,7 +132,17 @@ endif()
 if(ERGOMF_PETSC AND FFTW_FOUND)
   pkg_check_modules(PETSC IMPORTED_TARGET PETSc>=3.18)
 endif()
-ergomf_report_part(ERGOMF_PETSC "${PETSC_FOUND}" "PETSc 3.18 or later, with real scalars, and FFTW")
+if(PETSC_FOUND)
+  # PETSc's own header refuses another MPI than the one that it was built on.
+  block()
+    set(CMAKE_REQUIRED_LIBRARIES PkgConfig::PETSC MPI::MPI_CXX)
+    check_cxx_source_compiles("#include <petscsys.h>\n#include <type_traits>
+      static_assert(std::is_same<PetscScalar, double>::value, \"real doubles\");
+      int main() { return PetscInitializeNoArguments(); }" PETSC_SUITS)
+  endblock()
+  set(PETSC_FOUND "${PETSC_SUITS}")
+endif()
+ergomf_report_part(ERGOMF_PETSC "${PETSC_FOUND}" "PETSc 3.18 or later, with real scalars and on this MPI, and FFTW")
 
 set(ERGOMF_CUDA_FOUND OFF)
 if(ERGOMF_CUDA)

@@ -15,5 +15,7 @@ source "$(dirname "${BASH_SOURCE[0]}")/environment.sh"
 # The program, if it is neither in this checkout's build/ nor installed with these scripts.
 # export ERGOMF=$HOME/opt/ergomf/bin/ergomf
 
-# How srun starts MPI; `srun --mpi=list` shows the choices.
-export SLURM_MPI_TYPE=${SLURM_MPI_TYPE:-pmix}
+# How srun starts MPI, where the site has no default; `srun --mpi=list` shows the choices.
+if [[ $(scontrol show config 2>/dev/null) =~ MpiDefault\ *=\ *(none|\(null\)) ]]; then
+  export SLURM_MPI_TYPE=${SLURM_MPI_TYPE:-pmix}
+fi

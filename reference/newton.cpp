@@ -14,7 +14,13 @@ void use_lu(PC preconditioner, const Mesh& mesh) {
     return check(PCFactorSetMatSolverType(preconditioner, MATSOLVERMUMPS));
   }
 #endif
-  check(PCSetType(preconditioner, ranks.size() > 1 ? PCREDUNDANT : PCLU));
+  if (ranks.size() > 1) {
+    KSP own_copy = nullptr;
+    check(PCSetType(preconditioner, PCREDUNDANT));
+    check(PCRedundantGetKSP(preconditioner, &own_copy));
+    check(KSPGetPC(own_copy, &preconditioner));
+  }
+  check(PCSetType(preconditioner, PCLU));
 #ifdef PETSC_HAVE_SUITESPARSE
   check(PCFactorSetMatSolverType(preconditioner, mesh.grid().dimension() == 1 ? MATSOLVERKLU : MATSOLVERUMFPACK));
 #endif

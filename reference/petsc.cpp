@@ -36,7 +36,7 @@ void check(PetscErrorCode code) {
 PetscSession::PetscSession(const Ranks& ranks, std::vector<std::string> options) : words_(std::move(options)) {
   int has_mpi = 0;
   MPI_Initialized(&has_mpi);
-  if (has_mpi == 0) static const MpiSession until_exit(true);
+  if (has_mpi == 0) static const MpiSession until_exit;
   ranks_ = ranks.size() > 1 ? ranks : ranks_of(MPI_COMM_SELF);
   cpu::start_linear_algebra();
   has_user_options = !words_.empty();

@@ -1,6 +1,7 @@
 #include "api/embedding.hpp"
 
 #include <algorithm>
+#include <cmath>
 
 #include "run/device_choice.hpp"
 #include "run/progress_display.hpp"
@@ -45,6 +46,19 @@ void check_points(const Domain& domain, std::span<const double> points) {
   if (!std::all_of(points.begin(), points.end(), [](double x) { return std::isfinite(x); }))
     fail("a coordinate is not finite");
   if (const std::optional<std::string> cause = domain.find_outside(points)) fail("{}", *cause);
+}
+
+api::Values values_at(Solution& solution, std::span<const double> points) {
+  check_points(solution.model().domain, points);
+  const std::vector<double> table = solution.evaluate(points);
+  api::Values values;
+  for (auto row = table.begin(); row != table.end(); row += solution.columns()) {
+    values.p.push_back(row[Solution::p_column]);
+    values.log_nu.push_back(row[Solution::log_nu_column]);
+    values.nu.push_back(std::exp(values.log_nu.back()));
+    values.alpha.insert(values.alpha.end(), row + Solution::control_column, row + solution.columns());
+  }
+  return values;
 }
 
 }  // namespace ergomf

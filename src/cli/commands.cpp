@@ -49,7 +49,7 @@ RunResult solve_as_asked(const Context& context) {
   const Arguments& arguments = context.arguments;
   catch_stop_signals();
   const SolveRequest request{folder_for(arguments), arguments.device, arguments.max_seconds, arguments.since_start};
-  return solve_to_folder(read_problem(context), request, context.ranks, context.log);
+  return solve_to_folder(read_problem(context), request, context.ranks, context.log).result;
 }
 
 int show(const Context& context, const RunResult& result) {
@@ -141,7 +141,6 @@ int run_verify(const Context& context) {
 
 int run_study(const Context& context) {
   const Arguments& arguments = context.arguments;
-  if (context.ranks.size() > 1) fail("start a study as one process; it launches the ranks of each run itself");
   const Study study(arguments.input, arguments.assignments);
   const RunnerOptions options{folder_for(arguments).path, arguments.device, arguments.launcher};
   const std::optional<Index> only = arguments.index;

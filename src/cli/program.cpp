@@ -63,6 +63,7 @@ class CommandLine {
   }
   bool needs_mpi() const { return run_ == run_reference || run_ == run_verify; }
   bool shares_work() const { return needs_mpi() || run_ == run_solve || run_ == run_bench || run_ == run_selftest; }
+  bool launches_runs() const { return run_ == run_study; }
   int run(const Ranks& ranks, Log& log) const { return run_({arguments_, ranks, log}); }
 
  private:
@@ -234,13 +235,25 @@ bool check_launcher(const Ranks& ranks) {
 int run_program(int count, char** words) {
   CommandLine line;
   const std::optional<int> early = line.parse(count, words);
-  const MpiSession session(!early && line.needs_mpi());
-  const Ranks& ranks = session.world();
-  if (ranks.is_root()) line.print_messages();
-  if (early) return *early;
-  if (line.shares_work() && !check_launcher(ranks)) return 2;
-  Log log = ranks.is_root() ? Log(std::cerr, isatty(STDERR_FILENO) != 0) : Log();
+  const std::optional<Launch> launch = find_launch();
+  const bool is_one_of_several = launch && launch->size != 1;
+  std::optional<MpiSession> session;
+  Ranks ranks;
+  Log log(std::cerr, isatty(STDERR_FILENO) != 0);
   try {
+    // A launched task can start MPI only once, and a lone process spares itself the time.
+    if (!early && (line.needs_mpi() || (line.shares_work() && is_one_of_several))) {
+      ranks = session.emplace().world();
+      if (!ranks.is_root()) log = Log();
+    } else if (launch) {
+      if (launch->rank > 0) return 0;
+      if (line.launches_runs() && launch->size > 1)
+        fail("start a study as one process; it launches the ranks of each run itself");
+      leave_launch();
+    }
+    line.print_messages();
+    if (early) return *early;
+    if (line.shares_work() && !check_launcher(ranks)) return 2;
     return line.run(ranks, log);
   } catch (const InputError& error) {
     log.line(std::string("ergomf: ") + error.what());

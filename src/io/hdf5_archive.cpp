@@ -38,6 +38,9 @@ std::string header_for(std::string_view image, Index format) {
   return fmt::format("ergomf format {} bytes {} crc32 {}\n", format, image.size(), checksum);
 }
 
+/// HDF5 looks on disk for the name of a file in memory. None can have this one.
+constexpr const char* no_file = "/dev/null/ergomf";
+
 hid_t access_in_memory() {
   H5Eset_auto2(H5E_DEFAULT, nullptr, nullptr);
   const hid_t access = checked(H5Pcreate(H5P_FILE_ACCESS));
@@ -88,7 +91,7 @@ void read_dataset(hid_t dataset, const std::string& name, std::size_t file_bytes
 Archive read_image(std::string image) {
   const Handle access(access_in_memory());
   checked(H5Pset_file_image(access, image.data(), image.size()));
-  const Handle file(H5Fopen("ergomf-image", H5F_ACC_RDONLY, access));
+  const Handle file(H5Fopen(no_file, H5F_ACC_RDONLY, access));
   std::vector<std::string> names;
   const auto collect = [](hid_t /*group*/, const char* name, const H5L_info_t* link, void* list) {
     if (link->type == H5L_TYPE_HARD) static_cast<std::vector<std::string>*>(list)->emplace_back(name);
@@ -110,7 +113,7 @@ std::string encode_archive(const Archive& archive) {
   const Handle access(access_in_memory());
   const Handle options(H5Pcreate(H5P_FILE_CREATE));
   checked(H5Pset_obj_track_times(options, false));  // HDF5 2 would stamp the root, and equal archives would differ.
-  const Handle file(H5Fcreate("ergomf-image", H5F_ACC_TRUNC, options, access));
+  const Handle file(H5Fcreate(no_file, H5F_ACC_TRUNC, options, access));
   const DatasetWriter writer(file);
   const auto format = static_cast<double>(stored_format);
   if (!archive.arrays.contains("format")) writer.write("format", H5T_NATIVE_DOUBLE, {}, &format);

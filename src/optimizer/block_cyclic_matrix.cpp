@@ -6,10 +6,12 @@
 #include <algorithm>
 #include <array>
 #include <cmath>
+#include <limits>
 #include <numeric>
 #include <optional>
 
 #include "parallel/mpi.hpp"
+#include "support/error.hpp"
 
 // ScaLAPACK comes without headers. The last argument of pdposv is the length of the Fortran string.
 extern "C" {
@@ -78,7 +80,14 @@ class BlockCyclicMatrix final : public DampedMatrix {
         own_row_(ranks_.rank() / grid_.columns),
         own_column_(ranks_.rank() % grid_.columns),
         stride_(round_up(size_, block_side * grid_.rows) / grid_.rows),
-        own_size_(stride_ * round_up(size_, block_side * grid_.columns) / grid_.columns) {}
+        own_size_(stride_ * round_up(size_, block_side * grid_.columns) / grid_.columns) {
+    if (own_size_ > std::numeric_limits<int>::max()) {
+      fail(
+          "ScaLAPACK counts a rank's part of a matrix in 32 bits, and {} parameters on {} ranks exceed that. Use more "
+          "ranks",
+          size_, ranks_.size());
+    }
+  }
 
   void add_gram(Index inner, Matrix<const double> a, bool first, bool last) override {
     if (first) matrix_.assign(is_member() ? own_size_ : 0, 0);

@@ -15,6 +15,15 @@ namespace {
 /// MPI counts in int.
 constexpr std::size_t numbers_in_a_message = std::size_t{1} << 26U;
 
+/// A host program, such as mpi4py, may have told MPI to return its errors.
+void require_success(int code) {
+  if (code == MPI_SUCCESS) return;
+  std::string message(MPI_MAX_ERROR_STRING, '\0');
+  int size = 0;
+  MPI_Error_string(code, message.data(), &size);
+  fail<std::runtime_error>("MPI failed: {}", message.substr(0, size));
+}
+
 struct Pieces {
   explicit Pieces(std::span<const Index> sizes) : counts(sizes.begin(), sizes.end()), offsets(sizes.size()) {
     const Index total = std::accumulate(sizes.begin(), sizes.end(), Index{0});
@@ -43,35 +52,37 @@ Ranks::Ranks(int communicator_handle) : handle_(communicator_handle) {
   MPI_Comm communicator = communicator_of(*this);
   const auto ask = [](int (*query)(MPI_Comm, int*), MPI_Comm group) {
     int answer = 0;
-    query(group, &answer);
+    require_success(query(group, &answer));
     return answer;
   };
   MPI_Comm node = MPI_COMM_NULL;
-  MPI_Comm_split_type(communicator, MPI_COMM_TYPE_SHARED, 0, MPI_INFO_NULL, &node);
+  require_success(MPI_Comm_split_type(communicator, MPI_COMM_TYPE_SHARED, 0, MPI_INFO_NULL, &node));
   rank_ = ask(MPI_Comm_rank, communicator);
   size_ = ask(MPI_Comm_size, communicator);
   rank_on_node_ = ask(MPI_Comm_rank, node);
   size_on_node_ = ask(MPI_Comm_size, node);
-  MPI_Comm_free(&node);
+  require_success(MPI_Comm_free(&node));
 }
 
 void Ranks::all_reduce(std::span<double> values, Reduction reduction) const {
   for (std::size_t done = 0; size_ > 1 && done < values.size(); done += numbers_in_a_message) {
-    MPI_Allreduce(MPI_IN_PLACE, &values[done], static_cast<int>(std::min(numbers_in_a_message, values.size() - done)),
-                  MPI_DOUBLE, reduction == Reduction::sum ? MPI_SUM : MPI_MAX, communicator_of(*this));
+    require_success(MPI_Allreduce(MPI_IN_PLACE, &values[done],
+                                  static_cast<int>(std::min(numbers_in_a_message, values.size() - done)), MPI_DOUBLE,
+                                  reduction == Reduction::sum ? MPI_SUM : MPI_MAX, communicator_of(*this)));
   }
 }
 
 void Ranks::broadcast(std::span<double> values) const {
   for (std::size_t done = 0; size_ > 1 && done < values.size(); done += numbers_in_a_message) {
-    MPI_Bcast(&values[done], static_cast<int>(std::min(numbers_in_a_message, values.size() - done)), MPI_DOUBLE, 0,
-              communicator_of(*this));
+    require_success(MPI_Bcast(&values[done], static_cast<int>(std::min(numbers_in_a_message, values.size() - done)),
+                              MPI_DOUBLE, 0, communicator_of(*this)));
   }
 }
 
 void Ranks::reduce_scatter(const double* parts, std::span<const Index> counts, double* sum) const {
   if (size_ == 1) return void(std::copy_n(parts, counts[0], sum));
-  MPI_Reduce_scatter(parts, sum, Pieces(counts).counts.data(), MPI_DOUBLE, MPI_SUM, communicator_of(*this));
+  require_success(
+      MPI_Reduce_scatter(parts, sum, Pieces(counts).counts.data(), MPI_DOUBLE, MPI_SUM, communicator_of(*this)));
 }
 
 void Ranks::all_to_all(const double* from, std::span<const Index> sent, double* to,
@@ -79,8 +90,8 @@ void Ranks::all_to_all(const double* from, std::span<const Index> sent, double* 
   if (size_ == 1) return void(std::copy_n(from, sent[0], to));
   const Pieces out(sent);
   const Pieces in(received);
-  MPI_Alltoallv(from, out.counts.data(), out.offsets.data(), MPI_DOUBLE, to, in.counts.data(), in.offsets.data(),
-                MPI_DOUBLE, communicator_of(*this));
+  require_success(MPI_Alltoallv(from, out.counts.data(), out.offsets.data(), MPI_DOUBLE, to, in.counts.data(),
+                                in.offsets.data(), MPI_DOUBLE, communicator_of(*this)));
 }
 
 double Ranks::reduced(double value, Reduction reduction) const {
@@ -92,10 +103,11 @@ void Ranks::broadcast(std::string& bytes) const {
   if (size_ == 1) return;
   constexpr std::size_t piece = std::size_t{1} << 30U;
   std::uint64_t count = bytes.size();
-  MPI_Bcast(&count, 1, MPI_UINT64_T, 0, communicator_of(*this));
+  require_success(MPI_Bcast(&count, 1, MPI_UINT64_T, 0, communicator_of(*this)));
   bytes.resize(count);
   for (std::size_t done = 0; done < count; done += piece) {
-    MPI_Bcast(&bytes[done], static_cast<int>(std::min(piece, count - done)), MPI_BYTE, 0, communicator_of(*this));
+    require_success(
+        MPI_Bcast(&bytes[done], static_cast<int>(std::min(piece, count - done)), MPI_BYTE, 0, communicator_of(*this)));
   }
 }
 
@@ -104,11 +116,11 @@ std::vector<std::string> Ranks::all_gather(const std::string& bytes) const {
   const auto count = static_cast<int>(bytes.size());
   std::vector<int> counts(size_);
   std::vector<int> offsets(size_);
-  MPI_Allgather(&count, 1, MPI_INT, counts.data(), 1, MPI_INT, communicator_of(*this));
+  require_success(MPI_Allgather(&count, 1, MPI_INT, counts.data(), 1, MPI_INT, communicator_of(*this)));
   std::exclusive_scan(counts.begin(), counts.end(), offsets.begin(), 0);
   std::string all(offsets.back() + counts.back(), '\0');
-  MPI_Allgatherv(bytes.data(), count, MPI_BYTE, all.data(), counts.data(), offsets.data(), MPI_BYTE,
-                 communicator_of(*this));
+  require_success(MPI_Allgatherv(bytes.data(), count, MPI_BYTE, all.data(), counts.data(), offsets.data(), MPI_BYTE,
+                                 communicator_of(*this)));
   std::vector<std::string> parts(size_);
   for (Index rank = 0; rank < size_; ++rank) parts[rank] = all.substr(offsets[rank], counts[rank]);
   return parts;
@@ -139,21 +151,17 @@ void Ranks::abort(int status) const {
   if (size_ > 1) MPI_Abort(communicator_of(*this), status);
 }
 
-MpiSession::MpiSession(bool required) : started_(required) {
-  for (const char* name : {"OMPI_COMM_WORLD_SIZE", "PMIX_RANK", "PMI_RANK"}) {
-    started_ = started_ || std::getenv(name) != nullptr;
-  }
-  if (!started_) return;
+MpiSession::MpiSession() {
   setenv("OMPI_MCA_ess_singleton_isolated", "1", 0);  // A lone process needs no daemon.
   setenv("OMPI_MCA_mpi_yield_when_idle", "1", 0);     // A waiting rank leaves its core to whoever shares it.
   prefer_shared_memory();
   int provided = 0;
-  MPI_Init_thread(nullptr, nullptr, MPI_THREAD_FUNNELED, &provided);
+  require_success(MPI_Init_thread(nullptr, nullptr, MPI_THREAD_FUNNELED, &provided));
+  if (provided < MPI_THREAD_FUNNELED)
+    fail<std::runtime_error>("this MPI allows no threads beside the main one; ergomf needs MPI_THREAD_FUNNELED");
   world_ = ranks_of(MPI_COMM_WORLD);
 }
 
-MpiSession::~MpiSession() {
-  if (started_) MPI_Finalize();
-}
+MpiSession::~MpiSession() { MPI_Finalize(); }
 
 }  // namespace ergomf

@@ -57,10 +57,10 @@ class Ranks {
   Index size_on_node_ = 1;
 };
 
-/// Starts MPI under a launcher, or where it is required. A lone process spares itself the start-up time.
+/// Starts MPI, and ends it.
 class MpiSession {
  public:
-  explicit MpiSession(bool required);
+  MpiSession();
   MpiSession(const MpiSession&) = delete;
   MpiSession& operator=(const MpiSession&) = delete;
   ~MpiSession();
@@ -68,7 +68,6 @@ class MpiSession {
   const Ranks& world() const { return world_; }
 
  private:
-  bool started_ = false;
   Ranks world_;
 };
 

@@ -64,10 +64,10 @@ Document Plan::by_policy_iteration() const {
 }
 
 bool Plan::is_solved_by_lines() const {
-  // With one solution, Newton's method finds the few mean fields by differences.
+  // Newton's method finds the few mean fields by differences.
   constexpr Index most_fields = 16;
-  return split_->is_separable() && !may_have_several_solutions() && split_->field_count() <= most_fields &&
-         !problem_.settings.steps && !problem_.settings.batch;
+  return split_->is_separable() && split_->field_count() <= most_fields && !problem_.settings.steps &&
+         !problem_.settings.batch;
 }
 
 bool Plan::choose_policy_iteration(bool by_collocation) {
@@ -86,7 +86,7 @@ bool Plan::choose_policy_iteration(bool by_collocation) {
   const bool is_coupled = structure_.interaction.present || !model_.moments.empty();
   if (is_named && is_coupled && !is_solved_by_lines()) {
     problem_.document.reject("solver.method",
-                             "policy iteration needs a model with no coupling, or one whose axes only monotone moments "
+                             "policy iteration needs a model with no coupling, or one whose axes only a few moments "
                              "and log(m) join; use \"dgm\"");
   }
   scales_ = measure_scales(model_);

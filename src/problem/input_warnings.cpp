@@ -5,6 +5,7 @@
 #include <algorithm>
 #include <cmath>
 
+#include "expression/bounds.hpp"
 #include "problem/formulas.hpp"
 #include "problem/parameter_reader.hpp"
 #include "support/text.hpp"
@@ -71,17 +72,33 @@ std::optional<double> literal(const Syntax& node) {
                                                                   : std::nullopt;
 }
 
+/// The values of the names in a tree that are indices of loops with literal ends.
+using Reaches = std::map<const Syntax*, Bounds>;
+
+void find_reaches(const Syntax& node, std::map<std::string, Bounds> loops, Reaches& found) {
+  if (node.kind == Syntax::Kind::name && loops.contains(node.name)) found[&node] = loops[node.name];
+  if (const std::optional<double> number = literal(node)) found[&node] = {*number, *number};
+  if (node.is_loop() && !node.children.empty()) {
+    const bool has_ends = node.children.size() == 4;
+    loops[node.children[0].name] = {has_ends ? literal(node.children[1]).value_or(-INFINITY) : -INFINITY,
+                                    has_ends ? literal(node.children[2]).value_or(INFINITY) : INFINITY};
+  }
+  for (const Syntax& child : node.children) find_reaches(child, loops, found);
+}
+
 /// An entry outside 1..d among those that the subscripts can reach.
-std::optional<double> stray_entry(const Array& array, std::span<const Syntax> subscripts, double dimension) {
+std::optional<double> stray_entry(const Array& array, std::span<const Syntax> subscripts, const Reaches& reaches,
+                                  double dimension) {
   if (array.number) {
     const bool stray = *array.number == std::floor(*array.number) && (*array.number < 1 || *array.number > dimension);
     return stray ? array.number : std::nullopt;
   }
   if (subscripts.empty()) return std::nullopt;
-  const std::optional<double> only = literal(subscripts[0]);
+  const Bounds reach = reaches.contains(subscripts.data()) ? reaches.at(subscripts.data()) : Bounds{};
   for (Index k = 0; k < length(array.items); ++k) {
-    if (only && *only != static_cast<double>(k + 1)) continue;
-    if (const std::optional<double> found = stray_entry(array.items[k], subscripts.subspan(1), dimension)) return found;
+    if (static_cast<double>(k + 1) < reach.lower || static_cast<double>(k + 1) > reach.upper) continue;
+    if (const std::optional<double> found = stray_entry(array.items[k], subscripts.subspan(1), reaches, dimension))
+      return found;
   }
   return std::nullopt;
 }
@@ -92,13 +109,15 @@ void warn_of_wrapping(const Document& document, const std::vector<KeyedSyntax>& 
   for (const KeyedSyntax& formula : formulas) {
     const std::vector<const Syntax*> uses = free_names(formula.tree);
     const std::set<const Syntax*> unbound(uses.begin(), uses.end());
+    Reaches reaches;
+    find_reaches(formula.tree, {}, reaches);
     for (const Syntax* use : uses) {
       if (use->children.size() != 1 || parameters.is_list(use->name) || warned.contains(formula.key)) continue;
       const Syntax& index = use->children[0];
       const bool is_data = unbound.contains(&index) && parameters.contains(index.name) && index.name != "i";
       const Array written{literal(index)};
-      const std::optional<double> stray =
-          stray_entry(is_data ? parameters.part(index.name) : written, index.children, static_cast<double>(dimension));
+      const std::optional<double> stray = stray_entry(is_data ? parameters.part(index.name) : written, index.children,
+                                                      reaches, static_cast<double>(dimension));
       if (!stray || std::abs(*stray) > 1e15) continue;
       warned.insert(formula.key);
       warnings.push_back(fmt::format("{}: {}[{}]{} wraps round to {}[{}]; components count from 1 to d = {}",

@@ -8,7 +8,6 @@
 #include "api/embedding.hpp"
 #include "device/cpu/cpu_device.hpp"
 #include "device/cpu/linear_algebra.hpp"
-#include "ergomf/in_memory.hpp"
 #include "io/hdf5_archive.hpp"
 #include "python/conversions.hpp"
 #include "solution/samples.hpp"
@@ -48,7 +47,7 @@ class Fields {
   }
 
   nb::tuple evaluate(const Points& points) {
-    auto values = alone([&] { return values_at<in_memory::Values>(*solution_, {points.data(), points.size()}); });
+    auto values = alone([&] { return values_at(*solution_, {points.data(), points.size()}); });
     return nb::make_tuple(array_of(std::move(values.p)), array_of(std::move(values.nu)),
                           array_of(std::move(values.log_nu)), array_of(std::move(values.alpha)));
   }

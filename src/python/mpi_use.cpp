@@ -40,7 +40,7 @@ Ranks ranks_from(std::optional<int> communicator) {
 void start_mpi() {
   if (has_mpi_started()) return;
   const std::set<std::string> before = environment_names();
-  static const MpiSession until_exit(true);
+  static const MpiSession until_exit;
   // Open MPI marks the environment, and a child's mpirun would take itself for one of the ranks.
   for (const std::string& name : environment_names()) {
     if (!before.contains(name)) unsetenv(name.c_str());

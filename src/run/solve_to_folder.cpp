@@ -10,7 +10,7 @@
 
 namespace ergomf {
 
-RunResult solve_to_folder(const Document& document, const SolveRequest& request, const Ranks& ranks, Log& log) {
+Outcome solve_to_folder(const Document& document, const SolveRequest& request, const Ranks& ranks, Log& log) {
   std::optional<Problem> problem(document);
   RunFolder folder(request.folder, ranks);
   SolveOptions options{
@@ -28,7 +28,7 @@ RunResult solve_to_folder(const Document& document, const SolveRequest& request,
   options.observers.insert(options.observers.end(), {&writer, &display, &limit, &signals});
   Outcome outcome = solve(plan, *device, options);
   writer.finish(outcome);
-  return outcome.result;
+  return outcome;
 }
 
 }  // namespace ergomf

@@ -5,6 +5,7 @@
 #include "io/run_folder.hpp"
 #include "model/initial_guess.hpp"
 #include "problem/problem.hpp"
+#include "solve/solve.hpp"
 #include "support/log.hpp"
 #include "training/observer.hpp"
 
@@ -22,6 +23,6 @@ struct SolveRequest {
 };
 
 /// Plans, trains, estimates and writes the run's folder. Every rank calls it, and gets the same result.
-RunResult solve_to_folder(const Document& document, const SolveRequest& request, const Ranks& ranks, Log& log);
+Outcome solve_to_folder(const Document& document, const SolveRequest& request, const Ranks& ranks, Log& log);
 
 }  // namespace ergomf

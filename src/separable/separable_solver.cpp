@@ -21,7 +21,8 @@ double norm(const Values& values) { return std::sqrt(dot(values, values)); }
 
 }  // namespace
 
-SeparableSolver::SeparableSolver(const AxisSplit& split) : split_(split), fields_(split.field_count(), 0) {
+SeparableSolver::SeparableSolver(const AxisSplit& split, std::span<const double> moments)
+    : split_(split), fields_(split.field_count(), 0), responds_first_(!moments.empty()) {
   const Model& model = split.model();
   const Probe probe(model);
   for (Index k = 0; k < length(model.moments); ++k) {
@@ -30,6 +31,12 @@ SeparableSolver::SeparableSolver(const AxisSplit& split) : split_(split), fields
   }
   for (Index k = length(model.moments); k < length(fields_); ++k)
     scales_.push_back(measure_scales(model).energy / scales_[k - length(model.moments)]);
+  std::copy(moments.begin(), moments.end(), fields_.begin());
+  if (responds_first_) {
+    // The prices that go with those moments, as far as they do not depend on the density.
+    const Values constants = split.constants(fields_);
+    std::copy(constants.begin() + 1 + length(moments), constants.end(), fields_.begin() + length(moments));
+  }
 
   std::map<std::pair<std::vector<NodeId>, std::array<double, 3>>, Index> known;
   for (Index j = 0; j < model.dimension; ++j) {
@@ -56,6 +63,20 @@ Values SeparableSolver::defect(const Values& fields) {
   }
   for (Index k = 0; k < length(found); ++k) found[k] = (found[k] - fields[k]) / scales_[k];
   return found;
+}
+
+void SeparableSolver::respond() {
+  constexpr Index most_responses = 60;
+  constexpr double near = 1e-2;  // In the fields' scales. Newton's method then stays with this solution.
+  Values before;
+  double share = 0.7;
+  for (Index k = 0; k < most_responses && (k == 0 || norm(before) > near); ++k) {
+    const Values now = defect(fields_);
+    if (!std::isfinite(norm(now))) return;
+    if (k > 0 && dot(now, before) < 0) share /= 2;
+    for (Index j = 0; j < length(now); ++j) fields_[j] += share * now[j] * scales_[j];
+    before = now;
+  }
 }
 
 /// Newton's method. The population may answer a field as a step does, so the line search brackets.
@@ -110,6 +131,7 @@ void SeparableSolver::advance() {
   for (Index round = 0, before = 0; levels() == 0 && round < most_adaptations; ++round) {
     for (LineSolver& line : lines_) line.adapt();
     if (fields_.empty() || std::exchange(before, cells()) == cells()) break;
+    if (responds_first_) respond();
     equilibrate();
   }
   if (levels() == 0) {
@@ -131,6 +153,11 @@ void SeparableSolver::record() {
   for (Index k = moments; k < length(fields_); ++k) harm += fields_[k] * fields_[k - moments];
   costs_.push_back(cost);
   lambdas_.push_back(cost + harm);
+}
+
+bool SeparableSolver::is_consistent() const {
+  constexpr double most_defect = 1e-3;
+  return field_error_ < most_defect && std::isfinite(lambda() + cost()) && !escapes();
 }
 
 Index SeparableSolver::cells() const {

@@ -12,7 +12,9 @@ namespace ergomf {
 /// Solves a separable model: its distinct lines, the mean fields that join them, and the limit of fine meshes.
 class SeparableSolver {
  public:
-  explicit SeparableSolver(const AxisSplit& split);
+  /// It begins at the moments of the uniform density. From other `moments` it first follows the population's best
+  /// responses, which lead away from unstable solutions.
+  explicit SeparableSolver(const AxisSplit& split, std::span<const double> moments = {});
 
   /// Solves on the adapted meshes, and at each later call on meshes that are twice as fine.
   void advance();
@@ -27,6 +29,9 @@ class SeparableSolver {
   double cost() const { return extrapolated(costs_); }
   double lambda_error() const;
 
+  /// Whether the mean fields that it assumed are those of its density, as nearly as its meshes tell.
+  bool is_consistent() const;
+
   std::vector<double> moments() const;
   ProductState state() const;
   /// The constant by which its p is normalised.
@@ -36,6 +41,7 @@ class SeparableSolver {
   static double extrapolated(const std::vector<double>& values);
   /// Solves the lines in these fields, and returns how far the fields of the result are from them, in their scales.
   std::vector<double> defect(const std::vector<double>& fields);
+  void respond();
   void equilibrate();
   void record();
 
@@ -45,6 +51,7 @@ class SeparableSolver {
   std::vector<Index> line_of_axis_;
   std::vector<double> fields_, scales_;
   double field_error_ = 0;
+  bool responds_first_ = false;
   std::vector<double> lambdas_, costs_;
 };
 

@@ -390,9 +390,7 @@ class CollocationRun {
       result.reason = "the cheapest start did not stay the cheapest as it was refined; `solutions` lists a cheaper one";
       result.lambda_error = std::max(result.lambda_error, std::abs(other->figures.lambda - answer.lambda));
     }
-    if (result.solutions.size() > 1)
-      result.warnings.push_back(
-          fmt::format("the search found {} solutions; the answer is the cheapest", result.solutions.size()));
+    if (result.solutions.size() > 1) result.warnings.push_back(warning_of_several(length(result.solutions)));
     if (starts_.size() == 1 && plan_.may_have_several_solutions() && !options_.initial && !plan_.may_have_saddles()) {
       result.warnings.emplace_back("this game may have other equilibria, and with these settings there was no search");
     }

@@ -1,8 +1,13 @@
 // A run on a separable model. The first rank solves its lines, which takes less time than sharing them would.
 #include <fmt/format.h>
 
+#include <algorithm>
+#include <cmath>
+#include <memory>
+
 #include "network/family.hpp"
 #include "parallel/shared_archive.hpp"
+#include "separable/field_starts.hpp"
 #include "separable/separable_solver.hpp"
 #include "solve/fields.hpp"
 #include "solve/run_context.hpp"
@@ -28,6 +33,7 @@ class LineRun {
     std::optional<Interruption> interruption;
     try {
       advance();
+      search();
       while (!is_done()) {
         context_.consult(0);
         advance();
@@ -37,15 +43,18 @@ class LineRun {
     }
     const Table history = context_.journal.history.table(exact_.knows_p(), exact_.knows_nu());
     context_.observers.on_checkpoint(context_.checkpoint(), history);
-    RunResult result = describe();
+    std::vector<Archive> solutions;
+    RunResult result = describe(solutions);
     if (interruption && !(interruption->out_of_time && result.status == Status::converged))
       mark_interrupted(*interruption, result);
-    return {result, {solution_}, history};
+    return {result, solutions, history};
   }
 
  private:
+  using Solver = std::unique_ptr<SeparableSolver>;
+
   double error() const { return level_.number("lambda_error"); }
-  double allowed() const { return plan_.allowed_error(statistics_.lambda); }
+  double allowed() const { return plan_.allowed_error(level_.number("lambda")); }
   bool escapes() const { return level_.number("escapes") != 0; }
 
   bool is_done() const {
@@ -56,37 +65,89 @@ class LineRun {
            (levels >= least_levels && cells > cheap_cells && margin * error() <= allowed());
   }
 
+  /// Where there may be several solutions, keeps each that a start leads to.
+  void search() {
+    if (!plan_.may_have_several_solutions()) return;
+    const std::vector<std::vector<double>> starts = moments_to_search_from(plan_.split().model());
+    context_.observers.on_note(fmt::format("searching from {} values of the moments", starts.size()));
+    advance();
+    for (const std::vector<double>& moments : starts) {
+      context_.consult(0);
+      share([&] {
+        auto found = std::make_unique<SeparableSolver>(plan_.split(), moments);
+        while (found->levels() < context_.journal.steps) found->advance();
+        if (found->is_consistent()) solvers_.push_back(std::move(found));
+      });
+    }
+  }
+
+  /// Leaves the distinct solutions, the cheapest first. Images under a symmetry count as one.
+  void sort_solvers() {
+    if (std::any_of(solvers_.begin(), solvers_.end(), [](const Solver& solver) { return solver->is_consistent(); }))
+      std::erase_if(solvers_, [](const Solver& solver) { return !solver->is_consistent(); });
+    std::vector<Solver> distinct;
+    for (Solver& solver : solvers_) {
+      // Two that have just parted at a bifurcation differ by less than the error of coarse meshes.
+      constexpr double rounding_of_images = 1e-3;
+      const double error = solver->lambda_error();
+      const double apart = std::clamp(plan_.allowed_error(solver->lambda()) / 3, rounding_of_images * error, error);
+      const auto is_same = [&](const Solver& other) {
+        return std::abs(other->lambda() - solver->lambda()) + std::abs(other->cost() - solver->cost()) <= apart;
+      };
+      if (std::none_of(distinct.begin(), distinct.end(), is_same)) distinct.push_back(std::move(solver));
+    }
+    solvers_ = std::move(distinct);
+    std::stable_sort(solvers_.begin(), solvers_.end(),
+                     [](const Solver& a, const Solver& b) { return a->cost() < b->cost(); });
+  }
+
+  /// The first rank does the work, and all get the solutions.
+  void share(FunctionRef<void()> work) {
+    context_.journal.timed(context_.device, [&] {
+      levels_ = from_root(context_.device.ranks(), [&](Archive& levels) {
+        work();
+        sort_solvers();
+        for (Index k = 0; k < length(solvers_); ++k) levels.put(fmt::format("{}/", k), level_of(*solvers_[k]));
+        levels.put("count", static_cast<double>(solvers_.size()));
+      });
+    });
+    level_ = levels_.part("0/");
+  }
+
+  Archive level_of(const SeparableSolver& solver) const {
+    Archive level;
+    solver.state().exchange(Exchange::saving(level), "", plan_.model().dimension);
+    level.put("lambda", solver.lambda());
+    level.put("lambda_error", solver.lambda_error());
+    level.put("cost", solver.cost());
+    level.put("cells", static_cast<double>(solver.cells()));
+    level.put("escapes", solver.escapes() ? 1 : 0);
+    level.put("p_mean", solver.mean_value());
+    level.put("moments", solver.moments());
+    return level;
+  }
+
   void advance() {
     Journal& journal = context_.journal;
-    journal.timed(context_.device, [&] {
-      level_ = from_root(context_.device.ranks(), [&](Archive& level) {
-        if (!solver_) solver_.emplace(plan_.split());
-        solver_->advance();
-        solver_->state().exchange(Exchange::saving(level), "", plan_.model().dimension);
-        level.put("lambda", solver_->lambda());
-        level.put("lambda_error", solver_->lambda_error());
-        level.put("cost", solver_->cost());
-        level.put("cells", static_cast<double>(solver_->cells()));
-        level.put("escapes", solver_->escapes() ? 1 : 0);
-        level.put("p_mean", solver_->mean_value());
-        level.put("moments", solver_->moments());
-      });
+    share([&] {
+      if (solvers_.empty()) solvers_.push_back(std::make_unique<SeparableSolver>(plan_.split()));
+      for (const Solver& solver : solvers_) solver->advance();
     });
     statistics_ = {.lambda = level_.number("lambda"),
                    .cost = level_.number("cost"),
                    .effective_share = 1,
                    .hjb_residual = error()};
-    if (exact_.knows_p() || exact_.knows_nu()) build_solution();
+    if (exact_.knows_p() || exact_.knows_nu()) build_solution(level_);
     const Index cells = level_.integer("cells");
     journal.history.add(++journal.steps, statistics_, cells, cells);
     context_.observers.on_step({journal.steps, statistics_.lambda, statistics_.cost, error(), error(), allowed()});
   }
 
-  void build_solution() {
+  Archive build_solution(const Archive& level) {
     constexpr Index sample_size = 1024;
     const Index d = plan_.model().dimension;
     ProductState state;
-    state.exchange(Exchange::restoring(level_), "", d);
+    state.exchange(Exchange::restoring(level), "", d);
     std::vector<double> sample = HostRandom(19).uniforms(sample_size * d, 0, 1);
     state.log_density.from_unit(sample);
     const Model model = fitted_to(plan_.model(), sample);
@@ -104,18 +165,25 @@ class LineRun {
                          mean_of(FieldReader(model, tables)(sample).log_nu).value;
     exact_.measure(
         ansatz, [&] { return sample; }, statistics_);
-    solution_ = stored_solution(plan_, model, ansatz, log_z, level_.number("p_mean"), level_.array("moments"));
-    state.log_density.exchange(Exchange::saving(solution_), "marginals/", d);
+    Archive solution = stored_solution(plan_, model, ansatz, log_z, level.number("p_mean"), level.array("moments"));
+    state.log_density.exchange(Exchange::saving(solution), "marginals/", d);
     networks_ = ansatz.design().describe();
+    return solution;
   }
 
-  RunResult describe() {
-    build_solution();
+  RunResult describe(std::vector<Archive>& solutions) {
     RunResult result = context_.result();
-    result.lambda = statistics_.lambda;
+    // The answer comes last, and leaves its statistics.
+    for (Index k = levels_.integer("count"); k-- > 0;) {
+      const Archive level = levels_.part(fmt::format("{}/", k));
+      solutions.insert(solutions.begin(), build_solution(level));
+      result.solutions.insert(result.solutions.begin(),
+                              {level.number("lambda"), level.number("lambda_error"), level.number("cost")});
+    }
+    if (solutions.size() > 1) result.warnings.push_back(warning_of_several(length(solutions)));
+    result.lambda = result.solutions[0].lambda;
     result.lambda_error = error();
-    result.cost = statistics_.cost;
-    result.solutions = {{result.lambda, result.lambda_error, result.cost}};
+    result.cost = result.solutions[0].cost;
     result.choices.insert({{"networks", networks_}, {"estimate", "meshes of doubling size"}});
     result.figures.insert({{"sampling_error", 0},
                            {"network_error", error()},
@@ -139,8 +207,9 @@ class LineRun {
   RunContext& context_;
   const Plan& plan_;
   ExactErrors exact_;
-  std::optional<SeparableSolver> solver_;
-  Archive level_, solution_;
+  std::vector<Solver> solvers_;  ///< On the first rank.
+  /// What they have found, and the part of the cheapest.
+  Archive levels_, level_;
   BatchStatistics statistics_;
   std::string networks_;
 };

@@ -80,6 +80,10 @@ RunResult RunContext::result() const {
   return result;
 }
 
+std::string warning_of_several(Index solutions) {
+  return fmt::format("the search found {} solutions; the answer is the cheapest", solutions);
+}
+
 void mark_interrupted(const Interruption& stop, RunResult& result) {
   result.status = Status::interrupted;
   result.reason = stop.reason + "; add --resume to go on";

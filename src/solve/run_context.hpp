@@ -42,6 +42,8 @@ class RunContext {
 /// The ending of a run that was stopped.
 void mark_interrupted(const Interruption& stop, RunResult& result);
 
+std::string warning_of_several(Index solutions);
+
 /// The reason of a run whose density escapes.
 constexpr const char* no_stationary_density =
     "the density spreads as far as it is let, so the model seems to have no stationary density. Add a potential that "

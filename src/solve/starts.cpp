@@ -3,12 +3,12 @@
 #include <fmt/format.h>
 
 #include <algorithm>
-#include <bit>
 #include <cmath>
 
 #include "expression/calculus.hpp"
 #include "expression/tape.hpp"
 #include "model/probe.hpp"
+#include "separable/field_starts.hpp"
 
 namespace ergomf {
 namespace {
@@ -80,23 +80,6 @@ Start leaning(const Model& model, std::vector<double> signs) {
     return values;
   };
   return {"a crowd whose moments lean " + pattern, InitialGuess{{}, log_nu}, 0, 0, true};
-}
-
-/// The first moments alone, and then all at once by the rows of a Hadamard matrix. Of up to three moments that is every
-/// corner of their range, and of more it is every corner for most pairs.
-std::vector<std::vector<double>> leanings(Index moments) {
-  constexpr Index most_alone = 2;
-  constexpr Index most_rows = 4;
-  std::vector<std::vector<double>> all;
-  for (const double sign : {1, -1}) {
-    for (Index k = 0; k < std::min(moments, most_alone); ++k) all.emplace_back(moments, 0)[k] = sign;
-    for (Index row = 0; moments > 1 && row < (moments > 2 ? most_rows : 2); ++row) {
-      std::vector<double>& signs = all.emplace_back();
-      for (Index k = 0; k < moments; ++k)
-        signs.push_back(std::popcount(static_cast<unsigned>(row & k)) % 2 ? -sign : sign);
-    }
-  }
-  return all;
 }
 
 }  // namespace

@@ -6,18 +6,24 @@
 namespace ergomf {
 namespace {
 
+const ReferenceModule* find_module() {
+  if (!exists(module_path("reference"))) fail("this ergomf was built without PETSc, which the reference solver needs");
+  return static_cast<const ReferenceModule*>(load_symbol(module_path("reference"), "ergomf_reference_module"));
+}
+
 const ReferenceModule& load_module(const Ranks& ranks) {
-  const ReferenceModule* module = nullptr;
-  ranks.on_each([&] {
-    if (!has_reference_solver()) fail("this ergomf was built without PETSc, which the reference solver needs");
-    module = static_cast<const ReferenceModule*>(load_symbol(module_path("reference"), "ergomf_reference_module"));
-  });
-  return *module;
+  ranks.on_each([] { find_module(); });
+  return *find_module();
 }
 
 }  // namespace
 
-bool has_reference_solver() { return exists(module_path("reference")); }
+std::optional<std::string> why_no_reference_solver(const Ranks& ranks) try {
+  load_module(ranks);
+  return std::nullopt;
+} catch (const InputError& error) {
+  return error.what();
+}
 
 Outcome solve_reference_in_memory(const Problem& problem, const ReferenceRequest& request,
                                   const std::optional<InitialGuess>& initial, const Ranks& ranks, Log& log) {

@@ -27,7 +27,9 @@ struct ReferenceModule {
                              const std::optional<InitialGuess>& initial, const Ranks& ranks, Log& log);
 };
 
-bool has_reference_solver();
+/// Nothing, if its module loads on every rank.
+std::optional<std::string> why_no_reference_solver(const Ranks& ranks);
+inline bool has_reference_solver() { return !why_no_reference_solver(Ranks()); }
 
 /// Solves by finite differences, and ignores the request's folder. Every rank calls it, and gets the same outcome.
 /// It starts MPI and PETSc if they have not been started, and leaves them running for the next call.

@@ -318,10 +318,9 @@ Verification verify(const Path& folder, const std::vector<std::string>& assignme
   if (verifier.is_reference_run() && !is_changed) {
     notes.emplace_back(
         "this run is the reference, so it is not held against that; verify a run of `solve` to compare the two");
-  } else if (problem.model.dimension <= 3 && has_reference_solver()) {
-    verifier.against_reference(document);
   } else if (problem.model.dimension <= 3) {
-    notes.emplace_back("no reference: this ergomf was built without PETSc");
+    const std::optional<std::string> obstacle = why_no_reference_solver(ranks);
+    obstacle ? notes.push_back("no reference: " + *obstacle) : verifier.against_reference(document);
   }
   ranks.on_root([&] { verifier.against_exact(problem); });
   verifier.against_particles(problem.model);

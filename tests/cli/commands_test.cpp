@@ -111,6 +111,33 @@ TEST_F(Commands, ALauncherThatJoinsNoRanksIsNamed) {
   EXPECT_FALSE(exists(path("run")));
 }
 
+TEST_F(Commands, OneLaunchedTaskRunsSeveralCommandsAndAStudy) {
+  const std::string study =
+      write("study.toml", fmt::format("[study]\nproblem = \"{}\"\n[sweep]\nranks = [1, 2]\n", problem("test1")));
+  Command task = command({}, 2);
+  task.words = {task.words[0],
+                "-n",
+                "1",
+                "sh",
+                "-ec",
+                R"("$0" --version; "$0" solve "$1" --out "$3/run"; "$0" study "$2" --out "$3/study")",
+                executable_folder() / "ergomf",
+                problem("test1"),
+                study,
+                path(".")};
+  EXPECT_EQ(Process(task).wait(), 0) << read("output");
+  EXPECT_EQ(occurrences(run({"--version"}, 3).output, "ergomf"), 1);
+  EXPECT_EQ(occurrences(run({"study", study}, 2).output, "start a study as one process"), 1);
+}
+
+TEST_F(Commands, NoFileInTheWorkingFolderIsTakenForAStoredRun) {
+  write("ergomf-image", "text");
+  result_of({"solve", problem("test1")}, "run");
+  Command eval = command({"eval", path("run"), "--grid", "4"});
+  eval.folder = path(".");
+  EXPECT_EQ(Process(eval).wait(), 0) << read("output");
+}
+
 TEST_F(Commands, ARunTooLargeForMemoryIsRefused) {
   const Outcome outcome = run(Words{"solve", problem("test7"), "--out", path("run")} +
                               with({"problem.dimension=1000", "solver.batch=16e6"}));

@@ -103,6 +103,16 @@ TEST_F(StandInGpu, GraphsSpareTheHostMostLaunchesAndChangeNothing) {
   EXPECT_EQ(run(by_chains).status, 2);
 }
 
+TEST_F(StandInGpu, RunsPolicyIterationAsTheCpuDoes) {
+  for (const Words& policy :
+       {Words{"solve", problem("test1"), "--overwrite"},
+        Words{"solve", problem("flock"), "--overwrite"} +
+            with({"problem.dimension=5", "solver.method=policy", "solver.batch=64", "solver.steps=3"})}) {
+    EXPECT_NEAR(result_of(policy + cuda, "run", 2).lambda, result_of(policy + Words{"--device", "cpu"}, "run").lambda,
+                1e-5);
+  }
+}
+
 TEST_F(StandInGpu, AnAdamStepCopiesNothingToTheHost) {
   result_of(adam + cuda, "run");
   const Index downloads = counted("downloads");

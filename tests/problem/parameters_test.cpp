@@ -74,6 +74,9 @@ TEST(Misreads, AnIndexThatWrapsUnawaresGetsAWarning) {
   EXPECT_THAT(of("-1"), ElementsAre(HasSubstr("x[-1] wraps round to x[2]")));
   EXPECT_THAT(of("e[i, 2]"), ElementsAre(HasSubstr("x[4], whose index is from e,")));
   for (const char* index : {"3", "i - 1", "d + 1", "e[i, 1]"}) EXPECT_THAT(of(index), ElementsAre()) << index;
+  EXPECT_THAT(warnings_of({"problem.dimension=3", "parameters.e=[[1, 2, -176], [2, 3, 9]]",
+                           "problem.potential=sum(i, 1, len(e), e[i, 3]*prod(k, 1, 2, cos(2*pi*x[e[i, k]])))"}),
+              ElementsAre());
 }
 
 TEST(Misreads, AnErrorBlamesItsSource) {

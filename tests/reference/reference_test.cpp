@@ -68,7 +68,7 @@ TEST_F(Reference, UpwindReachesSmallViscosity) {
 
 std::vector<Answer> answers_on_a_grid() {
   std::vector<Answer> answers = known_answers();
-  std::erase_if(answers, [](const Answer& answer) { return answer.dimension() > 2; });
+  std::erase_if(answers, [](const Answer& answer) { return answer.dimension() > 2 || !answer.suits_reference; });
   return answers;
 }
 

@@ -10,11 +10,26 @@ class Defaults : public ProgramTest, public ::testing::WithParamInterface<Answer
 TEST_P(Defaults, MeetTheToleranceOfTheManual) {
   const Answer& answer = GetParam();
   const RunResult result = result_of(Words{"solve", answer.file, "--device", "cpu"} + with(answer.assignments), "run");
-  expect_answer(result, answer, answer.dimension() <= 2 ? 1e-6 : answer.dimension() <= 4 ? 1e-5 : 1e-3);
+  const double usual = answer.dimension() <= 2 ? 1e-6 : answer.dimension() <= 4 ? 1e-5 : 1e-3;
+  expect_answer(result, answer, std::max(usual, answer.tolerance));
   EXPECT_LT(result.figures.at("peak_memory_bytes"), 2e9);
 }
 
 INSTANTIATE_TEST_SUITE_P(Answers, Defaults, ::testing::ValuesIn(known_answers()), variant_name);
+
+/// Models that `auto` gives to policy iteration, and on which collocation is also right.
+std::vector<Answer> answers_of_both_methods() {
+  std::vector<Answer> answers;
+  for (const char* name :
+       {"test1", "test4", "test6", "current", "cubic", "cusp", "needle", "pinhole", "gusts", "quartic", "shelf",
+        "beacon", "flock", "arm", "alcove", "sombrero", "trough", "washboard", "rotors"}) {
+    answers.push_back(known_answer(name));
+    answers.back().assignments.emplace_back("solver.method=dgm");
+  }
+  return answers;
+}
+
+INSTANTIATE_TEST_SUITE_P(Collocation, Defaults, ::testing::ValuesIn(answers_of_both_methods()), variant_name);
 
 struct Choice {
   std::string name;
@@ -159,7 +174,7 @@ TEST_F(Solve, ACrowdInTheWrongWellMovesOrElseItsBarCoversThat) {
 
 TEST_F(Solve, LatticesThatHaveLambdaAreNotGivenUpForLogZ) {
   const Answer answer = known_answer("quartic");
-  const RunResult result = result_of({"solve", answer.file}, "run");
+  const RunResult result = result_of({"solve", answer.file, "--set", "solver.method=dgm"}, "run");
   EXPECT_THAT(result.choices.at("estimate"), HasSubstr("lattices"));
   EXPECT_LT(result.figures.at("log_z_error"), 0.01);
 }

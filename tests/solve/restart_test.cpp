@@ -82,13 +82,19 @@ INSTANTIATE_TEST_SUITE_P(
                             Words{problem("rotors")} +
                                 with({"problem.dimension=8", "solver.tolerance=3e-3", "solver.sampler=langevin"}),
                             {"growing"}},
-                      Stops{"Marginals", Words{problem("test6")}, {"running on"}},
+                      Stops{"Marginals", Words{problem("test6")} + with({"solver.method=dgm"}), {"running on"}},
                       Stops{"FallingNoise", {source_path("tests/answers/river.toml")}, {"lowering sigma", "growing"}},
-                      Stops{"Mesh", {source_path("tests/answers/trough.toml")}, {"B-splines", "B-splines"}},
+                      Stops{"Mesh",
+                            Words{source_path("tests/answers/trough.toml")} + with({"solver.method=dgm"}),
+                            {"B-splines", "B-splines"}},
                       Stops{"Walls", Words{problem("room")} + with({"solver.tolerance=1e-4"}), {"growing"}},
                       Stops{"WholeSpace",
-                            Words{problem("tracker")} + with({"problem.potential=x^4", "problem.coupling=20*log(m)"}),
-                            {"widening it"}}),
+                            Words{problem("tracker")} +
+                                with({"problem.potential=x^4", "problem.coupling=20*log(m)", "solver.method=dgm"}),
+                            {"widening it"}},
+                      Stops{"Lines", Words{source_path("tests/answers/tilted.toml")}, {"plan"}},
+                      Stops{"Walkers", Words{source_path("tests/answers/matrices.toml")}, {"running on", "growing"}},
+                      Stops{"Wells", Words{source_path("tests/answers/islands.toml")}, {"another well"}}),
     variant_name);
 
 TEST_F(Restart, TheTimeLimitLeavesACompleteResult) {

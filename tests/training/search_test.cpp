@@ -100,7 +100,7 @@ TEST(Starts, GatherTheCrowdAtBothExtremesOfAMoment) {
   const Problem problem(document_with({"problem.moments.s=1e-6*sin(2*pi*x[1])", "problem.coupling=-s*sin(2*pi*x[1])"}));
   std::vector<double> leans;
   for (const Start& start : plan_starts(Plan(problem), {})) {
-    if (!start.name.ends_with("moment")) continue;
+    if (!start.name.starts_with("a crowd whose moments")) continue;
     const std::vector<double> log_nu = start.guess.value().log_nu(std::vector{0.25, 0.75});
     leans.push_back(std::round(log_nu[0] - log_nu[1]));
   }
@@ -110,7 +110,7 @@ TEST(Starts, GatherTheCrowdAtBothExtremesOfAMoment) {
 TEST(Starts, AreManyOnlyWhereTheCouplingIsNotMonotoneAndNoneIsGiven) {
   const auto starts = [](const char* coupling, const std::optional<InitialGuess>& given) {
     const Problem problem(document_with({coupling}));
-    return plan_starts(Plan(problem), given);
+    return plan_starts(Plan(problem, {}, Plan::Methods::collocation), given);
   };
   EXPECT_EQ(starts("problem.coupling=m", {}).size(), 1);
   EXPECT_EQ(starts("problem.coupling=-m", InitialGuess{}).size(), 1);

@@ -2,7 +2,9 @@
 
 #include <mpi.h>
 
+#include <cstdint>
 #include <filesystem>
+#include <functional>
 #include <memory>
 #include <optional>
 #include <span>
@@ -14,7 +16,44 @@
 /// The installed interface. Bad input throws ergomf::InputError, on every rank.
 namespace ergomf::api {
 
+struct Values {
+  std::vector<double> p;
+  std::vector<double> nu;
+  std::vector<double> log_nu;
+  std::vector<double> alpha;  ///< d components for each point.
+};
+
+/// One solution of a run. It and its copies serve one thread at a time.
+class Solution {
+ public:
+  /// The answer in the folder of a run.
+  explicit Solution(const std::filesystem::path& folder);
+
+  double lambda = 0;
+  double lambda_error = 0;
+  double cost = 0;
+
+  std::size_t dimension() const;
+  /// The points follow one another, with d coordinates each.
+  Values evaluate(std::span<const double> points) const;
+
+ private:
+  friend class Problem;
+  Solution() = default;
+
+  struct Fields;
+  std::shared_ptr<Fields> fields_;
+};
+
+struct Step {
+  std::int64_t number = 0;
+  double lambda = 0;
+  double cost = 0;
+  double residual = 0;
+};
+
 struct SolveOptions {
+  /// Without one, nothing is written.
   std::filesystem::path folder;
   std::string device = "auto";
   std::optional<double> max_seconds;
@@ -22,6 +61,10 @@ struct SolveOptions {
   bool overwrite = false;
   /// Whether the first rank prints progress to standard error.
   bool verbose = false;
+  /// Where to start, in place of a search.
+  std::optional<Solution> initial;
+  /// Sees each logged step, and returns true to stop the run.
+  std::function<bool(const Step&)> on_step;
 };
 
 struct Result {
@@ -31,6 +74,9 @@ struct Result {
   double lambda_error = 0;
   double cost = 0;
   std::vector<std::string> warnings;
+  std::string reason;
+  /// The cheapest first, which is the answer.
+  std::vector<Solution> solutions;
 };
 
 /// A checked problem. Each setting is "TABLE.KEY=VALUE", as after --set.
@@ -39,7 +85,7 @@ class Problem {
   static Problem load(const std::filesystem::path& file, const std::vector<std::string>& settings = {});
   static Problem parse(const std::string& toml, const std::vector<std::string>& settings = {});
 
-  /// Writes the run's folder, as `ergomf solve` does. Every rank of the communicator calls it with the same problem.
+  /// As `ergomf solve` does. Every rank of the communicator calls it with the same problem.
   /// Without a communicator it runs in this process, and needs no MPI_Init.
   Result solve(const SolveOptions& options, MPI_Comm communicator = MPI_COMM_NULL) const;
 
@@ -48,27 +94,6 @@ class Problem {
 
   std::string name_;
   std::string toml_;
-};
-
-struct Values {
-  std::vector<double> p;
-  std::vector<double> nu;
-  std::vector<double> log_nu;
-  std::vector<double> alpha;  ///< d components for each point.
-};
-
-/// The solution in the folder of a run, for one thread of one process at a time.
-class Solution {
- public:
-  explicit Solution(const std::filesystem::path& folder);
-
-  std::size_t dimension() const;
-  /// The points follow one another, with d coordinates each.
-  Values evaluate(std::span<const double> points) const;
-
- private:
-  struct Stored;
-  std::shared_ptr<Stored> stored_;
 };
 
 }  // namespace ergomf::api

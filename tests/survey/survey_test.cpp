@@ -1,0 +1,41 @@
+#include "survey/survey.hpp"
+
+#include "kit/models.hpp"
+
+namespace ergomf::testing {
+namespace {
+
+TEST(Survey, FindsANarrowWellWhereverItLies) {
+  constexpr Index d = 6;
+  HostRandom random(1);
+  for (const auto& [domain, reach, width] : {std::tuple{"box", 1.0, 0.01}, {"space", 300.0, 0.5}}) {
+    for (int trial = 0; trial < 5; ++trial) {
+      const std::vector<double> centre = random.uniforms(d, 0.1 * reach, 0.9 * reach);
+      const Problem problem(document_with(
+          {fmt::format("problem.dimension={}", d), fmt::format("problem.domain={}", domain),
+           fmt::format("parameters.c=[{}]", fmt::join(centre, ", ")),
+           fmt::format("problem.potential=-20*exp(-sum(i, x[i]^2)) - 30*exp(-sum(i, (x[i] - c[i])^2)/{}^2)", width)}));
+      const Survey survey = survey_below(-25, problem.model.potential, problem.model);
+      ASSERT_FALSE(survey.minima.empty()) << domain;
+      EXPECT_THAT(survey.minima[0].point, ::testing::Pointwise(::testing::DoubleNear(width / 10), centre));
+    }
+  }
+}
+
+TEST(Survey, LeavesNothingOpenBelowTheLeastValue) {
+  const Problem problem(document_with({"problem.dimension=8", "problem.potential=sum(i, cos(2*pi*(x[i] - x[i+1])))"}));
+  const Survey survey = survey_below(-8.5, problem.model.potential, problem.model);
+  EXPECT_THAT(survey.minima, ::testing::IsEmpty());
+  EXPECT_EQ(survey.open_boxes, 0);
+}
+
+TEST(Survey, SaysWhereThePotentialFallsWithoutBound) {
+  EXPECT_THAT(refusal([] {
+                const Problem problem(document_with(
+                    {"problem.dimension=3", "problem.domain=space", "problem.potential=sum(i, x[i]^2) - 0.01*x[2]^4"}));
+              }),
+              HasSubstr("falls without bound"));
+}
+
+}  // namespace
+}  // namespace ergomf::testing
