@@ -3,8 +3,10 @@
 
     tests/bench/random_models.py --seeds 0:300 --folder runs/random
     tests/bench/random_models.py --seeds 0:40 --dimensions 5 10 30 --max-time 120
+    tests/bench/random_models.py --seeds 0:100 --dimensions 1 2 3 6 12 --known
 
-Above two dimensions the models are separable or rotated, and their answers follow from one dimension. The exit status
+Above two dimensions the models are separable or rotated, and their answers follow from one dimension. With --known
+they are others, whose answers are known by construction. The exit status
 is 1 if a converged run is more than three bars off, if a run leaves no result, or if too few converge.
 """
 
@@ -20,6 +22,7 @@ from concurrent.futures import ThreadPoolExecutor
 from dataclasses import asdict, dataclass, field
 from pathlib import Path
 
+from known_generator import known_case
 from random_generator import make_case
 
 
@@ -81,12 +84,12 @@ def reference(options: argparse.Namespace, name: str, text: str) -> Result:
 
 def judge(options: argparse.Namespace, seed: int) -> Verdict:
     dimension = options.dimensions[seed % len(options.dimensions)]
-    case = make_case(seed, dimension)
+    case = (known_case if options.known else make_case)(seed, dimension)
     name = f"seed{seed}-d{dimension}"
     model = options.folder / f"{name}.toml"
     model.write_text(case.text)
     head, traits = f"{name:<12}", " ".join(case.traits)
-    answer, answer_error, parts = case.offset, 0.0, []
+    answer, answer_error, parts = case.offset, 1e-12 * abs(case.offset), []
     for k, (text, count) in enumerate(case.parts):
         part = reference(options, name if text == case.text else f"{name}-site{k + 1}", text)
         if part.value is None:
@@ -110,7 +113,7 @@ def judge(options: argparse.Namespace, seed: int) -> Verdict:
     converged = found.status == "converged"
     note = "" if covered else " OFF" if converged else " (off)"
     if not covered and any(
-        abs(found.value - other) <= 3 * found.error + 1e-4 * abs(other) for other in parts[0].listed[1:]
+        abs(found.value - other) <= 3 * found.error + 1e-4 * abs(other) for part in parts[:1] for other in part.listed[1:]
     ):
         note += ", at a dearer solution"
     figures = f"miss {miss:.0e} bar {found.error:.0e} {found.seconds:5.1f} s"
@@ -133,9 +136,9 @@ def main() -> int:
     parser.add_argument("--jobs", type=int, default=1, help="models at once; each then gets one thread")
     parser.add_argument("--folder", type=Path, help="keeps the models, and caches the reference's answers")
     parser.add_argument("--refresh", action="store_true", help="computes cached answers again")
-    parser.add_argument(
-        "--reference-only", action="store_true", help="judges the reference's status, and runs no solve"
-    )
+    judge_by = parser.add_mutually_exclusive_group()
+    judge_by.add_argument("--reference-only", action="store_true", help="judges the reference's status, and no solve")
+    judge_by.add_argument("--known", action="store_true", help="draws models whose answers need no reference")
     parser.add_argument("--least-converged", type=float, default=0.95, help="the share that must converge")
     options = parser.parse_args()
     if not os.access(options.binary, os.X_OK):

@@ -99,7 +99,7 @@ TEST(Search, GoesOnFromACheckpoint) {
 TEST(Starts, GatherTheCrowdAtBothExtremesOfAMoment) {
   const Problem problem(document_with({"problem.moments.s=1e-6*sin(2*pi*x[1])", "problem.coupling=-s*sin(2*pi*x[1])"}));
   std::vector<double> leans;
-  for (const Start& start : plan_starts(Plan(problem), {})) {
+  for (const Start& start : plan_starts(Plan(problem, {}, Plan::Methods::collocation), {})) {
     if (!start.name.starts_with("a crowd whose moments")) continue;
     const std::vector<double> log_nu = start.guess.value().log_nu(std::vector{0.25, 0.75});
     leans.push_back(std::round(log_nu[0] - log_nu[1]));
