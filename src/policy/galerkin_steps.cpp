@@ -122,7 +122,6 @@ std::vector<double> GalerkinSteps::direction(double inverse_time_step) const {
 }
 
 GalerkinSteps::Step GalerkinSteps::step(FunctionRef<void()> draw, double rate, double share) {
-  constexpr double least_slowness = 3e-4;
   constexpr double most_slowness = 300;
   constexpr double scatter = 1.1;  // Of the spread. A step that raises it less may still lead downhill.
   const double most_change =
@@ -158,8 +157,8 @@ GalerkinSteps::Step GalerkinSteps::step(FunctionRef<void()> draw, double rate, d
   const double size = mean_of(result.change).error * std::sqrt(static_cast<double>(before.size()));
   if (size > most_change) spread = go(share *= most_change / size);
   if (spread < scatter * result.energy.error) {
-    if (size <= most_change) slowness_ = std::max(least_slowness, slowness_ / 3);
-    is_at_full_pace_ = is_at_full_pace_ || slowness_ == least_slowness;
+    if (size <= most_change) slowness_ = std::max(least_slowness_, slowness_ / 3);
+    is_at_full_pace_ = is_at_full_pace_ || slowness_ == least_slowness_;
     return result;
   }
   slowness_ = std::min(most_slowness, slowness_ * 3);

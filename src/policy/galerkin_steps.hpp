@@ -31,10 +31,13 @@ class GalerkinSteps {
 
   /// Whether the pseudo-time step has stopped growing, so that the steps gain all that they can.
   bool is_at_full_pace() const { return is_at_full_pace_; }
+  /// Keeps the pseudo-time step below this over the rate, so that modes slower than that move little.
+  void limit_pace(double most) { slowness_ = std::max(slowness_, least_slowness_ = 1 / most); }
   /// How many batches a step takes.
   Index draws() const;
   void exchange(const Exchange& with) {
     with("galerkin/slowness", slowness_);
+    with("galerkin/least_slowness", least_slowness_);
     with("galerkin/at_full_pace", is_at_full_pace_);
   }
 
@@ -53,6 +56,7 @@ class GalerkinSteps {
   Buffer<float> tangents_, images_, products_;
   /// 1/τ, over the rate of the process.
   double slowness_ = 0.3;
+  double least_slowness_ = 3e-4;
   bool is_at_full_pace_ = false;
 };
 

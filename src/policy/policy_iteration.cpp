@@ -52,12 +52,14 @@ PolicyIteration::PolicyIteration(const Plan& plan, Device& device, Observer& obs
   energy_ = walkers().equation().measure();
   mark_ = {INFINITY, INFINITY};
   walkers().set_hot(true);
+  save_stage(level_start_);
 }
 
 PolicyIteration::PolicyIteration(const Plan& plan, Device& device, Observer& observer, const Archive& saved)
     : plan_(plan), device_(device), observer_(observer) {
   restore_stage(saved);
   exchange(Exchange::restoring(saved));
+  level_start_ = saved.part("level_start/");
   if (saved.arrays.contains("before_growth/parameters")) before_growth_ = saved.part("before_growth/");
   if (state_ < State::training || state_ > State::escaping || level_ < 0 || level_ > 20)
     fail("the stored stage of training is inconsistent");
@@ -68,6 +70,7 @@ PolicyIteration::PolicyIteration(const Plan& plan, Device& device, Observer& obs
 void PolicyIteration::save(Archive& archive) {
   save_stage(archive);
   exchange(Exchange::saving(archive));
+  archive.put("level_start/", level_start_);
   if (before_growth_) archive.put("before_growth/", *before_growth_);
 }
 
@@ -98,6 +101,7 @@ void PolicyIteration::exchange(const Exchange& with) {
   for (const auto& [name, number] : {std::pair{"state", &state},
                                      {"level", &level_},
                                      {"widenings", &widenings_},
+                                     {"runaways", &runaways_},
                                      {"steps", &steps_},
                                      {"idle", &idle_},
                                      {"averaged", &averaged_}})
@@ -108,6 +112,7 @@ void PolicyIteration::exchange(const Exchange& with) {
                                      {"marked_energy", &mark_.value},
                                      {"marked_spread", &mark_.error},
                                      {"ceiling", &ceiling_},
+                                     {"first_spread", &first_spread_},
                                      {"lambda", &best_lambda_.value},
                                      {"lambda_error", &best_lambda_.error},
                                      {"work", &work_},
@@ -156,6 +161,8 @@ Estimate PolicyIteration::train(FunctionRef<void()> poll) {
   walkers().resample(step.change);
   if (rate > 0 && std::isfinite(rate)) walkers().set_time_step(std::sqrt(walkers().time_step() * training_step / rate));
   work_ += step_seconds();
+  if (steps_ == 0) first_spread_ = step.energy.error;
+  if (takes_back_a_runaway(step.energy.error)) return energy_;
   follow_progress(energy_ = step.energy);
   if (plan_.model().domain.has(Axis::Kind::space) && steps_ % steps_between_guards == 0 &&
       guard_.is_pressed_by(sample())) {
@@ -168,6 +175,24 @@ Estimate PolicyIteration::train(FunctionRef<void()> poll) {
     stage_->simulation.begin([] {});
   }
   return energy_;
+}
+
+bool PolicyIteration::takes_back_a_runaway(double spread) {
+  constexpr double runaway = 30;  // Times the spread with which the level began.
+  constexpr double first_pace = 100;
+  constexpr Index most_runaways = 6;
+  if (spread <= runaway * std::max(first_spread_, plan_.allowed_error(energy_.value)) || steps_ == 0 ||
+      runaways_ > most_runaways)
+    return false;
+  restore_stage(level_start_);
+  stage_->steps.limit_pace(first_pace / std::pow(4, runaways_++));
+  steps_ = idle_ = averaged_ = 0;
+  mark_ = {INFINITY, INFINITY};
+  energy_ = walkers().equation().measure();
+  state_ = State::training;
+  observer_.on_note("the walkers have run away; going back, with shorter steps");
+  if (runaways_ > most_runaways) stop_training([] {});
+  return true;
 }
 
 void PolicyIteration::follow_progress(const Estimate& energy) {
@@ -261,7 +286,7 @@ void PolicyIteration::simulate(FunctionRef<void()> poll) {
   const double seconds = static_cast<double>(simulation.moves_per_round()) * move_seconds();
   work_ += seconds;
   simulated_ += seconds;
-  decide();
+  if (!may_grow_ || !takes_back_a_runaway(simulation.result().deviation)) decide();
 }
 
 void PolicyIteration::decide() {
@@ -314,6 +339,7 @@ void PolicyIteration::undo_growth(double deviation) {
   if (!may_grow_ && is_dearer) {
     observer_.on_note("that has not paid; going back to the smaller network");
     restore_stage(before);
+    level_start_ = before;
   }
   decide();
 }
@@ -334,6 +360,7 @@ bool PolicyIteration::try_growth() {
   steps_ = idle_ = averaged_ = 0;
   mark_ = {INFINITY, INFINITY};
   state_ = State::training;
+  save_stage(level_start_ = {});
   observer_.on_note(
       fmt::format("growing to {}: {} parameters", ansatz().design().describe(), ansatz().parameter_count()));
   return true;

@@ -73,6 +73,9 @@ class PolicyIteration {
   Sample sample() { return {walkers().points(), plan_.model().dimension}; }
   /// With the same function and walkers, and the guard about them.
   void replace_stage(NetworkDesign design);
+  /// Where nothing holds the tails to the equation, a step may make the control push outwards. That shows only once the
+  /// walkers have followed it, so training goes back to the start of its level.
+  bool takes_back_a_runaway(double spread);
   void follow_progress(const Estimate& energy);
   void decide();
   bool try_growth();
@@ -92,7 +95,9 @@ class PolicyIteration {
   std::unique_ptr<Stage> stage_;
   State state_ = State::training;
   Index level_ = 0;
-  Index widenings_ = 0;
+  Index widenings_ = 0, runaways_ = 0;
+  Archive level_start_;
+  double first_spread_ = 0;
   /// Steps of this level, since the last marked gain, and that have been averaged.
   Index steps_ = 0, idle_ = 0, averaged_ = 0;
   /// The mean of E and its spread: at the last step, and at the last marked gain.

@@ -180,6 +180,11 @@ double LineScheme::solve(double temperature, double energy) {
   return change;
 }
 
+void LineScheme::restart() {
+  for (Cell& cell : cells_) cell.slope = 0;
+  lambda_ = 0;
+}
+
 void LineScheme::find_density() {
   // log κν, which without a flux rises by each cell's Peclet number.
   const Index count = length(cells_);

@@ -58,6 +58,9 @@ class LineScheme {
   /// `energy` is the size of the costs. Returns about how far the last iteration moved λ.
   double solve(double temperature, double energy);
 
+  /// From p = 0.
+  void restart();
+
   /// Halves the flagged cells.
   void split(const std::vector<bool>& flags);
   void keep(Range cells);

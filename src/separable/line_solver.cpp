@@ -148,13 +148,22 @@ bool LineSolver::refine(double temperature, bool may_split) {
 
 void LineSolver::adapt() {
   constexpr Index most_rounds = 64;
+  constexpr Index most_retries = 10;
+  constexpr double reheating = 30;
   // When warm, wells of nearly one level all hold mass, and so are all resolved.
   for (const double warmth : {1.0, 0.1, 1e-2, 1e-3}) {
     for (Index round = 0; round < most_rounds; ++round) {
       unsettled_ = scheme_.solve(warmth * energy_, energy_);
+      // On cells much wider than ν the iteration may cycle. A discount makes it contract.
+      for (Index retry = 0; retry < most_retries && std::isfinite(unsettled_) && unsettled_ > energy_; ++retry) {
+        scheme_.restart();
+        energy_ *= reheating;
+        unsettled_ = scheme_.solve(warmth * energy_, energy_);
+      }
       if (!std::isfinite(unsettled_)) return;
+      const double before = energy_;
       update_energy();
-      if (warmth > 0.1 || !refine(warmth * energy_, round + 1 < most_rounds)) break;
+      if (warmth > 0.1 || !(refine(warmth * energy_, round + 1 < most_rounds) || 2 * energy_ < before)) break;
     }
   }
 }

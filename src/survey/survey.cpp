@@ -5,6 +5,7 @@
 #include <algorithm>
 #include <cmath>
 #include <map>
+#include <utility>
 
 #include "expression/calculus.hpp"
 #include "expression/enclosure.hpp"
@@ -36,6 +37,9 @@ struct Chart {
   double operator()(double t) const {
     return is_open() ? axis.middle() + deviation() * std::sinh(t) : axis.from_unit(t / 4);
   }
+  double inverse(double x) const {
+    return is_open() ? std::asinh((x - axis.middle()) / deviation()) : 4 * (x - axis.lower) / axis.length();
+  }
 };
 
 class Search {
@@ -45,6 +49,7 @@ class Search {
     Box whole;
     for (const Axis& axis : model.domain.axes()) whole.sides.push_back(charts_.emplace_back(Chart{axis}).whole());
     bound(whole);
+    outside_ = {whole};
     if (!axes_.empty()) keep(std::move(whole));
   }
 
@@ -78,6 +83,25 @@ class Search {
     return landing;
   }
 
+  /// Many large boxes touch a well, and dives from all of them would lead there again. So the next dives start from
+  /// what is left of the domain without the wells. The boxes that were open stay so.
+  void look_beyond(const std::vector<double>& well) {
+    constexpr Index bounds_per_axis = 40;
+    const Index budget = operations_;
+    const auto can_afford = [&] {
+      return operations_ - budget + bounds_per_axis * length(axes_) * enclosure_.operations() < most_operations / 4;
+    };
+    if (!can_afford()) return;
+    const Box basin = basin_of(well);
+    for (Box& box : std::exchange(outside_, {})) {
+      const bool meets = std::all_of(axes_.begin(), axes_.end(), [&](Index j) {
+        return box.sides[j].lower < basin.sides[j].upper && basin.sides[j].lower < box.sides[j].upper;
+      });
+      meets&& can_afford() ? cut_out(basin, std::move(box)) : outside_.push_back(std::move(box));
+    }
+    operations_ = budget;
+  }
+
   void report(Survey& survey) const {
     survey.open_boxes = length(open_);
     survey.open_bound = ceiling_;
@@ -104,6 +128,44 @@ class Search {
     if (box.range.lower < ceiling_) open_.emplace(std::pair(box.depth, box.range.lower), std::move(box));
   }
 
+  /// Along each axis from a well, as far as the function stays below the ceiling.
+  Box basin_of(const std::vector<double>& well) {
+    constexpr double first_reach = 1e-4;
+    Box probe;
+    for (Index j = 0; j < length(well); ++j)
+      probe.sides.push_back({charts_[j].inverse(well[j]), charts_[j].inverse(well[j])});
+    Box basin = probe;
+    for (const Index j : axes_) {
+      const Bounds centre = probe.sides[j];
+      const Bounds whole = charts_[j].whole();
+      for (const auto& [end, sign] : {std::pair{&basin.sides[j].lower, -1}, {&basin.sides[j].upper, 1}}) {
+        for (double reach = first_reach; reach < 2 * width(whole); reach *= 2) {
+          *end = std::clamp(centre.lower + sign * reach, whole.lower, whole.upper);
+          probe.sides[j] = {*end, *end};
+          bound(probe);
+          if (!(probe.range.lower < ceiling_)) break;
+        }
+      }
+      probe.sides[j] = centre;
+    }
+    return basin;
+  }
+
+  /// Keeps the slabs of a box that lie beyond each face of the basin.
+  void cut_out(const Box& basin, Box box) {
+    for (const Index j : axes_) {
+      const Bounds side = box.sides[j];
+      const Bounds within{std::max(side.lower, basin.sides[j].lower), std::min(side.upper, basin.sides[j].upper)};
+      for (const Bounds& slab : {Bounds{side.lower, within.lower}, Bounds{within.upper, side.upper}}) {
+        if (!(width(slab) > 0)) continue;
+        box.sides[j] = slab;
+        bound(box);
+        if (box.range.lower < ceiling_) keep(outside_.emplace_back(box));
+      }
+      box.sides[j] = within;
+    }
+  }
+
   Index widest(const Box& box) const {
     return *std::max_element(axes_.begin(), axes_.end(),
                              [&](Index a, Index b) { return width(box.sides[a]) < width(box.sides[b]); });
@@ -121,6 +183,7 @@ class Search {
   std::vector<Chart> charts_;
   std::vector<Bounds> place_;
   std::multimap<std::pair<Index, double>, Box> open_;  ///< The largest first, and of those the lowest.
+  std::vector<Box> outside_;                           ///< What may be low, beyond the basins of the known wells.
   Index operations_ = 0;
 };
 
@@ -207,7 +270,9 @@ Survey survey_below(double ceiling, Expr f, const Model& model) {
     const double value = descent.run(point, first_step * model.domain[0].length());
     search.count(LocalDescent::evaluations);
     const Survey::Minimum found{point, value, laplacian(point)[0]};
-    if (value < ceiling && is_new(found, survey, model.domain)) survey.minima.push_back(found);
+    if (!(value < ceiling) || !is_new(found, survey, model.domain)) continue;
+    survey.minima.push_back(found);
+    if (length(survey.minima) <= most_minima) search.look_beyond(point);
   }
   std::stable_sort(survey.minima.begin(), survey.minima.end(),
                    [](const Survey::Minimum& a, const Survey::Minimum& b) { return a.value < b.value; });
