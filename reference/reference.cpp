@@ -170,6 +170,7 @@ class Run {
   bool is_accurate(const Branch& branch, double slack) const {
     const bool is_cheap =
         !problem_.settings.tolerance && model_.dimension < 3 && branch.limit().finest().grid.nodes() < 60'000;
+    if (is_late_) return true;
     return (!request_.grid || slack > 1) && branch.limit().grids() >= 4 && branch.resolves_data() &&
            branch.error() <= slack * (is_cheap ? 0.03 : 1) * allowed(branch);
   }
@@ -177,6 +178,10 @@ class Run {
   void report(const Branch& branch, bool solved) {
     // By now PETSc has read its options, so nothing is written for bad ones.
     on_start_();
+    // The next grid has at most 2^d times the nodes, and a direct solve grows faster than they do.
+    const double now = request_.since_start.seconds();
+    const double next = std::ldexp(1.5, static_cast<int>(model_.dimension)) * (now - std::exchange(last_report_, now));
+    if (request_.max_seconds) is_late_ = is_late_ || ladder_.ranks.any(now + next > *request_.max_seconds);
     if (!solved) return log_.line(fmt::format("grid {:>5}   {}", branch.size(), describe_failure(branch)));
     const State& state = branch.limit().finest();
     const auto number = [](Index count) { return static_cast<double>(count); };
@@ -247,6 +252,10 @@ class Run {
     const bool is_met = best.error() <= (asks_less ? 10 : 1) * allowed(best) && best.resolves_data();
     result.status = is_met ? Status::converged : request_.grid == finest.size() ? Status::completed : Status::stalled;
     if (result.status == Status::stalled) result.reason = explain_stall(best);
+    if (is_late_ && (result.status == Status::stalled || best.limit().grids() < 4 || feedback_ > 0)) {
+      result.status = Status::interrupted;
+      result.reason = "finer grids would not fit in the time limit";
+    }
     if (found.size() > 1) {
       result.warnings.push_back(fmt::format(
           "the search found {} solutions; the answer is the cheapest, and `solutions` lists them all", found.size()));
@@ -281,6 +290,8 @@ class Run {
   FunctionRef<void()> on_start_;
   double tolerance_;
   double feedback_;
+  double last_report_ = request_.since_start.seconds();
+  bool is_late_ = false;
   Ladder ladder_;
   Scheme scheme_;
   std::deque<Branch> branches_;

@@ -17,6 +17,7 @@
 #include "run/input_check.hpp"
 #include "run/solve_to_folder.hpp"
 #include "run/stop.hpp"
+#include "run/watchdog.hpp"
 #include "selftest/bench.hpp"
 #include "selftest/selftest.hpp"
 #include "study/runner.hpp"
@@ -48,7 +49,11 @@ FolderRequest folder_for(const Arguments& arguments, const std::string& suffix =
 RunResult solve_as_asked(const Context& context) {
   const Arguments& arguments = context.arguments;
   catch_stop_signals();
-  const SolveRequest request{folder_for(arguments), arguments.device, arguments.max_seconds, arguments.since_start};
+  const SolveRequest request{.folder = folder_for(arguments),
+                             .device = arguments.device,
+                             .max_seconds = arguments.max_seconds,
+                             .since_start = arguments.since_start,
+                             .owns_process = true};
   return solve_to_folder(read_problem(context), request, context.ranks, context.log).result;
 }
 
@@ -115,8 +120,13 @@ int run_selftest(const Context& context) {
 
 int run_reference(const Context& context) {
   const Arguments& arguments = context.arguments;
-  const ReferenceRequest request{folder_for(arguments, "-reference"), arguments.grid, arguments.scheme == "upwind",
-                                 arguments.petsc_options, arguments.since_start};
+  const ReferenceRequest request{folder_for(arguments, "-reference"),
+                                 arguments.grid,
+                                 arguments.scheme == "upwind",
+                                 arguments.petsc_options,
+                                 arguments.since_start,
+                                 arguments.max_seconds};
+  const Watchdog watchdog(context.ranks, arguments.since_start, arguments.max_seconds);
   return show(context, solve_reference(read_problem(context), request, context.ranks, context.log));
 }
 
@@ -133,6 +143,7 @@ int run_verify(const Context& context) {
     context.log.line(summary(result));
     folder = result.folder;
   }
+  const Watchdog watchdog(context.ranks, arguments.since_start, arguments.max_seconds);
   const Verification verification = verify(folder, stored ? arguments.assignments : std::vector<std::string>(),
                                            arguments.tolerance, context.ranks, context.log);
   print(context, verification.table());
@@ -142,7 +153,8 @@ int run_verify(const Context& context) {
 int run_study(const Context& context) {
   const Arguments& arguments = context.arguments;
   const Study study(arguments.input, arguments.assignments);
-  const RunnerOptions options{folder_for(arguments).path, arguments.device, arguments.launcher};
+  const RunnerOptions options{folder_for(arguments).path, arguments.device, arguments.launcher, arguments.since_start,
+                              arguments.max_seconds};
   const std::optional<Index> only = arguments.index;
   if (only && (*only < 0 || *only >= study.size())) fail("--index {}: the runs are 0 to {}", *only, study.size() - 1);
   if (!arguments.gather) {
@@ -157,13 +169,14 @@ int run_study(const Context& context) {
   if (only) return exit_code(carry_out(study, *only, options, context.log));
   if (arguments.gather && !is_directory(options.folder))
     fail("{}: no run of the study is there", options.folder.string());
-  for (Index index = 0; !arguments.gather && index < study.size() && !stop_signal_came(); ++index) {
-    carry_out(study, index, options, context.log);
-  }
+  bool is_stopped = false;
+  for (Index index = 0; !arguments.gather && index < study.size() && !is_stopped; ++index)
+    is_stopped = (carry_out(study, index, options, context.log) == Status::interrupted && options.max_seconds) ||
+                 stop_signal_came();
   const StudySummary summary = gather(study, options.folder);
   print(context, summary.table() + "table  " + (options.folder / summary_table_file).string() + "\n");
   return exit_code(summary.unfinished_runs() == 0 ? Status::completed
-                   : stop_signal_came()           ? Status::interrupted
+                   : is_stopped                   ? Status::interrupted
                                                   : Status::failed);
 }
 

@@ -95,6 +95,12 @@ class CommandLine {
         ->transform(CLI::IsMember({"auto", "cpu", "cuda", "debug"}, CLI::ignore_case));
   }
 
+  void add_time_limit(CLI::App& command) {
+    command.add_option("--max-time", arguments_.max_seconds, "Keep what there is, and exit with 75 within this time")
+        ->type_name("SECONDS")
+        ->check(positive());
+  }
+
   static CLI::Validator positive() {
     return {[](const std::string& text) {
               return parse_number(text).value_or(0) > 0 ? "" : "expected a positive number, but found " + text;
@@ -123,9 +129,7 @@ class CommandLine {
     add_problem(solve);
     CLI::Option* overwrite = add_folder(solve);
     add_device(solve);
-    solve.add_option("--max-time", arguments_.max_seconds, "Save, estimate and exit with 75 within this time")
-        ->type_name("SECONDS")
-        ->check(positive());
+    add_time_limit(solve);
     solve.add_flag("--resume", arguments_.resume, "Go on from the folder's checkpoint, if it has one")
         ->excludes(overwrite);
 
@@ -134,6 +138,7 @@ class CommandLine {
             "jobs/problems/viscous2d.toml --grid 64 --scheme upwind -- -snes_monitor");
     add_problem(reference);
     add_folder(reference);
+    add_time_limit(reference);
     reference.add_option("--grid", arguments_.grid, "Nodes along each axis of the finest grid")->type_name("N");
     reference.add_option("--scheme", arguments_.scheme, "central, of second order, or the monotone upwind")
         ->transform(CLI::IsMember({"central", "upwind"}, CLI::ignore_case));
@@ -169,6 +174,7 @@ class CommandLine {
     add_problem(verify, "FILE|DIR", "A problem file to solve first, or a run's folder");
     add_folder(verify);
     add_device(verify);
+    add_time_limit(verify);
     verify
         .add_option("--tolerance", arguments_.tolerance,
                     "Relative, for lambda and the cost; the fields get ten times as much")
@@ -188,6 +194,7 @@ class CommandLine {
     add_problem(study, "FILE", "The study file");
     study.add_option("--out", arguments_.out, "The study's folder; by default runs/NAME")->type_name("DIR");
     add_device(study);
+    add_time_limit(study);
     study.add_option("--launcher", arguments_.launcher, "Starts a run on several ranks")->capture_default_str();
     CLI::Option* list = study.add_flag("--list", arguments_.list, "Only print each run's index, ranks and name");
     study

@@ -68,17 +68,29 @@ void RunFolder::claim() {
   }
 }
 
+void RunFolder::prepare() {
+  std::error_code error;
+  create_directories(path_, error);
+  if (error) fail("--out {}: cannot create the folder: {}", path_.string(), error.message());
+  if (!lock_) claim();
+  remove(path_ / verification_file);
+  for (Index number = 2; remove(path_ / numbered_solution_file(number));) ++number;
+  if (!request_.overwrite) return;
+  for (const char* name : run_files) remove(path_ / name);
+}
+
 void RunFolder::open() {
   ranks_.on_root([&] {
-    std::error_code error;
-    create_directories(path_, error);
-    if (error) fail("--out {}: cannot create the folder: {}", path_.string(), error.message());
-    if (!lock_) claim();
-    remove(path_ / verification_file);
-    for (Index number = 2; remove(path_ / numbered_solution_file(number));) ++number;
-    if (!request_.overwrite) return;
-    for (const char* name : run_files) remove(path_ / name);
+    const std::lock_guard lock(mutex_);
+    prepare();
   });
+}
+
+void RunFolder::abandon(const RunResult& result) {
+  mutex_.lock();
+  if (request_.resume && holds_run(path_)) return;
+  prepare();
+  write_atomically(path_ / result_file, to_json(result));
 }
 
 void RunFolder::write(const char* name, std::string_view bytes) const {

@@ -1,5 +1,6 @@
 #pragma once
 
+#include <mutex>
 #include <string_view>
 
 #include "io/run_result.hpp"
@@ -45,14 +46,19 @@ class RunFolder {
   void write(const char* name, const Archive& archive, const char* keep_as = nullptr) const;
   /// Writes the result, which comes last, and notes the folder in it.
   void finish(RunResult& result) const;
+  /// For another thread of the first rank, just before the process ends: leaves the result of a run that never began.
+  /// A run that it was to resume stays as it is.
+  void abandon(const RunResult& result);
 
  private:
   void claim();
+  void prepare();
 
   FolderRequest request_;
   Ranks ranks_;
   Path path_;
   std::unique_ptr<FolderLock> lock_;
+  std::mutex mutex_;
 };
 
 }  // namespace ergomf

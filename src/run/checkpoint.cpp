@@ -13,6 +13,10 @@ namespace {
 constexpr std::array free_keys{"solver.steps",  "solver.tolerance", "solver.estimate_seconds",
                                "solver.chains", "solver.log_every", "solver.checkpoint_seconds"};
 
+bool has_never_begun(const RunResult& result) {
+  return result.status == Status::interrupted && result.solutions.empty();
+}
+
 std::vector<std::string> differences(Document now, Document before) {
   for (const char* key : free_keys) {
     now.erase(key);
@@ -50,7 +54,7 @@ std::optional<Archive> read_checkpoint(const RunFolder& folder, Log& log) {
     }
     if (!faults.empty())
       fail("no checkpoint is whole:\n  {}\nUse --overwrite to start afresh.", joined(faults, "\n  "));
-    if (exists(folder.path() / result_file)) {
+    if (exists(folder.path() / result_file) && !has_never_begun(read_result(folder.path()))) {
       fail("{}: it holds a result but no checkpoint; use --overwrite to replace it", folder.path().string());
     }
   });

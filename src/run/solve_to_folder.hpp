@@ -20,6 +20,8 @@ struct SolveRequest {
   std::vector<Observer*> observers;
   /// In place of the problem's [initial].
   std::optional<InitialGuess> initial;
+  /// Whether a stop that comes while the run is planned may end the process.
+  bool owns_process = false;
 };
 
 /// Plans, trains, estimates and writes the run's folder. Every rank calls it, and gets the same result.

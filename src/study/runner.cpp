@@ -2,7 +2,9 @@
 
 #include <fmt/format.h>
 
+#include <algorithm>
 #include <chrono>
+#include <cmath>
 #include <csignal>
 #include <thread>
 #include <utility>
@@ -17,6 +19,13 @@ namespace ergomf {
 namespace {
 
 constexpr const char* failure_file = "failure.txt";
+
+/// With less time left, no run is begun.
+constexpr double least_seconds = 1;
+
+double seconds_left(const RunnerOptions& options) {
+  return options.max_seconds.value_or(INFINITY) - options.since_start.seconds();
+}
 
 bool is_finished(const RunState& state) {
   return state.result && state.status != Status::interrupted && state.status != Status::failed;
@@ -40,6 +49,9 @@ Command command_for(const Study& study, const Study::Run& run, const RunnerOptio
   }
   command.words.insert(command.words.end(), {executable_folder() / "ergomf", "solve", folder / given_file, "--out",
                                              folder, afresh ? "--overwrite" : "--resume", "--device", options.device});
+  if (options.max_seconds)
+    command.words.insert(command.words.end(),
+                         {"--max-time", fmt::format("{}", std::max(least_seconds, seconds_left(options)))});
   if (study.threads()) command.environment["OMP_NUM_THREADS"] = std::to_string(*study.threads());
   return command;
 }
@@ -83,6 +95,7 @@ Status carry_out(const Study& study, Index index, const RunnerOptions& options, 
   std::error_code error;
   create_directories(folder, error);
   if (error) fail("--out {}: cannot create the folder: {}", folder.string(), error.message());
+  if (seconds_left(options) < least_seconds) return Status::interrupted;
   remove(folder / failure_file);
   // Timings from another number of ranks must not be carried on.
   const RunState earlier = stored_state(folder, run.ranks);

@@ -6,6 +6,7 @@
 #include "io/run_result.hpp"
 #include "study/study.hpp"
 #include "support/log.hpp"
+#include "support/stopwatch.hpp"
 
 namespace ergomf {
 
@@ -14,6 +15,8 @@ struct RunnerOptions {
   std::string device = "auto";
   /// The words that start a run on several ranks, with {ranks} for their number.
   std::string launcher;
+  Stopwatch since_start;
+  std::optional<double> max_seconds;  ///< For all runs together.
 };
 
 constexpr const char* given_file = "given.toml";

@@ -18,6 +18,7 @@ struct ReferenceRequest {
   bool upwind = false;
   std::vector<std::string> petsc_options;
   Stopwatch since_start;
+  std::optional<double> max_seconds;
 };
 
 /// What reference/ offers, under the symbol `ergomf_reference_module`.

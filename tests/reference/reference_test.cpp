@@ -80,6 +80,14 @@ TEST_P(ReferenceDefaults, MeetTheToleranceOfTheManual) {
 
 INSTANTIATE_TEST_SUITE_P(Answers, ReferenceDefaults, ::testing::ValuesIn(answers_on_a_grid()), variant_name);
 
+using TimeLimit = ProgramTest;
+
+TEST_F(TimeLimit, KeepsTheReferenceToTheGridsThatFit) {
+  const RunResult result = result_of({"reference", problem("test1"), "--max-time", "1e-3"}, "run", 2, 75);
+  EXPECT_THAT(result.reason, HasSubstr("time limit"));
+  EXPECT_NEAR(result.lambda, known_answer("test1").lambda, 3 * result.lambda_error);
+}
+
 struct Known {
   std::string name;
   Words assignments;

@@ -103,6 +103,19 @@ TEST_F(Restart, TheTimeLimitLeavesACompleteResult) {
   EXPECT_THAT(result.reason, HasSubstr("time limit"));
 }
 
+TEST_F(Restart, AStopWhileTheRunIsPlannedLeavesAFolderThatResumes) {
+  // No machine plans this in the time, and no checkpoint ties the folder to it.
+  const Words solve =
+      Words{"solve", problem("test1")} +
+      with({"problem.domain=space", "problem.potential=sum(i, x[i]^4 + sum(j, 1, 40, (x[i] - x[i+j])^2))"});
+  for (const Index ranks : {1, 2}) {
+    const RunResult result = result_of(
+        solve + Words{"--set", "problem.dimension=5000", "--max-time", "0.1", "--overwrite"}, "parts", ranks, 75);
+    EXPECT_THAT(result.reason, HasSubstr("before the first step"));
+  }
+  EXPECT_EQ(result_of(solve + Words{"--resume"}, "parts").status, Status::converged);
+}
+
 TEST_F(Restart, GoesOnWithOtherRanksOrAnotherDeviceToRounding) {
   // At the default rate Adam's first steps amplify the rounding to 1e-8. At this one λ still moves by 0.05.
   const Words slow = adam + with({"solver.learning_rate=1e-4"});

@@ -36,6 +36,13 @@ TEST_F(Studies, GatherMeansAndSpreadsOverSeeds) {
   EXPECT_THAT(read_bytes(folder / "report/step-time.svg"), HasSubstr("ideal"));
 }
 
+TEST_F(Studies, KeepATimeLimitAndGoOnAfterIt) {
+  const Words words = study("solver.seed = [0, 1]\n");
+  EXPECT_EQ(run(words + Words{"--max-time", "0.5"}).status, 75) << read("output");
+  EXPECT_EQ(run(words + Words{"--max-time", "1000"}).status, 0) << read("output");
+  EXPECT_EQ(read_summary(folder).unfinished_runs(), 0);
+}
+
 TEST_F(Studies, SurviveAFailedRunAndKeepTextAsText) {
   const Words words = study(R"toml(ranks = [1, 2]
 problem.coupling = ["+if(0<m, m, 0)", "-m/9"])toml");

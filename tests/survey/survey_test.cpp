@@ -22,6 +22,17 @@ TEST(Survey, FindsANarrowWellWhereverItLies) {
   }
 }
 
+// Thousands of large boxes touch the deepest well, and dives from them all lead there.
+TEST(Survey, FindsEveryWellBesideADeeperOne) {
+  const Problem problem(document_with({"problem.dimension=12", "problem.domain=space",
+                                       "problem.potential=min(2*sum(i, x[i]^2) - 13, sum(i, (x[i] - 90*sin(i))^2) - 9, "
+                                       "sum(i, (x[i] - 70*cos(2*i))^2)/4 - 5)"}));
+  std::vector<double> floors;
+  for (const Survey::Minimum& well : survey_below(0, problem.model.potential, problem.model).minima)
+    floors.push_back(well.value);
+  EXPECT_THAT(floors, ::testing::Pointwise(::testing::DoubleNear(1e-6), {-13.0, -9.0, -5.0}));
+}
+
 TEST(Survey, LeavesNothingOpenBelowTheLeastValue) {
   const Problem problem(document_with({"problem.dimension=8", "problem.potential=sum(i, cos(2*pi*(x[i] - x[i+1])))"}));
   const Survey survey = survey_below(-8.5, problem.model.potential, problem.model);
