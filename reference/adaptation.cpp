@@ -35,6 +35,23 @@ Spill spill_of(const State& state) {
   return spill;
 }
 
+double share_beyond_ends(const State& state) {
+  const Grid& grid = state.grid;
+  const std::vector<double> masses = state.masses();
+  double all = 1e-300;
+  double beyond = 0;
+  for (Index node = 0; node < grid.nodes(); ++node) {
+    const double part = masses[node] * std::abs(state.p[node]);
+    all += part;
+    for (Index j = 0; j < grid.dimension(); ++j) {
+      const Index cell = grid.index_along(j, node);
+      if (grid.axes[j].axis.kind == Axis::Kind::space && (cell == 0 || cell + 1 == grid.size(j)))
+        beyond += part * grid.axes[j].axis.length() / (2 * grid.width(j, cell));
+    }
+  }
+  return beyond / all;
+}
+
 std::optional<Domain> widened(const State& state, Index times_before) {
   if (spill_of(state).log_mass <= negligible) return std::nullopt;
   std::vector<Axis> axes;

@@ -11,6 +11,9 @@ struct Spill {
   Index axis = 0;
 };
 Spill spill_of(const State& state);
+/// About the share of ∫ |p| ν that the ends of the `space` axes cut off. A tail that falls as a power may be too light
+/// to widen them for, and yet dear.
+double share_beyond_ends(const State& state);
 
 /// With longer intervals where mass reaches the ends of a `space` axis. Nothing if it reaches none.
 std::optional<Domain> widened(const State& state, Index times_before);

@@ -89,6 +89,7 @@ void Branch::record(const Level& level) {
   limit_.add(state);
   unseen_ = level.unseen;
   kernel_error_ = level.kernel_error;
+  extent_error_ = state.effort * share_beyond_ends(state);
   first_solved_ = std::min(first_solved_.value_or(size_), size_);
   failures_ = 0;
 }
@@ -96,7 +97,8 @@ void Branch::record(const Level& level) {
 double Branch::error() const {
   const double energy = std::max(region_->energy, limit_.finest().effort);
   // Costs of the size of the energy change by a few times that over the domain.
-  return limit_.error() + kernel_error_ + energy * (4 * region_->survey.error() + unresolved_) + 1e-13 * energy;
+  return limit_.error() + kernel_error_ + extent_error_ + energy * (4 * region_->survey.error() + unresolved_) +
+         1e-13 * energy;
 }
 
 bool Branch::is_rough() const {

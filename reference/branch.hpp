@@ -75,7 +75,7 @@ class Branch {
   std::vector<Spill> spills_;
   std::vector<double> unseen_;
   double unresolved_ = 0;
-  double kernel_error_ = 0;
+  double kernel_error_ = 0, extent_error_ = 0;
 };
 
 }  // namespace ergomf::reference

@@ -80,6 +80,15 @@ TEST_P(ReferenceDefaults, MeetTheToleranceOfTheManual) {
 
 INSTANTIATE_TEST_SUITE_P(Answers, ReferenceDefaults, ::testing::ValuesIn(answers_on_a_grid()), variant_name);
 
+using HeavyTail = ProgramTest;
+
+TEST_F(HeavyTail, CountsInTheReferencesBar) {
+  const Answer answer = known_answer("pareto");
+  const RunResult result = result_of({"reference", answer.file, "--grid", "1024"}, "run");
+  EXPECT_NEAR(result.lambda, answer.lambda, 3 * result.lambda_error);
+  EXPECT_LT(result.lambda_error, 0.01);
+}
+
 using TimeLimit = ProgramTest;
 
 TEST_F(TimeLimit, KeepsTheReferenceToTheGridsThatFit) {
