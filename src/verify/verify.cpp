@@ -11,6 +11,7 @@
 #include "model/interaction.hpp"
 #include "model/scales.hpp"
 #include "solution/initial_guess.hpp"
+#include "verify/other_wells.hpp"
 #include "verify/particles.hpp"
 #include "verify/reference_module.hpp"
 
@@ -143,6 +144,13 @@ class Verifier {
       for (const Index k : {0, 1, 2}) add_field("reference", std::array{"p", "nu", "control"}[k], apart[k]);
       if (may_differ) against_cheapest(other, given.model.kind == Kind::control && !was_guided);
     });
+  }
+
+  void against_other_wells(const Document& document) {
+    const double lambda = ranks_.reduced(ranks_.is_root() ? result_.lambda : 0, Reduction::sum);
+    const std::optional<Estimate> cheaper =
+        find_cheaper_well(document, *solution_, density_.points, lambda, ranks_, log_);
+    if (cheaper && ranks_.is_root()) add_figure("another well", "lambda", {lambda, result_.lambda_error}, *cheaper);
   }
 
   void against_exact(const Problem& problem) {
@@ -321,6 +329,8 @@ Verification verify(const Path& folder, const std::vector<std::string>& assignme
   } else if (problem.model.dimension <= 3) {
     const std::optional<std::string> obstacle = why_no_reference_solver(ranks);
     obstacle ? notes.push_back("no reference: " + *obstacle) : verifier.against_reference(document);
+  } else {
+    verifier.against_other_wells(document);
   }
   ranks.on_root([&] { verifier.against_exact(problem); });
   verifier.against_particles(problem.model);

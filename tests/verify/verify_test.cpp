@@ -31,6 +31,18 @@ TEST_F(Verify, WorksInHighDimensionOnTwoRanks) {
   EXPECT_EQ(sources(true), (std::set<std::string>{"itself", "exact", "particles"}));
 }
 
+TEST_F(Verify, ARunInADearerWellFailsInAnyDimension) {
+  const Words solve = Words{"solve", problem("test1"), "--overwrite"} +
+                      with({"problem.dimension=5", "problem.domain=space",
+                            "problem.potential=min(sum(i, x[i]^2)/2, sum(i, (x[i] - 30)^2)/8 + 0.5)"});
+  result_of(solve, "run");
+  EXPECT_EQ(run({"verify", path("run")}).status, 0) << read("output");
+  // Without the cheaper well, the solution stays at the origin.
+  result_of(solve + with({"problem.potential=sum(i, x[i]^2)/2"}), "run");
+  EXPECT_EQ(run({"verify", path("run"), "--set", solve.back()}, 2).status, 1);
+  EXPECT_EQ(sources(false), std::set<std::string>{"another well"});
+}
+
 TEST_F(Verify, AnUndertrainedRunFails) {
   for (const char* dimension : {"problem.dimension=1", "problem.dimension=20"}) {
     result_of(Words{"solve", problem("test7"), "--overwrite"} +
