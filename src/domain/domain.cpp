@@ -86,6 +86,13 @@ std::optional<std::string> Domain::find_outside(std::span<const double> points) 
   return std::nullopt;
 }
 
+bool Domain::holds(std::span<const double> point) const {
+  for (Index j = 0; j < dimension(); ++j) {
+    if (axes_[j].kind == Axis::Kind::space && !(axes_[j].lower <= point[j] && point[j] <= axes_[j].upper)) return false;
+  }
+  return true;
+}
+
 void Domain::exchange(const Exchange& with) {
   if (!has(Axis::Kind::space)) return;
   for (const auto& [name, end] : {std::pair{"domain/lower", &Axis::lower}, {"domain/upper", &Axis::upper}}) {

@@ -62,6 +62,8 @@ class Domain {
   // These take one point after another.
   void from_unit(std::span<double> points) const;
   void project(std::span<double> points) const;
+  /// Whether a point lies within the interval of each `space` axis.
+  bool holds(std::span<const double> point) const;
   /// Why a point is not in the domain, if one lies beyond a wall by more than rounding.
   std::optional<std::string> find_outside(std::span<const double> points) const;
 

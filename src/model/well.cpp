@@ -33,6 +33,16 @@ std::vector<double> Well::trial_widths() {
   return widths;
 }
 
+Domain Well::intervals(const Domain& domain) const {
+  constexpr double deviations = 8.5;  // Where log ν has fallen by 36.
+  std::vector<Axis> axes = domain.axes();
+  for (Index j = 0; j < length(axes); ++j) {
+    const double reach = deviations * width * axes[j].length();
+    if (axes[j].kind == Axis::Kind::space) axes[j] = {axes[j].kind, centre[j] - reach, centre[j] + reach};
+  }
+  return Domain(axes);
+}
+
 std::vector<double> Well::sample(const Domain& domain, Index pairs, HostRandom& random) const {
   const Index d = domain.dimension();
   std::vector<double> points(2 * pairs * d);

@@ -18,6 +18,8 @@ struct Well {
   /// The widths worth trying, from one that any sample sees down to one that rounding blurs.
   static std::vector<double> trial_widths();
 
+  /// The domain, with the intervals of its `space` axes about this Gaussian.
+  Domain intervals(const Domain& domain) const;
   /// In pairs that mirror each other.
   std::vector<double> sample(const Domain& domain, Index pairs, HostRandom& random) const;
   double log_density(const Domain& domain, std::span<const double> x) const;

@@ -50,6 +50,8 @@ Plan::Plan(const Problem& problem, const Ranks& ranks, Methods methods)
 }
 
 void Plan::survey(const Ranks& ranks) {
+  // Samples follow one well. The others are weighed at the end.
+  if (model_.home && !is_gridded()) model_.domain = *model_.home;
   if (model_.domain.has(Axis::Kind::space))
     model_.domain = gaussian_.emplace(model_, structure_, ranks).covering(model_.domain, ranks);
   scales_ = measure_scales(model_);

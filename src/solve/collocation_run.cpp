@@ -7,6 +7,7 @@
 #include <utility>
 
 #include "estimation/estimator.hpp"
+#include "solve/best_response.hpp"
 #include "solve/fields.hpp"
 #include "solve/run_context.hpp"
 #include "solve/search.hpp"
@@ -17,11 +18,17 @@
 namespace ergomf {
 namespace {
 
+/// Ends a run whose Gaussian, which is a part of its plan, lies in the wrong well.
+struct Removal {
+  Domain home;
+};
+
 /// A run from its first or resumed step to its outcome: a solve from each start, and then the best one to the
 /// tolerance.
 class CollocationRun {
  public:
-  explicit CollocationRun(RunContext& context)
+  /// With a `home`, the plan is one that a Removal has led to.
+  CollocationRun(RunContext& context, bool resumes, std::optional<Domain> home = {})
       : context_(context),
         plan_(context.plan),
         device_(context.device),
@@ -30,14 +37,16 @@ class CollocationRun {
         journal_(context.journal),
         starts_(plan_starts(plan_, options_.initial)),
         search_(plan_.size_of(0)),
-        may_hand_over_(plan_.may_hand_over()) {
-    options_.checkpoint ? restore(*options_.checkpoint)
-                        : void(trainer_ = std::make_unique<Trainer>(plan_, device_, observers_, journal_, starts_[0]));
+        may_hand_over_(plan_.may_hand_over()),
+        resumes_(resumes),
+        home_(std::move(home)) {
+    resumes ? restore(*options_.checkpoint)
+            : void(trainer_ = std::make_unique<Trainer>(plan_, device_, observers_, journal_, starts_[0]));
   }
 
   Outcome run() {
     announce();
-    if (!options_.checkpoint) trainer_->begin(starts_[0]);
+    if (!resumes_) trainer_->begin(starts_[0]);
     try {
       while (is_searching()) follow_start();
       for (bool is_over = false; !is_over && !interruption_;) {
@@ -115,6 +124,11 @@ class CollocationRun {
     trainer_->save(checkpoint);
     search_.save(checkpoint);
     exchange(Exchange::saving(checkpoint));
+    if (home_) {
+      Archive intervals;
+      home_->exchange(Exchange::saving(intervals));
+      checkpoint.put("home/", intervals);
+    }
     if (best_) {
       best_->first.exchange(Exchange::saving(checkpoint), "best/");
       checkpoint.put("best/state/", best_->second);
@@ -215,15 +229,25 @@ class CollocationRun {
     const auto poll = [&] { context_.poll(reserve); };
     Estimates found = estimate(trainer_->stage().subject(), most_seconds, poll, interruption_);
     found.unseen_error += trainer_->error_from_false_peaks(found);
-    if (!interruption_ && !is_searching() && !plan_.settings().steps &&
+    if ((!interruption_ || interruption_->out_of_time) && !is_searching() && !plan_.settings().steps &&
         found.lambda_error() <= plan_.allowed_error(found.mean.lambda))
-      found.unseen_error += error_from_simulation(plan_, trainer_->stage(), found, poll);
+      doubt_the_points(found, [&] { interruption_ ? void() : poll(); });
     if (trainer_->solves_the_model()) return found;
     // It solves the model with more noise, and the noise may move λ by as much as the costs differ.
     const Dynamics& noisy = trainer_->stage().model().dynamics;
     found.other_error +=
         (1 - plan_.model().dynamics.typical_diffusion / noisy.typical_diffusion) * plan_.scales().energy;
     return found;
+  }
+
+  void doubt_the_points(Estimates& found, Poll poll) {
+    if (!interruption_) found.unseen_error += error_from_simulation(plan_, trainer_->stage(), found, poll);
+    // On a line and in the plane a grid has seen every well. With no coupling, policy iteration takes over.
+    if ((may_hand_over_ && !interruption_) || plan_.coverage() >= Coverage::fine) return;
+    const OtherWells wells = weigh_best_responses(plan_, trainer_->stage(), found, poll);
+    if (!(wells.saving > found.other_wells.saving)) return;
+    found.unseen_error += wells.saving - found.other_wells.saving;
+    found.other_wells = wells;
   }
 
   void keep_if_best() {
@@ -319,6 +343,7 @@ class CollocationRun {
     ++moves_to_wells_;
     observers_.on_note(fmt::format("another well would save {:.1e}; starting again there", saving));
     const Domain domain = trainer_->stage().model().domain;
+    if (plan_.gaussian() && !home_ && !domain.holds(empty->centre)) throw Removal{empty->intervals(domain)};
     const Start start{.name = "a cheaper well", .guess = empty->guess(domain), .domain = domain, .follows_guess = true};
     begin(start);
     return true;
@@ -408,6 +433,8 @@ class CollocationRun {
   std::vector<Start> starts_;
   Search search_;
   bool may_hand_over_;
+  bool resumes_;
+  std::optional<Domain> home_;
   double work_ = 0;  ///< The nominal seconds of the steps.
   bool search_is_over_ = false;
   bool had_close_call_ = false;
@@ -421,6 +448,21 @@ class CollocationRun {
 
 }  // namespace
 
-Outcome solve_by_collocation(RunContext& context) { return CollocationRun(context).run(); }
+Outcome solve_by_collocation(RunContext& context) {
+  const std::optional<Archive>& checkpoint = context.options.checkpoint;
+  const Archive intervals = checkpoint ? checkpoint->part("home/") : Archive();
+  Domain home = context.plan.model().domain;
+  try {
+    if (intervals.arrays.empty()) return CollocationRun(context, checkpoint.has_value()).run();
+    home.exchange(Exchange::restoring(intervals));
+  } catch (const Removal& removal) {
+    home = removal.home;
+  }
+  Problem problem(context.plan.resolved());
+  problem.model.home = home;
+  const Plan plan(problem, context.device.ranks(), Plan::Methods::collocation);
+  RunContext own(context, plan);
+  return CollocationRun(own, !intervals.arrays.empty(), home).run();
+}
 
 }  // namespace ergomf

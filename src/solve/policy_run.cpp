@@ -149,8 +149,8 @@ class PolicyRun {
       return work_on(newest), true;
     if (!survey_) {
       const Estimate lambda = lambda_of(newest);
-      survey_ = survey_wells(plan_, is_sound(newest) ? lambda.value + lambda.error : std::numeric_limits<double>::max(),
-                             ranks());
+      survey_ = survey_wells(
+          plan_.model(), is_sound(newest) ? lambda.value + lambda.error : std::numeric_limits<double>::max(), ranks());
       return true;
     }
     if (wells_tried_ < length(survey_->minima)) return try_well(survey_->minima[wells_tried_++]), true;
@@ -255,7 +255,7 @@ class PolicyRun {
     const bool was_converged = answer.state() == State::converged;
     Ending ending(context_, interruption);
     if (answer.state() == State::training || answer.estimate().moves == 0) ending.judge(answer);
-    if (!survey_ && !plan_.settings().steps) survey_ = survey_wells(plan_, lambda_of(answer).value, ranks());
+    if (!survey_ && !plan_.settings().steps) survey_ = survey_wells(plan_.model(), lambda_of(answer).value, ranks());
     Outcome outcome = ending.outcome(answer, exact_);
     outcome.history = history();
     RunResult& result = outcome.result;

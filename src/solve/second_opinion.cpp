@@ -58,7 +58,7 @@ bool leaves_out_a_well(const Plan& plan, TrainingStage& stage, const Estimates& 
   // A well that thin moves λ by less than the usual tolerances, unless it should be fuller.
   constexpr double thin = 7;
   constexpr double low_residual = 10;  // In its spreads, for each axis.
-  const Survey survey = survey_wells(plan, estimates.mean.lambda, stage.ansatz().device().ranks());
+  const Survey survey = survey_wells(plan.model(), estimates.mean.lambda, stage.ansatz().device().ranks());
   if (survey.minima.empty() || estimates.sample.empty()) return false;
   stage.draw(0);
   stage.measure();

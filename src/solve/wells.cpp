@@ -7,14 +7,14 @@
 
 namespace ergomf {
 
-Survey survey_wells(const Plan& plan, double ceiling, const Ranks& ranks) {
+Survey survey_wells(const Model& original, double ceiling, const Ranks& ranks) {
   const Archive shared = from_root(ranks, [&](Archive& archive) {
-    const Model model = plan.model().copy();
+    const Model model = original.copy();
     Survey found = survey_below(ceiling, effective_potential(model), model);
     found.exchange(Exchange::saving(archive), model.dimension);
   });
   Survey survey;
-  survey.exchange(Exchange::restoring(shared), plan.model().dimension);
+  survey.exchange(Exchange::restoring(shared), original.dimension);
   return survey;
 }
 

@@ -12,7 +12,7 @@ namespace ergomf {
 // The first rank works these out, and every rank gets them.
 
 /// Where a model with no coupling could cost less than the ceiling.
-Survey survey_wells(const Plan& plan, double ceiling, const Ranks& ranks);
+Survey survey_wells(const Model& original, double ceiling, const Ranks& ranks);
 
 /// Hartree's product state about a point. Without one it breaks no symmetry: it begins evenly spread, and in the whole
 /// space at the end of a descent from the origin.

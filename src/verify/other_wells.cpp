@@ -29,7 +29,7 @@ std::optional<Estimate> find_cheaper_well(Document document, Solution& solution,
     return least;
   };
   const double thinnest = log_density(points.first(std::min(length(points), most_points * d)));
-  const Survey survey = survey_wells(plan, lambda, ranks);
+  const Survey survey = survey_wells(plan.model(), lambda, ranks);
   const bool has_empty_well = std::any_of(survey.minima.begin(), survey.minima.end(), [&](const Survey::Minimum& well) {
     return !(log_density(well.point) > thinnest);
   });

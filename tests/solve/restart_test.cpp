@@ -94,6 +94,7 @@ INSTANTIATE_TEST_SUITE_P(
                             {"widening it"}},
                       Stops{"Lines", Words{source_path("tests/answers/tilted.toml")}, {"plan"}},
                       Stops{"Walkers", Words{source_path("tests/answers/matrices.toml")}, {"running on", "growing"}},
+                      Stops{"Removal", Words{source_path("tests/answers/outpost.toml")}, {"another well"}},
                       Stops{"Wells", Words{source_path("tests/answers/islands.toml")}, {"another well"}}),
     variant_name);
 
