@@ -14,7 +14,7 @@ namespace ergomf {
 namespace {
 
 /// What is known of a node, from its operands.
-struct Shape {
+struct Outline {
   std::uint64_t hash = 0;  ///< The same for nodes that differ only in their axes, within a class.
   Index axis = -1;         ///< One that it reads.
   bool joins_axes = false;
@@ -25,8 +25,8 @@ std::uint64_t mixed(std::uint64_t a, std::uint64_t b) {
   return (std::rotl(a, 23) ^ b ^ (b >> 31U)) * 0x9E3779B97F4A7C15ULL + 1;
 }
 
-NodeMap<Shape> shapes_of(const Exprs& roots, std::span<const Index> class_of_axis) {
-  NodeMap<Shape> shapes(roots);
+NodeMap<Outline> shapes_of(const Exprs& roots, std::span<const Index> class_of_axis) {
+  NodeMap<Outline> shapes(roots);
   for (const NodeId id : shapes.ids()) {
     const Node node = (*roots[0].graph)[id];
     if (node.op == Op::constant) {
@@ -35,8 +35,8 @@ NodeMap<Shape> shapes_of(const Exprs& roots, std::span<const Index> class_of_axi
       const bool is_x = node.symbol() == Symbol::x;
       shapes[id] = {mixed(2, is_x ? class_of_axis[node.b] : -1), is_x ? node.b : -1, false, !is_x};
     } else {
-      const Shape a = shapes[node.a];
-      const Shape b = shapes[node.b];
+      const Outline a = shapes[node.a];
+      const Outline b = shapes[node.b];
       const bool commutes = node.op == Op::add || node.op == Op::multiply;
       const auto op = static_cast<std::uint64_t>(node.op);
       shapes[id] = {commutes ? mixed(op, a.hash + b.hash) : mixed(mixed(op, a.hash), b.hash), std::max(a.axis, b.axis),
@@ -134,7 +134,7 @@ std::vector<FeatureClass> find_feature_classes(const Model& model, std::span<con
       found.try_emplace(id, false);
     }
   }
-  NodeMap<Shape> shapes = shapes_of(roots, class_of_axis);
+  NodeMap<Outline> shapes = shapes_of(roots, class_of_axis);
   std::vector<FeatureClass> classes;
   std::map<std::pair<std::uint64_t, bool>, Index> places;
   for (const auto& [id, is_argument] : found) {

@@ -21,10 +21,10 @@ double error_from_extent(const Subject& subject, ResidualEvaluator& evaluator) {
     const Index count = d == 1 ? 1 : nodes_across;
     std::vector<double> points;
     for (const double place : {axis.lower, axis.lower + step, axis.upper, axis.upper - step}) {
-      for (Index i = 0; i < count * d; ++i)
-        points.push_back(i % d == j ? place
-                                    : model.domain[i % d].from_unit((static_cast<double>(i / d) + 0.5) /
-                                                                    static_cast<double>(count)));
+      for (Index i = 0; i < count; ++i) {
+        const double share = (static_cast<double>(i) + 0.5) / static_cast<double>(count);
+        for (Index k = 0; k < d; ++k) points.push_back(k == j ? place : model.domain[k].from_unit(share));
+      }
     }
     evaluator.batch().set_points(points);
     const ResidualEvaluator::Pointwise here = evaluator.pointwise();

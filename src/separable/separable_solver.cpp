@@ -15,7 +15,7 @@ namespace {
 using Values = std::vector<double>;
 
 /// The change of log ν across a cell of the first mesh, at which the error already falls as the square.
-constexpr double resolution = 0.15;
+constexpr double first_resolution = 0.15;
 
 double norm(const Values& values) { return std::sqrt(dot(values, values)); }
 
@@ -47,7 +47,7 @@ SeparableSolver::SeparableSolver(const AxisSplit& split, std::span<const double>
     const bool is_open = axis.kind == Axis::Kind::space;
     const std::array shape{static_cast<double>(axis.kind), is_open ? 0 : axis.lower, is_open ? 0 : axis.upper};
     const auto [entry, is_new] = known.try_emplace({ids, shape}, length(lines_));
-    if (is_new) lines_.emplace_back(split.problem(j, line), fields_, resolution);
+    if (is_new) lines_.emplace_back(split.problem(j, line), fields_, first_resolution);
     counts_.resize(lines_.size(), 0);
     ++counts_[line_of_axis_.emplace_back(entry->second)];
   }
@@ -187,7 +187,7 @@ double SeparableSolver::lambda_error() const {
     const Index level = levels() - 1 - back;
     return level > 0
                ? worst(std::abs(lambdas_[level] - lambdas_[level - 1]), std::abs(costs_[level] - costs_[level - 1]))
-               : resolution * resolution * energy;
+               : first_resolution * first_resolution * energy;
   };
   return error + field_error_ * energy + worst(change(0), change(1) / 4);
 }

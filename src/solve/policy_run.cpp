@@ -134,7 +134,8 @@ class PolicyRun {
       const bool is_open = !std::isfinite(solve->best_lambda().error) || own.value + own.error < standing_->value;
       may_refute = may_refute || (is_sound(*solve) && !solve->is_over() && is_open);
     }
-    return work > most_work || (is_standing_converged() && !may_refute);
+    // A level that is half trained has nothing to show yet.
+    return (work > most_work && solves_.back()->state() != State::training) || (is_standing_converged() && !may_refute);
   }
 
   /// Does one piece of work. False if none is left.

@@ -113,7 +113,9 @@ def judge(options: argparse.Namespace, seed: int) -> Verdict:
     converged = found.status == "converged"
     note = "" if covered else " OFF" if converged else " (off)"
     if not covered and any(
-        abs(found.value - other) <= 3 * found.error + 1e-4 * abs(other) for part in parts[:1] for other in part.listed[1:]
+        abs(found.value - other) <= 3 * found.error + 1e-4 * abs(other)
+        for part in parts[:1]
+        for other in part.listed[1:]
     ):
         note += ", at a dearer solution"
     figures = f"miss {miss:.0e} bar {found.error:.0e} {found.seconds:5.1f} s"

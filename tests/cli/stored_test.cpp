@@ -50,8 +50,8 @@ INSTANTIATE_TEST_SUITE_P(Releases, Stored,
                                                                     {"format2", "space"},
                                                                     {"format2", "mesh", "dimple"},
                                                                     {"format2", "grid"},
-{"format3", "lines"},
-{"format3", "walkers"}}),
+                                                                    {"format3", "lines"},
+                                                                    {"format3", "walkers"}}),
                          [](const auto& info) { return info.param.format + "_" + info.param.name; });
 
 using StoredStudy = ProgramTest;
