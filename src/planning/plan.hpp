@@ -61,6 +61,7 @@ class Plan {
   /// Of policy iteration: the model's terms by axis, and whether those alone give the solution.
   const AxisSplit& split() const { return *split_; }
   bool is_solved_by_lines() const;
+  Index walker_count() const;
 
   /// Whether `auto` has chosen a method that the other one may take over from; and the problem for policy iteration.
   bool may_hand_over() const { return may_hand_over_; }

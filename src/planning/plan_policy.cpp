@@ -70,6 +70,15 @@ bool Plan::is_solved_by_lines() const {
          !problem_.settings.batch;
 }
 
+Index Plan::walker_count() const {
+  // Walkers are few where each has many sites to average over.
+  constexpr Index coordinates_per_batch = 1 << 17;
+  constexpr Index least_walkers = 512;
+  constexpr Index most_walkers = 2048;
+  return settings_.batch.value_or(
+      std::clamp(round_up(coordinates_per_batch / model_.dimension, least_walkers), least_walkers, most_walkers));
+}
+
 bool Plan::choose_policy_iteration(bool by_collocation) {
   // Meshes of second order reach no further.
   constexpr double finest_tolerance = 1e-8;
@@ -99,10 +108,6 @@ bool Plan::choose_policy_iteration(bool by_collocation) {
     may_hand_over_ = false;
   }
 
-  // Walkers are few where each has many sites to average over.
-  constexpr Index coordinates_per_batch = 1 << 17;
-  constexpr Index least_walkers = 512;
-  constexpr Index most_walkers = 2048;
   constexpr double full_estimate = 1000;
   s.method = Method::policy;
   fall_back(s.tolerance, is_solved_by_lines() || !is_named ? usual_tolerance() : sampled_tolerance);
@@ -113,8 +118,7 @@ bool Plan::choose_policy_iteration(bool by_collocation) {
   fall_back(s.estimate_seconds, full_estimate);
   may_hand_over_ = !is_named && is_solved_by_lines();
   if (is_solved_by_lines()) return true;
-  fall_back(s.batch,
-            std::clamp(round_up(coordinates_per_batch / model_.dimension, least_walkers), least_walkers, most_walkers));
+  s.batch = walker_count();
   if (*s.batch < 64) problem_.document.reject("solver.batch", "policy iteration needs at least 64 walkers");
   return true;
 }

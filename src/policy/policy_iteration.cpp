@@ -38,7 +38,7 @@ PolicyIteration::PolicyIteration(const Plan& plan, Device& device, Observer& obs
     : plan_(plan), device_(device), observer_(observer), start_(std::move(start)) {
   const Model& model = plan.model();
   HostRandom random(*plan.settings().seed);
-  std::vector<double> points = random.uniforms(*plan.settings().batch * model.dimension, 0, 1);
+  std::vector<double> points = random.uniforms(plan.walker_count() * model.dimension, 0, 1);
   start_.log_density.from_unit(points);
   model.domain.project(points);
   const Sample first(points, model.dimension);

@@ -73,8 +73,8 @@ class Sweeps {
         start = even_quantiles();
         for (double& level : start) level = axis.from_unit(level);
       }
-      // Sites that are alike, and begin alike, stay so.
-      constexpr double places = 100;
+      // Sites that are alike, and begin alike, stay so. A well may be far narrower than the axis.
+      constexpr double places = 1e5;
       const std::pair key{frame.empty() ? classes[j] : j, std::llround(places * start[0] / axis.length())};
       const auto [entry, is_new] = known.try_emplace(key, length(lines_));
       if (is_new) lines_.push_back({j, start});

@@ -143,7 +143,8 @@ Values LineScheme::newton_step(double discount) const {
 }
 
 double LineScheme::solve(double temperature, double energy) {
-  constexpr Index most_iterations = 600;
+  // A fine mesh starts near its solution. If it has not come to rest by then, it cycles in cells that hold no mass.
+  const Index most_iterations = std::clamp<Index>(500'000 / length(cells_), 30, 600);
   constexpr double at_rest = 1e-6;     // Of a slope. The next change would be smaller by the cells' Peclet number.
   constexpr double most_growth = 1e3;  // Of a slope in one step. An overshoot only halves with each that follows.
   constexpr Index most_halvings = 60;

@@ -15,7 +15,8 @@ using Values = std::vector<double>;
 /// Of log ν: where the whole line is cut off, and where the effect of that end has faded.
 constexpr double end_depth = 45;
 constexpr double trusted_depth = 35;
-constexpr Index most_cells = 6000;
+/// The most cells, times the square of the resolution.
+constexpr double cell_budget = 135;
 
 bool is_open(const Axis& axis) { return axis.kind == Axis::Kind::space; }
 
@@ -141,7 +142,9 @@ bool LineSolver::refine(double temperature, bool may_split) {
                (view.may_break && cell.mass > negligible);
     if (counts && spreading > allowed) flags[cell.width > cells[i - 1].width ? i : i - 1] = true;
   }
-  if (!may_split || length(cells) >= most_cells || std::count(flags.begin(), flags.end(), true) == 0) return false;
+  if (!may_split || static_cast<double>(cells.size()) * resolution_ * resolution_ >= cell_budget ||
+      std::count(flags.begin(), flags.end(), true) == 0)
+    return false;
   scheme_.split(flags);
   return true;
 }

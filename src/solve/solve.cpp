@@ -1,7 +1,5 @@
 #include "solve/solve.hpp"
 
-#include <fmt/format.h>
-
 #include <cmath>
 
 #include "solve/run_context.hpp"
@@ -9,20 +7,23 @@
 namespace ergomf {
 namespace {
 
-/// Where meshes stall, a series may still fit. Its answer counts if it is narrower and within the meshes' bars.
+/// Where meshes stall or lose the density, a series may still fit. Its answer counts if it is narrower and within the
+/// meshes' bars, or converges where they have none.
 Outcome solve_by_lines_first(RunContext& context) {
   constexpr double bars = 3;
   Outcome lines = solve_by_lines(context);
   RunResult& first = lines.result;
-  if (first.status != Status::stalled || !context.plan.may_hand_over()) return lines;
-  context.observers.on_note(fmt::format("the error is {:.1e}, and collocation may do better", first.lambda_error));
+  const bool has_escaped = first.status == Status::failed;
+  if ((first.status != Status::stalled && !has_escaped) || !context.plan.may_hand_over()) return lines;
+  context.observers.on_note("the meshes fall short, and collocation may do better");
   const Plan plan(context.plan.problem(), context.device.ranks(), Plan::Methods::collocation);
   RunContext own(context, plan);
   own.journal = {};
   Outcome series = solve_by_collocation(own);
   const RunResult& second = series.result;
-  if (second.status != Status::failed && second.lambda_error < first.lambda_error &&
-      std::abs(second.lambda - first.lambda) <= bars * (first.lambda_error + second.lambda_error))
+  if (has_escaped ? second.status == Status::converged
+                  : second.status != Status::failed && second.lambda_error < first.lambda_error &&
+                        std::abs(second.lambda - first.lambda) <= bars * (first.lambda_error + second.lambda_error))
     return series;
   if (second.status == Status::interrupted) {
     first.status = second.status;
