@@ -52,6 +52,11 @@ TEST_F(Policy, TakesOverFromCollocationWhichTakesOverFromMeshes) {
     EXPECT_EQ(result_of({"solve", result.folder / "problem.toml", "--resume"}, result.folder).lambda, result.lambda);
 }
 
+TEST_F(Policy, WeighsTheEmptyWellsOfASeparableModelForCollocation) {
+  const Answer answer = known_answer("morse");
+  expect_answer(result_of({"solve", answer.file, "--set", "solver.method=dgm"}, "run"), answer, 1e-3);
+}
+
 TEST_F(Policy, ItsRunsAreVerifiedAndReported) {
   for (const char* name : {"triple", "flock"}) {
     result_of({"solve", known_answer(name).file}, name);
