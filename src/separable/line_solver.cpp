@@ -128,22 +128,25 @@ bool LineSolver::refine(double temperature, bool may_split) {
     const LineScheme::Cell& cell = cells[i];
     const Lookout::View view = lookout(nodes[i], nodes[i + 1]);
     suspects_[i] = !(view.range.lower >= ceiling);
-    // A wide cell on a steep slope acts as a wall, and so hides the mass that it should hold. Its neighbours show that.
-    const double shallowest =
-        std::min({depth[std::max<Index>(0, i - 1)], depth[i], depth[std::min(i + 1, length(cells) - 1)]});
-    const bool counts = !is_open(problem.axis) || shallowest < end_depth;
+    const bool counts = !is_open(problem.axis) || depth[i] < end_depth;
     if (!(counts || suspects_[i]) || cell.width < least_width * (problem.axis.length() + std::abs(nodes[i]))) continue;
     const double range = view.range.upper - view.range.lower;
     const double turning = std::sqrt(range * problem.mobility / 2) * cell.width / cell.diffusion;
     const double bending =
         std::sqrt(std::abs(cell.right_slope - cell.left_slope) * problem.mobility * cell.width / cell.diffusion);
     const double spreading = i == 0 ? 0 : std::abs(std::log(cell.diffusion / cells[i - 1].diffusion));
-    const double allowed = resolution_ * (1 + shallowest / depth_per_doubling);
+    const double allowed = resolution_ * (1 + depth[i] / depth_per_doubling);
     const bool matters = !(cell.mass * range <= negligible * energy_);
     flags[i] = !(turning <= (suspects_[i] ? resolution_ : allowed)) ||
                (counts && std::max(std::abs(cell.peclet), bending) > allowed) || (view.is_uneven && matters) ||
                (view.may_break && cell.mass > negligible);
     if (counts && spreading > allowed) flags[cell.width > cells[i - 1].width ? i : i - 1] = true;
+  }
+  // A wide cell on a steep slope acts as a wall, and so hides the mass that it should hold.
+  constexpr double most_ratio = 40;
+  for (Index i = 1; i < length(cells); ++i) {
+    if (cells[i].width > most_ratio * cells[i - 1].width) flags[i] = true;
+    if (cells[i - 1].width > most_ratio * cells[i].width) flags[i - 1] = true;
   }
   if (!may_split || static_cast<double>(cells.size()) * resolution_ * resolution_ >= cell_budget ||
       std::count(flags.begin(), flags.end(), true) == 0)
