@@ -4,6 +4,7 @@
 #include <cmath>
 
 #include "basis/sources.hpp"
+#include "estimation/estimates.hpp"
 #include "network/family.hpp"
 #include "sampling/streams.hpp"
 #include "support/error.hpp"
@@ -24,6 +25,18 @@ constexpr Index most_parameters = 2600;
 
 AnsatzDesign for_value(const Model& model, NetworkDesign network) {
   return {{std::move(network)}, Form::constrained, DensityOutput::exp, model.dynamics.value_scale()};
+}
+
+/// A stop leaves the walkers where they were, so that a resumed run does the same work again.
+void whole_or_not_at_all(Walkers& walkers, FunctionRef<void()> work) {
+  Archive before;
+  walkers.exchange(Exchange::saving(before));
+  try {
+    work();
+  } catch (const Interruption&) {
+    walkers.exchange(Exchange::restoring(before));
+    throw;
+  }
 }
 
 }  // namespace
@@ -155,14 +168,16 @@ Estimate PolicyIteration::train(FunctionRef<void()> poll) {
     for (Index move = 0; move < moves_between_batches; ++move) walkers().move();
     rate = walkers().rate();
   };
-  const GalerkinSteps::Step step =
-      stage_->steps.step(draw, training_step / walkers().time_step(), 1 / static_cast<double>(1 + averaged_));
+  GalerkinSteps::Step step;
+  whole_or_not_at_all(walkers(), [&] {
+    step = stage_->steps.step(draw, training_step / walkers().time_step(), 1 / static_cast<double>(1 + averaged_));
+  });
   // Where ν is a Gibbs density, it follows at once. Slow modes would otherwise lag.
   walkers().resample(step.change);
   if (rate > 0 && std::isfinite(rate)) walkers().set_time_step(std::sqrt(walkers().time_step() * training_step / rate));
   work_ += step_seconds();
   if (steps_ == 0) first_spread_ = step.energy.error;
-  if (takes_back_a_runaway(step.energy.error)) return energy_;
+  if (takes_back_a_runaway(step.energy.error, first_spread_)) return energy_;
   follow_progress(energy_ = step.energy);
   if (plan_.model().domain.has(Axis::Kind::space) && steps_ % steps_between_guards == 0 &&
       guard_.is_pressed_by(sample())) {
@@ -177,12 +192,11 @@ Estimate PolicyIteration::train(FunctionRef<void()> poll) {
   return energy_;
 }
 
-bool PolicyIteration::takes_back_a_runaway(double spread) {
-  constexpr double runaway = 30;  // Times the spread with which the level began.
+bool PolicyIteration::takes_back_a_runaway(double now, double before) {
+  constexpr double runaway = 30;
   constexpr double first_pace = 100;
   constexpr Index most_runaways = 6;
-  if (spread <= runaway * std::max(first_spread_, plan_.allowed_error(energy_.value)) || steps_ == 0 ||
-      runaways_ > most_runaways)
+  if (now <= runaway * std::max(before, plan_.allowed_error(energy_.value)) || steps_ == 0 || runaways_ > most_runaways)
     return false;
   restore_stage(level_start_);
   stage_->steps.limit_pace(first_pace / std::pow(4, runaways_++));
@@ -282,11 +296,11 @@ FeynmanKac::Result PolicyIteration::estimate() const {
 void PolicyIteration::simulate(FunctionRef<void()> poll) {
   FeynmanKac& simulation = stage_->simulation;
   walkers().refresh();
-  simulation.run_round(plan_.allowed_error(energy_.value), poll);
+  whole_or_not_at_all(walkers(), [&] { simulation.run_round(plan_.allowed_error(energy_.value), poll); });
   const double seconds = static_cast<double>(simulation.moves_per_round()) * move_seconds();
   work_ += seconds;
   simulated_ += seconds;
-  if (!may_grow_ || !takes_back_a_runaway(simulation.result().deviation)) decide();
+  if (!may_grow_ || !takes_back_a_runaway(simulation.result().error(), rough_error())) decide();
 }
 
 void PolicyIteration::decide() {

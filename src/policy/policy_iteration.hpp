@@ -74,8 +74,8 @@ class PolicyIteration {
   /// With the same function and walkers, and the guard about them.
   void replace_stage(NetworkDesign design);
   /// Where nothing holds the tails to the equation, a step may make the control push outwards. That shows only once the
-  /// walkers have followed it, so training goes back to the start of its level.
-  bool takes_back_a_runaway(double spread);
+  /// walkers have followed it, as an error far above the one before. Training then goes back to the start of its level.
+  bool takes_back_a_runaway(double now, double before);
   void follow_progress(const Estimate& energy);
   void decide();
   bool try_growth();
