@@ -1,5 +1,6 @@
 #include "problem/model_reader.hpp"
 
+#include <fmt/ranges.h>
 #include <algorithm>
 #include <cmath>
 #include <numeric>

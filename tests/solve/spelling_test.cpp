@@ -1,4 +1,5 @@
 // One model has one plan and one answer, however it is written.
+#include <fmt/ranges.h>
 #include "kit/models.hpp"
 
 namespace ergomf::testing {

@@ -1,5 +1,6 @@
 #include "survey/survey.hpp"
 
+#include <fmt/ranges.h>
 #include "kit/models.hpp"
 
 namespace ergomf::testing {
