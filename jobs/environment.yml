@@ -24,6 +24,7 @@ dependencies:
   - tomlplusplus
   - cli11
   - nlohmann_json
+  - eigen>=3.4
   - sleef
   - onednn
   - gnuplot

@@ -16,7 +16,9 @@ target_link_libraries(ergomf PUBLIC MPI::MPI_CXX)
 # What code inside this project needs to use the library's own headers.
 add_library(ergomf_internal INTERFACE)
 target_include_directories(ergomf_internal INTERFACE ${CMAKE_CURRENT_SOURCE_DIR} api support)
-target_link_libraries(ergomf_internal INTERFACE fmt::fmt nlohmann_json::nlohmann_json MPI::MPI_CXX)
+target_link_libraries(ergomf_internal INTERFACE fmt::fmt nlohmann_json::nlohmann_json Eigen3::Eigen MPI::MPI_CXX)
+# Threads are the device's to share out.
+target_compile_definitions(ergomf_internal INTERFACE EIGEN_DONT_PARALLELIZE)
 
 add_library(ergomf_libraries INTERFACE)
 target_link_libraries(ergomf_libraries INTERFACE ergomf_internal OpenMP::OpenMP_CXX HDF5::HDF5 ZLIB::ZLIB

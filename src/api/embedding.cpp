@@ -52,11 +52,11 @@ api::Values values_at(Solution& solution, std::span<const double> points) {
   check_points(solution.model().domain, points);
   const std::vector<double> table = solution.evaluate(points);
   api::Values values;
-  for (auto row = table.begin(); row != table.end(); row += solution.columns()) {
+  for (auto row = table.begin(); row != table.end(); row += solution.columns_with_control()) {
     values.p.push_back(row[Solution::p_column]);
     values.log_nu.push_back(row[Solution::log_nu_column]);
     values.nu.push_back(std::exp(values.log_nu.back()));
-    values.alpha.insert(values.alpha.end(), row + Solution::control_column, row + solution.columns());
+    values.alpha.insert(values.alpha.end(), row + Solution::control_column, row + solution.columns_with_control());
   }
   return values;
 }

@@ -86,7 +86,7 @@ int run_check(const Context& context) {
     std::vector<std::vector<std::string>> rows;
     for (const auto& [label, formula] : state_model(problem)) rows.push_back({label, formula.text});
     rows.emplace_back();
-    if (problem.model.dimension > 1) rows.push_back({"structure", plan.structure().describe()});
+    if (problem.model.dimension > 1 && !plan.is_wider()) rows.push_back({"structure", plan.structure().describe()});
     rows.push_back({"plan", plan.describe()});
     for (const std::string& warning : problem.warnings) rows.push_back({"warning", warning});
     text = aligned(rows);
@@ -98,6 +98,8 @@ int run_check(const Context& context) {
 int run_bench(const Context& context) {
   const Arguments& arguments = context.arguments;
   const Problem problem(read_problem(context));
+  if (problem.key_beyond_model)
+    problem.document.reject(*problem.key_beyond_model, "`bench` times the paper's algorithms, which do not take it");
   const Plan plan(problem, context.ranks, Plan::Methods::collocation);
   const std::unique_ptr<Device> device = select_device_for(plan, arguments.device, context.ranks);
   const StepTiming timing = time_steps(plan, *device, arguments.seconds);

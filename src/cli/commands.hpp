@@ -26,6 +26,7 @@ struct Arguments {
   std::optional<Index> samples;
   Index seed = 0;
   Index solution = 1;
+  Index population = 1;
   double tolerance = 1e-3;
   std::optional<Index> index;
   bool list = false;

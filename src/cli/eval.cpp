@@ -30,7 +30,7 @@ class ValuePrinter {
   explicit ValuePrinter(Solution& solution) : solution_(solution), d_(solution.model().dimension) {
     for (Index j = 1; j <= d_; ++j) fmt::format_to(std::back_inserter(text_), "x{},", j);
     fmt::format_to(std::back_inserter(text_), "p,nu,log_nu");
-    for (Index j = 1; j <= d_; ++j) fmt::format_to(std::back_inserter(text_), ",alpha{}", j);
+    for (Index j = 1; j <= solution.control_count(); ++j) fmt::format_to(std::back_inserter(text_), ",alpha{}", j);
     text_.push_back('\n');
   }
 
@@ -40,11 +40,11 @@ class ValuePrinter {
   void print(std::span<const double> points) {
     const std::vector<double> values = solution_.evaluate(points);
     for (Index i = 0; i < length(points) / d_; ++i) {
-      const double* row = &values[i * solution_.columns()];
+      const double* row = &values[i * solution_.columns_with_control()];
       const double log_nu = row[Solution::log_nu_column];
       fmt::format_to(std::back_inserter(text_), "{},{},{},{},{}\n", fmt::join(points.subspan(i * d_, d_), ","),
                      row[Solution::p_column], std::exp(log_nu), log_nu,
-                     fmt::join(row + Solution::control_column, row + solution_.columns(), ","));
+                     fmt::join(row + Solution::control_column, row + solution_.columns_with_control(), ","));
     }
     if (!std::cout.write(text_.data(), length(text_)).flush())
       fail<std::runtime_error>("cannot write to standard output");
@@ -122,6 +122,7 @@ int run_eval(const Context& context) {
   const Index threads = threads_for_rank(context.ranks);
   context.ranks.on_root([&] {
     const std::unique_ptr<Solution> solution = load_solution(arguments.input, threads, arguments.solution);
+    solution->choose_population(arguments.population - 1);
     if (arguments.grid) {
       print_on_grid(*solution, *arguments.grid);
     } else if (arguments.samples) {

@@ -168,6 +168,10 @@ class CommandLine {
         ->type_name("K")
         ->transform(whole(1));
 
+    eval.add_option("--population", arguments_.population, "Which of the model's populations; by default 1")
+        ->type_name("K")
+        ->transform(whole(1));
+
     CLI::App& verify =
         add("verify", run_verify, "Hold a solution against the reference, [exact] and simulated particles",
             "jobs/problems/swirl.toml --tolerance 1e-4");

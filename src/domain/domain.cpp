@@ -13,6 +13,7 @@ namespace ergomf {
 double Axis::wavenumber() const { return (is_periodic() ? 2 : 1) * std::numbers::pi / length(); }
 
 double Axis::project(double x) const {
+  if (wall != Wall::none) return wall == Wall::lower ? lower + std::abs(x - lower) : upper - std::abs(upper - x);
   if (kind == Kind::space || (lower <= x && x < upper)) return x;
   const double period = is_periodic() ? length() : 2 * length();
   const double rest = std::fmod(x - lower, period);
@@ -79,9 +80,10 @@ std::optional<std::string> Domain::find_outside(std::span<const double> points) 
   for (Index i = 0; i < length(points); ++i) {
     const Axis& axis = axes_[i % dimension()];
     const double slack = rounding * std::max(std::abs(axis.lower), std::abs(axis.upper));
-    if (axis.kind != Axis::Kind::box || (axis.lower - slack <= points[i] && points[i] <= axis.upper + slack)) continue;
-    return fmt::format("x{} = {} lies outside the box [{}, {}]", i % dimension() + 1, points[i], axis.lower,
-                       axis.upper);
+    const double lower = axis.has_wall(Axis::Wall::lower) ? axis.lower : -INFINITY;
+    const double upper = axis.has_wall(Axis::Wall::upper) ? axis.upper : INFINITY;
+    if (!axis.has_a_wall() || (lower - slack <= points[i] && points[i] <= upper + slack)) continue;
+    return fmt::format("x{} = {} lies outside the box [{}, {}]", i % dimension() + 1, points[i], lower, upper);
   }
   return std::nullopt;
 }
@@ -108,6 +110,8 @@ void Domain::exchange(const Exchange& with) {
 
 std::string Domain::describe() const {
   const auto named = [](const Axis& axis) -> std::string {
+    if (axis.wall == Axis::Wall::lower) return fmt::format("[{:.6g}, inf) with a reflecting wall", axis.lower);
+    if (axis.wall == Axis::Wall::upper) return fmt::format("(-inf, {:.6g}] with a reflecting wall", axis.upper);
     if (axis.kind == Axis::Kind::space) return "the whole line";
     if (axis.is_periodic()) return fmt::format("a circle of length {:.6g}", axis.length());
     return fmt::format("[{:.6g}, {:.6g}] with reflecting walls", axis.lower, axis.upper);

@@ -17,7 +17,17 @@ struct Axis {
   /// [0, period) on a torus, and the walls of a box. In the whole space, an interval that holds nearly all the mass.
   double lower = 0;
   double upper = 1;
+  /// A `space` axis with a wall at one end of its interval is a half-line.
+  enum class Wall { none, lower, upper };
+  Wall wall = Wall::none;
 
+  bool has_wall(Wall which) const { return kind == Kind::box || wall == which; }
+  bool has_a_wall() const { return kind == Kind::box || wall != Wall::none; }
+  /// With that interval, as far as its ends are not fixed by a wall or a period.
+  Axis over(double from, double to) const {
+    return kind != Kind::space ? *this
+                               : Axis{kind, wall == Wall::lower ? lower : from, wall == Wall::upper ? upper : to, wall};
+  }
   double length() const { return upper - lower; }
   double middle() const { return (lower + upper) / 2; }
   bool is_periodic() const { return kind == Kind::torus; }

@@ -158,4 +158,27 @@ Exprs additive_terms(Expr f) {
   return terms;
 }
 
+std::vector<Index> axes_read_by(Expr f, Index dimension) {
+  std::vector<Index> axes = indices_in(f, Symbol::x);
+  for (const Index j : indices_in(f, Symbol::costate)) axes.push_back(j % dimension);
+  std::sort(axes.begin(), axes.end());
+  axes.erase(std::unique(axes.begin(), axes.end()), axes.end());
+  return axes;
+}
+
+Exprs terms_by_axis(Expr f, Index dimension) {
+  Exprs terms;
+  for (const Expr term : additive_terms(f)) {
+    const bool is_product = term.node().op == Op::multiply && axes_read_by(term, dimension).size() > 1;
+    const bool first_is_free = is_product && axes_read_by(term.first(), dimension).empty();
+    if (!first_is_free && !(is_product && axes_read_by(term.second(), dimension).empty())) {
+      terms.push_back(term);
+      continue;
+    }
+    for (const Expr inner : terms_by_axis(first_is_free ? term.second() : term.first(), dimension))
+      terms.push_back((first_is_free ? term.first() : term.second()) * inner);
+  }
+  return terms;
+}
+
 }  // namespace ergomf

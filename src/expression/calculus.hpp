@@ -33,4 +33,10 @@ inline bool uses(Expr f, Symbol symbol) { return !indices_in(f, symbol).empty();
 /// Terms that sum to f: sums and differences are opened, and constant factors multiplied in.
 Exprs additive_terms(Expr f);
 
+/// The axes whose coordinate or costate f uses, in ascending order. Each population has `dimension` costates.
+std::vector<Index> axes_read_by(Expr f, Index dimension);
+
+/// The additive terms, with factors that read no axis multiplied in.
+Exprs terms_by_axis(Expr f, Index dimension);
+
 }  // namespace ergomf

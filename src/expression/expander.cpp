@@ -103,7 +103,7 @@ const BoundIndex* Expander::find_index(const std::string& name) const {
 bool Expander::depends_on_state(const Syntax& node) {
   const std::set<std::string>& names = names_in(node);
   return std::any_of(names.begin(), names.end(), [&](const std::string& name) {
-    return scope_.scalars.contains(name) || scope_.vectors.contains(name);
+    return scope_.scalars.contains(name) || scope_.vectors.contains(name) || scope_.lists.contains(name);
   });
 }
 
@@ -139,6 +139,9 @@ Expr Expander::name(const Syntax& node) {
   if (scope_.scalars.contains(node.name)) return scope_.scalars.at(node.name);
   if (lowercase(node.name) == "pi") return graph_.constant(std::numbers::pi);
   if (node.name == "d") return graph_.constant(static_cast<double>(scope_.dimension));
+  if (scope_.lists.contains(node.name))
+    reject(node, "{0} has {1} components; write {0}[1], or sum(i, ... {0}[i] ...)", node.name,
+           scope_.lists.at(node.name).size());
   if (!scope_.vectors.contains(node.name)) unknown(node);
   if (scope_.dimension > 1) {
     reject(node, "{0} has {1} components; write {0}[1], or sum(i, ... {0}[i] ...)", node.name, scope_.dimension);
@@ -151,8 +154,15 @@ Expr Expander::component(const Syntax& node) {
     const std::vector<Index> place = subscripts(node);
     return graph_.constant(placed(node, [&] { return scope_.parameters.number(node.name, place); }));
   }
-  if (!scope_.vectors.contains(node.name)) unknown(node);
+  if (!scope_.vectors.contains(node.name) && !scope_.lists.contains(node.name)) unknown(node);
   if (node.children.size() != 1) reject(node, "{0} takes one index, as in {0}[i]", node.name);
+  if (scope_.lists.contains(node.name)) {
+    const Exprs& list = scope_.lists.at(node.name);
+    const Index place = integer(node.children[0]);
+    if (place < 1 || place > length(list))
+      reject(node, "there is no {0}[{1}]: the index runs from 1 to {2}", node.name, place, list.size());
+    return list[place - 1];
+  }
   return graph_.variable(scope_.vectors.at(node.name), wrap(integer(node.children[0]) - 1, scope_.dimension));
 }
 

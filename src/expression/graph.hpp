@@ -10,9 +10,9 @@
 
 namespace ergomf {
 
-/// What a variable stands for. Models use the first six, where z is the second point of a kernel; a computation binds
-/// them to rows and scalars.
-enum class Symbol : std::int32_t { x, z, costate, m, q, moment, row, scalar };
+/// What a variable stands for. Models use all but the last two, where z is the second point of a kernel; a computation
+/// binds them to rows and scalars.
+enum class Symbol : std::int32_t { x, z, costate, m, q, moment, control, auxiliary, row, scalar };
 
 using NodeId = std::int32_t;
 

@@ -14,7 +14,10 @@ struct Scope {
   Index dimension = 1;
   Parameters parameters;
   std::map<std::string, Expr> scalars;
+  /// These have d components, and an index wraps round.
   std::map<std::string, Symbol> vectors;
+  /// Without an index, such a name means the scalar of that name.
+  std::map<std::string, Exprs> lists;
 };
 
 /// Throws InputError, showing the place.

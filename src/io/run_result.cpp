@@ -30,6 +30,11 @@ std::string to_json(const RunResult& result) {
                          {"cost", listed.cost},
                          {"file", numbered_solution_file(length(solutions) + 1)}});
   }
+  Json means = Json::object();
+  for (const auto& [name, mean] : result.means) means[name] = {{"value", mean.value}, {"error", mean.error}};
+  Json sensitivities = Json::object();
+  for (const auto& [name, own] : result.sensitivities)
+    sensitivities[name] = {{"lambda", own.lambda}, {"cost", own.cost}, {"error", own.error}};
   return to_text({{"format", stored_format},
                   {"version", version()},
                   {"command", result.command},
@@ -38,6 +43,9 @@ std::string to_json(const RunResult& result) {
                   {"lambda", result.lambda},
                   {"lambda_error", result.lambda_error},
                   {"cost", result.cost},
+                  {"lambdas", result.lambdas.empty() ? std::vector{result.lambda} : result.lambdas},
+                  {"means", means},
+                  {"sensitivities", sensitivities},
                   {"steps", result.steps},
                   {"seconds", result.seconds},
                   {"seconds_per_step", result.seconds_per_step},
@@ -62,6 +70,14 @@ std::string summary(const RunResult& result) {
   std::string text =
       fmt::format("lambda  {} +- {:.1e}\ncost    {}\n", to_precision_of(result.lambda_error, result.lambda),
                   result.lambda_error, to_precision_of(result.lambda_error, result.cost));
+  for (Index k = 0; k < length(result.lambdas); ++k)
+    text += fmt::format("lambda[{}]  {}\n", k + 1, to_precision_of(result.lambda_error, result.lambdas[k]));
+  for (const auto& [name, mean] : result.means)
+    text += fmt::format("mean    {} = {} +- {:.1e}\n", name, to_precision_of(mean.error, mean.value), mean.error);
+  for (const auto& [name, own] : result.sensitivities) {
+    text += fmt::format("slope   by {}: lambda {}, cost {} +- {:.1e}\n", name, to_precision_of(own.error, own.lambda),
+                        to_precision_of(own.error, own.cost), own.error);
+  }
   text += fmt::format("status  {} after {} steps and {:.3g} s{}\n", status_name(result.status), result.steps,
                       result.seconds, result.reason.empty() ? "" : ": " + result.reason);
   for (const std::string& warning : result.warnings) text += "warning " + warning + "\n";
@@ -98,6 +114,14 @@ RunResult read_result(const Path& folder) {
       result.solutions.push_back(
           {number_in(listed.at("lambda")), number_in(listed.at("lambda_error")), number_in(listed.at("cost"))});
     }
+    const Json lambdas = json.value("lambdas", Json::array());
+    for (Index k = 0; k < length(lambdas) && lambdas.size() > 1; ++k) result.lambdas.push_back(number_in(lambdas[k]));
+    const Json means = json.value("means", Json::object());
+    for (const auto& [name, mean] : means.items())
+      result.means[name] = {number_in(mean.at("value")), number_in(mean.at("error"))};
+    const Json sensitivities = json.value("sensitivities", Json::object());
+    for (const auto& [name, own] : sensitivities.items())
+      result.sensitivities[name] = {number_in(own.at("lambda")), number_in(own.at("cost")), number_in(own.at("error"))};
     // Format 1 has no list.
     if (!json.contains("solutions") && std::isfinite(result.lambda))
       result.solutions = {{result.lambda, result.lambda_error, result.cost}};

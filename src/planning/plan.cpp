@@ -40,6 +40,7 @@ Plan::Plan(const Problem& problem, const Ranks& ranks, Methods methods)
       settings_(problem.settings),
       modes_(structure_) {
   model_operations_ = length(model_.graph().reachable(model_.fields()));
+  if (problem.wider) choose_for_means();
   if (choose_policy_iteration(methods == Methods::collocation)) return;
   survey(ranks);
   choose_method();
@@ -324,6 +325,11 @@ Document Plan::resolved() const {
 
 std::string Plan::describe() const {
   const Settings& s = settings_;
+  if (is_wider()) {
+    return has_elements_ ? fmt::format("policy iteration on spectral elements, {} at a time",
+                                       widest_factor_ == 1 ? "one axis" : fmt::format("{} axes", widest_factor_))
+                         : "policy iteration on the controlled process, in a basis of products";
+  }
   if (s.method == Method::policy) {
     return is_solved_by_lines() ? "policy iteration on meshes, one axis at a time"
                                 : "policy iteration on the controlled process, from a product over the axes";

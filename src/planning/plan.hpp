@@ -63,6 +63,11 @@ class Plan {
   bool is_solved_by_lines() const;
   Index walker_count() const;
 
+  /// Whether the equations go beyond a Model. Then only the settings, the problem and the description mean anything.
+  bool is_wider() const { return problem_.key_beyond_model.has_value(); }
+  /// Of such a model, or of the means of any other: whether elements find them, or else walkers.
+  bool has_elements() const { return has_elements_; }
+
   /// Whether `auto` has chosen a method that the other one may take over from; and the problem for policy iteration.
   bool may_hand_over() const { return may_hand_over_; }
   Document by_policy_iteration() const;
@@ -102,6 +107,9 @@ class Plan {
  private:
   /// False if it leaves the model to the paper's algorithms.
   bool choose_policy_iteration(bool by_collocation);
+  void fall_back_to_policy_defaults();
+  void choose_for_means();
+  void choose_wider();
   void survey(const Ranks& ranks);
   void choose_method();
   void choose_network();
@@ -136,6 +144,8 @@ class Plan {
   mutable std::deque<Expansion> expansions_;  ///< The starts of a search ask for the same ones.
   std::optional<AxisSplit> split_;
   bool may_hand_over_ = false;
+  bool has_elements_ = false;
+  Index widest_factor_ = 0;
   Landmarks landmarks_;
   std::optional<Well> well_;
   std::optional<GaussianStart> gaussian_;

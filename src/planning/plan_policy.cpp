@@ -10,8 +10,8 @@ namespace {
 
 /// The keys of [solver] that every method has, and those that policy iteration also takes when it is asked for.
 constexpr std::array common_keys{
-    "solver.method", "solver.tolerance",         "solver.seed", "solver.log_every", "solver.estimate_seconds",
-    "solver.tf32",   "solver.checkpoint_seconds"};
+    "solver.method", "solver.tolerance",          "solver.seed",         "solver.log_every", "solver.estimate_seconds",
+    "solver.tf32",   "solver.checkpoint_seconds", "solver.sensitivities"};
 constexpr std::array own_keys{"solver.batch", "solver.steps"};
 
 bool holds(const auto& keys, const std::string& key) { return std::find(keys.begin(), keys.end(), key) != keys.end(); }
@@ -79,10 +79,30 @@ Index Plan::walker_count() const {
       std::clamp(round_up(coordinates_per_batch / model_.dimension, least_walkers), least_walkers, most_walkers));
 }
 
+void Plan::fall_back_to_policy_defaults() {
+  constexpr double full_estimate = 1000;
+  Settings& s = settings_;
+  fall_back(s.seed, 0);
+  fall_back(s.tf32, false);
+  fall_back(s.log_every, 1);
+  fall_back(s.checkpoint_seconds, checkpoint_interval);
+  fall_back(s.estimate_seconds, full_estimate);
+}
+
 bool Plan::choose_policy_iteration(bool by_collocation) {
   // Meshes of second order reach no further.
   constexpr double finest_tolerance = 1e-8;
   Settings& s = settings_;
+  if (is_wider()) {
+    for (const std::string& key : settings_keys()) {
+      const bool is_other_method = key == "solver.method" && s.method && s.method != Method::policy;
+      if (is_other_method || (problem_.document.unless_auto(key) != nullptr && !holds(common_keys, key)))
+        problem_.document.reject(
+            key, fmt::format("it belongs to methods that do not take {}; remove it", *problem_.key_beyond_model));
+    }
+    choose_wider();
+    return true;
+  }
   const bool is_named = s.method == Method::policy;
   const std::optional<std::string> clash = key_of_collocation(problem_.document, is_named);
   if (is_named && (clash || by_collocation)) {
@@ -108,14 +128,9 @@ bool Plan::choose_policy_iteration(bool by_collocation) {
     may_hand_over_ = false;
   }
 
-  constexpr double full_estimate = 1000;
   s.method = Method::policy;
   fall_back(s.tolerance, is_solved_by_lines() || !is_named ? usual_tolerance() : sampled_tolerance);
-  fall_back(s.seed, 0);
-  fall_back(s.tf32, false);
-  fall_back(s.log_every, 1);
-  fall_back(s.checkpoint_seconds, checkpoint_interval);
-  fall_back(s.estimate_seconds, full_estimate);
+  fall_back_to_policy_defaults();
   may_hand_over_ = !is_named && is_solved_by_lines();
   if (is_solved_by_lines()) return true;
   s.batch = walker_count();

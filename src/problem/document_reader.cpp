@@ -21,7 +21,7 @@ namespace {
 
 std::string normal_key(const std::string& key) {
   std::string lower = lowercase(key);
-  for (const std::string_view table : {"parameters.", "problem.moments."}) {
+  for (const std::string_view table : {"parameters.", "problem.moments.", "problem.prices.", "observables."}) {
     const std::size_t at = lower.find(table);
     if (at == std::string::npos) continue;
     const std::size_t name = at + table.size();

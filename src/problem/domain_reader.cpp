@@ -1,6 +1,7 @@
 #include "problem/domain_reader.hpp"
 
 #include <algorithm>
+#include <cmath>
 
 #include "support/error.hpp"
 #include "support/text.hpp"
@@ -33,20 +34,19 @@ void read_walls(const Document& document, const ExpressionReader& reader, Index 
   const std::string key = "problem.bounds";
   const Value* value = document.find(key);
   if (value == nullptr) return;
-  const Value::List* pair = value->as<Value::List>();
-  if (pair != nullptr && !pair->empty() && pair->front().as<Value::List>() != nullptr) {
-    if (length(*pair) != dimension) {
-      document.reject(key, fmt::format("the list has {} pairs, but the dimension is {}", pair->size(), dimension));
+  const Value::List* pairs = value->as<Value::List>();
+  if (pairs != nullptr && !pairs->empty() && pairs->front().as<Value::List>() != nullptr) {
+    if (length(*pairs) != dimension) {
+      document.reject(key, fmt::format("the list has {} pairs, but the dimension is {}", pairs->size(), dimension));
     }
-    pair = (*pair)[which].as<Value::List>();
+    value = &(*pairs)[which];
   }
-  if (pair == nullptr || pair->size() != 2) document.reject(key, "expected [lower, upper], or a list of d such pairs");
-  axis.lower = reader.value_of(key, reader.read(key, (*pair)[0], reader.constants()));
-  axis.upper = reader.value_of(key, reader.read(key, (*pair)[1], reader.constants()));
-  if (!(axis.lower < axis.upper)) {
-    document.reject(key, fmt::format("the lower wall of x{} must lie below the upper, but they are {} and {}",
-                                     which + 1, axis.lower, axis.upper));
-  }
+  const Bounds walls = reader.interval(key, *value, reader.constants());
+  if (std::isinf(walls.lower) && std::isinf(walls.upper))
+    document.reject(key, fmt::format("x{} has no wall at either end; its domain is \"space\"", which + 1));
+  axis = std::isinf(walls.upper)   ? Axis{Axis::Kind::space, walls.lower, walls.lower + 1, Axis::Wall::lower}
+         : std::isinf(walls.lower) ? Axis{Axis::Kind::space, walls.upper - 1, walls.upper, Axis::Wall::upper}
+                                   : Axis{Axis::Kind::box, walls.lower, walls.upper};
   check_magnitude(document, key, axis.length());
 }
 

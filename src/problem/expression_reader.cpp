@@ -4,6 +4,8 @@
 
 #include "problem/parameter_reader.hpp"
 #include "support/error.hpp"
+#include "support/limits.hpp"
+#include "support/text.hpp"
 
 namespace ergomf {
 namespace {
@@ -54,8 +56,8 @@ Scope ExpressionReader::in_costate() const {
   return scope;
 }
 
-Expr ExpressionReader::read(const std::string& key, const Scope& scope) const {
-  return read(key, {document_.text(key).value_or("0")}, scope);
+Expr ExpressionReader::read(const std::string& key, const Scope& scope, const std::string& otherwise) const {
+  return read(key, {document_.text(key).value_or(otherwise)}, scope);
 }
 
 Expr ExpressionReader::read(const std::string& key, const Value& item, const Scope& scope) const {
@@ -79,6 +81,44 @@ Exprs ExpressionReader::read_components(const std::string& key, const Scope& sco
   Exprs components;
   for (const Value& item : *list) components.push_back(read(key, item, scope));
   return components;
+}
+
+Exprs ExpressionReader::read_table(const std::string& key, const Scope& scope, Index size) const {
+  if (size * size > limits::data_numbers)
+    document_.reject(key, fmt::format("it has more than the limit of {} entries", limits::data_numbers));
+  const Value::List* rows = document_.find(key)->as<Value::List>();
+  Exprs entries;
+  Scope own = scope;
+  for (Index i = 0; i < size; ++i) {
+    const Value::List* row = rows == nullptr || length(*rows) != size ? nullptr : (*rows)[i].as<Value::List>();
+    if (rows != nullptr && (row == nullptr || length(*row) != size))
+      document_.reject(key,
+                       fmt::format("expected a table of {0} rows with {0} entries, or one formula in i and j", size));
+    for (Index j = 0; j < size; ++j) {
+      for (const auto& [name, index] : {std::pair{"i", i}, {"j", j}}) {
+        if (rows == nullptr) own.parameters.define(name, {static_cast<double>(index + 1)});
+      }
+      entries.push_back(rows == nullptr ? read(key, own) : read(key, (*row)[j], own));
+    }
+  }
+  return entries;
+}
+
+Bounds ExpressionReader::interval(const std::string& key, const Value& pair, const Scope& scope) const {
+  const Value::List* ends = pair.as<Value::List>();
+  if (ends == nullptr || ends->size() != 2) document_.reject(key, "expected [lower, upper], or a list of such pairs");
+  const auto end = [&](const Value& item) {
+    const std::string word = lowercase(trimmed(item.to_plain()));
+    if (!scope.parameters.contains("inf") && (word == "inf" || word == "+inf" || word == "-inf"))
+      return word[0] == '-' ? -HUGE_VAL : HUGE_VAL;
+    return value_of(key, read(key, item, scope));
+  };
+  const Bounds found{end((*ends)[0]), end((*ends)[1])};
+  if (!(found.lower < found.upper)) {
+    document_.reject(
+        key, fmt::format("the lower end must lie below the upper, but they are {} and {}", found.lower, found.upper));
+  }
+  return found;
 }
 
 double ExpressionReader::constant(const std::string& key, double otherwise) const {

@@ -28,12 +28,15 @@ class ExpressionReader {
   /// Those, q and dp.
   Scope in_costate() const;
 
-  /// A missing key is 0.
-  Expr read(const std::string& key, const Scope& scope) const;
+  Expr read(const std::string& key, const Scope& scope, const std::string& otherwise = "0") const;
   /// An entry of the key's list.
   Expr read(const std::string& key, const Value& item, const Scope& scope) const;
   /// One for each axis: from a list of d, or from one expression, which may use the axis's index i.
   Exprs read_components(const std::string& key, const Scope& scope, const std::string& otherwise) const;
+  /// size × size of them, row by row: from a table, or from one expression, which may use i and j.
+  Exprs read_table(const std::string& key, const Scope& scope, Index size) const;
+  /// A pair [lower, upper] of the key's, in ascending order. An end may be infinite.
+  Bounds interval(const std::string& key, const Value& pair, const Scope& scope) const;
   double constant(const std::string& key, double otherwise) const;
   /// The value of an expression that was read for the key. It must be finite.
   double value_of(const std::string& key, Expr expression) const;

@@ -24,7 +24,7 @@ std::vector<KeyedSyntax> formulas_of(const Document& document, const std::string
 
 std::vector<KeyedSyntax> all_formulas(const Document& document) {
   std::vector<KeyedSyntax> formulas;
-  for (const std::string table : {"problem", "parameters", "exact", "initial"}) {
+  for (const std::string table : {"problem", "parameters", "observables", "exact", "initial"}) {
     for (const std::string& name : document.keys_in(table)) {
       const std::string key = (table + '.').append(name);
       const bool is_word = key == "problem.kind" || key == "problem.domain" || key == "initial.from" ||

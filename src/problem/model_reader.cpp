@@ -156,7 +156,7 @@ const std::vector<std::string>& model_keys() {
   return keys;
 }
 
-Model read_model_as_written(const Document& document, std::vector<std::string>& warnings) {
+Model read_outline(const Document& document) {
   Model model;
   const std::optional<Index> kind = document.choice("problem.kind", {"control", "game"});
   if (!kind) document.reject("problem.kind", R"(the key is required: "control" or "game")");
@@ -164,10 +164,14 @@ Model read_model_as_written(const Document& document, std::vector<std::string>& 
   const std::optional<Index> dimension = document.integer("problem.dimension", 1, limits::dimension);
   if (!dimension) document.reject("problem.dimension", "the key is required");
   model.dimension = *dimension;
+  model.domain = read_domain(document, ExpressionReader(document, model), model.dimension);
+  return model;
+}
 
+Model read_model_as_written(const Document& document, std::vector<std::string>& warnings) {
+  Model model = read_outline(document);
   const ExpressionReader reader(document, model);
   Dynamics& dynamics = model.dynamics;
-  model.domain = read_domain(document, reader, model.dimension);
   const Exprs sigma = reader.read_components("problem.sigma", reader.in_space(), "1");
   for (const Expr component : sigma) dynamics.diffusion.push_back(0.5 * square(component));
   read_interactions(document, reader, model);

@@ -11,6 +11,8 @@ namespace ergomf {
 /// The keys that the functions below know.
 const std::vector<std::string>& model_keys();
 
+/// The kind, the dimension and the domain, and no formulas. Throws InputError.
+Model read_outline(const Document& document);
 /// Reads and checks a model, with each term under the key that the file gives it. Throws InputError, or adds to the
 /// warnings.
 Model read_model_as_written(const Document& document, std::vector<std::string>& warnings);

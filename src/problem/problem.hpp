@@ -1,5 +1,6 @@
 #pragma once
 
+#include "model/wider_model.hpp"
 #include "problem/document.hpp"
 #include "problem/model_reader.hpp"
 #include "problem/settings.hpp"
@@ -16,7 +17,11 @@ struct Problem {
   Document document;
   std::vector<std::string> warnings;
   Settings settings;
+  /// The first key that takes the equations beyond a Model, if any. `model` then has the domain and plain diffusion.
+  std::optional<std::string> key_beyond_model;
   Model model;
+  /// If there is such a key, or observables or sensitivities are asked for.
+  std::optional<WiderModel> wider;
 };
 
 /// Rejects a `format` that this release does not know.

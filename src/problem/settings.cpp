@@ -50,6 +50,7 @@ void visit_settings(Settings& s, const Visit& visit) {
   visit("solver.log_every", s.log_every, 1, most_steps);
   visit("solver.checkpoint_seconds", s.checkpoint_seconds);
   visit("solver.tf32", s.tf32);
+  visit("solver.sensitivities", s.sensitivities);
   visit("network.architecture", s.architecture);
   visit("network.layers", s.layers);
   visit("network.density_layers", s.density_layers);
@@ -107,6 +108,17 @@ struct Reader {
       document.reject(key, fmt::format("more than the limit of {} layers", limits::layers));
     widths.emplace();
     for (const Value& item : *list) widths->push_back(document.as_integer(key, item, 1, limits::width));
+  }
+
+  void operator()(const char* key, std::optional<Names>& listed) const {
+    const Value* value = document.find(key);
+    if (value == nullptr) return;
+    const auto* list = value->as<Value::List>();
+    for (const Value& item : list != nullptr ? *list : Value::List{*value}) {
+      if (item.as<std::string>() == nullptr) document.reject(key, R"(expected a list of names, as in ["a", "b"])");
+      if (!listed) listed.emplace();
+      listed->push_back(*item.as<std::string>());
+    }
   }
 
   void operator()(const char* key, std::optional<Schedule>& schedule) const {

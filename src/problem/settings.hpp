@@ -68,6 +68,7 @@ struct Settings {
   std::optional<Index> log_every;
   std::optional<double> checkpoint_seconds;
   std::optional<bool> tf32;
+  std::optional<std::vector<std::string>> sensitivities;
 
   std::optional<std::string> architecture;  ///< The plan checks it against the families.
   std::optional<std::vector<Index>> layers;

@@ -39,7 +39,7 @@ std::vector<Quantity> quantities(Index d) {
 
 Values densest_point(Solution& solution, const WeightedPoints& sample) {
   const Values log_nu =
-      Quantity{"", "", Solution::log_nu_column}.in(solution.evaluate(sample.points), solution.columns());
+      Quantity{"", "", Solution::log_nu_column}.in(solution.evaluate(sample.points), solution.columns_with_control());
   const Index d = solution.model().dimension;
   const auto first = sample.points.begin() + d * (std::max_element(log_nu.begin(), log_nu.end()) - log_nu.begin());
   return {first, first + d};
@@ -66,10 +66,11 @@ void add_slices(std::vector<Figure>& figures, Solution& solution, Solution* refe
     Figure figure{quantity.name + (d == 1 ? "" : "-slice"), "The " + quantity.label + where + ".", position_label(0, d),
                   quantity.label};
     figure.y_from_zero = quantity.is_density;
-    figure.curves.push_back(
-        {reference == nullptr ? "" : "this run", Curve::Style::line, x, quantity.in(own, solution.columns())});
+    figure.curves.push_back({reference == nullptr ? "" : "this run", Curve::Style::line, x,
+                             quantity.in(own, solution.columns_with_control())});
     if (reference != nullptr)
-      figure.curves.push_back({"reference", Curve::Style::dashed, x, quantity.in(other, solution.columns())});
+      figure.curves.push_back(
+          {"reference", Curve::Style::dashed, x, quantity.in(other, solution.columns_with_control())});
     figures.push_back(figure);
   }
 }
@@ -81,7 +82,7 @@ void add_heat_maps(std::vector<Figure>& figures, Solution& solution, Solution* r
   Values points;
   for (Index i = 0; i < side * side; ++i) points.insert(points.end(), {x.cell(i % side, side), y.cell(i / side, side)});
   const Values own = solution.evaluate(points);
-  const Index columns = solution.columns();
+  const Index columns = solution.columns_with_control();
   const std::vector<Quantity> all = quantities(2);
   const auto add = [&](const std::string& name, const std::string& caption, const HeatMap& map) {
     figures.push_back({name, caption, position_label(0, 2), position_label(1, 2), false, false, {}, map});

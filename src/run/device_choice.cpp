@@ -9,6 +9,7 @@ namespace {
 
 /// A step on a GPU takes some hundred launches of 5 µs however small it is, and the GPU takes a second to start.
 bool repays_a_gpu(const Plan& plan, const Ranks& ranks) {
+  if (plan.is_wider()) return !plan.has_elements();
   // Lines are solved on the host. Thousands of walkers with a network each repay a GPU.
   if (plan.settings().method == Method::policy) return !plan.is_solved_by_lines();
   constexpr double least_seconds = 2e-3;  // Of one nominal core, for a rank's share of a step.

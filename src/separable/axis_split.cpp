@@ -9,33 +9,13 @@
 #include "expression/tape.hpp"
 #include "model/scales.hpp"
 #include "separable/frame.hpp"
+#include "support/limits.hpp"
 
 namespace ergomf {
 namespace {
 
-std::vector<Index> axes_of(Expr f) {
-  std::vector<Index> axes = indices_in(f, Symbol::x);
-  for (const Index j : indices_in(f, Symbol::costate)) axes.push_back(j);
-  std::sort(axes.begin(), axes.end());
-  axes.erase(std::unique(axes.begin(), axes.end()), axes.end());
-  return axes;
-}
-
-/// The additive terms, with factors that read no axis multiplied in.
-Exprs terms_of(Expr f) {
-  Exprs terms;
-  for (const Expr term : additive_terms(f)) {
-    const bool is_product = term.node().op == Op::multiply && axes_of(term).size() > 1;
-    const bool first_is_free = is_product && axes_of(term.first()).empty();
-    if (!first_is_free && !(is_product && axes_of(term.second()).empty())) {
-      terms.push_back(term);
-      continue;
-    }
-    for (const Expr inner : terms_of(first_is_free ? term.second() : term.first()))
-      terms.push_back((first_is_free ? term.first() : term.second()) * inner);
-  }
-  return terms;
-}
+std::vector<Index> axes_of(Expr f) { return axes_read_by(f, limits::dimension); }
+Exprs terms_of(Expr f) { return terms_by_axis(f, limits::dimension); }
 
 /// In an order that is the same for equal terms.
 Expr sum_of(Exprs terms, Graph& graph) {

@@ -7,6 +7,7 @@
 #include "io/formats.hpp"
 #include "io/hdf5_archive.hpp"
 #include "sampling/lattice.hpp"
+#include "solution/wider_solution.hpp"
 #include "support/host_random.hpp"
 
 namespace ergomf {
@@ -33,6 +34,12 @@ Problem stored_problem(const Archive& stored) {
 Solution::Solution(const Archive& stored)
     : problem_(stored_problem(stored)), moments_(model().moments.size(), 0), control_(control_of(model())) {
   if (stored.arrays.contains("moments")) moments_ = stored.array("moments", length(moments_));
+}
+
+void Solution::choose_population(Index population) {
+  if (population < 0 || population >= population_count())
+    fail("there is no population {}: the model has {}", population + 1, population_count());
+  population_ = population;
 }
 
 std::vector<double> Solution::evaluate_with_slopes(std::span<const double> points) {
@@ -100,6 +107,8 @@ std::unique_ptr<Solution> load_solution(const Path& folder, Index threads, Index
 }
 
 std::unique_ptr<Solution> make_solution(const Archive& stored, Index threads) {
+  if (stored.text("kind") == "elements") return make_element_solution(stored);
+  if (stored.text("kind") == "ensemble") return make_ensemble_solution(stored);
   return stored.text("kind") == "grid" ? make_grid_solution(stored) : make_network_solution(stored, threads);
 }
 

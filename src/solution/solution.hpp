@@ -31,14 +31,21 @@ class Solution {
   /// s. Format 1 did not store them, nor could its dynamics use them; they are 0 then.
   const std::vector<double>& moments() const { return moments_; }
 
-  /// The values at a point are p, log ν and the d components of the control α.
+  virtual Index population_count() const { return 1; }
+  /// The one that is evaluated, counted from 0. Throws InputError, which counts from 1, if there is none such.
+  void choose_population(Index population);
+  Index population() const { return population_; }
+
+  /// The values at a point are p, log ν and the components of ∇p or of the control α.
   static constexpr Index p_column = 0;
   static constexpr Index log_nu_column = 1;
   static constexpr Index control_column = 2;
   Index columns() const { return control_column + model().dimension; }
+  virtual Index control_count() const { return model().dimension; }
+  Index columns_with_control() const { return control_column + control_count(); }
 
   /// Both hold one point after another. Points wrap round a torus. One outside a box throws InputError.
-  std::vector<double> evaluate(std::span<const double> points);
+  virtual std::vector<double> evaluate(std::span<const double> points);
   /// The same with ∇p in place of α.
   std::vector<double> evaluate_with_slopes(std::span<const double> points);
 
@@ -52,6 +59,7 @@ class Solution {
 
  private:
   Problem problem_;
+  Index population_ = 0;
   std::vector<double> moments_;
   /// α, of (x, log ν, ∇p, s).
   HostFunction control_;

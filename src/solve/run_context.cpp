@@ -37,7 +37,7 @@ void RunContext::announce() {
   for (const std::string& warning : plan.problem().warnings) observers.on_note("warning: " + warning);
   for (const std::string& note : device.take_notes()) observers.on_note(note);
   if (options.checkpoint) observers.on_note(fmt::format("resuming from step {}", journal.steps));
-  if (plan.model().dimension > 1) observers.on_note("structure  " + plan.structure().describe());
+  if (plan.model().dimension > 1 && !plan.is_wider()) observers.on_note("structure  " + plan.structure().describe());
   observers.on_note("plan       " + plan.describe());
 }
 

@@ -53,6 +53,10 @@ constexpr const char* no_stationary_density =
 Outcome solve_by_collocation(RunContext& context);
 Outcome solve_by_lines(RunContext& context);
 Outcome solve_by_policy_iteration(RunContext& context);
+Outcome solve_wider(RunContext& context);
+
+/// Adds the moments, the observables and the sensitivities to what any of the first three has found.
+void add_means(RunContext& context, Outcome& outcome);
 
 /// Policy iteration's answer to a λ that collocation has reached.
 struct Challenge {

@@ -6,6 +6,7 @@
 
 #include "support/files.hpp"
 #include "support/index.hpp"
+#include "support/statistics.hpp"
 
 namespace ergomf {
 
@@ -16,6 +17,13 @@ struct ListedSolution {
   double lambda = 0;
   double lambda_error = 0;
   double cost = 0;
+};
+
+/// The derivatives by a parameter, and the larger of their errors.
+struct Sensitivity {
+  double lambda = 0;
+  double cost = 0;
+  double error = 0;
 };
 
 /// The outcome of either solver, as result.json holds it.
@@ -37,6 +45,11 @@ struct RunResult {
   std::map<std::string, std::string> choices;
   /// The cheapest first, which is the answer.
   std::vector<ListedSolution> solutions;
+  /// Of each population that keeps its share.
+  std::vector<double> lambdas;
+  /// Of each moment, price and observable.
+  std::map<std::string, Estimate> means;
+  std::map<std::string, Sensitivity> sensitivities;
 };
 
 }  // namespace ergomf

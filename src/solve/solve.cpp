@@ -39,9 +39,11 @@ Outcome solve_by_lines_first(RunContext& context) {
 
 Outcome solve(const Plan& plan, Device& device, const SolveOptions& options) {
   RunContext context(plan, device, options);
-  Outcome outcome = plan.settings().method != Method::policy ? solve_by_collocation(context)
-                    : plan.is_solved_by_lines()              ? solve_by_lines_first(context)
-                                                             : solve_by_policy_iteration(context);
+  Outcome outcome = plan.is_wider()                            ? solve_wider(context)
+                    : plan.settings().method != Method::policy ? solve_by_collocation(context)
+                    : plan.is_solved_by_lines()                ? solve_by_lines_first(context)
+                                                               : solve_by_policy_iteration(context);
+  if (!plan.is_wider()) add_means(context, outcome);
   outcome.result.seconds = context.seconds();
   return outcome;
 }

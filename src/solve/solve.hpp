@@ -17,6 +17,8 @@ struct SolveOptions {
   /// One that an observer was given, to go on from.
   std::optional<Archive> checkpoint;
   Stopwatch since_start;
+  /// Whether the run is to check another. Elements then take other degrees.
+  bool is_reference = false;
 };
 
 struct Outcome {

@@ -14,6 +14,7 @@ constexpr Index nesting = 200;
 constexpr Index operations = 4'000'000;
 constexpr Index dimension = 10'000;
 constexpr Index moments = 256;
+constexpr Index populations = 64;
 constexpr Index layers = 64;
 constexpr Index width = 8192;
 constexpr Index parameters = 200'000'000;

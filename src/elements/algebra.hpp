@@ -1,0 +1,56 @@
+#pragma once
+
+#include <Eigen/Core>
+#include <Eigen/SparseCore>
+#include <complex>
+#include <memory>
+#include <vector>
+
+#include "support/function_ref.hpp"
+#include "support/index.hpp"
+
+/// Spectral elements, for a wider model whose factors have up to three axes.
+namespace ergomf::elements {
+
+using Vector = Eigen::VectorXd;
+using Matrix = Eigen::MatrixXd;
+using Sparse = Eigen::SparseMatrix<double>;
+using Entries = std::vector<Eigen::Triplet<double, Index>>;
+
+Sparse sparse_of(Index rows, Index columns, const Entries& entries);
+
+/// Of a generator, whose pattern is symmetric and whose diagonal gives good pivots.
+class Factorisation {
+ public:
+  Factorisation();
+  Factorisation(const Factorisation&) = delete;
+  Factorisation& operator=(const Factorisation&) = delete;
+  ~Factorisation();
+
+  /// It keeps the factors of a matrix that is all but the same. False if the matrix is singular.
+  bool compute(const Sparse& matrix);
+  bool is_of(const Sparse& matrix) const;
+  Vector solve(const Vector& right) const;
+  /// With a step of iterative refinement if `exact` is given.
+  Vector solve_transposed(const Vector& right, const Sparse* exact = nullptr) const;
+
+ private:
+  struct Factors;
+  std::unique_ptr<Factors> factors_;
+};
+
+using LinearMap = FunctionRef<Vector(const Vector&)>;
+
+/// Solves A x = b to a share of b, in the norm |weights ∘ x|, by GMRES without restarts.
+Vector gmres(LinearMap matrix, const Vector& right, const Vector& weights, double share);
+
+struct Mode {
+  std::complex<double> value;
+  /// The real part of its eigenvector, of norm 1.
+  Vector direction;
+};
+/// The eigenvalues of a compact map with the largest real parts, the largest first, by a block Krylov space. A value
+/// that a symmetry repeats is listed up to four times.
+std::vector<Mode> leading_modes(LinearMap map, const Vector& weights);
+
+}  // namespace ergomf::elements

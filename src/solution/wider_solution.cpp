@@ -1,0 +1,48 @@
+#include "solution/wider_solution.hpp"
+
+#include "support/error.hpp"
+
+namespace ergomf {
+
+WiderSolution::WiderSolution(const Archive& stored) : Solution(stored), constants_{stored.number("softness")} {
+  if (!problem().wider) fail("{}: the solution is not of its problem's kind", stored.source);
+  variables_ = wider().outline.x();
+  for (Index k = 0; k < wider().population_count(); ++k) {
+    variables_.push_back(wider().log_density(k));
+    append(variables_, wider().costate(k));
+  }
+  variables_.push_back(wider().softness());
+  append(variables_, wider().mean_fields());
+  const std::vector<double>& fields = stored.array("fields", length(wider().fields));
+  constants_.insert(constants_.end(), fields.begin(), fields.end());
+}
+
+std::vector<double> WiderSolution::states(std::span<const double> points) {
+  const Index d = model().dimension;
+  const Index count = length(points) / d;
+  std::vector<double> fields(wider().population_count() * count * columns());
+  for (Index k = 0; k < wider().population_count() && count > 0; ++k) fill(k, points, &fields[k * count * columns()]);
+  std::vector<double> all;
+  for (Index i = 0; i < count; ++i) {
+    all.insert(all.end(), points.begin() + i * d, points.begin() + (i + 1) * d);
+    for (Index row = i; row < length(fields) / columns(); row += count)
+      all.insert(all.end(), fields.begin() + row * columns() + log_nu_column, fields.begin() + (row + 1) * columns());
+    all.insert(all.end(), constants_.begin(), constants_.end());
+  }
+  return all;
+}
+
+std::vector<double> WiderSolution::evaluate(std::span<const double> points) {
+  const std::vector<double> fields = evaluate_with_slopes(points);
+  std::vector<double> inside(points.begin(), points.end());
+  domain().project(inside);
+  const std::vector<double> alpha = HostFunction(wider().populations[population()].control, variables_)(states(inside));
+  std::vector<double> values;
+  for (Index i = 0; i < length(fields) / columns(); ++i) {
+    values.insert(values.end(), {fields[i * columns() + p_column], fields[i * columns() + log_nu_column]});
+    values.insert(values.end(), alpha.begin() + i * control_count(), alpha.begin() + (i + 1) * control_count());
+  }
+  return values;
+}
+
+}  // namespace ergomf

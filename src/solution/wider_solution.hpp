@@ -1,0 +1,34 @@
+#pragma once
+
+#include "solution/solution.hpp"
+
+namespace ergomf {
+
+/// A stored solution of a wider model. A population's control may read the fields of the others.
+class WiderSolution : public Solution {
+ public:
+  explicit WiderSolution(const Archive& stored);
+
+  Index population_count() const override { return wider().population_count(); }
+  Index control_count() const override { return length(wider().populations[0].control); }
+  std::vector<double> evaluate(std::span<const double> points) override;
+
+  const WiderModel& wider() const { return *problem().wider; }
+  /// What the formulas of the model take: x; each population's ∇p and log ν; the softness and the mean fields.
+  const Exprs& variables() const { return variables_; }
+  /// Their values at each point in turn, which must lie in the domain.
+  std::vector<double> states(std::span<const double> points);
+  /// p, log ν and ∇p of one population, for each point in turn.
+  virtual void fill(Index population, std::span<const double> points, double* values) = 0;
+
+ private:
+  void fill_with_slopes(std::span<const double> points, double* values) override { fill(population(), points, values); }
+
+  Exprs variables_;
+  std::vector<double> constants_;
+};
+
+std::unique_ptr<Solution> make_element_solution(const Archive& stored);
+std::unique_ptr<Solution> make_ensemble_solution(const Archive& stored);
+
+}  // namespace ergomf
