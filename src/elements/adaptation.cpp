@@ -6,11 +6,12 @@
 namespace ergomf::elements {
 namespace {
 
-// Depths below the peak: where the monotone scheme begins and ends to take over, and where the whole line may end.
-constexpr double first_monotone_depth = 16;
-constexpr double all_monotone_depth = 20;
-constexpr double least_end_depth = 22;
-constexpr double usual_end_depth = 27;
+// Depths below that of the tolerance: where the monotone scheme begins and ends to take over, and where the whole line
+// may end.
+constexpr double first_monotone_depth = 4;
+constexpr double all_monotone_depth = 7;
+constexpr double least_end_depth = 7;
+constexpr double usual_end_depth = 11;
 constexpr double farthest_end = 1e8;
 /// Of a mesh's extent. Narrower elements would lose their digits to rounding.
 constexpr double least_width = 1e-7;
@@ -33,8 +34,8 @@ void grade(std::vector<double>& edges) {
 
 }  // namespace
 
-Whereabouts::Whereabouts(const System& monotone, const State& state, Index factor, std::vector<Well> wells)
-    : equations_(monotone.equations()), factor_(factor), grid_(state.factors[factor].grid), wells_(std::move(wells)) {
+Whereabouts::Whereabouts(const System& monotone, const State& state, Index factor, std::vector<Well> wells, double tolerance)
+    : tolerated_depth_(-std::log(tolerance)), equations_(&monotone.equations()), factor_(factor), grid_(state.factors[factor].grid), wells_(std::move(wells)) {
   const FactorSystem& own = monotone.factor(factor);
   const Vector masses = own.masses().cwiseAbs();
   // A tail that falls as a power counts by its length and by what is averaged there.
@@ -78,21 +79,22 @@ Vector Whereabouts::near_wells(const Grid& grid) const {
 
 Vector Whereabouts::monotone_share(const FactorState& state) const {
   // The monotone scheme may share the mass otherwise between wells, so those that hold some or could do so count too.
-  constexpr double sure_depth = 12;
+  const double sure_depth = std::min(12.0, tolerated_depth_);
   const Vector known =
       (state.log_m.maxCoeff() - state.log_m.array()).min(-(near_wells(state.grid).array() + 1e-300).log() * 4);
   const Vector depth =
       (known.array() < sure_depth).select(known, grid_.resample(depth_, state.grid, Line::Reading::linear));
-  return ((depth.array() - first_monotone_depth) / (all_monotone_depth - first_monotone_depth)).max(0).min(1);
+  return ((depth.array() - tolerated_depth_ - first_monotone_depth) / (all_monotone_depth - first_monotone_depth)).max(0).min(1);
 }
 
 bool Whereabouts::is_open(Index j, bool upper) const {
-  const Axis& axis = equations_.axis(factor_, j);
+  const Axis& axis = equations_->axis(factor_, j);
   return axis.kind == Axis::Kind::space && !axis.has_wall(upper ? Axis::Wall::upper : Axis::Wall::lower);
 }
 
 bool Whereabouts::fit_end(std::vector<double>& edges, Index j, bool upper, bool may_shrink) const {
   constexpr double wells_margin = 5;  // In reaches.
+  constexpr double inhabited_depth = 5;
   constexpr double least_cut = 0.15;  // Of the extent.
   // The lower end is the upper end of the mirror image.
   const double sign = upper ? 1 : -1;
@@ -101,19 +103,22 @@ bool Whereabouts::fit_end(std::vector<double>& edges, Index j, bool upper, bool 
     std::ranges::reverse(edges);
     for (double& edge : edges) edge = -edge;
   };
-  const Vector depths = upper ? line_depths_[j] : line_depths_[j].reverse();
+  const Vector depths = (upper ? line_depths_[j] : line_depths_[j].reverse()).array() - tolerated_depth_;
   const Vector nodes = upper ? grid_.lines[j].nodes : Vector(-grid_.lines[j].nodes.reverse());
   Index last = depths.size() - 1;
   while (depths[last - 1] > usual_end_depth && last > 1) --last;
   double kept = -HUGE_VAL;
-  for (const Well& well : wells_) kept = std::max(kept, sign * well.centre[j] + wells_margin * well.reach[j]);
+  for (const Well& well : wells_) {
+    // The depth sees to the tail of one that is inhabited.
+    const Index node = std::lower_bound(nodes.begin(), nodes.end(), sign * well.centre[j]) - nodes.begin();
+    if (node >= last || depths[node] + tolerated_depth_ > inhabited_depth) kept = std::max(kept, sign * well.centre[j] + wells_margin * well.reach[j]);
+  }
   const double needed = std::max(kept, nodes[last]);
 
   mirror();
   const std::vector<double> before = edges;
   const auto extend = [&] {
-    edges.push_back(edges.back() + std::max(edges.back() - edges[edges.size() - 2], (edges.back() - edges[0]) / 2));
-  };
+    edges.push_back(edges.back() + std::max(edges.back() - edges[edges.size() - 2], (nodes[nodes.size() - 1] - nodes[0]) / 2)); };
   if (depths[depths.size() - 1] < least_end_depth) extend();
   while (edges.back() < kept) extend();
   if (edges == before && may_shrink && edges.back() - needed > least_cut * (edges.back() - edges[0]) &&
@@ -164,7 +169,7 @@ double Whereabouts::beyond_ends() const {
 std::optional<Index> Whereabouts::open_axis() const {
   for (Index j = 0; j < grid_.dimension(); ++j) {
     const std::vector<double>& edges = grid_.lines[j].edges();
-    if (edges.back() - edges[0] > farthest_end) return equations_.factors()[factor_].axes[j];
+    if (edges.back() - edges[0] > farthest_end) return equations_->factors()[factor_].axes[j];
   }
   return std::nullopt;
 }
@@ -186,11 +191,17 @@ std::vector<Vector> roughness(const FactorSystem& system, const FactorState& sta
   std::vector<Vector> rough;
   for (Index j = 0; j < grid.dimension(); ++j) {
     const Line& line = grid.lines[j];
-    const Sparse top = grid.along(j, line.roughness);
-    const Vector parts = grid.marginal(j, (top * density).cwiseAbs().cwiseProduct(system.weights()) +
-                                              (top * fields).cwiseAbs().rowwise().maxCoeff().cwiseProduct(masses));
-    Vector& own = rough.emplace_back(line.elements());
-    for (Index e = 0; e < line.elements(); ++e) own[e] = parts.segment(e * line.degree() + 1, line.degree() - 1).sum();
+    const Sparse top = grid.along(j, line.top_modes);
+    const Sparse mean = grid.along(j, line.element_means);
+    // What each pair of rows stands for: its element's width, and the weights along the other axes.
+    const Vector across = system.weights().cwiseQuotient(grid.along(j, line.weights));
+    const Vector parts = (top * density).cwiseAbs().cwiseProduct(mean * across) +
+                         (top * fields).cwiseAbs().rowwise().maxCoeff().cwiseProduct(mean * masses.cwiseQuotient(grid.along(j, line.weights)));
+    Vector& own = rough.emplace_back(Vector::Zero(line.elements()));
+    for (Index row = 0; row < parts.size(); ++row) {
+      const Index e = row / grid.stride(j) / 2 % line.elements();
+      own[e] += parts[row] * (line.edges()[e + 1] - line.edges()[e]) / 4;
+    }
   }
   return rough;
 }

@@ -15,7 +15,7 @@ std::vector<Well> find_wells(const System& system, const State& state, Index fac
 /// Where one factor's population lives, from a linearisation of the monotone scheme, which is right far into the tails.
 class Whereabouts {
  public:
-  Whereabouts(const System& monotone, const State& state, Index factor, std::vector<Well> wells);
+  Whereabouts(const System& monotone, const State& state, Index factor, std::vector<Well> wells, double tolerance);
 
   /// For each row of a grid on the same mesh: 0 where the mass counts, and 1 in the tails.
   Vector monotone_share(const FactorState& state) const;
@@ -32,7 +32,8 @@ class Whereabouts {
   bool is_open(Index j, bool upper) const;
   bool fit_end(std::vector<double>& edges, Index j, bool upper, bool may_shrink) const;
 
-  const Equations& equations_;
+  double tolerated_depth_;
+  const Equations* equations_;
   Index factor_;
   Grid grid_;
   std::vector<Well> wells_;

@@ -1,8 +1,6 @@
 #include "elements/algebra.hpp"
 
 #include <Eigen/Eigenvalues>
-#include <Eigen/OrderingMethods>
-#include <Eigen/SparseLU>
 #include <algorithm>
 
 #include "support/host_random.hpp"
@@ -28,49 +26,6 @@ Sparse sparse_of(Index rows, Index columns, const Entries& entries) {
   Sparse matrix(rows, columns);
   matrix.setFromTriplets(entries.begin(), entries.end());
   return matrix;
-}
-
-struct Factorisation::Factors {
-  Sparse matrix;
-  Vector row_scales;
-  Eigen::PermutationMatrix<Eigen::Dynamic, Eigen::Dynamic, int> order;
-  Eigen::SparseLU<Sparse, Eigen::NaturalOrdering<int>> lu;
-};
-
-Factorisation::Factorisation() = default;
-Factorisation::~Factorisation() = default;
-
-bool Factorisation::is_of(const Sparse& matrix) const {
-  constexpr double same = 1e-7;
-  return factors_ &&
-         Sparse(factors_->row_scales.asDiagonal() * (matrix - factors_->matrix)).coeffs().abs().maxCoeff() < same;
-}
-
-bool Factorisation::compute(const Sparse& matrix) {
-  constexpr double least_pivot = 1e-4;  // Of its column. A pivot off the diagonal would spoil the ordering.
-  if (is_of(matrix)) return true;
-  factors_ = std::make_unique<Factors>();
-  auto& [kept, scales, order, lu] = *factors_;
-  kept = matrix;
-  scales = (matrix.cwiseAbs() * Vector::Ones(matrix.cols())).cwiseInverse();
-  Eigen::AMDOrdering<int>()(matrix, order);
-  lu.isSymmetric(true);
-  lu.setPivotThreshold(least_pivot);
-  if (scales.allFinite()) lu.compute(order.inverse() * Sparse(scales.asDiagonal() * matrix) * order);
-  if (!scales.allFinite() || lu.info() != Eigen::Success) factors_.reset();
-  return factors_ != nullptr;
-}
-
-Vector Factorisation::solve(const Vector& right) const {
-  const Vector ordered = factors_->order.inverse() * right.cwiseProduct(factors_->row_scales);
-  return factors_->order * Vector(factors_->lu.solve(ordered));
-}
-
-Vector Factorisation::solve_transposed(const Vector& right, const Sparse* exact) const {
-  const Vector ordered = factors_->order.inverse() * right;
-  Vector found = (factors_->order * Vector(factors_->lu.transpose().solve(ordered))).cwiseProduct(factors_->row_scales);
-  if (exact != nullptr) found += solve_transposed(right - exact->transpose() * found);
-  return found;
 }
 
 Vector gmres(LinearMap matrix, const Vector& right, const Vector& weights, double share) {

@@ -3,7 +3,6 @@
 #include <Eigen/Core>
 #include <Eigen/SparseCore>
 #include <complex>
-#include <memory>
 #include <vector>
 
 #include "support/function_ref.hpp"
@@ -18,26 +17,6 @@ using Sparse = Eigen::SparseMatrix<double>;
 using Entries = std::vector<Eigen::Triplet<double, Index>>;
 
 Sparse sparse_of(Index rows, Index columns, const Entries& entries);
-
-/// Of a generator, whose pattern is symmetric and whose diagonal gives good pivots.
-class Factorisation {
- public:
-  Factorisation();
-  Factorisation(const Factorisation&) = delete;
-  Factorisation& operator=(const Factorisation&) = delete;
-  ~Factorisation();
-
-  /// It keeps the factors of a matrix that is all but the same. False if the matrix is singular.
-  bool compute(const Sparse& matrix);
-  bool is_of(const Sparse& matrix) const;
-  Vector solve(const Vector& right) const;
-  /// With a step of iterative refinement if `exact` is given.
-  Vector solve_transposed(const Vector& right, const Sparse* exact = nullptr) const;
-
- private:
-  struct Factors;
-  std::unique_ptr<Factors> factors_;
-};
 
 using LinearMap = FunctionRef<Vector(const Vector&)>;
 

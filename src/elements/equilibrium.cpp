@@ -39,6 +39,7 @@ std::optional<Equilibrium> iterate(System& system, State& state, Anchor anchor, 
         excess, system.weights(), linear_share);
     if (!change.isZero(0)) response.add(1, system.respond(change));
     const double size = response.moved + excess.cwiseProduct(system.weights()).norm();
+    if (getenv("DBG2")) fprintf(stderr, "    in %.2g step %ld moved %.2g size %.2g cost %.9f\n", anchor.inertia, step, response.moved, size, system.means()[0]); // DBG
     if (!std::isfinite(size + response.means.sum()) || (step > 1 && size > divergence * first && size > noise)) break;
     if (step < 2) first = step == 0 ? size : std::max(first, size);
     system.advance(trial, change, response);
@@ -67,6 +68,7 @@ bool best_response(System& system, State& state, Poll poll) {
       const Vector sizes = own.local().col(Columns::hamiltonian).array().abs() + own.energy();
       is_settled = is_settled && own.residual().cwiseQuotient(sizes).lpNorm<Eigen::Infinity>() < settled;
     }
+    if (getenv("DBG2")) fprintf(stderr, "    howard %ld moved %.2g res %.2g cost %.9f\n", step, response.moved, system.factor(0).residual().cwiseAbs().maxCoeff(), system.means()[0]); // DBG
     system.advance(state, Vector::Zero(system.defect().size()), response);
     if (is_settled) break;
   }

@@ -4,13 +4,21 @@
 
 namespace ergomf::elements {
 
+namespace {
+
+/// Whole factors of a large cube take minutes. Only they give the monotone scheme's tails to many digits.
+bool iterates(const Grid& grid, bool is_monotone) { return grid.dimension() == 3 && !is_monotone; }
+
+}  // namespace
+
 FactorSystem::FactorSystem(const Equations& equations, Index factor, const Grid& grid, Vector monotone)
     : equations_(&equations),
       factor_(factor),
       generator_(grid, monotone),
       is_monotone_(monotone.minCoeff() == 1),
       kernel_(equations.kernel(grid)),
-      pins_(equations.model().switches ? 1 : grid.populations, -1) {}
+      pins_(equations.model().switches ? 1 : grid.populations, -1),
+ law_(iterates(grid, is_monotone_)), own_hjb_(iterates(grid, is_monotone_)) {}
 
 Matrix FactorSystem::evaluate(const Equations& equations, const Matrix& slopes, const Vector& log_m,
                               const Vector& fields) const {
@@ -71,9 +79,8 @@ bool FactorSystem::find_masses(const Sparse& generator) {
       sources[pins_[g]] = 1;
     }
     if (attempt > 0 && (!has_moved || attempt == attempts)) return !has_moved;
-    const Sparse matrix = pinned(generator, 0);
-    if (!law_.compute(matrix)) return false;
-    guide = masses_ = normalised(*equations_, law_.solve_transposed(sources, &matrix));
+    if (!law_.compute(pinned(generator, 0))) return false;
+    guide = masses_ = normalised(*equations_, law_.solve_transposed(sources, Factorisation::Accuracy::full));
     if (!masses_.allFinite()) return false;
   }
 }

@@ -1,6 +1,7 @@
 #pragma once
 
 #include "elements/generator.hpp"
+#include "elements/factorisation.hpp"
 
 namespace ergomf::elements {
 

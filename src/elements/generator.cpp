@@ -139,8 +139,12 @@ Sparse Generator::stabiliser(const Matrix& coefficients) const {
     const Vector viscosity = monotone_.array() * (spare.binaryExpr(need, &fitted_diffusion).max(0) - spare) +
                              high * leads_out * (2 * need - kappa).max(0);
     sum += viscosity.asDiagonal() * grid_.along(j, line.low_bend);
-    const Vector damping = high * (need - kappa).max(0) / gap.square();
-    if (!damping.isZero(0)) sum -= Sparse(damping.asDiagonal() * grid_.along(j, line.roughness)).pruned(0.0);
+    // In this symmetric form it leaves smooth densities alone too.
+    const Vector damping = (grid_.along(j, line.element_means) * Vector(high * 2 * (need - kappa) / gap)).cwiseMax(0);
+    if (damping.isZero(0)) continue;
+    const Sparse top = grid_.along(j, line.top_modes);
+    const Vector rows = high / grid_.along(j, line.weights).array();
+    sum -= Sparse(rows.asDiagonal() * Sparse(top.transpose()) * damping.asDiagonal() * top).pruned(0.0);
   }
   return sum;
 }

@@ -59,9 +59,8 @@ void Line::build_elements() {
   const Matrix derivative = slopes * to_modes_;
   const Matrix transport = rule.asDiagonal() * derivative;
   const Matrix stiffness = derivative.transpose() * transport;
-  const Matrix top = rule.asDiagonal() * values.rightCols(2) * to_modes_.bottomRows(2);
   weights = Vector::Zero(size());
-  Entries first, second, rough;
+  Entries first, second, top, means;
   for (Index e = 0; e < elements(); ++e) {
     const double half = (edges_[e + 1] - edges_[e]) / 2;
     for (Index i = 0; i < n; ++i) {
@@ -69,14 +68,18 @@ void Line::build_elements() {
       for (Index j = 0; j < n; ++j) {
         first.emplace_back(node_of(e, i), node_of(e, j), transport(i, j));
         second.emplace_back(node_of(e, i), node_of(e, j), -stiffness(i, j) / half);
-        rough.emplace_back(node_of(e, i), node_of(e, j), half * top(i, j));
+      }
+      for (const Index k : {0, 1}) {
+        top.emplace_back(2 * e + k, node_of(e, i), to_modes_(degree_ - k, i));
+        means.emplace_back(2 * e + k, node_of(e, i), rule[i] / 2);
       }
     }
   }
   const Vector inverse = weights.cwiseInverse();
   slope = inverse.asDiagonal() * sparse_of(size(), size(), first);
   bend = inverse.asDiagonal() * sparse_of(size(), size(), second);
-  roughness = inverse.asDiagonal() * sparse_of(size(), size(), rough);
+  top_modes = sparse_of(2 * elements(), size(), top);
+  element_means = sparse_of(2 * elements(), size(), means);
 }
 
 void Line::build_differences() {

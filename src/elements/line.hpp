@@ -21,8 +21,10 @@ class Line {
   Vector nodes;
   /// Of the Gauss–Lobatto rule, and of the trapezoidal rule on the same nodes.
   Vector weights, trapezoid;
-  /// The first derivative, the second with no flux through the ends, and the part in the two highest degrees.
-  Sparse slope, bend, roughness;
+  /// The first derivative, and the second with no flux through the ends.
+  Sparse slope, bend;
+  /// Two rows for each element: the parts in its two highest degrees, and its mean.
+  Sparse top_modes, element_means;
   /// The same by differences between neighbours. At an end, the difference that would lead out is 0.
   Sparse forward, backward, low_slope, low_bend;
   /// The larger and the smaller of a node's distances to its neighbours.

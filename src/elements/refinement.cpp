@@ -3,19 +3,21 @@
 #include <algorithm>
 #include <array>
 #include <cmath>
+#include <fmt/ranges.h> // DBG
+#include "support/stopwatch.hpp" // DBG
 
 namespace ergomf::elements {
 namespace {
 
 /// By the number of axes: a factorisation then takes a few seconds. A kernel's table takes 200 MB.
-constexpr std::array<Index, 3> most_rows{40'000, 100'000, 90'000};
+constexpr std::array<Index, 3> most_rows{40'000, 100'000, 200'000};
 constexpr Index most_rows_of_a_kernel = 5'000;
 constexpr double monotone_aim = 1e-3;
 
 }  // namespace
 
-Refinement::Refinement(const Equations& equations, State start, Degrees degrees)
-    : equations_(&equations), degrees_(degrees), state_(std::move(start)), wells_(state_.factors.size()) {}
+Refinement::Refinement(const Equations& equations, State start, Degrees degrees, double tolerance)
+    : equations_(&equations), degrees_(degrees), tolerance_(tolerance), state_(std::move(start)), wells_(state_.factors.size()) {}
 
 Index Refinement::rows() const {
   Index sum = 0;
@@ -23,14 +25,13 @@ Index Refinement::rows() const {
   return sum;
 }
 
-bool Refinement::locate(bool with_wells) {
-  const State coarse = state_.at_degree(degrees_.monotone);
-  System system(*equations_, coarse);
+bool Refinement::locate(System& system, const State& coarse, bool with_wells) {
   if (!system.linearise(coarse)) return false;
+  if (getenv("DBG")) { static Stopwatch w; for (auto& e : coarse.factors[0].grid.mesh()) fmt::print(stderr, "{:.2f}s edges {:.3g}\n", w.seconds(), fmt::join(e, " ")); fmt::print(stderr,"  fields {:.5g} cost {}\n", fmt::join(std::vector(coarse.fields.begin(),coarse.fields.end())," "), system.means()[0]); } // DBG
   whereabouts_.clear();
   for (Index f = 0; f < length(coarse.factors); ++f) {
     if (with_wells) wells_[f] = find_wells(system, coarse, f);
-    if (const auto axis = whereabouts_.emplace_back(system, coarse, f, wells_[f]).open_axis()) open_axis_ = axis;
+    if (const auto axis = whereabouts_.emplace_back(system, coarse, f, wells_[f], tolerance_).open_axis()) open_axis_ = axis;
   }
   return !open_axis_;
 }
@@ -88,19 +89,19 @@ bool Refinement::begin(bool gently, Poll poll) {
     System system(*equations_, state_);
     if (!best_response(system, state_, poll)) return false;
     // An end that holds mass would shape the equilibrium, so the first responses settle the extent.
-    if (!locate(false)) return false;
+    if (!locate(system, state_, false)) return false;
     if (pass < shrinking_passes / 4 && fit_meshes(true)) continue;
     const std::optional<Equilibrium> found = relax(system, state_, monotone_aim, gently, poll);
     if (!found && (++failures > most_failures || !system.linearise(state_))) return false;
     gently = gently && !found;
-    if (!locate(false)) return false;
+    if (!locate(system, state_, false)) return false;
     measure_roughness(system, state_);
     if (equations_->model().is_softened()) state_.softness = first_softness * energy_;
     if (fit_meshes(pass < shrinking_passes) || halve(rough, found ? rough : 0, share_of_rows)) continue;
     if (!found) return false;
     figures_ = found->means;
     errors_ = sizes_;
-    if (std::exchange(has_surveyed, true) || !locate(true) || !fit_meshes(false)) return !open_axis_;
+    if (std::exchange(has_surveyed, true) || !locate(system, state_, true) || !fit_meshes(false)) return !open_axis_;
     has_surveyed = pass > shrinking_passes;
   }
   return false;
@@ -121,9 +122,14 @@ std::optional<Vector> Refinement::solve_at(State& state, const std::vector<Varie
     // A difference of second order on one side, as a parameter may stand at the end of its range.
     System::Response slope = system.respond(*variations[k].near);
     slope.add(-0.25, system.respond(*variations[k].far));
-    slope.add(1, system.respond(undoing(system, slope.defect)));
+    for (Index pass = 0; pass < 2; ++pass) {
+      const Vector change = undoing(system, slope.defect);
+      slope.add(0.5, system.respond(change));
+      slope.add(-0.5, system.respond(-change));
+    }
     figures.segment((k + 1) * count, count) = 2 / variations[k].step * slope.means;
   }
+  if (getenv("DBG")) { const Vector m=system.factor(0).masses(); fmt::print(stderr, "  deg {} cost {:.10f} doubt {:.1e} mono mass {:.1e} neg {:.1e}\n", state.factors[0].grid.lines[0].degree(), figures[0], found->doubt[0], m.cwiseAbs().dot(shares[0]), m.cwiseMin(0).sum()); } // DBG
   if (measures) {
     doubt_ = found->doubt;
     shares_ = shares;
@@ -134,7 +140,9 @@ std::optional<Vector> Refinement::solve_at(State& state, const std::vector<Varie
 
 void Refinement::advance(const std::vector<Varied>& variations, Poll poll) {
   constexpr double share_of_roughest = 0.05;
+  constexpr double first_caution = 5;
   constexpr double rounding = 1e-11;
+  constexpr double rounding_of_differences = 1e-13;
   // A change of second order leaves a third of itself.
   constexpr double left_by_halving = 1.0 / 3;
   const State before = state_;
@@ -143,11 +151,13 @@ void Refinement::advance(const std::vector<Varied>& variations, Poll poll) {
     if (is_exhausted_) return;
     state_.softness /= 2;
   }
-  bool is_located = locate(false);
+  const State rough = state_.at_degree(degrees_.monotone);
+  System guide(*equations_, rough);
+  bool is_located = locate(guide, rough, false);
   if (is_located && fit_meshes(false)) {
     state_ = state_.at_degree(degrees_.monotone);
     System monotone(*equations_, state_);
-    is_located = best_response(monotone, state_, poll) && locate(false);
+    is_located = best_response(monotone, state_, poll) && locate(monotone, state_, false);
   }
   State lower = state_.at_degree(degrees_.lower);
   const std::optional<Vector> coarse = is_located ? solve_at(lower, variations, false, poll) : std::nullopt;
@@ -171,9 +181,12 @@ void Refinement::advance(const std::vector<Varied>& variations, Poll poll) {
   double beyond = rounding;
   for (const Whereabouts& own : whereabouts_) beyond += own.beyond_ends() / static_cast<double>(whereabouts_.size());
   errors_ = (*fine - *coarse).cwiseAbs();
-  const Index known = figures_.size();
-  errors_.head(known) = errors_.head(known).cwiseMax(left_by_halving * (fine->head(known) - figures_).cwiseAbs());
+  // Two degrees may agree by chance, so the change since the last mesh counts too.
+  errors_ = has_high_degree_ ? Vector(errors_.cwiseMax(left_by_halving * (*fine - figures_).cwiseAbs())) : Vector(first_caution * errors_);
+  has_high_degree_ = true;
   errors_.head(count) += doubt_ + beyond * sizes_;
+  for (Index k = 0; k < length(variations); ++k)
+    errors_.segment((k + 1) * count, count) += rounding_of_differences / variations[k].step * sizes_;
   figures_ = *fine;
   ++rounds_;
 }

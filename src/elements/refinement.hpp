@@ -22,7 +22,7 @@ struct Varied {
 /// One solution, on meshes that it adapts.
 class Refinement {
  public:
-  Refinement(const Equations& equations, State start, Degrees degrees);
+  Refinement(const Equations& equations, State start, Degrees degrees, double tolerance);
 
   /// Reaches a solution of the monotone scheme, on a mesh that holds and resolves it roughly. False if there is none.
   bool begin(bool gently, Poll poll);
@@ -44,8 +44,8 @@ class Refinement {
   std::optional<Index> open_axis() const { return open_axis_; }
 
  private:
-  /// Looks at the state through the monotone scheme. False if that is not finite.
-  bool locate(bool with_wells);
+  /// Looks at a state through the monotone scheme on its grids. False if that is not finite, or an axis is open.
+  bool locate(System& monotone, const State& state, bool with_wells);
   /// Whether any mesh has changed.
   bool fit_meshes(bool may_shrink);
   bool halve(double least_share, double least, Index share_of_rows);
@@ -54,6 +54,7 @@ class Refinement {
 
   const Equations* equations_;
   Degrees degrees_;
+  double tolerance_;
   State state_;
   std::vector<std::vector<Well>> wells_;
   std::vector<Whereabouts> whereabouts_;
@@ -62,6 +63,7 @@ class Refinement {
   Vector figures_, errors_, doubt_, sizes_;
   double energy_ = 1;
   Index rounds_ = 0;
+  bool has_high_degree_ = false;
   bool is_exhausted_ = false;
   std::optional<Index> open_axis_;
 };

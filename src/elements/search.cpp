@@ -49,7 +49,7 @@ State Search::start(Index number) const {
 void Search::try_start(Poll poll) {
   constexpr double same_density = 0.02;
   constexpr double near_an_end = 0.02;  // Of a price's range.
-  Refinement found(equations_, start(tried_), degrees_);
+  Refinement found(equations_, start(tried_), degrees_, tolerance_);
   const bool has_begun = found.begin(tried_ > 0 || initial_, poll);
   ++tried_;
   if (found.open_axis()) open_axis_ = found.open_axis();
@@ -109,12 +109,13 @@ bool Search::needs_work(const Refinement& solution) const {
   constexpr Index most_rounds = 60;
   // On so few rows further digits cost little.
   constexpr Index cheap_rows = 1500;
+  constexpr Index affordable_rows = 20'000;  // A second mesh is then always tried.
   constexpr double further = 0.03;
   // Solutions that are not the answer need only be told apart, but on a line digits are cheap.
   const double slack = &solution == solutions_.data() || widest_factor(equations_.factors()) == 1 ? 1 : 100;
   const double aim = slack * (solution.rows() < cheap_rows ? further : 1);
   return !solution.is_exhausted() && solution.rounds() < most_rounds &&
-         !(finding(solution, false).shortfall(equations_.model(), tolerance_, true) <= aim);
+         ((solution.rounds() < 2 && solution.rows() < affordable_rows) || !(finding(solution, false).shortfall(equations_.model(), tolerance_, true) <= aim));
 }
 
 void Search::sort() {

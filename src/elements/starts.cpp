@@ -46,7 +46,7 @@ State completed(const Equations& equations, State state) {
 }
 
 State first_state(const Equations& equations, Index degree) {
-  return equations.even_state(degree, [](Index axes) { return std::array<Index, 3>{8, 4, 3}[axes - 1]; });
+  return equations.even_state(degree, [](Index axes) { return std::array<Index, 3>{8, 4, 2}[axes - 1]; });
 }
 
 }  // namespace

@@ -98,6 +98,5 @@ class ElementSolution final : public WiderSolution {
 std::unique_ptr<Solution> make_element_solution(const Archive& stored) {
   return std::make_unique<ElementSolution>(stored);
 }
-std::unique_ptr<Solution> make_ensemble_solution(const Archive&) { return nullptr; }
 
 }  // namespace ergomf

@@ -1,4 +1,66 @@
+// Walkers as the method of a run on a wider model.
+#include "ensemble/solver.hpp"
 #include "solve/wider_method.hpp"
+
 namespace ergomf {
-std::unique_ptr<WiderMethod> make_ensemble_method(RunContext&) { return nullptr; }
+namespace {
+
+using Phase = ensemble::Solver::Phase;
+
+class EnsembleMethod final : public WiderMethod {
+ public:
+  explicit EnsembleMethod(RunContext& context) : context_(context) {
+    auto [model, variations] = read_with_variations(context.plan);
+    const Settings& settings = context.plan.settings();
+    constexpr double full_estimate = 1000;
+    solver_.emplace(std::move(model), std::move(variations),
+                    ensemble::Solver::Options{*settings.tolerance, settings.estimate_seconds.value_or(full_estimate), *settings.seed}, context.device);
+    if (context.options.checkpoint && context.options.checkpoint->arrays.contains("ensemble/phase"))
+      solver_->restore(context.options.checkpoint->part("ensemble/"));
+  }
+
+  bool advance() override {
+    if (solver_->is_over()) return false;
+    solver_->advance([&] { context_.poll(0); });
+    return true;
+  }
+
+  std::vector<Finding> findings(bool /*with_fields*/) override {
+    if (!solver_->best() || (solver_->phase() == Phase::escaping && !solver_->has_simulated())) return {};
+    Finding found = *solver_->best();
+    found.solution.texts["kind"] = "ensemble";
+    return {found};
+  }
+
+  bool has_searched() const override { return true; }
+  Index unknowns() const override { return solver_->unknowns(); }
+  std::string obstacle() const override {
+    if (solver_->phase() == Phase::escaping) {
+      return fmt::format("the walkers do not settle, least of all along x{}. The model may have no stationary density, or formulas that are not finite there",
+                         solver_->widest_axis() + 1);
+    }
+    return solver_->phase() == Phase::out_of_moves ? "The simulations have used their time: raise solver.estimate_seconds"
+                                                   : "The largest basis leaves too much of the control unknown";
+  }
+
+  void save(Archive& checkpoint) override {
+    Archive own;
+    solver_->save(own);
+    checkpoint.put("ensemble/", own);
+  }
+
+  void describe(RunResult& result) const override {
+    result.choices["estimate"] = "the controlled process, with control variates";
+    result.warnings.emplace_back("nu is a Gaussian copula fitted to the walkers, and only rough; lambda, the means and the control do not depend on it");
+  }
+
+ private:
+  RunContext& context_;
+  std::optional<ensemble::Solver> solver_;
+};
+
+}  // namespace
+
+std::unique_ptr<WiderMethod> make_ensemble_method(RunContext& context) { return std::make_unique<EnsembleMethod>(context); }
+
 }  // namespace ergomf

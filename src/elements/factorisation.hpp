@@ -1,0 +1,32 @@
+#pragma once
+
+#include <memory>
+
+#include "elements/algebra.hpp"
+
+namespace ergomf::elements {
+
+/// Solves with a generator, whose pattern is symmetric and whose diagonal gives good pivots.
+class Factorisation {
+ public:
+  /// One that `iterates` runs BiCGStab on incomplete factors. It gives NaN where that does not converge.
+  explicit Factorisation(bool iterates);
+  Factorisation(const Factorisation&) = delete;
+  Factorisation& operator=(const Factorisation&) = delete;
+  ~Factorisation();
+
+  /// False if the matrix is singular. The factors of one that is all but the same are kept.
+  bool compute(const Sparse& matrix);
+  bool is_of(const Sparse& matrix) const;
+
+  enum class Accuracy { of_a_step, full };
+  Vector solve(const Vector& right) const;
+  Vector solve_transposed(const Vector& right, Accuracy accuracy = Accuracy::of_a_step) const;
+
+ private:
+  struct Factors;
+  bool iterates_;
+  std::unique_ptr<Factors> factors_;
+};
+
+}  // namespace ergomf::elements

@@ -1,0 +1,86 @@
+#include "ensemble/estimate.hpp"
+
+#include <cmath>
+
+namespace ergomf::ensemble {
+namespace {
+
+/// The time averages of the walkers with the short step, or of the others. Each group's lie in every `groups`th block of
+/// rows, and a row of the result adds up one walker of each, so that rows are alike and independent.
+Matrix averages(const Record& record, Index groups, bool coarse) {
+  const Index block = Walkers::walkers_per_coarse;
+  const Index per_block = coarse ? 1 : block - 1;
+  Matrix rows = Matrix::Zero(record.sums.rows() / block / groups * per_block, record.sums.cols());
+  for (Index i = 0; i < record.sums.rows(); ++i) {
+    if ((i % block == 0) == coarse) rows.row(i / block / groups * per_block + (coarse ? 0 : i % block - 1)) += record.sums.row(i);
+  }
+  return rows / static_cast<double>(record.readings * groups);
+}
+
+Vector variances(const Matrix& rows) { return (rows.rowwise() - rows.colwise().mean()).colwise().squaredNorm() / static_cast<double>(rows.rows() - 1); }
+
+Vector beyond_noise(const Vector& difference, const Vector& noise) { return (difference.cwiseAbs() - noise).cwiseMax(0); }
+
+}  // namespace
+
+void Record::close_round(Index means, Index groups) {
+  const Matrix rows = averages(*this, groups, false).leftCols(means);
+  history.conservativeResize(1 + 2 * means, history.cols() + 1);
+  history.col(history.cols() - 1) << static_cast<double>(readings), rows.colwise().mean().transpose(), variances(rows);
+}
+
+Estimation estimate(const WiderModel& model, const Record& record, const FieldConditions& conditions, const Vector& fields, double response) {
+  constexpr double margin = 1.2;  // Standard errors are estimates themselves.
+  // Of what the longer step changes: a third is left if the error is of first order in the step, and all if it goes as the root.
+  constexpr double left_of_step = 0.5;
+  constexpr double doubt_of_corrections = 0.3;
+  constexpr double doubt_of_excess = 0.5;
+  const Index count = model.mean_count();
+  const Index groups = model.switches ? 1 : model.population_count();
+  const Matrix fine = averages(record, groups, false);
+  const Matrix coarse = averages(record, groups, true);
+  const auto walkers = static_cast<double>(fine.rows());
+  // A change of the means at fixed fields, and all that follows from it.
+  const Matrix passing = Matrix::Identity(count, count) + conditions.effect() * conditions.gain();
+  const Vector fine_noise = (variances(fine.leftCols(count) * passing.transpose()) / walkers).cwiseSqrt();
+  const Vector coarse_noise = (variances(coarse.leftCols(count) * passing.transpose()) / static_cast<double>(coarse.rows())).cwiseSqrt();
+  const Vector mean = fine.leftCols(count).colwise().mean();
+  const Vector change = mean - coarse.leftCols(count).colwise().mean().transpose();
+
+  Estimation found{mean + left_of_step * change};
+  found.sampling = margin * ((1 + left_of_step) * fine_noise).binaryExpr(left_of_step * coarse_noise, [](double a, double b) { return std::hypot(a, b); });
+  found.time_step = left_of_step * beyond_noise(passing * change, (fine_noise.cwiseAbs2() + coarse_noise.cwiseAbs2()).cwiseSqrt());
+
+  // The first part of the run against the whole. Walkers that do not mix keep their differences.
+  Index early = 0;
+  while (early + 2 < record.history.cols() && 2 * record.history(0, early + 1) <= static_cast<double>(record.readings)) ++early;
+  const double part = record.history(0, early) / static_cast<double>(record.readings);
+  const Vector now = variances(fine.leftCols(count));
+  const Vector stuck = (now - std::sqrt(part) * record.history.col(early).tail(count)).cwiseMax(0) / (1 - std::sqrt(part) + 1e-9);
+  found.relaxation = part == 1 ? Vector(now.cwiseSqrt())
+                               : Vector(beyond_noise(passing * (record.history.col(early).segment(1, count) - mean), 2 * std::sqrt(1 / part - 1) * fine_noise) * part / (1 - part) +
+                                        passing.cwiseAbs() * stuck.cwiseSqrt());
+
+  const double duration = record.interval * static_cast<double>(record.readings * groups);
+  const Matrix centred = fine.rightCols(count + 2).rowwise() - fine.rightCols(count + 2).colwise().mean();
+  const Vector covariances = duration * centred.transpose() * centred.col(count) / walkers;
+  const double excess = response * covariances[count] / 2;
+  Vector first_order = response * covariances.head(count).cwiseAbs();
+  Vector second_order = Vector::Zero(count);
+  for (Index q = 0; q < model.field_mean(0); ++q) {
+    // Without a discount the agents minimise λ, which is then stationary.
+    const double share = q == WiderModel::cost_mean ? 1 : model.populations[q - 1].share;
+    second_order[q] = share * (doubt_of_excess * excess + std::abs(fine.rightCols(1).mean()) / 2);
+    if (model.discount > 0) continue;
+    first_order[q] = 0;
+    found.means[q] -= share * excess;
+  }
+  found.step = conditions.step(found.means, 0);
+  const Vector correction = conditions.effect() * found.step;
+  found.means += correction;
+  for (Index j = 0; j < fields.size(); ++j) found.means[model.field_mean(j)] = fields[j] + found.step[j];
+  found.control = passing.cwiseAbs() * first_order + second_order + doubt_of_corrections * correction.cwiseAbs();
+  return found;
+}
+
+}  // namespace ergomf::ensemble

@@ -1,0 +1,51 @@
+#pragma once
+
+#include <memory>
+
+#include "ensemble/walkers.hpp"
+
+namespace ergomf::ensemble {
+
+/// How the means answer to changes, with p following them. The changes are the step of p alone, a unit of each mean
+/// field, and a unit of each varied parameter.
+struct Responses {
+  /// A column for each change.
+  Matrix coefficients, means;
+  /// The standard errors of the latter.
+  Matrix noise;
+  /// The means before any change, from the sample of the step.
+  Vector base;
+};
+
+/// Newton's step for p and the control variates, by Galerkin's method on the walkers' own law:
+///
+///   Ψᵀ(ρ + 1/τ − L)Φ δc = −Ψᵀ(E − λ),     Ψᵀ(1/τ − L)Φ χ = Ψᵀ(integrand − its mean),     Ψ = Φ − η LΦ.
+///
+/// τ is a pseudo-time. Modes quicker than η follow least squares, which the noise of the walls' pushes cannot upset.
+class Galerkin {
+ public:
+  /// The walkers of a model with one parameter larger by a step. They never move, but take the others' places.
+  struct Varied {
+    std::unique_ptr<Walkers> walkers;
+    double step;
+  };
+  Galerkin(const WiderModel& model, Walkers& walkers, std::vector<Varied>& varied, Device& device)
+      : model_(model), walkers_(walkers), varied_(varied), device_(device) {}
+
+  /// `draw` moves the walkers to fresh places. `sizes` are those of the mean fields. It sets the policy's control variates.
+  /// The first `draws` give the matrices, and `readings` more the responses of the means.
+  Responses step(Policy& policy, const Vector& sizes, double inverse_time, double rate, Index draws, Index readings, FunctionRef<void()> draw);
+
+ private:
+  Index change_count() const { return 1 + length(model_.fields) + length(varied_); }
+  /// The walkers and the policy after a small part of a change, and that part.
+  double nudge(Index change, const Vector& sizes, Policy& policy, Walkers*& walkers);
+  Matrix accumulate(const Policy& policy, const Vector& sizes, double test_time, Index draws, FunctionRef<void()> draw);
+
+  const WiderModel& model_;
+  Walkers& walkers_;
+  std::vector<Varied>& varied_;
+  Device& device_;
+};
+
+}  // namespace ergomf::ensemble

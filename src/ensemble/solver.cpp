@@ -1,0 +1,371 @@
+#include "ensemble/solver.hpp"
+
+#include <Eigen/Cholesky>
+#include <algorithm>
+#include <cmath>
+#include <numeric>
+
+#include "expression/formulas.hpp"
+#include "sampling/streams.hpp"
+#include "support/error.hpp"
+#include "support/host_random.hpp"
+
+namespace ergomf::ensemble {
+namespace {
+
+constexpr Index usual_walkers = 2048;
+constexpr Index moves_per_reading = 4;
+/// Of the short step, in units of one over the fastest rate.
+constexpr double first_pace = 0.15;
+constexpr Index most_levels = 6;
+constexpr double seconds_per_operation = 2e-10;
+
+Vector deviations(const Matrix& rows) {
+  return (rows.rowwise() - rows.colwise().mean()).colwise().norm() / std::sqrt(static_cast<double>(rows.rows()));
+}
+
+void exchange_matrix(const Exchange& with, const std::string& name, auto& matrix) {
+  std::vector<double> values(matrix.data(), matrix.data() + matrix.size());
+  Index columns = matrix.cols();
+  with(name + "/columns", columns);
+  with(name + "/values", values);
+  if (columns < 0 || length(values) % std::max<Index>(1, columns) != 0 || (matrix.ColsAtCompileTime == 1 && columns != 1))
+    fail("the stored walkers are inconsistent");
+  matrix = Matrix::Map(values.data(), length(values) / std::max<Index>(1, columns), columns);
+}
+
+}  // namespace
+
+Solver::Solver(WiderModel model, std::vector<Variation> variations, Options options, Device& device)
+    : model_(std::move(model)), variations_(std::move(variations)), options_(options), device_(device), pace_(first_pace) {
+  const Index d = model_.dimension();
+  const Index count = round_up(usual_walkers, Walkers::walkers_per_coarse * model_.population_count());
+  HostRandom random(options.seed);
+  Matrix states(count, d + 1);
+  for (Index i = 0; i < count; ++i) {
+    for (Index j = 0; j < d; ++j) {
+      const Axis& axis = model_.outline.domain[j];
+      states(i, j) = axis.kind == Axis::Kind::space && !axis.has_a_wall() ? random.normal() : axis.from_unit(random.uniform());
+    }
+    states(i, d) = static_cast<double>(i / Walkers::walkers_per_coarse % model_.population_count());
+  }
+  policy_.fields = Vector::NullaryExpr(length(model_.fields), [&](Index j) {
+    const MeanField& field = model_.fields[j];
+    return field.clears ? (field.range.lower + field.range.upper) / 2 : 0;
+  });
+  renew_basis(0, states);
+  // A multiplier reads the moments, which may read the control, which reads the multipliers.
+  for (Index pass = 0; pass < 3; ++pass) {
+    const Vector means = measure_sizes();
+    for (Index j = 0; j < policy_.fields.size(); ++j) {
+      if (const double mean = means[model_.field_mean(j)]; !model_.fields[j].clears && std::isfinite(mean)) policy_.fields[j] = mean;
+    }
+  }
+}
+
+void Solver::build(const Matrix& states) {
+  const RandomKey key = random_key(options_.seed, Stream::walkers, 0);
+  walkers_ = std::make_unique<Walkers>(model_, design_, device_, states.rows(), key);
+  walkers_->place(states);
+  varied_.clear();
+  for (const Variation& own : variations_) varied_.push_back({std::make_unique<Walkers>(own.near, design_, device_, states.rows(), key), own.step});
+}
+
+void Solver::renew_basis(Index level, const Matrix& states) {
+  constexpr double ridge = 1e-9;
+  const Index d = model_.dimension();
+  const Matrix points = states.leftCols(d + 1).transpose();
+  const auto values_of = [&](const Exprs& formulas) {
+    Exprs inputs = model_.outline.x();
+    inputs.push_back(walkers_->population());
+    Matrix values(length(formulas), points.cols());
+    HostFunction(formulas, inputs).evaluate(points.data(), points.cols(), values.data());
+    return values;
+  };
+  const Vector before = walkers_ ? Vector(values_of(walkers_->process().basis()).transpose() * policy_.coefficients) : Vector::Zero(states.rows());
+  const Matrix coordinates = states.leftCols(d) * coordinate_forms(model_).transpose();
+  design_ = {coordinates.colwise().mean(), deviations(coordinates).cwiseMax(1e-100), level};
+  build(states);
+  Exprs terms = walkers_->process().basis();
+  append(terms, walkers_->process().groups());
+  const Matrix table = values_of(terms);
+  Matrix gram = table * table.transpose();
+  gram.diagonal() *= 1 + ridge;
+  policy_.coefficients = gram.ldlt().solve(table * before).head(length(walkers_->process().basis()));
+  device_.ranks().broadcast({policy_.coefficients.data(), policy_.coefficients.data() + unknowns()});
+  policy_.control_variates = Matrix::Zero(unknowns(), model_.mean_count());
+  idle_ = 0;
+  least_change_ = INFINITY;
+  phase_ = Phase::training;
+}
+
+Vector Solver::measure_sizes() {
+  constexpr double least_size = 1e-6;
+  walkers_->set(policy_);
+  walkers_->set_sums(Matrix::Zero(walkers_->count(), 0));
+  walkers_->add_reading();
+  const Matrix integrands = walkers_->sums().middleCols(model_.mean_count(), model_.mean_count());
+  const Vector means = integrands.colwise().mean();
+  const Vector spreads = deviations(integrands);
+  energy_ = spreads[WiderModel::cost_mean] + 1e-3 * std::abs(means[WiderModel::cost_mean]) + 1e-100;
+  sizes_ = (spreads + means.cwiseAbs()).array() + least_size;
+  for (Index j = 0; j < length(model_.fields); ++j) {
+    if (model_.fields[j].clears) sizes_[model_.field_mean(j)] = model_.fields[j].range.upper - model_.fields[j].range.lower;
+  }
+  return means;
+}
+
+void Solver::measure_motion() {
+  // Where the noise is weak along an axis, a flow round a circuit would count as a steep well.
+  constexpr double most_steepness = 8;
+  const Index d = model_.dimension();
+  const Matrix motion = walkers_->motion();
+  const Eigen::ArrayXd speeds = motion.leftCols(d).colwise().squaredNorm() / static_cast<double>(motion.rows());
+  const Eigen::ArrayXd noises = motion.middleCols(d, d).colwise().mean();
+  const Eigen::ArrayXd variances = deviations(walkers_->states().leftCols(d)).array().square();
+  const Eigen::ArrayXd crossing = (speeds / variances).sqrt();
+  rate_ = (noises / (2 * variances) + crossing + (2 * speeds / (noises + 1e-300)).min(most_steepness * crossing)).maxCoeff();
+  for (const Population& own : model_.populations) rate_ = std::max(rate_, 3 * std::accumulate(own.rates.begin(), own.rates.end(), 0.0));
+  response_ = motion.rightCols(1).mean() / noises.sum();
+}
+
+void Solver::move(Index moves, double pace) {
+  for (Index k = 0; k < moves; ++k) walkers_->move(pace / rate_, ++moves_);
+}
+
+Index Solver::draws() const {
+  constexpr Index points_per_unknown = 24;
+  return std::max<Index>(6, points_per_unknown * unknowns() / walkers_->count());
+}
+
+void Solver::train(FunctionRef<void()> poll) {
+  constexpr Index moves_per_draw = 12;
+  constexpr Index patience = 3;
+  constexpr Index most_steps = 60;
+  constexpr Index most_steps_in_all = 400;
+  constexpr double moved_away = 0.6;  // In deviations, or as the logarithm of their ratio.
+  constexpr double spreading = 1.6;
+  constexpr double least_slowness = 1e-4;
+  constexpr double first_softness = 0.2;
+  const Index d = model_.dimension();
+  const Index first_field = model_.field_mean(0);
+  const Index fields = policy_.fields.size();
+  measure_sizes();
+  measure_motion();
+  const Matrix states = walkers_->states();
+  if (!std::isfinite(rate_ + energy_) || ++all_steps_ > most_steps_in_all || deviations(states.leftCols(d)).maxCoeff() > 1e8) {
+    phase_ = Phase::escaping;
+    return;
+  }
+  const Vector spreads = deviations(states.leftCols(d));
+  if (((states.leftCols(d).colwise().mean().transpose() - design_.centres.head(d)).cwiseQuotient(spreads)).cwiseAbs().maxCoeff() > moved_away ||
+      spreads.cwiseQuotient(design_.spreads.head(d)).array().log().abs().maxCoeff() > moved_away) {
+    renew_basis(design_.level, states);
+    walkers_->set(policy_);
+  }
+  policy_.softness = first_softness * energy_ / static_cast<double>(d) * std::pow(0.5, design_.level);
+
+  const double inverse_time = slowness_ * rate_;
+  const bool is_last = idle_ >= patience || steps_ >= most_steps;
+  Policy next = policy_;
+  const Responses found = Galerkin(model_, *walkers_, varied_, device_)
+                              .step(next, sizes_.segment(first_field, fields), inverse_time, rate_, draws() * (is_last ? 3 : 1),
+                                    is_last && !varied_.empty() ? 64 : 4, [&] {
+                                      poll();
+                                      move(moves_per_draw, first_pace);
+                                    });
+  const Vector means = found.base + found.means.col(0) / 2;
+  const FieldConditions conditions(model_, policy_.fields, means, found);
+  Vector step = conditions.step(means, inverse_time > 1e-3 * rate_ ? 3 * inverse_time / rate_ : 0);
+  device_.ranks().broadcast({step.data(), step.data() + fields});
+  step /= std::max(1.0, step.cwiseQuotient(sizes_.segment(first_field, fields)).lpNorm<Eigen::Infinity>());
+  for (Index j = 0; j < fields; ++j)
+    step[j] = std::clamp(policy_.fields[j] + step[j], model_.fields[j].range.lower, model_.fields[j].range.upper) - policy_.fields[j];
+  next.fields += step;
+  next.coefficients += found.coefficients.col(0) + found.coefficients.middleCols(1, fields) * step;
+  if (!next.coefficients.allFinite() || !next.control_variates.allFinite()) {
+    phase_ = Phase::escaping;
+    return;
+  }
+  walkers_->set(policy_ = next);
+  responses_ = found;
+  ++steps_;
+  // The pseudo-time step must stay shorter than the time in which the walkers spread, or p takes the wrong sign.
+  const bool has_spread = deviations(walkers_->states().leftCols(d)).cwiseQuotient(spreads).maxCoeff() > spreading;
+  slowness_ = has_spread ? std::min(1.0, slowness_ * 3) : std::max(least_slowness, slowness_ / 3);
+  const Vector changes = found.means.col(0).cwiseAbs() + (conditions.effect() * step).cwiseAbs();
+  const double change = changes.cwiseQuotient(sizes_).maxCoeff();
+  const bool is_at_full_pace = inverse_time < 3e-3 * rate_;
+  idle_ = !is_at_full_pace ? 0 : change < options_.tolerance / 30 ? patience : change < least_change_ / 2 ? 0 : idle_ + 1;
+  if (is_at_full_pace) least_change_ = std::min(least_change_, change);
+  if (!best_ || !best_is_simulated_) best_ = finding(means + conditions.effect() * step, sizes_ + changes, conditions);
+  if (is_last) begin_estimate();
+}
+
+void Solver::begin_estimate() {
+  constexpr Index settling_moves = 100;
+  measure_motion();
+  move(settling_moves, pace_);
+  record_ = {Matrix::Zero(walkers_->count(), walkers_->reading_count()), 0, moves_per_reading * pace_ / rate_};
+  phase_ = Phase::estimating;
+}
+
+double Solver::reading_seconds() const {
+  return seconds_per_operation * static_cast<double>(walkers_->count() * (moves_per_reading * (walkers_->move_operations() + 40 * model_.dimension()) + walkers_->reading_operations()));
+}
+
+void Solver::simulate(FunctionRef<void()> poll) {
+  constexpr Index first_readings = 64;
+  constexpr double most_seconds = 4;
+  const Index readings = std::max(first_readings, std::min<Index>(record_.readings / 2, std::llround(most_seconds / reading_seconds())));
+  walkers_->set(policy_);
+  walkers_->set_sums(record_.sums);
+  for (Index k = 0; k < readings; ++k) {
+    poll();
+    move(moves_per_reading, pace_);
+    walkers_->add_reading();
+  }
+  record_.sums = walkers_->sums();
+  record_.readings += readings;
+  record_.close_round(model_.mean_count(), groups());
+  simulated_ += static_cast<double>(readings) * reading_seconds();
+  decide();
+}
+
+void Solver::decide() {
+  constexpr Index rounds_to_judge = 3;
+  // The error is a standard error, and a run that stops as soon as that is met has had luck on its side.
+  constexpr double share_of_allowed = 0.85;
+  constexpr double slowness_after_growth = 0.02;
+  constexpr double least_pace = first_pace / 20;
+  const FieldConditions conditions(model_, policy_.fields, responses_.base, responses_);
+  const Estimation now = estimate(model_, record_, conditions, policy_.fields, response_);
+  const auto shortfall = [&](const Vector& errors, bool with_the_rest) {
+    Finding own{{now.means.begin(), now.means.end()}, {errors.begin(), errors.end()}, energy_};
+    return device_.ranks().reduced(own.shortfall(model_, options_.tolerance, with_the_rest) / share_of_allowed, Reduction::max);
+  };
+  if (getenv("DBG") && device_.ranks().is_root()) fmt::print(stderr, "  level {} P {} steps {} readings {} pace {:.3g} rate {:.3g} cost {:.6f} sf: samp {:.2g} ts {:.2g} rel {:.2g} ctl {:.2g} sim {:.1f}\n", design_.level, unknowns(), steps_, record_.readings, pace_, rate_, now.means[0], shortfall(now.sampling,true), shortfall(now.time_step,true), shortfall(now.relaxation,true), shortfall(now.control,true), simulated_); // DBG
+  if (record_.history.cols() < rounds_to_judge) return;
+  const double all = shortfall(now.errors(), false);
+  if (!now.means.allFinite() || !std::isfinite(all)) {
+    phase_ = Phase::escaping;
+    return;
+  }
+  if (!best_is_simulated_ || all * share_of_allowed < device_.ranks().reduced(best_->shortfall(model_, options_.tolerance, false), Reduction::max))
+    best_ = finding(now.means, now.errors(), conditions);
+  best_is_simulated_ = true;
+  if (shortfall(now.errors(), true) <= 1) {
+    phase_ = Phase::converged;
+    return;
+  }
+  const double control = shortfall(now.control, true);
+  const double sampling = shortfall(now.sampling, true);
+  const double seconds_left = control >= 1 ? INFINITY : (std::pow(sampling / (1 - control), 2) - 1) * static_cast<double>(record_.readings) * reading_seconds();
+  // The next level has three times the terms, and its steps each form a matrix from a dozen draws or more.
+  const double seconds_to_grow = 2 + 3e-8 * std::pow(3 * static_cast<double>(unknowns()), 3) + 30 * static_cast<double>(record_.history(0, rounds_to_judge - 1)) * reading_seconds();
+  if (seconds_left > seconds_to_grow && may_grow(model_, walkers_->process().term_count()) && design_.level < most_levels) {
+    renew_basis(design_.level + 1, walkers_->states());
+ steps_ = 0;
+ slowness_ = slowness_after_growth;
+  } else if (simulated_ > options_.estimate_seconds) {
+    phase_ = all <= 1 ? Phase::converged : Phase::out_of_moves;
+  } else if (shortfall(now.time_step, true) > std::max(0.5, 1.5 * sampling) && pace_ > least_pace) {
+    pace_ /= 2;
+    begin_estimate();
+  } else if (control > std::max(1.0, 4 * sampling)) {
+    phase_ = all <= 1 ? Phase::converged : Phase::fully_grown;
+  }
+}
+
+Finding Solver::finding(const Vector& means, const Vector& errors, const FieldConditions& conditions) const {
+  // A derivative is of first order in the control's error, and a mean's own error is of second.
+  constexpr double margin = 2;
+  Finding found{{means.begin(), means.end()}, {errors.begin(), errors.end()}, energy_};
+  const Matrix passing = Matrix::Identity(means.size(), means.size()) + conditions.effect() * conditions.gain();
+  for (Index k = 0; k < length(variations_); ++k) {
+    const Index change = 1 + policy_.fields.size() + k;
+    const Vector steps = conditions.gain() * responses_.means.col(change) + conditions.step_for(variations_[k].near) / variations_[k].step;
+    const Vector slopes = responses_.means.col(change) + conditions.effect() * steps;
+    const Vector noise = margin * passing.cwiseAbs() * (responses_.noise.col(change) + responses_.noise.middleCols(1, steps.size()) * steps.cwiseAbs()) +
+                         slopes.cwiseAbs() * (std::sqrt(errors[WiderModel::cost_mean] / energy_) + first_pace / 4);
+    found.figures.insert(found.figures.end(), slopes.begin(), slopes.end());
+    found.errors.insert(found.errors.end(), noise.begin(), noise.end());
+  }
+  const Matrix states = walkers_->states().leftCols(model_.dimension() + 1).transpose();
+  found.solution.put("walkers", {states.data(), states.data() + states.size()}, {states.cols(), states.rows()});
+  found.solution.put("fields", std::vector(policy_.fields.begin(), policy_.fields.end()));
+  found.solution.put("softness", policy_.softness);
+  Exprs coefficients, values;
+  for (const double coefficient : policy_.coefficients) coefficients.push_back(model_.graph().constant(coefficient));
+  for (Index k = 0; k < model_.population_count(); ++k) values.push_back(walkers_->process().value(k, coefficients));
+  Formulas(values).exchange(Exchange::saving(found.solution), "p/", model_.dimension());
+  std::vector<Axis> axes = model_.outline.domain.axes();
+  for (Index j = 0; j < length(axes); ++j) axes[j] = axes[j].over(states.row(j).minCoeff(), states.row(j).maxCoeff());
+  Domain(axes).exchange(Exchange::saving(found.solution));
+  return found;
+}
+
+void Solver::advance(FunctionRef<void()> poll) {
+  // A stop leaves all as it was, so that a resumed run does the same work again.
+  Archive before;
+  exchange(Exchange::saving(before));
+  try {
+    phase_ == Phase::training ? train(poll) : simulate(poll);
+  } catch (...) {
+    interrupted_ = std::move(before);
+    throw;
+  }
+}
+
+Index Solver::widest_axis() const {
+  Index axis = 0;
+  design_.spreads.head(model_.dimension()).maxCoeff(&axis);
+  return axis;
+}
+
+void Solver::save(Archive& archive) {
+  if (interrupted_) archive.put("", *interrupted_);
+  if (!interrupted_) exchange(Exchange::saving(archive));
+  if (!best_) return;
+  Archive found;
+  best_->exchange(Exchange::saving(found));
+  found.put("solution/", best_->solution);
+  archive.put("best/", found);
+}
+
+void Solver::restore(const Archive& archive) {
+  exchange(Exchange::restoring(archive));
+  if (archive.arrays.contains("best/figures")) {
+    best_.emplace().exchange(Exchange::restoring(archive.part("best/")));
+    best_->solution = archive.part("best/solution/");
+  }
+  if (unknowns() != length(walkers_->process().basis()) || policy_.fields.size() != length(model_.fields) ||
+      policy_.control_variates.rows() != unknowns() || policy_.control_variates.cols() != model_.mean_count() || sizes_.size() != model_.mean_count() ||
+      phase_ < Phase::training || phase_ > Phase::escaping)
+    fail("the stored walkers are inconsistent");
+  // The tolerance, or the time for estimates, may have changed.
+  if (is_over() && phase_ != Phase::escaping) phase_ = Phase::estimating, decide();
+}
+
+void Solver::exchange(const Exchange& with) {
+  design_.exchange(with, design_.centres.size());
+  Matrix states = walkers_->states();
+  exchange_matrix(with, "walkers", states);
+  if (states.rows() != walkers_->count() || states.cols() != 4 * model_.dimension() + 1) fail("the stored walkers are inconsistent");
+  if (with.restores()) build(states);
+  for (const auto& [name, vector] : {std::pair{"coefficients", &policy_.coefficients}, {"fields", &policy_.fields}, {"sizes", &sizes_}, {"responses/base", &responses_.base}})
+    exchange_matrix(with, name, *vector);
+  for (const auto& [name, matrix] : {std::pair{"control_variates", &policy_.control_variates}, {"responses/means", &responses_.means}, {"responses/noise", &responses_.noise},
+                                     {"record/sums", &record_.sums}, {"record/history", &record_.history}})
+    exchange_matrix(with, name, *matrix);
+  auto phase = static_cast<Index>(phase_);
+  for (const auto& [name, number] : {std::pair{"phase", &phase}, {"moves", &moves_}, {"steps", &steps_}, {"idle", &idle_}, {"all_steps", &all_steps_}, {"record/readings", &record_.readings}})
+    with(name, *number);
+  phase_ = static_cast<Phase>(phase);
+  for (const auto& [name, number] : {std::pair{"softness", &policy_.softness}, {"rate", &rate_}, {"slowness", &slowness_}, {"response", &response_}, {"pace", &pace_}, {"energy", &energy_},
+                                     {"least_change", &least_change_}, {"simulated", &simulated_}, {"record/interval", &record_.interval}})
+    with(name, *number);
+  with("best_is_simulated", best_is_simulated_);
+}
+
+}  // namespace ergomf::ensemble

@@ -1,0 +1,233 @@
+#include "ensemble/walkers.hpp"
+
+#include <cmath>
+#include <numbers>
+
+#include "sampling/streams.hpp"
+
+namespace ergomf::ensemble {
+namespace {
+
+/// Σ^½ times the normals, by Cholesky's factor. A pivot of 0 leaves its column out.
+Exprs correlated(const Process& process, const Exprs& normals) {
+  constexpr double rounding = 1e-12;
+  Graph& graph = *normals[0].graph;
+  std::vector<std::map<Index, Expr>> rows(normals.size());
+  Exprs noise;
+  for (Index i = 0; i < length(normals); ++i) {
+    Exprs parts;
+    for (Index j = 0; j <= i; ++j) {
+      Expr rest = process.covariance(i, j);
+      for (const auto& [k, entry] : rows[i]) {
+        if (rows[j].contains(k)) rest = rest - entry * rows[j].at(k);
+      }
+      if (j < i && !rows[j].contains(j)) continue;
+      const Expr entry = j == i ? if_positive(rest - rounding * process.covariance(i, i), sqrt(max(rest, 0)))
+                                : if_positive(rows[j].at(j), rest / rows[j].at(j));
+      if (std::abs(entry.constant().value_or(1)) < rounding * std::sqrt(process.covariance(i, i).constant().value_or(0)) || entry.is_zero()) continue;
+      rows[i][j] = entry;
+      parts.push_back(entry * normals[j]);
+    }
+    noise.push_back(graph.sum(parts));
+  }
+  return noise;
+}
+
+Index operations_in(const std::vector<Assignment>& assignments) {
+  Exprs values;
+  for (const Assignment& own : assignments) values.push_back(own.value);
+  return length(values[0].graph->reachable(values));
+}
+
+}  // namespace
+
+Walkers::Walkers(const WiderModel& model, const BasisDesign& design, Device& device, Index count, RandomKey key)
+    : count_(count), columns_(device.ranks().shard_size(count)), key_(key), table_(device, model.graph(), model.dimension()) {
+  const Index d = model.dimension();
+  Graph& graph = model.graph();
+  variables_ = {table_.add_row(), table_.add_rows(d), table_.add_rows(d), table_.add_rows(d)};
+  state_rows_ = table_.x();
+  for (const Exprs& more : {{variables_.population}, variables_.lower_pushes, variables_.upper_pushes, variables_.middle}) append(state_rows_, more);
+  pace_ = table_.add_row();
+  const bool has_walls = std::ranges::any_of(model.outline.domain.axes(), &Axis::has_a_wall);
+  uniforms_ = table_.add_rows(round_up(d, 2) + (has_walls ? d : 0) + (model.switches ? 1 : 0));
+  Process& process = process_.emplace(model, design, variables_);
+
+  const Index size = length(process.basis());
+  const Index means = model.mean_count();
+  scalars_ = table_.add_scalars(size + length(model.fields) + 1 + size * means);
+  time_step_ = table_.add_scalar();
+  const Exprs coefficients(scalars_.begin(), scalars_.begin() + size);
+  const auto softness = scalars_.begin() + size + length(model.fields);
+  process.set_control(coefficients, {scalars_.begin() + size, softness}, *softness);
+  const std::vector<Assignment> move = moving(model, design);
+  move_.emplace(table_, move);
+  move_operations_ = operations_in(move);
+
+  const Exprs images = process.images();
+  Exprs integrands, readings;
+  for (Index q = 0; q < means; ++q) {
+    integrands.push_back(process.blend([&](const Population& own) { return own.integrands[q]; }));
+    // Equal integrands share their χ, and a constant needs none.
+    const Index first = std::find(integrands.begin(), integrands.end(), integrands[q]) - integrands.begin();
+    readings.push_back(integrands[q].constant() ? integrands[q] : integrands[q] + graph.dot(images, {&softness[1 + first * size], static_cast<std::size_t>(size)}));
+  }
+  const Expr energy = process.energy(coefficients, images);
+  append(readings, integrands);
+  readings.push_back(energy);
+  readings.push_back(!model.is_softened() ? graph.constant(0) : process.blend([&](const Population& own) {
+    const Index k = &own - model.populations.data();
+    return own.hamiltonian + graph.dot(own.velocity, model.costate(k)) - own.integrands[WiderModel::lambda_mean(k)];
+  }));
+  sum_rows_ = table_.add_rows(length(readings));
+  for (Index q = 0; q < length(readings); ++q) readings[q] = sum_rows_[q] + process.weight() * readings[q];
+  // A term's image is then used at once, and holds no register for long.
+  add_.emplace(table_, assigning(sum_rows_, readings), images);
+  reading_operations_ = operations_in(assigning(sum_rows_, readings));
+  energy_row_ = table_.add_row();
+  energy_.emplace(table_, assigning({energy_row_}, {energy}));
+
+  Exprs features = images;
+  for (const Exprs& more : {process.basis(), process.groups(), integrands}) append(features, more);
+  feature_rows_ = table_.add_rows(length(features));
+  test_rows_ = table_.add_rows(size + length(process.groups()));
+  test_time_ = table_.add_scalar();
+  for (Index b = 0; b < size; ++b) features.push_back(process.basis()[b] - test_time_ * images[b]);
+  append(features, process.groups());
+  Exprs targets = feature_rows_;
+  append(targets, test_rows_);
+  features_.emplace(table_, assigning(targets, features));
+  Exprs motion = process.velocity();
+  for (Index j = 0; j < d; ++j) motion.push_back(process.covariance(j, j));
+  motion.push_back(process.mobility());
+  motion_rows_ = table_.add_rows(length(motion));
+  motion_.emplace(table_, assigning(motion_rows_, motion));
+
+  table_.allocate(columns_);
+  scatter({pace_}, Vector::NullaryExpr(count, [](Index i) { return i % walkers_per_coarse == 0 ? coarse_ratio : 1; }));
+}
+
+std::vector<Assignment> Walkers::moving(const WiderModel& model, const BasisDesign& design) const {
+  constexpr double longest_move = 3;  // In deviations, whatever the control does far out.
+  constexpr Index sweeps = 3;         // Over the walls, each of which may push the state through another.
+  const Index d = model.dimension();
+  const Domain& domain = model.outline.domain;
+  const Expr step = time_step_ * pace_;
+  const Expr zero = model.graph().constant(0);
+  Exprs normals;
+  for (Index j = 0; j < d; ++j) {
+    const Expr angle = 2 * std::numbers::pi * uniforms_[j | 1];
+    normals.push_back(sqrt(-2 * log(uniforms_[j & ~Index{1}])) * (j % 2 == 0 ? cos(angle) : sin(angle)));
+  }
+  Exprs moves = correlated(*process_, normals);
+  for (Index j = 0; j < d; ++j) {
+    const double reach = longest_move * design.spreads[j];
+    moves[j] = sqrt(step) * moves[j] + min(max(step * process_->velocity()[j], -reach), reach);
+  }
+  Exprs lower(d, zero), upper(d, zero);
+  const auto pushed_by_others = [&](Index i) {
+    Exprs parts{moves[i]};
+    for (Index j = 0; j < d; ++j) {
+      if (j != i && !process_->reflection(i, j).is_zero()) parts.push_back(process_->reflection(i, j) * (lower[j] - upper[j]));
+    }
+    return model.graph().sum(parts);
+  };
+  for (Index k = 0; k < sweeps * d; ++k) {
+    const Index j = k % d;
+    if (!domain[j].has_a_wall()) continue;
+    // The bridge's least value is (move − swing)/2, and its greatest (move + swing)/2.
+    const Expr move = pushed_by_others(j);
+    const Expr swing = sqrt(square(move) - 2 * step * process_->covariance(j, j) * log(uniforms_[round_up(d, 2) + j]));
+    if (domain[j].has_wall(Axis::Wall::lower)) lower[j] = max(domain[j].lower - table_.x()[j] - (move - swing) / 2, 0);
+    if (domain[j].has_wall(Axis::Wall::upper)) upper[j] = max(table_.x()[j] + (move + swing) / 2 - domain[j].upper, 0);
+  }
+  std::vector<Assignment> all;
+  for (Index j = 0; j < d; ++j) {
+    Expr x = table_.x()[j] + pushed_by_others(j) + lower[j] - upper[j];
+    if (domain[j].has_wall(Axis::Wall::lower)) x = max(x, domain[j].lower);
+    if (domain[j].has_wall(Axis::Wall::upper)) x = min(x, domain[j].upper);
+    all.push_back({table_.x()[j], domain[j].is_periodic() ? domain[j].project(x) : x});
+    if (std::ranges::any_of(domain.axes(), &Axis::has_a_wall)) all.push_back({variables_.middle[j], (table_.x()[j] + x) / 2});
+    if (!lower[j].is_zero()) all.push_back({variables_.lower_pushes[j], lower[j] / step});
+    if (!upper[j].is_zero()) all.push_back({variables_.upper_pushes[j], upper[j] / step});
+  }
+  if (!model.switches) return all;
+  all.push_back({variables_.population, process_->blend([&](const Population& own) {
+                   const auto now = static_cast<double>(&own - model.populations.data());
+                   Expr next = zero + now;
+                   double passed = 0;
+                   for (Index l = 0; l < model.population_count(); ++l) {
+                     const Expr beyond = is_positive(uniforms_.back() - passed * step);
+                     passed += own.rates[l];
+                     next = next + (static_cast<double>(l) - now) * (beyond - is_positive(uniforms_.back() - passed * step));
+                   }
+                   return next;
+                 })});
+  return all;
+}
+
+Matrix Walkers::gather(const Exprs& rows) const {
+  const Ranks& ranks = table_.device().ranks();
+  const std::vector<double> own = table_.download(rows, columns_);
+  Matrix all = Matrix::Zero(count_, length(rows));
+  for (Index i = 0; i < length(own); ++i) all(ranks.global_index(i % columns_), i / columns_) = own[i];
+  ranks.all_reduce({all.data(), all.data() + all.size()});
+  return all;
+}
+
+void Walkers::scatter(const Exprs& rows, const Matrix& values) {
+  std::vector<double> own(columns_ * length(rows), 0);
+  for (Index i = 0; i < columns_ * values.cols(); ++i) own[i] = values(table_.device().ranks().global_index(i % columns_), i / columns_);
+  if (columns_ > 0) table_.upload(rows, own);
+}
+
+void Walkers::place(const Matrix& states) { scatter(state_rows_, states); }
+
+void Walkers::set(const Policy& policy) {
+  Vector all(length(scalars_));
+  all << policy.coefficients, policy.fields, policy.softness, policy.control_variates.reshaped();
+  table_.device().upload(table_[scalars_[0]], all.data(), 8 * all.size());
+}
+
+void Walkers::move(double time_step, Index number) {
+  Device& device = table_.device();
+  table_.set(time_step_, time_step);
+  key_.step = number;
+  device.on_lanes([&](Index lane) {
+    const Range own = lane_share(device, columns_, lane);
+    const ShardedRows rows{table_[uniforms_[0]] + own.begin, table_.stride(), length(uniforms_), device.ranks().global_index(own.begin), device.ranks().size()};
+    device.for_each({(rows.rows + 1) / 2, own.size()}, DrawUniform{rows, key_, 1});
+    move_->run(own, lane);
+  });
+  device.submit();
+}
+
+Matrix Walkers::motion() {
+  motion_->run(columns_);
+  return gather(motion_rows_);
+}
+
+std::vector<double> Walkers::energies() {
+  energy_->run(columns_);
+  return table_.download({energy_row_}, columns_);
+}
+
+void Walkers::project(double test_time, std::span<const double> rows, Buffer<double>& sums) {
+  Device& device = table_.device();
+  table_.set(test_time_, test_time);
+  features_->run(columns_);
+  const Index tests = length(test_rows_);
+  const Index given = columns_ == 0 ? 0 : length(rows) / columns_;
+  const Index width = sums.size() / tests;
+  const Buffer<double> more(device, std::vector(rows.begin(), rows.end()));
+  device.on_lanes([&](Index lane) {
+    const Range own = lane_share(device, tests, lane);
+    if (own.size() == 0 || columns_ == 0) return;
+    const ergomf::Matrix<const double> left{table_[test_rows_[own.begin]], table_.stride()};
+    double* out = sums.data() + own.begin * width;
+    device.multiply(Product<double>{own.size(), length(feature_rows_), columns_, left, {table_[feature_rows_[0]], table_.stride(), true}, {out, width}, true});
+    device.multiply(Product<double>{own.size(), given, columns_, left, {more.data(), columns_, true}, {out + length(feature_rows_), width}, true});
+  });
+}
+
+}  // namespace ergomf::ensemble
