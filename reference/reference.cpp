@@ -7,6 +7,7 @@
 #include "reference/continuation.hpp"
 #include "reference/grid_files.hpp"
 #include "reference/search.hpp"
+#include "run/wider_reference.hpp"
 #include "solution/initial_guess.hpp"
 #include "support/error.hpp"
 #include "verify/reference_module.hpp"
@@ -319,6 +320,7 @@ Outcome solve(const Problem& problem, const ReferenceRequest& request, const std
     result.warnings.emplace_back("the central scheme failed, so the upwind scheme was used, which is of first order");
   }
   start_once();
+  add_reference_means(problem, outcome, ranks);
   result.seconds = request.since_start.seconds();
   result.seconds_per_step = result.seconds / static_cast<double>(std::max<Index>(1, result.steps));
   result.ranks = ranks.size();
@@ -330,8 +332,7 @@ Outcome solve(const Problem& problem, const ReferenceRequest& request, const std
   return outcome;
 }
 
-RunResult solve_to_folder(const Document& document, const ReferenceRequest& request, const Ranks& ranks, Log& log) {
-  const Problem problem(document);
+RunResult solve_to_folder(const Problem& problem, const ReferenceRequest& request, const Ranks& ranks, Log& log) {
   RunFolder folder(request.folder, ranks);
   Outcome outcome = solve(problem, request, load_initial_guess(problem, ranks), ranks, log, [&] { folder.open(); });
   write_run(folder, problem, outcome);

@@ -67,6 +67,9 @@ Result Problem::solve(const SolveOptions& options, MPI_Comm communicator) const 
 
   const RunResult& run = outcome.result;
   Result result{status_name(run.status), run.lambda, run.lambda_error, run.cost, run.warnings, run.reason};
+  result.lambdas = run.lambdas;
+  for (const auto& [name, mean] : run.means) result.means[name] = {mean.value, mean.error};
+  for (const auto& [name, own] : run.sensitivities) result.sensitivities[name] = {own.lambda, own.cost, own.error};
   for (Index k = 0; k < length(outcome.solutions); ++k) {
     Solution& solution = result.solutions.emplace_back(Solution());
     solution.lambda = run.solutions[k].lambda;
@@ -88,8 +91,9 @@ Solution::Solution(const std::filesystem::path& folder) {
 
 std::size_t Solution::dimension() const { return fields_->solution->model().dimension; }
 
-Values Solution::evaluate(std::span<const double> points) const {
+Values Solution::evaluate(std::span<const double> points, std::size_t population) const {
   const cpu::SerialBlasScope serial;
+  fields_->solution->choose_population(static_cast<Index>(population) - 1);
   return values_at(*fields_->solution, points);
 }
 

@@ -14,6 +14,7 @@
 #include "report/model_statement.hpp"
 #include "report/report.hpp"
 #include "run/device_choice.hpp"
+#include "run/follow.hpp"
 #include "run/input_check.hpp"
 #include "run/solve_to_folder.hpp"
 #include "run/stop.hpp"
@@ -132,6 +133,18 @@ int run_reference(const Context& context) {
   return show(context, solve_reference(read_problem(context), request, context.ranks, context.log));
 }
 
+int run_follow(const Context& context) {
+  const Arguments& arguments = context.arguments;
+  catch_stop_signals();
+  const FollowRequest request{folder_for(arguments, "-follow"),
+                              arguments.parameter,
+                              arguments.from,
+                              arguments.to,
+                              arguments.max_seconds,
+                              arguments.since_start};
+  return show(context, follow_to_folder(read_problem(context), request, context.log));
+}
+
 int run_verify(const Context& context) {
   const Arguments& arguments = context.arguments;
   std::error_code ignored;
@@ -188,8 +201,9 @@ int run_report(const Context& context) {
   const Index threads = threads_for_rank(context.ranks);
   Path page;
   context.ranks.on_root([&] {
-    page = exists(folder / summary_file) ? report_study(folder, out, context.log)
-                                         : report_run(folder, out, threads, context.log);
+    page = exists(folder / summary_file)    ? report_study(folder, out, context.log)
+           : exists(folder / branches_file) ? report_diagram(folder, out)
+                                            : report_run(folder, out, threads, context.log);
   });
   print(context, page.string() + "\n");
   return 0;

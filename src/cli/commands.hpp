@@ -27,6 +27,9 @@ struct Arguments {
   Index seed = 0;
   Index solution = 1;
   Index population = 1;
+  std::string parameter;
+  double from = 0;
+  double to = 0;
   double tolerance = 1e-3;
   std::optional<Index> index;
   bool list = false;
@@ -48,6 +51,7 @@ struct Context {
 int run_check(const Context& context);
 int run_solve(const Context& context);
 int run_reference(const Context& context);
+int run_follow(const Context& context);
 int run_eval(const Context& context);
 int run_verify(const Context& context);
 int run_study(const Context& context);

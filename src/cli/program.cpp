@@ -142,6 +142,20 @@ class CommandLine {
     reference.add_option("--grid", arguments_.grid, "Nodes along each axis of the finest grid")->type_name("N");
     reference.add_option("--scheme", arguments_.scheme, "central, of second order, or the monotone upwind")
         ->transform(CLI::IsMember({"central", "upwind"}, CLI::ignore_case));
+
+    CLI::App& follow =
+        add("follow", run_follow, "Follow the branches of solutions along a parameter, through folds and bifurcations",
+            "jobs/problems/opinions.toml --parameter gain --from 0.5 --to 2.5");
+    add_problem(follow);
+    follow.add_option("--parameter", arguments_.parameter, "A number under [parameters]")
+        ->type_name("NAME")
+        ->required();
+    follow.add_option("--from", arguments_.from, "One end of its range")->type_name("A")->required();
+    follow.add_option("--to", arguments_.to, "The other end")->type_name("B")->required();
+    overwrite = add_folder(follow);
+    add_time_limit(follow);
+    follow.add_flag("--resume", arguments_.resume, "Go on from the folder's checkpoint, if it has one")
+        ->excludes(overwrite);
   }
 
   void add_readers() {

@@ -34,8 +34,13 @@ void grade(std::vector<double>& edges) {
 
 }  // namespace
 
-Whereabouts::Whereabouts(const System& monotone, const State& state, Index factor, std::vector<Well> wells, double tolerance)
-    : tolerated_depth_(-std::log(tolerance)), equations_(&monotone.equations()), factor_(factor), grid_(state.factors[factor].grid), wells_(std::move(wells)) {
+Whereabouts::Whereabouts(const System& monotone, const State& state, Index factor, std::vector<Well> wells,
+                         double tolerance)
+    : tolerated_depth_(-std::log(tolerance)),
+      equations_(&monotone.equations()),
+      factor_(factor),
+      grid_(state.factors[factor].grid),
+      wells_(std::move(wells)) {
   const FactorSystem& own = monotone.factor(factor);
   const Vector masses = own.masses().cwiseAbs();
   // A tail that falls as a power counts by its length and by what is averaged there.
@@ -84,7 +89,9 @@ Vector Whereabouts::monotone_share(const FactorState& state) const {
       (state.log_m.maxCoeff() - state.log_m.array()).min(-(near_wells(state.grid).array() + 1e-300).log() * 4);
   const Vector depth =
       (known.array() < sure_depth).select(known, grid_.resample(depth_, state.grid, Line::Reading::linear));
-  return ((depth.array() - tolerated_depth_ - first_monotone_depth) / (all_monotone_depth - first_monotone_depth)).max(0).min(1);
+  return ((depth.array() - tolerated_depth_ - first_monotone_depth) / (all_monotone_depth - first_monotone_depth))
+      .max(0)
+      .min(1);
 }
 
 bool Whereabouts::is_open(Index j, bool upper) const {
@@ -111,14 +118,17 @@ bool Whereabouts::fit_end(std::vector<double>& edges, Index j, bool upper, bool 
   for (const Well& well : wells_) {
     // The depth sees to the tail of one that is inhabited.
     const Index node = std::lower_bound(nodes.begin(), nodes.end(), sign * well.centre[j]) - nodes.begin();
-    if (node >= last || depths[node] + tolerated_depth_ > inhabited_depth) kept = std::max(kept, sign * well.centre[j] + wells_margin * well.reach[j]);
+    if (node >= last || depths[node] + tolerated_depth_ > inhabited_depth)
+      kept = std::max(kept, sign * well.centre[j] + wells_margin * well.reach[j]);
   }
   const double needed = std::max(kept, nodes[last]);
 
   mirror();
   const std::vector<double> before = edges;
   const auto extend = [&] {
-    edges.push_back(edges.back() + std::max(edges.back() - edges[edges.size() - 2], (nodes[nodes.size() - 1] - nodes[0]) / 2)); };
+    edges.push_back(edges.back() +
+                    std::max(edges.back() - edges[edges.size() - 2], (nodes[nodes.size() - 1] - nodes[0]) / 2));
+  };
   if (depths[depths.size() - 1] < least_end_depth) extend();
   while (edges.back() < kept) extend();
   if (edges == before && may_shrink && edges.back() - needed > least_cut * (edges.back() - edges[0]) &&
@@ -196,7 +206,11 @@ std::vector<Vector> roughness(const FactorSystem& system, const FactorState& sta
     // What each pair of rows stands for: its element's width, and the weights along the other axes.
     const Vector across = system.weights().cwiseQuotient(grid.along(j, line.weights));
     const Vector parts = (top * density).cwiseAbs().cwiseProduct(mean * across) +
-                         (top * fields).cwiseAbs().rowwise().maxCoeff().cwiseProduct(mean * masses.cwiseQuotient(grid.along(j, line.weights)));
+                         (top * fields)
+                             .cwiseAbs()
+                             .rowwise()
+                             .maxCoeff()
+                             .cwiseProduct(mean * masses.cwiseQuotient(grid.along(j, line.weights)));
     Vector& own = rough.emplace_back(Vector::Zero(line.elements()));
     for (Index row = 0; row < parts.size(); ++row) {
       const Index e = row / grid.stride(j) / 2 % line.elements();

@@ -3,6 +3,7 @@
 #include <cmath>
 
 #include "expression/calculus.hpp"
+#include "support/eigen_exchange.hpp"
 #include "support/error.hpp"
 
 namespace ergomf::elements {
@@ -17,22 +18,17 @@ FactorState FactorState::on(const Mesh& mesh, Index degree) const {
 }
 
 State State::at_degree(Index degree) const {
-  State moved{{}, fields, softness};
+  State moved{{}, fields, softness, ease};
   for (const FactorState& own : factors) moved.factors.push_back(own.on(own.grid.mesh(), degree));
   return moved;
 }
 
-void State::exchange(const Exchange& with) {
+void State::exchange(const Exchange& with, const std::string& outer) {
   constexpr Index most_degree = 16;
-  const auto exchange_vector = [&](const std::string& name, Vector& vector, Index size) {
-    std::vector<double> values(vector.begin(), vector.end());
-    with(name, values, size);
-    vector = Vector::Map(values.data(), length(values));
-  };
-  exchange_vector("fields", fields, fields.size());
-  with("softness", softness);
+  exchange_vector(with, outer + "fields", fields, fields.size());
+  with(outer + "softness", softness);
   for (Index f = 0; f < length(factors); ++f) {
-    const std::string prefix = fmt::format("factors/{}/", f + 1);
+    const std::string prefix = fmt::format("{}factors/{}/", outer, f + 1);
     FactorState& own = factors[f];
     Mesh mesh = own.grid.mesh();
     Index degree = own.grid.lines[0].degree();
@@ -44,8 +40,8 @@ void State::exchange(const Exchange& with) {
         fail("the stored elements are inconsistent");
     }
     if (with.restores()) own.grid = own.grid.with(mesh, degree);
-    exchange_vector(prefix + "p", own.p, own.grid.size());
-    exchange_vector(prefix + "log_nu", own.log_m, own.grid.size());
+    exchange_vector(with, prefix + "p", own.p, own.grid.size());
+    exchange_vector(with, prefix + "log_nu", own.log_m, own.grid.size());
   }
 }
 

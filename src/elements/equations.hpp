@@ -22,9 +22,11 @@ struct State {
   std::vector<FactorState> factors;
   Vector fields;
   double softness = 0;
+  /// A factor on Σ, while the noise is on its way down.
+  double ease = 1;
 
   State at_degree(Index degree) const;
-  void exchange(const Exchange& with);
+  void exchange(const Exchange& with, const std::string& outer = "");
 };
 
 /// Where the local values of a factor with so many axes lie among the columns of a table.

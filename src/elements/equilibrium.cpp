@@ -1,4 +1,5 @@
 #include "elements/equilibrium.hpp"
+#include "support/statistics.hpp"
 
 #include <cmath>
 
@@ -6,7 +7,7 @@ namespace ergomf::elements {
 namespace {
 
 /// Keeps a step short along a family of solutions, as a symmetry of the torus makes.
-constexpr double least_inertia = 1e-7;
+constexpr double least_inertia = 1e-4;
 
 /// A step of the dynamics, of length 1/inertia:  defect = inertia · (z − z₀).  A price keeps a share of its first
 /// defect.
@@ -16,7 +17,7 @@ struct Anchor {
 };
 
 std::optional<Equilibrium> iterate(System& system, State& state, Anchor anchor, double aim, Poll poll) {
-  constexpr Index most_steps = 25;
+  constexpr Index most_steps = 15;
   constexpr double linear_share = 1e-4;
   constexpr double divergence = 3;
   // Steps below this that have stopped shrinking come from rounding, from kinks or from the far tails.
@@ -37,9 +38,8 @@ std::optional<Equilibrium> iterate(System& system, State& state, Anchor anchor, 
           return (inertia.array() + least_inertia) * z.array() - system.respond(z).defect.array();
         },
         excess, system.weights(), linear_share);
-    if (!change.isZero(0)) response.add(1, system.respond(change));
     const double size = response.moved + excess.cwiseProduct(system.weights()).norm();
-    if (getenv("DBG2")) fprintf(stderr, "    in %.2g step %ld moved %.2g size %.2g cost %.9f\n", anchor.inertia, step, response.moved, size, system.means()[0]); // DBG
+    if (!change.isZero(0)) response.add(1, system.respond(change));
     if (!std::isfinite(size + response.means.sum()) || (step > 1 && size > divergence * first && size > noise)) break;
     if (step < 2) first = step == 0 ? size : std::max(first, size);
     system.advance(trial, change, response);
@@ -55,22 +55,39 @@ std::optional<Equilibrium> iterate(System& system, State& state, Anchor anchor, 
 }  // namespace
 
 bool best_response(System& system, State& state, Poll poll) {
-  constexpr Index most_steps = 120;
+  constexpr Index most_steps = 80;
   // Everywhere, so that a well that the control has yet to find is found.
   constexpr double settled = 1e-2;
-  for (Index step = 0; step < most_steps; ++step) {
+  constexpr double most_misfit = 30;
+  constexpr double first_slowness = 1e-4;
+  constexpr double least_slowness = 1e-7;
+  if (!system.linearise(state)) return false;
+  // The HJB residual against the costs at the start, at the node where that is most.
+  std::vector<Vector> sizes(state.factors.size());
+  for (Index f = 0; f < length(sizes); ++f) {
+    const FactorSystem& own = system.factor(f);
+    sizes[f] = own.local().col(Columns::hamiltonian).array().abs() + own.residual().array().abs() + own.energy();
+  }
+  const auto misfit = [&] {
+    double most = 0;
+    for (Index f = 0; f < length(sizes); ++f)
+      most = worst(most, system.factor(f).residual().cwiseQuotient(sizes[f]).lpNorm<Eigen::Infinity>());
+    return most;
+  };
+  double slowness = 0;
+  double now = misfit();
+  for (Index step = 0; step < most_steps && (now > settled || step == 0); ++step) {
     poll();
-    if (!system.linearise(state)) return false;
-    const System::Response response = system.respond_to_residual();
-    bool is_settled = response.moved < settled;
-    for (Index f = 0; f < length(state.factors); ++f) {
-      const FactorSystem& own = system.factor(f);
-      const Vector sizes = own.local().col(Columns::hamiltonian).array().abs() + own.energy();
-      is_settled = is_settled && own.residual().cwiseQuotient(sizes).lpNorm<Eigen::Infinity>() < settled;
+    State trial = state;
+    system.advance(trial, Vector::Zero(system.defect().size()), system.respond_to_residual());
+    const double next = slowness > least_slowness ? slowness / 4 : 0;
+    if (system.linearise(trial, next) && misfit() < most_misfit) {
+      state = std::move(trial);
+      now = misfit();
+      slowness = next;
+    } else if (slowness = std::max(16 * slowness, first_slowness); !system.linearise(state, slowness)) {
+      return false;
     }
-    if (getenv("DBG2")) fprintf(stderr, "    howard %ld moved %.2g res %.2g cost %.9f\n", step, response.moved, system.factor(0).residual().cwiseAbs().maxCoeff(), system.means()[0]); // DBG
-    system.advance(state, Vector::Zero(system.defect().size()), response);
-    if (is_settled) break;
   }
   return true;
 }
@@ -80,11 +97,11 @@ std::optional<Equilibrium> newton(System& system, State& state, double aim, Poll
 }
 
 std::optional<Equilibrium> relax(System& system, State& state, double aim, bool gently, Poll poll) {
-  constexpr Index most_steps = 80;
+  constexpr Index most_steps = 40;
   constexpr double rough_aim = 1e-2;
   constexpr double growth = 3;
   constexpr double near_newton = 0.03;
-  constexpr double most_inertia = 1e7;
+  constexpr double most_inertia = 1e3;
   double inertia = gently ? 1 : 0;
   for (Index step = 0; step < most_steps && inertia < most_inertia; ++step) {
     const std::optional<Equilibrium> found = iterate(system, state, {inertia}, inertia > 0 ? rough_aim : aim, poll);

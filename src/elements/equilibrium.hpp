@@ -15,7 +15,8 @@ struct Equilibrium {
   Vector doubt;
 };
 
-/// Howard's policy iteration, with what the agents see held fixed. On the monotone scheme it converges from any start.
+/// Howard's policy iteration, with what the agents see held fixed. A control with two wells would make its next
+/// step exponentially large, so a step that raises the residual by much is taken again in a shorter pseudo-time.
 bool best_response(System& system, State& state, Poll poll);
 
 /// Newton's method, from a state near a solution, until a step changes less than `aim` or has met the rounding.

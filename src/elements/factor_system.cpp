@@ -18,7 +18,8 @@ FactorSystem::FactorSystem(const Equations& equations, Index factor, const Grid&
       is_monotone_(monotone.minCoeff() == 1),
       kernel_(equations.kernel(grid)),
       pins_(equations.model().switches ? 1 : grid.populations, -1),
- law_(iterates(grid, is_monotone_)), own_hjb_(iterates(grid, is_monotone_)) {}
+      law_(iterates(grid, is_monotone_)),
+      own_hjb_(iterates(grid, is_monotone_)) {}
 
 Matrix FactorSystem::evaluate(const Equations& equations, const Matrix& slopes, const Vector& log_m,
                               const Vector& fields) const {
@@ -31,7 +32,10 @@ Matrix FactorSystem::evaluate(const Equations& equations, const Matrix& slopes, 
     convolutions.col(0) = kernel * seen;
     if (equations.model().outline.kind == Kind::control) convolutions.col(1) = kernel.transpose() * seen;
   }
-  return equations.local_values(factor_, state_.grid, slopes, log_m, convolutions, fields, softness_);
+  Matrix local = equations.local_values(factor_, state_.grid, slopes, log_m, convolutions, fields, softness_);
+  const Columns columns{state_.grid.dimension()};
+  local.middleCols(columns.covariance(0, 0), columns.integrand(0) - columns.covariance(0, 0)) *= ease_;
+  return local;
 }
 
 Vector FactorSystem::means_of(const Matrix& local, const Vector& masses) const {
@@ -85,14 +89,15 @@ bool FactorSystem::find_masses(const Sparse& generator) {
   }
 }
 
-bool FactorSystem::linearise(const FactorState& state, const Vector& fields, double softness) {
+bool FactorSystem::linearise(const State& whole, double slowness) {
   const Equations& equations = *equations_;
-  state_ = state;
-  fields_ = fields;
-  softness_ = softness;
+  const FactorState& state = state_ = whole.factors[factor_];
+  fields_ = whole.fields;
+  softness_ = whole.softness;
+  ease_ = whole.ease;
   volume_ = equations.volume(factor_);
   slopes_ = generator_.slopes(state.p);
-  local_ = evaluate(equations, slopes_, state.log_m, fields);
+  local_ = evaluate(equations, slopes_, state.log_m, fields_);
   if (!local_.allFinite()) return false;
   motion_ = generator_.coefficients(equations, factor_, local_, Columns{state.grid.dimension()}.velocity(0));
   diffusion_ = generator_.coefficients(equations, factor_, local_, std::nullopt);
@@ -101,7 +106,9 @@ bool FactorSystem::linearise(const FactorState& state, const Vector& fields, dou
   const double discount = equations.model().discount;
   const Matrix transport = generator_.coefficients(equations, factor_, local_, Columns::transport(0));
   const Sparse stabiliser = generator_.stabiliser(transport);
-  const Sparse matrix = pinned(generator_.matrix(transport) + stabiliser, discount);
+  const Sparse generator = generator_.matrix(transport) + stabiliser;
+  const double rate = Vector(generator.diagonal()).cwiseAbs().cwiseInverse().dot(masses_.cwiseAbs());
+  const Sparse matrix = pinned(generator, discount + (slowness > 0 ? slowness / rate : 0));
   shares_factors_ = law_.is_of(matrix);
   if (!shares_factors_ && !own_hjb_.compute(matrix)) return false;
   shift_ = hjb().solve(Vector::Ones(state.p.size()));

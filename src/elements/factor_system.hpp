@@ -1,7 +1,7 @@
 #pragma once
 
-#include "elements/generator.hpp"
 #include "elements/factorisation.hpp"
+#include "elements/generator.hpp"
 
 namespace ergomf::elements {
 
@@ -11,7 +11,8 @@ class FactorSystem {
   FactorSystem(const Equations& equations, Index factor, const Grid& grid, Vector monotone);
 
   /// Finds the HJB residual, and the exact law of the present control. False if either is not finite.
-  bool linearise(const FactorState& state, const Vector& fields, double softness);
+  /// `slowness` is one over a pseudo-time step for p, in units of the rate at which the process leaves a node.
+  bool linearise(const State& whole, double slowness);
 
   /// What follows, to first order, from small changes and from a share of the step that removes the HJB residual.
   struct Change {
@@ -59,7 +60,7 @@ class FactorSystem {
 
   FactorState state_;
   Vector fields_;
-  double softness_ = 0, volume_ = 1;
+  double softness_ = 0, ease_ = 1, volume_ = 1;
   Matrix slopes_, local_, motion_, diffusion_;
   Vector residual_, masses_;
   Factorisation law_, own_hjb_;

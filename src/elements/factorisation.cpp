@@ -20,7 +20,8 @@ ByRows incomplete_factors(ByRows factors) {
     for (ByRows::InnerIterator entry(factors, i); entry && entry.col() < i; ++entry) {
       entry.valueRef() /= pivots[entry.col()];
       for (ByRows::InnerIterator above(factors, entry.col()); above; ++above) {
-        if (above.col() > entry.col() && in_row[above.col()] != nullptr) *in_row[above.col()] -= entry.value() * above.value();
+        if (above.col() > entry.col() && in_row[above.col()] != nullptr)
+          *in_row[above.col()] -= entry.value() * above.value();
       }
     }
     pivots[i] = in_row[i] == nullptr ? NAN : *in_row[i];
@@ -36,7 +37,9 @@ struct Preconditioner {
   bool is_transposed = false;
 
   template <class Any>
-  Preconditioner& compute(const Any& /*matrix*/) { return *this; }
+  Preconditioner& compute(const Any& /*matrix*/) {
+    return *this;
+  }
   static Eigen::ComputationInfo info() { return Eigen::Success; }
   Vector solve(Vector x) const {
     if (is_transposed) {
@@ -67,7 +70,6 @@ struct Factorisation::Factors {
     solver.preconditioner() = {&lower, &upper, is_transposed};
     solver.setTolerance(tolerance).setMaxIterations(most_steps);
     const Vector found = solver.solve(right);
-    if (getenv("DBG2")) fprintf(stderr, "      bicg %ld %g\n", solver.iterations(), solver.error()); // DBG
     return solver.error() < std::sqrt(tolerance) ? found : Vector::Constant(right.size(), NAN);
   }
 };
@@ -77,12 +79,14 @@ Factorisation::~Factorisation() = default;
 
 bool Factorisation::is_of(const Sparse& matrix) const {
   constexpr double same = 1e-9;
-  return factors_ && Sparse(factors_->row_scales.asDiagonal() * matrix - factors_->matrix).coeffs().abs().maxCoeff() < same;
+  return factors_ &&
+         Sparse(factors_->row_scales.asDiagonal() * matrix - factors_->matrix).coeffs().abs().maxCoeff() < same;
 }
 
 bool Factorisation::compute(const Sparse& matrix) {
   constexpr double least_pivot = 1e-4;  // Of its column. A pivot off the diagonal would spoil the ordering.
-  const Vector scales = is_of(matrix) ? factors_->row_scales : Vector((matrix.cwiseAbs() * Vector::Ones(matrix.cols())).cwiseInverse());
+  const Vector scales =
+      is_of(matrix) ? factors_->row_scales : Vector((matrix.cwiseAbs() * Vector::Ones(matrix.cols())).cwiseInverse());
   const bool is_new = !is_of(matrix);
   if (is_new) factors_ = scales.allFinite() ? std::make_unique<Factors>() : nullptr;
   if (!factors_) return false;
@@ -115,7 +119,9 @@ Vector Factorisation::solve_transposed(const Vector& right, Accuracy accuracy) c
   const double tolerance = accuracy == Accuracy::full ? 1e-13 : 1e-7;
   Factors& own = *factors_;
   if (iterates_) return own.iterate(right, true, tolerance).cwiseProduct(own.row_scales);
-  const auto direct = [&](const Vector& side) -> Vector { return own.order * Vector(own.lu.transpose().solve(Vector(own.order.inverse() * side))); };
+  const auto direct = [&](const Vector& side) -> Vector {
+    return own.order * Vector(own.lu.transpose().solve(Vector(own.order.inverse() * side)));
+  };
   Vector found = direct(right);
   if (accuracy == Accuracy::full) found += direct(right - own.matrix.transpose() * found);
   return found.cwiseProduct(own.row_scales);

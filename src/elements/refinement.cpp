@@ -3,8 +3,6 @@
 #include <algorithm>
 #include <array>
 #include <cmath>
-#include <fmt/ranges.h> // DBG
-#include "support/stopwatch.hpp" // DBG
 
 namespace ergomf::elements {
 namespace {
@@ -17,7 +15,11 @@ constexpr double monotone_aim = 1e-3;
 }  // namespace
 
 Refinement::Refinement(const Equations& equations, State start, Degrees degrees, double tolerance)
-    : equations_(&equations), degrees_(degrees), tolerance_(tolerance), state_(std::move(start)), wells_(state_.factors.size()) {}
+    : equations_(&equations),
+      degrees_(degrees),
+      tolerance_(tolerance),
+      state_(std::move(start)),
+      wells_(state_.factors.size()) {}
 
 Index Refinement::rows() const {
   Index sum = 0;
@@ -27,11 +29,11 @@ Index Refinement::rows() const {
 
 bool Refinement::locate(System& system, const State& coarse, bool with_wells) {
   if (!system.linearise(coarse)) return false;
-  if (getenv("DBG")) { static Stopwatch w; for (auto& e : coarse.factors[0].grid.mesh()) fmt::print(stderr, "{:.2f}s edges {:.3g}\n", w.seconds(), fmt::join(e, " ")); fmt::print(stderr,"  fields {:.5g} cost {}\n", fmt::join(std::vector(coarse.fields.begin(),coarse.fields.end())," "), system.means()[0]); } // DBG
   whereabouts_.clear();
   for (Index f = 0; f < length(coarse.factors); ++f) {
     if (with_wells) wells_[f] = find_wells(system, coarse, f);
-    if (const auto axis = whereabouts_.emplace_back(system, coarse, f, wells_[f], tolerance_).open_axis()) open_axis_ = axis;
+    if (const auto axis = whereabouts_.emplace_back(system, coarse, f, wells_[f], tolerance_).open_axis())
+      open_axis_ = axis;
   }
   return !open_axis_;
 }
@@ -77,34 +79,59 @@ bool Refinement::halve(double least_share, double least, Index share_of_rows) {
   return has_changed;
 }
 
-bool Refinement::begin(bool gently, Poll poll) {
+bool Refinement::settle(bool is_near, bool gently, Poll poll) {
   constexpr Index most_passes = 120;
   constexpr Index shrinking_passes = 40;
-  constexpr Index most_failures = 3;
   constexpr double rough = 0.06;
   constexpr Index share_of_rows = 4;
   constexpr double first_softness = 0.3;  // Of the energy.
-  bool has_surveyed = false;
-  for (Index pass = 0, failures = 0; pass < most_passes; ++pass) {
+  bool has_failed = false;
+  for (Index pass = 0, surveys = 0; pass < most_passes; ++pass) {
     System system(*equations_, state_);
-    if (!best_response(system, state_, poll)) return false;
-    // An end that holds mass would shape the equilibrium, so the first responses settle the extent.
-    if (!locate(system, state_, false)) return false;
-    if (pass < shrinking_passes / 4 && fit_meshes(true)) continue;
+    if (!is_near) {
+      // An end that holds mass would shape the equilibrium, so the first responses settle the extent.
+      if (!best_response(system, state_, poll) || !locate(system, state_, false)) return false;
+      if (pass < shrinking_passes / 4 && fit_meshes(true)) continue;
+    }
     const std::optional<Equilibrium> found = relax(system, state_, monotone_aim, gently, poll);
-    if (!found && (++failures > most_failures || !system.linearise(state_))) return false;
+    // One failure may come from the mesh.
+    if ((!found && std::exchange(has_failed, true)) || !locate(system, state_, false)) return false;
     gently = gently && !found;
-    if (!locate(system, state_, false)) return false;
     measure_roughness(system, state_);
     if (equations_->model().is_softened()) state_.softness = first_softness * energy_;
-    if (fit_meshes(pass < shrinking_passes) || halve(rough, found ? rough : 0, share_of_rows)) continue;
+    is_near = !fit_meshes(pass < shrinking_passes);
+    if (!is_near || halve(rough, found ? rough : 0, share_of_rows)) continue;
     if (!found) return false;
     figures_ = found->means;
     errors_ = sizes_;
-    if (std::exchange(has_surveyed, true) || !locate(system, state_, true) || !fit_meshes(false)) return !open_axis_;
-    has_surveyed = pass > shrinking_passes;
+    if (state_.ease > 1 || ++surveys > 2 || !locate(system, state_, true) || !fit_meshes(false)) return !open_axis_;
+    is_near = false;
   }
   return false;
+}
+
+bool Refinement::begin(bool gently, Poll poll) { return settle(false, gently, poll); }
+
+bool Refinement::begin_from_more_noise(Poll poll) {
+  constexpr double first_ratio = 2.5;
+  constexpr double least_ratio = 1.1;
+  const State start = state_;
+  bool has_settled = false;
+  for (const double ease : {8.0, 200.0, 1e4}) {
+    state_ = start;
+    state_.ease = ease;
+    if ((has_settled = settle(false, false, poll)) || open_axis_) break;
+  }
+  for (double ratio = first_ratio; has_settled && state_.ease > 1;) {
+    const State before = state_;
+    state_.ease = std::max(1.0, state_.ease / ratio);
+    if (settle(true, false, poll)) continue;
+    state_ = before;
+    has_settled = (ratio = std::sqrt(ratio)) > least_ratio;
+  }
+  // More noise may carry off a population that the model's own holds.
+  if (state_.ease > 1) open_axis_.reset();
+  return has_settled;
 }
 
 std::optional<Vector> Refinement::solve_at(State& state, const std::vector<Varied>& variations, bool measures,
@@ -129,7 +156,6 @@ std::optional<Vector> Refinement::solve_at(State& state, const std::vector<Varie
     }
     figures.segment((k + 1) * count, count) = 2 / variations[k].step * slope.means;
   }
-  if (getenv("DBG")) { const Vector m=system.factor(0).masses(); fmt::print(stderr, "  deg {} cost {:.10f} doubt {:.1e} mono mass {:.1e} neg {:.1e}\n", state.factors[0].grid.lines[0].degree(), figures[0], found->doubt[0], m.cwiseAbs().dot(shares[0]), m.cwiseMin(0).sum()); } // DBG
   if (measures) {
     doubt_ = found->doubt;
     shares_ = shares;
@@ -167,7 +193,7 @@ void Refinement::advance(const std::vector<Varied>& variations, Poll poll) {
     // The mesh is too coarse for high degrees. The monotone scheme shows where.
     state_ = state_.at_degree(degrees_.monotone);
     System monotone(*equations_, state_);
-    if (!is_located || !best_response(monotone, state_, poll) || !relax(monotone, state_, monotone_aim, false, poll)) {
+    if (!is_located || !relax(monotone, state_, monotone_aim, false, poll)) {
       state_ = before;
       is_exhausted_ = true;
       return;
@@ -182,7 +208,8 @@ void Refinement::advance(const std::vector<Varied>& variations, Poll poll) {
   for (const Whereabouts& own : whereabouts_) beyond += own.beyond_ends() / static_cast<double>(whereabouts_.size());
   errors_ = (*fine - *coarse).cwiseAbs();
   // Two degrees may agree by chance, so the change since the last mesh counts too.
-  errors_ = has_high_degree_ ? Vector(errors_.cwiseMax(left_by_halving * (*fine - figures_).cwiseAbs())) : Vector(first_caution * errors_);
+  errors_ = has_high_degree_ ? Vector(errors_.cwiseMax(left_by_halving * (*fine - figures_).cwiseAbs()))
+                             : Vector(first_caution * errors_);
   has_high_degree_ = true;
   errors_.head(count) += doubt_ + beyond * sizes_;
   for (Index k = 0; k < length(variations); ++k)

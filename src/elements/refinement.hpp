@@ -26,6 +26,8 @@ class Refinement {
 
   /// Reaches a solution of the monotone scheme, on a mesh that holds and resolves it roughly. False if there is none.
   bool begin(bool gently, Poll poll);
+  /// The same by way of more noise, which forgets the start.
+  bool begin_from_more_noise(Poll poll);
   /// Solves at both degrees. Each later call first halves the roughest elements.
   void advance(const std::vector<Varied>& variations, Poll poll);
 
@@ -46,6 +48,8 @@ class Refinement {
  private:
   /// Looks at a state through the monotone scheme on its grids. False if that is not finite, or an axis is open.
   bool locate(System& monotone, const State& state, bool with_wells);
+  /// `is_near` a solution, it needs no best response first.
+  bool settle(bool is_near, bool gently, Poll poll);
   /// Whether any mesh has changed.
   bool fit_meshes(bool may_shrink);
   bool halve(double least_share, double least, Index share_of_rows);

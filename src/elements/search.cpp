@@ -36,7 +36,9 @@ Search::Search(WiderModel model, std::vector<Variation> variations, double toler
 
 Index Search::start_count() const {
   constexpr std::array<Index, 3> by_axes{9, 5, 3};
-  return initial_ || !equations_.model().is_coupled() ? 1 : by_axes[widest_factor(equations_.factors()) - 1];
+  return initial_ || !equations_.model().is_coupled() ? 1
+         : needs_more_noise_                          ? by_axes.back()
+                                                      : by_axes[widest_factor(equations_.factors()) - 1];
 }
 
 State Search::start(Index number) const {
@@ -50,7 +52,13 @@ void Search::try_start(Poll poll) {
   constexpr double same_density = 0.02;
   constexpr double near_an_end = 0.02;  // Of a price's range.
   Refinement found(equations_, start(tried_), degrees_, tolerance_);
-  const bool has_begun = found.begin(tried_ > 0 || initial_, poll);
+  bool has_begun = found.begin(tried_ > 0 || initial_, poll);
+  if (Refinement again(equations_, start(tried_), degrees_, tolerance_);
+      !has_begun && tried_ == 0 && !found.open_axis()) {
+    has_begun = again.begin_from_more_noise(poll);
+    if (has_begun) found = std::move(again);
+    needs_more_noise_ = has_begun;
+  }
   ++tried_;
   if (found.open_axis()) open_axis_ = found.open_axis();
   for (Index j = 0; j < found.state().fields.size() && !has_begun; ++j) {
@@ -115,7 +123,8 @@ bool Search::needs_work(const Refinement& solution) const {
   const double slack = &solution == solutions_.data() || widest_factor(equations_.factors()) == 1 ? 1 : 100;
   const double aim = slack * (solution.rows() < cheap_rows ? further : 1);
   return !solution.is_exhausted() && solution.rounds() < most_rounds &&
-         ((solution.rounds() < 2 && solution.rows() < affordable_rows) || !(finding(solution, false).shortfall(equations_.model(), tolerance_, true) <= aim));
+         ((solution.rounds() < 2 && solution.rows() < affordable_rows) ||
+          !(finding(solution, false).shortfall(equations_.model(), tolerance_, true) <= aim));
 }
 
 void Search::sort() {

@@ -45,6 +45,8 @@ class Search {
   Degrees degrees_;
   std::optional<InitialGuess> initial_;
   Index tried_ = 0;
+  /// Then starts at the model's own noise seldom lead anywhere, and few are tried.
+  bool needs_more_noise_ = false;
   /// Where each start came to rest on the monotone scheme.
   std::vector<State> reached_;
   std::vector<Refinement> solutions_;

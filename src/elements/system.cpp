@@ -37,14 +37,14 @@ Vector System::made(const Vector& means, const Vector& fields) const {
          prices_.head(fields.size()).cwiseProduct(fields);
 }
 
-bool System::linearise(const State& state) {
+bool System::linearise(const State& state, double slowness) {
   const Index count = state.fields.size();
   const Index first = equations_.model().field_mean(0);
   fields_ = state.fields;
   means_ = Vector::Zero(equations_.model().mean_count());
   defect_.resize(starts_.back());
   for (Index f = 0; f < length(factors_); ++f) {
-    if (!factors_[f].linearise(state.factors[f], state.fields, state.softness)) return false;
+    if (!factors_[f].linearise(state, slowness)) return false;
     means_ += factors_[f].means();
     if (equations_.reads_density())
       defect_.segment(starts_[f], starts_[f + 1] - starts_[f]) = factors_[f].density_defect();

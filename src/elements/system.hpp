@@ -17,8 +17,8 @@ class System {
   const Equations& equations() const { return equations_; }
   const FactorSystem& factor(Index which) const { return factors_[which]; }
 
-  /// False if something is not finite.
-  bool linearise(const State& state);
+  /// False if something is not finite. `slowness` is as for a factor.
+  bool linearise(const State& state, double slowness = 0);
 
   // Of the last linearisation.
   const Vector& defect() const { return defect_; }

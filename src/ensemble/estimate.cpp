@@ -5,21 +5,26 @@
 namespace ergomf::ensemble {
 namespace {
 
-/// The time averages of the walkers with the short step, or of the others. Each group's lie in every `groups`th block of
-/// rows, and a row of the result adds up one walker of each, so that rows are alike and independent.
+/// The time averages of the walkers with the short step, or of the others. Each group's lie in every `groups`th block
+/// of rows, and a row of the result adds up one walker of each, so that rows are alike and independent.
 Matrix averages(const Record& record, Index groups, bool coarse) {
   const Index block = Walkers::walkers_per_coarse;
   const Index per_block = coarse ? 1 : block - 1;
   Matrix rows = Matrix::Zero(record.sums.rows() / block / groups * per_block, record.sums.cols());
   for (Index i = 0; i < record.sums.rows(); ++i) {
-    if ((i % block == 0) == coarse) rows.row(i / block / groups * per_block + (coarse ? 0 : i % block - 1)) += record.sums.row(i);
+    if ((i % block == 0) == coarse)
+      rows.row(i / block / groups * per_block + (coarse ? 0 : i % block - 1)) += record.sums.row(i);
   }
   return rows / static_cast<double>(record.readings * groups);
 }
 
-Vector variances(const Matrix& rows) { return (rows.rowwise() - rows.colwise().mean()).colwise().squaredNorm() / static_cast<double>(rows.rows() - 1); }
+Vector variances(const Matrix& rows) {
+  return (rows.rowwise() - rows.colwise().mean()).colwise().squaredNorm() / static_cast<double>(rows.rows() - 1);
+}
 
-Vector beyond_noise(const Vector& difference, const Vector& noise) { return (difference.cwiseAbs() - noise).cwiseMax(0); }
+Vector beyond_noise(const Vector& difference, const Vector& noise) {
+  return (difference.cwiseAbs() - noise).cwiseMax(0);
+}
 
 }  // namespace
 
@@ -29,9 +34,11 @@ void Record::close_round(Index means, Index groups) {
   history.col(history.cols() - 1) << static_cast<double>(readings), rows.colwise().mean().transpose(), variances(rows);
 }
 
-Estimation estimate(const WiderModel& model, const Record& record, const FieldConditions& conditions, const Vector& fields, double response) {
+Estimation estimate(const WiderModel& model, const Record& record, const FieldConditions& conditions,
+                    const Vector& fields, double response) {
   constexpr double margin = 1.2;  // Standard errors are estimates themselves.
-  // Of what the longer step changes: a third is left if the error is of first order in the step, and all if it goes as the root.
+  // Of what the longer step changes: a third is left if the error is of first order in the step, and all if it goes as
+  // the root.
   constexpr double left_of_step = 0.5;
   constexpr double doubt_of_corrections = 0.3;
   constexpr double doubt_of_excess = 0.5;
@@ -43,22 +50,31 @@ Estimation estimate(const WiderModel& model, const Record& record, const FieldCo
   // A change of the means at fixed fields, and all that follows from it.
   const Matrix passing = Matrix::Identity(count, count) + conditions.effect() * conditions.gain();
   const Vector fine_noise = (variances(fine.leftCols(count) * passing.transpose()) / walkers).cwiseSqrt();
-  const Vector coarse_noise = (variances(coarse.leftCols(count) * passing.transpose()) / static_cast<double>(coarse.rows())).cwiseSqrt();
+  const Vector coarse_noise =
+      (variances(coarse.leftCols(count) * passing.transpose()) / static_cast<double>(coarse.rows())).cwiseSqrt();
   const Vector mean = fine.leftCols(count).colwise().mean();
   const Vector change = mean - coarse.leftCols(count).colwise().mean().transpose();
 
   Estimation found{mean + left_of_step * change};
-  found.sampling = margin * ((1 + left_of_step) * fine_noise).binaryExpr(left_of_step * coarse_noise, [](double a, double b) { return std::hypot(a, b); });
-  found.time_step = left_of_step * beyond_noise(passing * change, (fine_noise.cwiseAbs2() + coarse_noise.cwiseAbs2()).cwiseSqrt());
+  found.sampling =
+      margin * ((1 + left_of_step) * fine_noise).binaryExpr(left_of_step * coarse_noise, [](double a, double b) {
+        return std::hypot(a, b);
+      });
+  found.time_step =
+      left_of_step * beyond_noise(passing * change, (fine_noise.cwiseAbs2() + coarse_noise.cwiseAbs2()).cwiseSqrt());
 
   // The first part of the run against the whole. Walkers that do not mix keep their differences.
   Index early = 0;
-  while (early + 2 < record.history.cols() && 2 * record.history(0, early + 1) <= static_cast<double>(record.readings)) ++early;
+  while (early + 2 < record.history.cols() && 2 * record.history(0, early + 1) <= static_cast<double>(record.readings))
+    ++early;
   const double part = record.history(0, early) / static_cast<double>(record.readings);
   const Vector now = variances(fine.leftCols(count));
-  const Vector stuck = (now - std::sqrt(part) * record.history.col(early).tail(count)).cwiseMax(0) / (1 - std::sqrt(part) + 1e-9);
+  const Vector stuck =
+      (now - std::sqrt(part) * record.history.col(early).tail(count)).cwiseMax(0) / (1 - std::sqrt(part) + 1e-9);
   found.relaxation = part == 1 ? Vector(now.cwiseSqrt())
-                               : Vector(beyond_noise(passing * (record.history.col(early).segment(1, count) - mean), 2 * std::sqrt(1 / part - 1) * fine_noise) * part / (1 - part) +
+                               : Vector(beyond_noise(passing * (record.history.col(early).segment(1, count) - mean),
+                                                     2 * std::sqrt(1 / part - 1) * fine_noise) *
+                                            part / (1 - part) +
                                         passing.cwiseAbs() * stuck.cwiseSqrt());
 
   const double duration = record.interval * static_cast<double>(record.readings * groups);

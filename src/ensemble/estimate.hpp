@@ -32,6 +32,7 @@ struct Estimation {
 /// `response` is γ, the ratio of ∂v/∂y to Σ. The control's error δ has the variance σ² = ∫ ∇δ·Σ∇δ ν in the time
 /// integral of the HJB residual, after Green and Kubo. It adds γσ²/2 to the cost, and moves any other mean by γ times
 /// the covariance of the two integrals.
-Estimation estimate(const WiderModel& model, const Record& record, const FieldConditions& conditions, const Vector& fields, double response);
+Estimation estimate(const WiderModel& model, const Record& record, const FieldConditions& conditions,
+                    const Vector& fields, double response);
 
 }  // namespace ergomf::ensemble

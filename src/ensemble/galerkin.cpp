@@ -18,7 +18,8 @@ double Galerkin::nudge(Index change, const Vector& sizes, Policy& policy, Walker
   return own.step;
 }
 
-Matrix Galerkin::accumulate(const Policy& policy, const Vector& sizes, double test_time, Index draws, FunctionRef<void()> draw) {
+Matrix Galerkin::accumulate(const Policy& policy, const Vector& sizes, double test_time, Index draws,
+                            FunctionRef<void()> draw) {
   const Index size = length(walkers_.process().basis());
   const Index tests = size + length(walkers_.process().groups());
   const Index width = size + tests + model_.mean_count() + change_count();
@@ -44,7 +45,8 @@ Matrix Galerkin::accumulate(const Policy& policy, const Vector& sizes, double te
   return Matrix::Map(sums.to_host().data(), width, tests).transpose() / static_cast<double>(draws * walkers_.count());
 }
 
-Responses Galerkin::step(Policy& policy, const Vector& sizes, double inverse_time, double rate, Index draws, Index readings, FunctionRef<void()> draw) {
+Responses Galerkin::step(Policy& policy, const Vector& sizes, double inverse_time, double rate, Index draws,
+                         Index readings, FunctionRef<void()> draw) {
   // Of the rate: it holds terms that are all but the same on the sample.
   constexpr double ridge = 1e-7;
   constexpr double test_time = 2;  // η, over the rate.
@@ -60,7 +62,9 @@ Responses Galerkin::step(Policy& policy, const Vector& sizes, double inverse_tim
       const Vector scales = (matrix.diagonal().array().abs() + 1e-100).rsqrt();
       matrix.leftCols(size) = discount * matrix.leftCols(size) - sums.leftCols(size);
       matrix.diagonal().head(size) += ridge * rate * sums.middleCols(size, size).diagonal().cwiseAbs();
-      found = scales.asDiagonal() * Matrix(scales.asDiagonal() * matrix * scales.asDiagonal()).partialPivLu().solve(scales.asDiagonal() * right);
+      found =
+          scales.asDiagonal() *
+          Matrix(scales.asDiagonal() * matrix * scales.asDiagonal()).partialPivLu().solve(scales.asDiagonal() * right);
     }
     device_.ranks().broadcast({found.data(), found.data() + found.size()});
     return found;
@@ -69,10 +73,13 @@ Responses Galerkin::step(Policy& policy, const Vector& sizes, double inverse_tim
   const Matrix poisson = solve(inverse_time, sums.middleCols(size + tests, means));
   policy.control_variates = poisson.topRows(size);
   found.base = Vector::Zero(means);
-  for (Index g = 0; g < groups; ++g) found.base += (model_.switches ? 1 : model_.populations[g].share) * poisson.row(size + g).transpose();
+  for (Index g = 0; g < groups; ++g)
+    found.base += (model_.switches ? 1 : model_.populations[g].share) * poisson.row(size + g).transpose();
   // What the pseudo-time has damped.
   found.base += inverse_time * policy.control_variates.transpose() * sums.block(size, size, groups, size).transpose() *
-                Vector::NullaryExpr(groups, [&](Index g) { return model_.switches ? 1 : static_cast<double>(groups) * model_.populations[g].share; });
+                Vector::NullaryExpr(groups, [&](Index g) {
+                  return model_.switches ? 1 : static_cast<double>(groups) * model_.populations[g].share;
+                });
 
   // The mean of integrand + Lχ is right to first order on any sample, so the same points serve a changed control.
   const auto reading = [&](Walkers& walkers, const Policy& own) -> Vector {

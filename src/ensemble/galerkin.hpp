@@ -32,9 +32,10 @@ class Galerkin {
   Galerkin(const WiderModel& model, Walkers& walkers, std::vector<Varied>& varied, Device& device)
       : model_(model), walkers_(walkers), varied_(varied), device_(device) {}
 
-  /// `draw` moves the walkers to fresh places. `sizes` are those of the mean fields. It sets the policy's control variates.
-  /// The first `draws` give the matrices, and `readings` more the responses of the means.
-  Responses step(Policy& policy, const Vector& sizes, double inverse_time, double rate, Index draws, Index readings, FunctionRef<void()> draw);
+  /// `draw` moves the walkers to fresh places. `sizes` are those of the mean fields. It sets the policy's control
+  /// variates. The first `draws` give the matrices, and `readings` more the responses of the means.
+  Responses step(Policy& policy, const Vector& sizes, double inverse_time, double rate, Index draws, Index readings,
+                 FunctionRef<void()> draw);
 
  private:
   Index change_count() const { return 1 + length(model_.fields) + length(varied_); }

@@ -25,7 +25,8 @@ Matrix solved(const Matrix& matrix, const Matrix& right) {
 
 }  // namespace
 
-FieldConditions::FieldConditions(const WiderModel& model, const Vector& fields, const Vector& means, const Responses& responses)
+FieldConditions::FieldConditions(const WiderModel& model, const Vector& fields, const Vector& means,
+                                 const Responses& responses)
     : model_(model), fields_(fields), effect_(responses.means.middleCols(1, fields.size())) {
   const Index count = fields.size();
   prices_ = Vector::NullaryExpr(count, [&](Index j) { return model.fields[j].clears ? 1.0 : 0.0; });
@@ -51,7 +52,8 @@ Vector FieldConditions::step(const Vector& means, double inertia) const {
     inertia = std::max(inertia, -margin * Matrix(jacobian_(relaxing, relaxing)).eigenvalues().real().minCoeff());
   const Vector free = 1 - prices_.array();
   const Vector defect = conditions_at(model_, made(means)).first - free.cwiseProduct(fields_);
-  return solved(jacobian_ + Matrix(Vector(inertia * free).asDiagonal()), defect.array() * (free + prices_ / (1 + inertia)).array());
+  return solved(jacobian_ + Matrix(Vector(inertia * free).asDiagonal()),
+                defect.array() * (free + prices_ / (1 + inertia)).array());
 }
 
 Matrix FieldConditions::gain() const { return solved(jacobian_, by_means_); }

@@ -3,14 +3,18 @@
 namespace ergomf::ensemble {
 
 Process::Process(const WiderModel& model, const BasisDesign& design, Variables variables)
-    : model_(model), graph_(model.graph()), variables_(std::move(variables)), forms_(coordinate_forms(model)),
+    : model_(model),
+      graph_(model.graph()),
+      variables_(std::move(variables)),
+      forms_(coordinate_forms(model)),
       terms_(product_terms(model, forms_, design)) {
   const Index n = model.population_count();
   for (Index c = 0; c < forms_.rows(); ++c)
     places_.emplace_back(graph_.variable(Symbol::z, c), form(c, [&](Index j) { return model.outline.x(j); }));
   Exprs weights;
   for (Index k = 0; k < n; ++k) {
-    indicators_.push_back(n == 1 ? graph_.constant(1) : is_positive(0.5 - abs(variables_.population - static_cast<double>(k))));
+    indicators_.push_back(n == 1 ? graph_.constant(1)
+                                 : is_positive(0.5 - abs(variables_.population - static_cast<double>(k))));
     weights.push_back(static_cast<double>(n) * model.populations[k].share * indicators_[k]);
     for (const Expr term : terms_) basis_.push_back(indicators_[k] * substitute(term, places_));
   }
@@ -29,8 +33,10 @@ Expr Process::form(Index coordinate, FunctionRef<Expr(Index axis)> component) co
 }
 
 Expr Process::value(Index population, const Exprs& coefficients) const {
-  const Expr sum = substitute(graph_.dot(terms_, std::span(coefficients).subspan(population * term_count(), term_count())), places_);
-  return model_.switches && population > 0 ? sum + coefficients[length(indicators_) * term_count() + population - 1] : sum;
+  const Expr sum =
+      substitute(graph_.dot(terms_, std::span(coefficients).subspan(population * term_count(), term_count())), places_);
+  return model_.switches && population > 0 ? sum + coefficients[length(indicators_) * term_count() + population - 1]
+                                           : sum;
 }
 
 Expr Process::blend(FunctionRef<Expr(const Population&)> formula) const {
@@ -50,15 +56,18 @@ void Process::set_control(const Exprs& coefficients, const Exprs& fields, Expr s
   for (Index k = 0; k < length(indicators_); ++k) {
     for (const auto& pair : paired(model_.costate(k), slopes_)) control_.push_back(pair);
   }
-  for (Index j = 0; j < model_.dimension(); ++j) velocity_.push_back(blend([&](const Population& own) { return own.velocity[j]; }));
-  for (const auto& [matrix, blended] : {std::pair{&Population::covariance, &covariance_}, {&Population::reflection, &reflection_}}) {
+  for (Index j = 0; j < model_.dimension(); ++j)
+    velocity_.push_back(blend([&](const Population& own) { return own.velocity[j]; }));
+  for (const auto& [matrix, blended] :
+       {std::pair{&Population::covariance, &covariance_}, {&Population::reflection, &reflection_}}) {
     std::map<std::pair<Index, Index>, Exprs> entries;
     for (Index k = 0; k < length(indicators_); ++k) {
       for (const auto& [i, j, entry] : model_.populations[k].*matrix)
         entries.try_emplace({i, j}, indicators_.size(), graph_.constant(0)).first->second[k] = entry;
     }
     for (const auto& entry : entries)
-      (*blended)[entry.first] = blend([&](const Population& own) { return entry.second[&own - model_.populations.data()]; });
+      (*blended)[entry.first] =
+          blend([&](const Population& own) { return entry.second[&own - model_.populations.data()]; });
   }
 }
 
@@ -73,7 +82,9 @@ Expr Process::reflection(Index i, Index j) const {
 }
 
 Expr Process::mobility() const {
-  return blend([&](const Population& own) { return divergence(own.velocity, model_.costate(&own - model_.populations.data())); });
+  return blend([&](const Population& own) {
+    return divergence(own.velocity, model_.costate(&own - model_.populations.data()));
+  });
 }
 
 Exprs Process::images() const {
@@ -120,7 +131,8 @@ Exprs Process::images() const {
         on_wall[j].second = graph_.constant(upper ? axis.upper : axis.lower);
         Substitution at_wall = here;
         for (auto& [coordinate, place] : at_wall) place = substitute(place, on_wall);
-        parts.push_back((upper ? -variables_.upper_pushes[j] : variables_.lower_pushes[j]) * substitute(graph_.sum(slopes), at_wall));
+        parts.push_back((upper ? -variables_.upper_pushes[j] : variables_.lower_pushes[j]) *
+                        substitute(graph_.sum(slopes), at_wall));
       }
     }
     plain.push_back(graph_.sum(parts));
@@ -129,10 +141,12 @@ Exprs Process::images() const {
   for (Index k = 0; k < length(indicators_); ++k) {
     Exprs flows;
     for (Index l = 0; l < length(indicators_); ++l)
-      flows.push_back(model_.populations[l].rates[k] * indicators_[l] - model_.populations[k].rates[l] * indicators_[k]);
+      flows.push_back(model_.populations[l].rates[k] * indicators_[l] -
+                      model_.populations[k].rates[l] * indicators_[k]);
     inflows.push_back(graph_.sum(flows));
     for (Index b = 0; b < term_count(); ++b)
-      all.push_back(indicators_[k] * plain[b] + (model_.switches ? inflows[k] * substitute(terms_[b], places_) : graph_.constant(0)));
+      all.push_back(indicators_[k] * plain[b] +
+                    (model_.switches ? inflows[k] * substitute(terms_[b], places_) : graph_.constant(0)));
   }
   if (model_.switches) all.insert(all.end(), inflows.begin() + 1, inflows.end());
   return all;

@@ -9,6 +9,7 @@
 
 #include "expression/calculus.hpp"
 #include "expression/linear_change.hpp"
+#include "support/eigen_exchange.hpp"
 
 namespace ergomf::ensemble {
 namespace {
@@ -69,8 +70,10 @@ Exprs own_terms(const WiderModel& model) {
         // The generator needs two derivatives, and a torus a period.
         const bool is_plain = std::ranges::none_of(parts, [&](NodeId id) {
           const Node node = model.graph()[id];
-          return node.op == Op::variable ? node.symbol() != Symbol::x
-                                         : !std::set{Op::constant, Op::add, Op::subtract, Op::multiply, Op::sin, Op::cos, Op::tanh}.contains(node.op);
+          return node.op == Op::variable
+                     ? node.symbol() != Symbol::x
+                     : !std::set{Op::constant, Op::add, Op::subtract, Op::multiply, Op::sin, Op::cos, Op::tanh}
+                            .contains(node.op);
         });
         const std::vector<Index> axes = indices_in(bare, Symbol::x);
         const bool wraps = std::ranges::any_of(axes, [&](Index j) { return model.outline.domain[j].is_periodic(); });
@@ -95,11 +98,8 @@ Matrix coordinate_forms(const WiderModel& model) {
 }
 
 void BasisDesign::exchange(const Exchange& with, Index coordinates) {
-  for (const auto& [name, vector] : {std::pair{"basis/centres", &centres}, {"basis/spreads", &spreads}}) {
-    std::vector<double> values(vector->begin(), vector->end());
-    with(name, values, coordinates);
-    *vector = Vector::Map(values.data(), coordinates);
-  }
+  exchange_vector(with, "basis/centres", centres, coordinates);
+  exchange_vector(with, "basis/spreads", spreads, coordinates);
   with("basis/level", level);
 }
 
@@ -114,9 +114,12 @@ Exprs product_terms(const WiderModel& model, const Matrix& forms, const BasisDes
   const Matrix apart = distances(model, forms);
   std::vector<Exprs> of;
   for (Index c = 0; c < count; ++c)
-    of.push_back(embeddings(model.graph().variable(Symbol::z, c), c < d ? &model.outline.domain[c] : nullptr, design.centres[c], design.spreads[c]));
+    of.push_back(embeddings(model.graph().variable(Symbol::z, c), c < d ? &model.outline.domain[c] : nullptr,
+                            design.centres[c], design.spreads[c]));
   const auto is_wave = [&](Index c) { return c < d && model.outline.domain[c].is_periodic(); };
-  const auto order = [&](Index c, Index k) { return is_wave(c) ? static_cast<double>(k - k % 2) : static_cast<double>(k); };
+  const auto order = [&](Index c, Index k) {
+    return is_wave(c) ? static_cast<double>(k - k % 2) : static_cast<double>(k);
+  };
 
   // The quadratic forms have a rank below 0.
   struct Candidate {
@@ -127,33 +130,41 @@ Exprs product_terms(const WiderModel& model, const Matrix& forms, const BasisDes
   // A workload's straight part is already among the axes', and is left out.
   std::vector<Candidate> candidates;
   for (Index a = 0; a < count; ++a) {
-    for (Index k = a < d ? 0 : 1; k <= embedding_count; ++k) candidates.push_back({order(a, k) == 0 ? -3 : order(a, k) / 4, {{{a, k}}}, 1});
+    for (Index k = a < d ? 0 : 1; k <= embedding_count; ++k)
+      candidates.push_back({order(a, k) == 0 ? -3 : order(a, k) / 4, {{{a, k}}}, 1});
     if (a < d && !is_wave(a)) candidates.push_back({-2, {{{a, 0}, {a, 0}}}, 2});
     for (Index b = 0; b < a; ++b) {
       const Index orders = d > most_terms / 16 ? 2 : embedding_count;
       for (Index k = 0; k < orders * orders; ++k) {
         const double sum = order(a, k / orders) + order(b, k % orders);
         if ((a >= d && k / orders == 0) || (b >= d && k % orders == 0)) continue;
-        candidates.push_back({sum == 0 ? -1 / (1 + apart(a, b)) : sum + price_of_distance * apart(a, b), {{{a, k / orders}, {b, k % orders}}}, 2});
+        candidates.push_back({sum == 0 ? -1 / (1 + apart(a, b)) : sum + price_of_distance * apart(a, b),
+                              {{{a, k / orders}, {b, k % orders}}},
+                              2});
       }
       for (Index c = 0; c < b && a < d && apart(a, b) <= 2; ++c) {
         const double spread = apart(a, b) + apart(b, c) + apart(a, c);
         for (Index k = 0; k < 8 && spread <= 6; ++k) {
-          candidates.push_back({price_of_a_third + order(a, k / 4) + order(b, k / 2 % 2) + order(c, k % 2) + price_of_distance * spread / 2,
-                                {{{a, k / 4}, {b, k / 2 % 2}, {c, k % 2}}}, 3});
+          candidates.push_back({price_of_a_third + order(a, k / 4) + order(b, k / 2 % 2) + order(c, k % 2) +
+                                    price_of_distance * spread / 2,
+                                {{{a, k / 4}, {b, k / 2 % 2}, {c, k % 2}}},
+                                3});
         }
       }
     }
   }
   std::ranges::stable_sort(candidates, {}, &Candidate::rank);
   const Index room = most_terms / model.population_count();
-  const auto quadratic = static_cast<double>(std::ranges::count_if(candidates, [](const Candidate& own) { return own.rank < 0; }));
-  const auto wanted = static_cast<Index>(std::min(static_cast<double>(room), quadratic * std::pow(growth, design.level)));
+  const auto quadratic =
+      static_cast<double>(std::ranges::count_if(candidates, [](const Candidate& own) { return own.rank < 0; }));
+  const auto wanted =
+      static_cast<Index>(std::min(static_cast<double>(room), quadratic * std::pow(growth, design.level)));
   Exprs terms = own_terms(model);
   terms.resize(std::min(length(terms), room / 4));
   for (Index k = 0; k < std::min(wanted, length(candidates)) && length(terms) < room; ++k) {
     Exprs factors;
-    for (const auto& [c, which] : std::span(candidates[k].factors).first(candidates[k].size)) factors.push_back(of[c][which]);
+    for (const auto& [c, which] : std::span(candidates[k].factors).first(candidates[k].size))
+      factors.push_back(of[c][which]);
     terms.push_back(model.graph().product(factors));
   }
   return terms;

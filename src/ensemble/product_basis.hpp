@@ -12,7 +12,8 @@ namespace ergomf::ensemble {
 using Vector = Eigen::VectorXd;
 using Matrix = Eigen::MatrixXd;
 
-/// Linear forms in x, by rows: the axes, and then the workloads R⁻¹x of oblique walls, each of which only one wall moves.
+/// Linear forms in x, by rows: the axes, and then the workloads R⁻¹x of oblique walls, each of which only one wall
+/// moves.
 Matrix coordinate_forms(const WiderModel& model);
 
 /// What a basis is made from, beside the model. It stays the same when a parameter is varied.

@@ -29,7 +29,8 @@ void exchange_matrix(const Exchange& with, const std::string& name, auto& matrix
   Index columns = matrix.cols();
   with(name + "/columns", columns);
   with(name + "/values", values);
-  if (columns < 0 || length(values) % std::max<Index>(1, columns) != 0 || (matrix.ColsAtCompileTime == 1 && columns != 1))
+  if (columns < 0 || length(values) % std::max<Index>(1, columns) != 0 ||
+      (matrix.ColsAtCompileTime == 1 && columns != 1))
     fail("the stored walkers are inconsistent");
   matrix = Matrix::Map(values.data(), length(values) / std::max<Index>(1, columns), columns);
 }
@@ -37,7 +38,11 @@ void exchange_matrix(const Exchange& with, const std::string& name, auto& matrix
 }  // namespace
 
 Solver::Solver(WiderModel model, std::vector<Variation> variations, Options options, Device& device)
-    : model_(std::move(model)), variations_(std::move(variations)), options_(options), device_(device), pace_(first_pace) {
+    : model_(std::move(model)),
+      variations_(std::move(variations)),
+      options_(options),
+      device_(device),
+      pace_(first_pace) {
   const Index d = model_.dimension();
   const Index count = round_up(usual_walkers, Walkers::walkers_per_coarse * model_.population_count());
   HostRandom random(options.seed);
@@ -45,7 +50,8 @@ Solver::Solver(WiderModel model, std::vector<Variation> variations, Options opti
   for (Index i = 0; i < count; ++i) {
     for (Index j = 0; j < d; ++j) {
       const Axis& axis = model_.outline.domain[j];
-      states(i, j) = axis.kind == Axis::Kind::space && !axis.has_a_wall() ? random.normal() : axis.from_unit(random.uniform());
+      states(i, j) =
+          axis.kind == Axis::Kind::space && !axis.has_a_wall() ? random.normal() : axis.from_unit(random.uniform());
     }
     states(i, d) = static_cast<double>(i / Walkers::walkers_per_coarse % model_.population_count());
   }
@@ -58,7 +64,8 @@ Solver::Solver(WiderModel model, std::vector<Variation> variations, Options opti
   for (Index pass = 0; pass < 3; ++pass) {
     const Vector means = measure_sizes();
     for (Index j = 0; j < policy_.fields.size(); ++j) {
-      if (const double mean = means[model_.field_mean(j)]; !model_.fields[j].clears && std::isfinite(mean)) policy_.fields[j] = mean;
+      if (const double mean = means[model_.field_mean(j)]; !model_.fields[j].clears && std::isfinite(mean))
+        policy_.fields[j] = mean;
     }
   }
 }
@@ -68,7 +75,8 @@ void Solver::build(const Matrix& states) {
   walkers_ = std::make_unique<Walkers>(model_, design_, device_, states.rows(), key);
   walkers_->place(states);
   varied_.clear();
-  for (const Variation& own : variations_) varied_.push_back({std::make_unique<Walkers>(own.near, design_, device_, states.rows(), key), own.step});
+  for (const Variation& own : variations_)
+    varied_.push_back({std::make_unique<Walkers>(own.near, design_, device_, states.rows(), key), own.step});
 }
 
 void Solver::renew_basis(Index level, const Matrix& states) {
@@ -82,7 +90,8 @@ void Solver::renew_basis(Index level, const Matrix& states) {
     HostFunction(formulas, inputs).evaluate(points.data(), points.cols(), values.data());
     return values;
   };
-  const Vector before = walkers_ ? Vector(values_of(walkers_->process().basis()).transpose() * policy_.coefficients) : Vector::Zero(states.rows());
+  const Vector before = walkers_ ? Vector(values_of(walkers_->process().basis()).transpose() * policy_.coefficients)
+                                 : Vector::Zero(states.rows());
   const Matrix coordinates = states.leftCols(d) * coordinate_forms(model_).transpose();
   design_ = {coordinates.colwise().mean(), deviations(coordinates).cwiseMax(1e-100), level};
   build(states);
@@ -110,7 +119,8 @@ Vector Solver::measure_sizes() {
   energy_ = spreads[WiderModel::cost_mean] + 1e-3 * std::abs(means[WiderModel::cost_mean]) + 1e-100;
   sizes_ = (spreads + means.cwiseAbs()).array() + least_size;
   for (Index j = 0; j < length(model_.fields); ++j) {
-    if (model_.fields[j].clears) sizes_[model_.field_mean(j)] = model_.fields[j].range.upper - model_.fields[j].range.lower;
+    if (model_.fields[j].clears)
+      sizes_[model_.field_mean(j)] = model_.fields[j].range.upper - model_.fields[j].range.lower;
   }
   return means;
 }
@@ -124,8 +134,10 @@ void Solver::measure_motion() {
   const Eigen::ArrayXd noises = motion.middleCols(d, d).colwise().mean();
   const Eigen::ArrayXd variances = deviations(walkers_->states().leftCols(d)).array().square();
   const Eigen::ArrayXd crossing = (speeds / variances).sqrt();
-  rate_ = (noises / (2 * variances) + crossing + (2 * speeds / (noises + 1e-300)).min(most_steepness * crossing)).maxCoeff();
-  for (const Population& own : model_.populations) rate_ = std::max(rate_, 3 * std::accumulate(own.rates.begin(), own.rates.end(), 0.0));
+  rate_ = (noises / (2 * variances) + crossing + (2 * speeds / (noises + 1e-300)).min(most_steepness * crossing))
+              .maxCoeff();
+  for (const Population& own : model_.populations)
+    rate_ = std::max(rate_, 3 * std::accumulate(own.rates.begin(), own.rates.end(), 0.0));
   response_ = motion.rightCols(1).mean() / noises.sum();
 }
 
@@ -153,12 +165,15 @@ void Solver::train(FunctionRef<void()> poll) {
   measure_sizes();
   measure_motion();
   const Matrix states = walkers_->states();
-  if (!std::isfinite(rate_ + energy_) || ++all_steps_ > most_steps_in_all || deviations(states.leftCols(d)).maxCoeff() > 1e8) {
+  if (!std::isfinite(rate_ + energy_) || ++all_steps_ > most_steps_in_all ||
+      deviations(states.leftCols(d)).maxCoeff() > 1e8) {
     phase_ = Phase::escaping;
     return;
   }
   const Vector spreads = deviations(states.leftCols(d));
-  if (((states.leftCols(d).colwise().mean().transpose() - design_.centres.head(d)).cwiseQuotient(spreads)).cwiseAbs().maxCoeff() > moved_away ||
+  if (((states.leftCols(d).colwise().mean().transpose() - design_.centres.head(d)).cwiseQuotient(spreads))
+              .cwiseAbs()
+              .maxCoeff() > moved_away ||
       spreads.cwiseQuotient(design_.spreads.head(d)).array().log().abs().maxCoeff() > moved_away) {
     renew_basis(design_.level, states);
     walkers_->set(policy_);
@@ -169,8 +184,8 @@ void Solver::train(FunctionRef<void()> poll) {
   const bool is_last = idle_ >= patience || steps_ >= most_steps;
   Policy next = policy_;
   const Responses found = Galerkin(model_, *walkers_, varied_, device_)
-                              .step(next, sizes_.segment(first_field, fields), inverse_time, rate_, draws() * (is_last ? 3 : 1),
-                                    is_last && !varied_.empty() ? 64 : 4, [&] {
+                              .step(next, sizes_.segment(first_field, fields), inverse_time, rate_,
+                                    draws() * (is_last ? 3 : 1), is_last && !varied_.empty() ? 64 : 4, [&] {
                                       poll();
                                       move(moves_per_draw, first_pace);
                                     });
@@ -180,7 +195,8 @@ void Solver::train(FunctionRef<void()> poll) {
   device_.ranks().broadcast({step.data(), step.data() + fields});
   step /= std::max(1.0, step.cwiseQuotient(sizes_.segment(first_field, fields)).lpNorm<Eigen::Infinity>());
   for (Index j = 0; j < fields; ++j)
-    step[j] = std::clamp(policy_.fields[j] + step[j], model_.fields[j].range.lower, model_.fields[j].range.upper) - policy_.fields[j];
+    step[j] = std::clamp(policy_.fields[j] + step[j], model_.fields[j].range.lower, model_.fields[j].range.upper) -
+              policy_.fields[j];
   next.fields += step;
   next.coefficients += found.coefficients.col(0) + found.coefficients.middleCols(1, fields) * step;
   if (!next.coefficients.allFinite() || !next.control_variates.allFinite()) {
@@ -196,7 +212,10 @@ void Solver::train(FunctionRef<void()> poll) {
   const Vector changes = found.means.col(0).cwiseAbs() + (conditions.effect() * step).cwiseAbs();
   const double change = changes.cwiseQuotient(sizes_).maxCoeff();
   const bool is_at_full_pace = inverse_time < 3e-3 * rate_;
-  idle_ = !is_at_full_pace ? 0 : change < options_.tolerance / 30 ? patience : change < least_change_ / 2 ? 0 : idle_ + 1;
+  idle_ = !is_at_full_pace                   ? 0
+          : change < options_.tolerance / 30 ? patience
+          : change < least_change_ / 2       ? 0
+                                             : idle_ + 1;
   if (is_at_full_pace) least_change_ = std::min(least_change_, change);
   if (!best_ || !best_is_simulated_) best_ = finding(means + conditions.effect() * step, sizes_ + changes, conditions);
   if (is_last) begin_estimate();
@@ -211,13 +230,17 @@ void Solver::begin_estimate() {
 }
 
 double Solver::reading_seconds() const {
-  return seconds_per_operation * static_cast<double>(walkers_->count() * (moves_per_reading * (walkers_->move_operations() + 40 * model_.dimension()) + walkers_->reading_operations()));
+  return seconds_per_operation *
+         static_cast<double>(walkers_->count() *
+                             (moves_per_reading * (walkers_->move_operations() + 40 * model_.dimension()) +
+                              walkers_->reading_operations()));
 }
 
 void Solver::simulate(FunctionRef<void()> poll) {
   constexpr Index first_readings = 64;
   constexpr double most_seconds = 4;
-  const Index readings = std::max(first_readings, std::min<Index>(record_.readings / 2, std::llround(most_seconds / reading_seconds())));
+  const Index readings =
+      std::max(first_readings, std::min<Index>(record_.readings / 2, std::llround(most_seconds / reading_seconds())));
   walkers_->set(policy_);
   walkers_->set_sums(record_.sums);
   for (Index k = 0; k < readings; ++k) {
@@ -242,16 +265,18 @@ void Solver::decide() {
   const Estimation now = estimate(model_, record_, conditions, policy_.fields, response_);
   const auto shortfall = [&](const Vector& errors, bool with_the_rest) {
     Finding own{{now.means.begin(), now.means.end()}, {errors.begin(), errors.end()}, energy_};
-    return device_.ranks().reduced(own.shortfall(model_, options_.tolerance, with_the_rest) / share_of_allowed, Reduction::max);
+    return device_.ranks().reduced(own.shortfall(model_, options_.tolerance, with_the_rest) / share_of_allowed,
+                                   Reduction::max);
   };
-  if (getenv("DBG") && device_.ranks().is_root()) fmt::print(stderr, "  level {} P {} steps {} readings {} pace {:.3g} rate {:.3g} cost {:.6f} sf: samp {:.2g} ts {:.2g} rel {:.2g} ctl {:.2g} sim {:.1f}\n", design_.level, unknowns(), steps_, record_.readings, pace_, rate_, now.means[0], shortfall(now.sampling,true), shortfall(now.time_step,true), shortfall(now.relaxation,true), shortfall(now.control,true), simulated_); // DBG
   if (record_.history.cols() < rounds_to_judge) return;
   const double all = shortfall(now.errors(), false);
   if (!now.means.allFinite() || !std::isfinite(all)) {
     phase_ = Phase::escaping;
     return;
   }
-  if (!best_is_simulated_ || all * share_of_allowed < device_.ranks().reduced(best_->shortfall(model_, options_.tolerance, false), Reduction::max))
+  if (!best_is_simulated_ ||
+      all * share_of_allowed <
+          device_.ranks().reduced(best_->shortfall(model_, options_.tolerance, false), Reduction::max))
     best_ = finding(now.means, now.errors(), conditions);
   best_is_simulated_ = true;
   if (shortfall(now.errors(), true) <= 1) {
@@ -260,13 +285,17 @@ void Solver::decide() {
   }
   const double control = shortfall(now.control, true);
   const double sampling = shortfall(now.sampling, true);
-  const double seconds_left = control >= 1 ? INFINITY : (std::pow(sampling / (1 - control), 2) - 1) * static_cast<double>(record_.readings) * reading_seconds();
+  const double seconds_left = control >= 1 ? INFINITY
+                                           : (std::pow(sampling / (1 - control), 2) - 1) *
+                                                 static_cast<double>(record_.readings) * reading_seconds();
   // The next level has three times the terms, and its steps each form a matrix from a dozen draws or more.
-  const double seconds_to_grow = 2 + 3e-8 * std::pow(3 * static_cast<double>(unknowns()), 3) + 30 * static_cast<double>(record_.history(0, rounds_to_judge - 1)) * reading_seconds();
-  if (seconds_left > seconds_to_grow && may_grow(model_, walkers_->process().term_count()) && design_.level < most_levels) {
+  const double seconds_to_grow = 2 + 3e-8 * std::pow(3 * static_cast<double>(unknowns()), 3) +
+                                 30 * static_cast<double>(record_.history(0, rounds_to_judge - 1)) * reading_seconds();
+  if (seconds_left > seconds_to_grow && may_grow(model_, walkers_->process().term_count()) &&
+      design_.level < most_levels) {
     renew_basis(design_.level + 1, walkers_->states());
- steps_ = 0;
- slowness_ = slowness_after_growth;
+    steps_ = 0;
+    slowness_ = slowness_after_growth;
   } else if (simulated_ > options_.estimate_seconds) {
     phase_ = all <= 1 ? Phase::converged : Phase::out_of_moves;
   } else if (shortfall(now.time_step, true) > std::max(0.5, 1.5 * sampling) && pace_ > least_pace) {
@@ -284,10 +313,13 @@ Finding Solver::finding(const Vector& means, const Vector& errors, const FieldCo
   const Matrix passing = Matrix::Identity(means.size(), means.size()) + conditions.effect() * conditions.gain();
   for (Index k = 0; k < length(variations_); ++k) {
     const Index change = 1 + policy_.fields.size() + k;
-    const Vector steps = conditions.gain() * responses_.means.col(change) + conditions.step_for(variations_[k].near) / variations_[k].step;
+    const Vector steps = conditions.gain() * responses_.means.col(change) +
+                         conditions.step_for(variations_[k].near) / variations_[k].step;
     const Vector slopes = responses_.means.col(change) + conditions.effect() * steps;
-    const Vector noise = margin * passing.cwiseAbs() * (responses_.noise.col(change) + responses_.noise.middleCols(1, steps.size()) * steps.cwiseAbs()) +
-                         slopes.cwiseAbs() * (std::sqrt(errors[WiderModel::cost_mean] / energy_) + first_pace / 4);
+    const Vector noise =
+        margin * passing.cwiseAbs() *
+            (responses_.noise.col(change) + responses_.noise.middleCols(1, steps.size()) * steps.cwiseAbs()) +
+        slopes.cwiseAbs() * (std::sqrt(errors[WiderModel::cost_mean] / energy_) + first_pace / 4);
     found.figures.insert(found.figures.end(), slopes.begin(), slopes.end());
     found.errors.insert(found.errors.end(), noise.begin(), noise.end());
   }
@@ -340,8 +372,8 @@ void Solver::restore(const Archive& archive) {
     best_->solution = archive.part("best/solution/");
   }
   if (unknowns() != length(walkers_->process().basis()) || policy_.fields.size() != length(model_.fields) ||
-      policy_.control_variates.rows() != unknowns() || policy_.control_variates.cols() != model_.mean_count() || sizes_.size() != model_.mean_count() ||
-      phase_ < Phase::training || phase_ > Phase::escaping)
+      policy_.control_variates.rows() != unknowns() || policy_.control_variates.cols() != model_.mean_count() ||
+      sizes_.size() != model_.mean_count() || phase_ < Phase::training || phase_ > Phase::escaping)
     fail("the stored walkers are inconsistent");
   // The tolerance, or the time for estimates, may have changed.
   if (is_over() && phase_ != Phase::escaping) phase_ = Phase::estimating, decide();
@@ -351,19 +383,38 @@ void Solver::exchange(const Exchange& with) {
   design_.exchange(with, design_.centres.size());
   Matrix states = walkers_->states();
   exchange_matrix(with, "walkers", states);
-  if (states.rows() != walkers_->count() || states.cols() != 4 * model_.dimension() + 1) fail("the stored walkers are inconsistent");
+  if (states.rows() != walkers_->count() || states.cols() != 4 * model_.dimension() + 1)
+    fail("the stored walkers are inconsistent");
   if (with.restores()) build(states);
-  for (const auto& [name, vector] : {std::pair{"coefficients", &policy_.coefficients}, {"fields", &policy_.fields}, {"sizes", &sizes_}, {"responses/base", &responses_.base}})
+  for (const auto& [name, vector] : {std::pair{"coefficients", &policy_.coefficients},
+                                     {"fields", &policy_.fields},
+                                     {"sizes", &sizes_},
+                                     {"responses/base", &responses_.base}})
     exchange_matrix(with, name, *vector);
-  for (const auto& [name, matrix] : {std::pair{"control_variates", &policy_.control_variates}, {"responses/means", &responses_.means}, {"responses/noise", &responses_.noise},
-                                     {"record/sums", &record_.sums}, {"record/history", &record_.history}})
+  for (const auto& [name, matrix] : {std::pair{"control_variates", &policy_.control_variates},
+                                     {"responses/means", &responses_.means},
+                                     {"responses/noise", &responses_.noise},
+                                     {"record/sums", &record_.sums},
+                                     {"record/history", &record_.history}})
     exchange_matrix(with, name, *matrix);
   auto phase = static_cast<Index>(phase_);
-  for (const auto& [name, number] : {std::pair{"phase", &phase}, {"moves", &moves_}, {"steps", &steps_}, {"idle", &idle_}, {"all_steps", &all_steps_}, {"record/readings", &record_.readings}})
+  for (const auto& [name, number] : {std::pair{"phase", &phase},
+                                     {"moves", &moves_},
+                                     {"steps", &steps_},
+                                     {"idle", &idle_},
+                                     {"all_steps", &all_steps_},
+                                     {"record/readings", &record_.readings}})
     with(name, *number);
   phase_ = static_cast<Phase>(phase);
-  for (const auto& [name, number] : {std::pair{"softness", &policy_.softness}, {"rate", &rate_}, {"slowness", &slowness_}, {"response", &response_}, {"pace", &pace_}, {"energy", &energy_},
-                                     {"least_change", &least_change_}, {"simulated", &simulated_}, {"record/interval", &record_.interval}})
+  for (const auto& [name, number] : {std::pair{"softness", &policy_.softness},
+                                     {"rate", &rate_},
+                                     {"slowness", &slowness_},
+                                     {"response", &response_},
+                                     {"pace", &pace_},
+                                     {"energy", &energy_},
+                                     {"least_change", &least_change_},
+                                     {"simulated", &simulated_},
+                                     {"record/interval", &record_.interval}})
     with(name, *number);
   with("best_is_simulated", best_is_simulated_);
 }

@@ -24,7 +24,10 @@ Exprs correlated(const Process& process, const Exprs& normals) {
       if (j < i && !rows[j].contains(j)) continue;
       const Expr entry = j == i ? if_positive(rest - rounding * process.covariance(i, i), sqrt(max(rest, 0)))
                                 : if_positive(rows[j].at(j), rest / rows[j].at(j));
-      if (std::abs(entry.constant().value_or(1)) < rounding * std::sqrt(process.covariance(i, i).constant().value_or(0)) || entry.is_zero()) continue;
+      if (std::abs(entry.constant().value_or(1)) <
+              rounding * std::sqrt(process.covariance(i, i).constant().value_or(0)) ||
+          entry.is_zero())
+        continue;
       rows[i][j] = entry;
       parts.push_back(entry * normals[j]);
     }
@@ -42,12 +45,17 @@ Index operations_in(const std::vector<Assignment>& assignments) {
 }  // namespace
 
 Walkers::Walkers(const WiderModel& model, const BasisDesign& design, Device& device, Index count, RandomKey key)
-    : count_(count), columns_(device.ranks().shard_size(count)), key_(key), table_(device, model.graph(), model.dimension()) {
+    : count_(count),
+      columns_(device.ranks().shard_size(count)),
+      key_(key),
+      table_(device, model.graph(), model.dimension()) {
   const Index d = model.dimension();
   Graph& graph = model.graph();
   variables_ = {table_.add_row(), table_.add_rows(d), table_.add_rows(d), table_.add_rows(d)};
   state_rows_ = table_.x();
-  for (const Exprs& more : {{variables_.population}, variables_.lower_pushes, variables_.upper_pushes, variables_.middle}) append(state_rows_, more);
+  for (const Exprs& more :
+       {{variables_.population}, variables_.lower_pushes, variables_.upper_pushes, variables_.middle})
+    append(state_rows_, more);
   pace_ = table_.add_row();
   const bool has_walls = std::ranges::any_of(model.outline.domain.axes(), &Axis::has_a_wall);
   uniforms_ = table_.add_rows(round_up(d, 2) + (has_walls ? d : 0) + (model.switches ? 1 : 0));
@@ -70,7 +78,9 @@ Walkers::Walkers(const WiderModel& model, const BasisDesign& design, Device& dev
     integrands.push_back(process.blend([&](const Population& own) { return own.integrands[q]; }));
     // Equal integrands share their χ, and a constant needs none.
     const Index first = std::find(integrands.begin(), integrands.end(), integrands[q]) - integrands.begin();
-    readings.push_back(integrands[q].constant() ? integrands[q] : integrands[q] + graph.dot(images, {&softness[1 + first * size], static_cast<std::size_t>(size)}));
+    readings.push_back(integrands[q].constant() ? integrands[q]
+                                                : integrands[q] + graph.dot(images, {&softness[1 + first * size],
+                                                                                     static_cast<std::size_t>(size)}));
   }
   const Expr energy = process.energy(coefficients, images);
   append(readings, integrands);
@@ -128,7 +138,8 @@ std::vector<Assignment> Walkers::moving(const WiderModel& model, const BasisDesi
   const auto pushed_by_others = [&](Index i) {
     Exprs parts{moves[i]};
     for (Index j = 0; j < d; ++j) {
-      if (j != i && !process_->reflection(i, j).is_zero()) parts.push_back(process_->reflection(i, j) * (lower[j] - upper[j]));
+      if (j != i && !process_->reflection(i, j).is_zero())
+        parts.push_back(process_->reflection(i, j) * (lower[j] - upper[j]));
     }
     return model.graph().sum(parts);
   };
@@ -147,7 +158,8 @@ std::vector<Assignment> Walkers::moving(const WiderModel& model, const BasisDesi
     if (domain[j].has_wall(Axis::Wall::lower)) x = max(x, domain[j].lower);
     if (domain[j].has_wall(Axis::Wall::upper)) x = min(x, domain[j].upper);
     all.push_back({table_.x()[j], domain[j].is_periodic() ? domain[j].project(x) : x});
-    if (std::ranges::any_of(domain.axes(), &Axis::has_a_wall)) all.push_back({variables_.middle[j], (table_.x()[j] + x) / 2});
+    if (std::ranges::any_of(domain.axes(), &Axis::has_a_wall))
+      all.push_back({variables_.middle[j], (table_.x()[j] + x) / 2});
     if (!lower[j].is_zero()) all.push_back({variables_.lower_pushes[j], lower[j] / step});
     if (!upper[j].is_zero()) all.push_back({variables_.upper_pushes[j], upper[j] / step});
   }
@@ -159,7 +171,8 @@ std::vector<Assignment> Walkers::moving(const WiderModel& model, const BasisDesi
                    for (Index l = 0; l < model.population_count(); ++l) {
                      const Expr beyond = is_positive(uniforms_.back() - passed * step);
                      passed += own.rates[l];
-                     next = next + (static_cast<double>(l) - now) * (beyond - is_positive(uniforms_.back() - passed * step));
+                     next = next +
+                            (static_cast<double>(l) - now) * (beyond - is_positive(uniforms_.back() - passed * step));
                    }
                    return next;
                  })});
@@ -177,7 +190,8 @@ Matrix Walkers::gather(const Exprs& rows) const {
 
 void Walkers::scatter(const Exprs& rows, const Matrix& values) {
   std::vector<double> own(columns_ * length(rows), 0);
-  for (Index i = 0; i < columns_ * values.cols(); ++i) own[i] = values(table_.device().ranks().global_index(i % columns_), i / columns_);
+  for (Index i = 0; i < columns_ * values.cols(); ++i)
+    own[i] = values(table_.device().ranks().global_index(i % columns_), i / columns_);
   if (columns_ > 0) table_.upload(rows, own);
 }
 
@@ -195,7 +209,8 @@ void Walkers::move(double time_step, Index number) {
   key_.step = number;
   device.on_lanes([&](Index lane) {
     const Range own = lane_share(device, columns_, lane);
-    const ShardedRows rows{table_[uniforms_[0]] + own.begin, table_.stride(), length(uniforms_), device.ranks().global_index(own.begin), device.ranks().size()};
+    const ShardedRows rows{table_[uniforms_[0]] + own.begin, table_.stride(), length(uniforms_),
+                           device.ranks().global_index(own.begin), device.ranks().size()};
     device.for_each({(rows.rows + 1) / 2, own.size()}, DrawUniform{rows, key_, 1});
     move_->run(own, lane);
   });
@@ -225,8 +240,15 @@ void Walkers::project(double test_time, std::span<const double> rows, Buffer<dou
     if (own.size() == 0 || columns_ == 0) return;
     const ergomf::Matrix<const double> left{table_[test_rows_[own.begin]], table_.stride()};
     double* out = sums.data() + own.begin * width;
-    device.multiply(Product<double>{own.size(), length(feature_rows_), columns_, left, {table_[feature_rows_[0]], table_.stride(), true}, {out, width}, true});
-    device.multiply(Product<double>{own.size(), given, columns_, left, {more.data(), columns_, true}, {out + length(feature_rows_), width}, true});
+    device.multiply(Product<double>{own.size(),
+                                    length(feature_rows_),
+                                    columns_,
+                                    left,
+                                    {table_[feature_rows_[0]], table_.stride(), true},
+                                    {out, width},
+                                    true});
+    device.multiply(Product<double>{
+        own.size(), given, columns_, left, {more.data(), columns_, true}, {out + length(feature_rows_), width}, true});
   });
 }
 

@@ -43,7 +43,8 @@ class Walkers {
 
   /// The HJB equation's local value at this rank's walkers.
   std::vector<double> energies();
-  /// Adds to the sums of [basis − test_time · images, groups]ᵀ · [images, basis, groups, integrands, the given rows] over the walkers.
+  /// Adds to the sums of [basis − test_time · images, groups]ᵀ · [images, basis, groups, integrands, the given rows]
+  /// over the walkers.
   void project(double test_time, std::span<const double> rows, Buffer<double>& sums);
 
   /// A reading has, each times the weight: every integrand + Lχ, every integrand, the HJB equation's local value, and

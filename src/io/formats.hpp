@@ -16,6 +16,7 @@ inline void check_stored_format(Index format, const std::string& file) {
 
 constexpr const char* result_file = "result.json";
 constexpr const char* history_file = "history.csv";
+constexpr const char* branches_file = "branches.csv";
 constexpr const char* problem_file = "problem.toml";
 constexpr const char* solution_file = "solution.h5";
 constexpr const char* grid_description_file = "solution.xdmf";

@@ -15,13 +15,8 @@ namespace ergomf {
 namespace {
 
 constexpr const char* lock_file = ".lock";
-constexpr std::array run_files{result_file,
-                               history_file,
-                               problem_file,
-                               solution_file,
-                               checkpoint_file,
-                               grid_description_file,
-                               previous_checkpoint_file,
+constexpr std::array run_files{result_file,      history_file,    branches_file,         problem_file,
+                               solution_file,    checkpoint_file, grid_description_file, previous_checkpoint_file,
                                verification_file};
 
 bool holds_run(const Path& folder) {

@@ -35,26 +35,31 @@ std::string to_json(const RunResult& result) {
   Json sensitivities = Json::object();
   for (const auto& [name, own] : result.sensitivities)
     sensitivities[name] = {{"lambda", own.lambda}, {"cost", own.cost}, {"error", own.error}};
-  return to_text({{"format", stored_format},
-                  {"version", version()},
-                  {"command", result.command},
-                  {"status", status_name(result.status)},
-                  {"reason", result.reason},
-                  {"lambda", result.lambda},
-                  {"lambda_error", result.lambda_error},
-                  {"cost", result.cost},
-                  {"lambdas", result.lambdas.empty() ? std::vector{result.lambda} : result.lambdas},
-                  {"means", means},
-                  {"sensitivities", sensitivities},
-                  {"steps", result.steps},
-                  {"seconds", result.seconds},
-                  {"seconds_per_step", result.seconds_per_step},
-                  {"ranks", result.ranks},
-                  {"device", result.device},
-                  {"warnings", result.warnings},
-                  {"solutions", solutions},
-                  {"choices", result.choices},
-                  {"figures", result.figures}});
+  Json all{{"format", stored_format},
+           {"version", version()},
+           {"command", result.command},
+           {"status", status_name(result.status)},
+           {"reason", result.reason},
+           {"lambda", result.lambda},
+           {"lambda_error", result.lambda_error},
+           {"cost", result.cost},
+           {"lambdas", result.lambdas.empty() ? std::vector{result.lambda} : result.lambdas},
+           {"means", means},
+           {"sensitivities", sensitivities},
+           {"steps", result.steps},
+           {"seconds", result.seconds},
+           {"seconds_per_step", result.seconds_per_step},
+           {"ranks", result.ranks},
+           {"device", result.device},
+           {"warnings", result.warnings},
+           {"solutions", solutions},
+           {"choices", result.choices},
+           {"figures", result.figures}};
+  if (result.command == "follow") all["critical"] = Json::array();
+  for (const CriticalPoint& point : result.critical)
+    all["critical"].push_back(
+        {{"kind", point.is_fold ? "fold" : "bifurcation"}, {"value", point.value}, {"lambda", point.lambda}});
+  return to_text(all);
 }
 
 std::vector<std::vector<std::string>> solution_cells(const RunResult& result) {
@@ -70,6 +75,10 @@ std::string summary(const RunResult& result) {
   std::string text =
       fmt::format("lambda  {} +- {:.1e}\ncost    {}\n", to_precision_of(result.lambda_error, result.lambda),
                   result.lambda_error, to_precision_of(result.lambda_error, result.cost));
+  if (result.command == "follow") text = fmt::format("branches {}\n", result.figures.at("branches"));
+  for (const CriticalPoint& point : result.critical)
+    text += fmt::format("{} at {} = {:.6g}\n", point.is_fold ? "fold" : "bifurcation", result.choices.at("parameter"),
+                        point.value);
   for (Index k = 0; k < length(result.lambdas); ++k)
     text += fmt::format("lambda[{}]  {}\n", k + 1, to_precision_of(result.lambda_error, result.lambdas[k]));
   for (const auto& [name, mean] : result.means)
@@ -122,6 +131,9 @@ RunResult read_result(const Path& folder) {
     const Json sensitivities = json.value("sensitivities", Json::object());
     for (const auto& [name, own] : sensitivities.items())
       result.sensitivities[name] = {number_in(own.at("lambda")), number_in(own.at("cost")), number_in(own.at("error"))};
+    for (const Json& point : json.value("critical", Json::array()))
+      result.critical.push_back(
+          {point.at("kind") == "fold", number_in(point.at("value")), number_in(point.at("lambda"))});
     // Format 1 has no list.
     if (!json.contains("solutions") && std::isfinite(result.lambda))
       result.solutions = {{result.lambda, result.lambda_error, result.cost}};

@@ -41,6 +41,10 @@ Plan::Plan(const Problem& problem, const Ranks& ranks, Methods methods)
       modes_(structure_) {
   model_operations_ = length(model_.graph().reachable(model_.fields()));
   if (problem.wider) choose_for_means();
+  if (methods == Methods::wider) {
+    choose_wider();
+    return;
+  }
   if (choose_policy_iteration(methods == Methods::collocation)) return;
   survey(ranks);
   choose_method();

@@ -27,7 +27,8 @@ void fall_back(std::optional<T>& setting, Default value) {
 class Plan {
  public:
   /// What `auto` may choose from. A start that is given from outside the file needs collocation.
-  enum class Methods { any, collocation };
+  /// `wider` plans only the means, for a solution from elsewhere.
+  enum class Methods { any, collocation, wider };
 
   /// Throws InputError for choices that do not go together.
   /// Every one of the ranks makes it, and they get the same.

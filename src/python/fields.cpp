@@ -37,6 +37,9 @@ class Fields {
 
   std::string problem() const { return solution_->problem().document.to_toml(); }
 
+  Index controls() const { return solution_->control_count(); }
+  Index populations() const { return solution_->population_count(); }
+
   nb::list axes() const {
     nb::list all;
     for (const Axis& axis : solution_->model().domain.axes()) {
@@ -46,14 +49,20 @@ class Fields {
     return all;
   }
 
-  nb::tuple evaluate(const Points& points) {
-    auto values = alone([&] { return values_at(*solution_, {points.data(), points.size()}); });
+  nb::tuple evaluate(const Points& points, Index population) {
+    auto values = alone([&] {
+      solution_->choose_population(population - 1);
+      return values_at(*solution_, {points.data(), points.size()});
+    });
     return nb::make_tuple(array_of(std::move(values.p)), array_of(std::move(values.nu)),
                           array_of(std::move(values.log_nu)), array_of(std::move(values.alpha)));
   }
 
-  Array sample(Index count, Index seed) {
-    return array_of(alone([&] { return draw_samples(*solution_, count, seed); }));
+  Array sample(Index count, Index seed, Index population) {
+    return array_of(alone([&] {
+      solution_->choose_population(population - 1);
+      return draw_samples(*solution_, count, seed);
+    }));
   }
 
  private:
@@ -67,6 +76,8 @@ void bind_fields(nb::module_& module) {
   nb::class_<Fields>(module, "Fields")
       .def(nb::init<const nb::bytes&, const std::string&>())
       .def("problem", &Fields::problem)
+      .def("controls", &Fields::controls)
+      .def("populations", &Fields::populations)
       .def("axes", &Fields::axes)
       .def("evaluate", &Fields::evaluate)
       .def("sample", &Fields::sample);

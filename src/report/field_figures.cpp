@@ -28,12 +28,12 @@ struct Quantity {
   }
 };
 
-std::vector<Quantity> quantities(Index d) {
+std::vector<Quantity> quantities(Index d, Index controls) {
   // Above three dimensions ν spans too many powers of ten.
   std::vector<Quantity> all{{"nu", d <= 3 ? "density ν" : "log-density log ν", Solution::log_nu_column, d <= 3},
                             {"p", "adjoint function p", Solution::p_column},
-                            {"alpha1", d == 1 ? "control α" : "control α₁", Solution::control_column}};
-  if (d == 2) all.push_back({"alpha2", "control α₂", Solution::control_column + 1});
+                            {"alpha1", controls == 1 ? "control α" : "control α₁", Solution::control_column}};
+  if (d == 2 && controls > 1) all.push_back({"alpha2", "control α₂", Solution::control_column + 1});
   return all;
 }
 
@@ -61,7 +61,7 @@ void add_slices(std::vector<Figure>& figures, Solution& solution, Solution* refe
   const std::string where = d == 1   ? ""
                             : d == 2 ? fmt::format(" along x₂ = {:.3g}, through the densest point", through[1])
                                      : " along x₁, through the densest point of a sample";
-  for (const Quantity& quantity : quantities(d)) {
+  for (const Quantity& quantity : quantities(d, solution.control_count())) {
     if (quantity.name == "alpha2") continue;
     Figure figure{quantity.name + (d == 1 ? "" : "-slice"), "The " + quantity.label + where + ".", position_label(0, d),
                   quantity.label};
@@ -83,17 +83,18 @@ void add_heat_maps(std::vector<Figure>& figures, Solution& solution, Solution* r
   for (Index i = 0; i < side * side; ++i) points.insert(points.end(), {x.cell(i % side, side), y.cell(i / side, side)});
   const Values own = solution.evaluate(points);
   const Index columns = solution.columns_with_control();
-  const std::vector<Quantity> all = quantities(2);
+  const std::vector<Quantity> all = quantities(2, solution.control_count());
   const auto add = [&](const std::string& name, const std::string& caption, const HeatMap& map) {
     figures.push_back({name, caption, position_label(0, 2), position_label(1, 2), false, false, {}, map});
   };
   for (const Quantity& quantity : all) {
     HeatMap map{x, y, side, quantity.in(own, columns), quantity.label, !quantity.is_density};
-    if (quantity.is_density) {
+    const bool has_arrows = quantity.is_density && solution.control_count() == 2;
+    if (has_arrows) {
       map.arrow_x = all[2].in(own, columns);
       map.arrow_y = all[3].in(own, columns);
     }
-    add(quantity.name, "The " + quantity.label + (quantity.is_density ? ", with the control α as arrows." : "."), map);
+    add(quantity.name, "The " + quantity.label + (has_arrows ? ", with the control α as arrows." : "."), map);
   }
   if (reference == nullptr) return;
   const Values other = reference->evaluate(points);

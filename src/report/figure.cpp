@@ -117,6 +117,7 @@ Plot plot_curves(const Figure& figure) {
     Index count = 0;
     for (Index i = 0; i < length(curve.x); ++i) {
       const bool hidden = (figure.log_x && curve.x[i] <= 0) || (figure.log_y && curve.y[i] <= 0);
+      if (std::isnan(curve.x[i]) && !rows.empty()) rows += '\n';  // A gap in the line.
       if (hidden || !std::isfinite(curve.x[i] + curve.y[i])) continue;
       const double spread = i < length(curve.spread) && std::isfinite(curve.spread[i]) ? curve.spread[i] : 0;
       const double low = figure.log_y ? std::max(curve.y[i] - spread, curve.y[i] / 10) : curve.y[i] - spread;

@@ -24,7 +24,8 @@ class Statement {
  public:
   explicit Statement(const Problem& problem)
       : document_(problem.document),
-        model_(read_model_as_written(document_, repeated_warnings_)),
+        wider_(problem.key_beyond_model ? &*problem.wider : nullptr),
+        model_(wider_ != nullptr ? problem.model.copy() : read_model_as_written(document_, repeated_warnings_)),
         dynamics_(model_.dynamics),
         parameters_(read_parameters(document_, model_.dimension)) {}
 
@@ -33,10 +34,16 @@ class Statement {
                                      model_.kind == Kind::game ? "a game (Nash equilibrium)" : "control (a planner)",
                                      model_.dimension)));
     add("domain", words(excerpt(model_.domain.describe(), 300)));
-    add_dynamics();
-    add_equations();
+    if (wider_ == nullptr) {
+      add_dynamics();
+      add_equations();
+    } else {
+      add_wider_equations();
+    }
     add_data();
     add_named("moments", "problem.moments");
+    add_prices();
+    add_named("observables", "observables");
     add_named("parameters", "parameters");
     add_key("start", "p", "initial.p");
     add_key("start", "ν", "initial.nu");
@@ -98,6 +105,45 @@ class Statement {
     add("cost", externality.empty() ? "λ" : "λ − ∫ G ν dx");
   }
 
+  bool has(const char* key) const { return document_.find(key) != nullptr; }
+
+  void add_wider_equations() {
+    const bool has_walls = std::ranges::any_of(model_.domain.axes(), &Axis::has_a_wall);
+    if (wider_->population_count() > 1)
+      add("populations",
+          words(fmt::format("{}, each with its own p and ν; their masses add up to 1", wider_->population_count())));
+    add("dynamics", fmt::format("dX = b dt + σ dW,   b = {}∇b̃ + B", has("problem.running_cost")   ? ""
+                                                                    : has("problem.control_gain") ? "b_0 α + "
+                                                                                                  : "α + "));
+    add("Hamiltonian",
+        fmt::format("H = {} + V + f + ∫ k ν", has("problem.hamiltonian")
+                                                  ? "K − (∇b̃ + B)·∇p"
+                                                  : fmt::format("\"the least over the control of \"({} − b·∇p)",
+                                                                has("problem.running_cost") ? "L" : "|α|²/2")));
+    add("HJB", fmt::format("0 = λ{} + Σ:∇²p/2{} − H{}", wider_->discount > 0 ? " − ρ p" : "",
+                           wider_->switches ? " + Σ_l Q_l (p_l − p)" : "",
+                           model_.kind == Kind::control && wider_->is_coupled() ? " − G" : ""));
+    add("Fokker-Planck", "ν\" is the stationary law of that process\"");
+    if (has_walls)
+      add("walls", has("problem.reflection") ? "Σ_i R_i ∂_i p = 0,\" by the wall's column of \"R" : "∂_i p = 0");
+  }
+
+  /// A formula, or a table as it is written.
+  void add_table(const std::string& label, const std::string& symbol, const std::string& key) {
+    const Value* value = document_.find(key);
+    if (value == nullptr || value->as<Value::List>() == nullptr) return add_key(label, symbol, key);
+    add(label, from_notation(symbol.empty() ? "" : symbol + " = ") + words(excerpt(value->to_toml(), 200)));
+  }
+
+  void add_prices() {
+    for (const MeanField& field : wider_ == nullptr ? std::vector<MeanField>() : wider_->fields) {
+      if (!field.clears) continue;
+      add("prices", from_name(field.name) +
+                        words(fmt::format(" between {} and {}, such that 0 = ", field.range.lower, field.range.upper)) +
+                        from_expression(document_.find("problem.prices." + field.name + ".clears")->to_plain()));
+    }
+  }
+
   std::string planner_term() const {
     if (model_.kind == Kind::game) return "";
     std::vector<std::string> terms;
@@ -109,7 +155,14 @@ class Statement {
   }
 
   void add_data() {
-    if (document_.find("problem.sigma") == nullptr) add("noise", "σ = 1");
+    if (!has("problem.sigma") && !has("problem.covariance")) add("noise", "σ = 1");
+    add_table("noise", "Σ", "problem.covariance");
+    add_table("reflection", "R", "problem.reflection");
+    add_key("discount", "ρ", "problem.discount");
+    add_table("shares", "", "problem.shares");
+    add_table("switching", "Q", "problem.switching");
+    add_key("running cost", "L", "problem.running_cost");
+    add_table("control bounds", "", "problem.control_bounds");
     add_components("noise", dynamics_.has_uniform_diffusion() ? "σ" : "σ_i", "σ", "problem.sigma");
     add_key("gain", "b_0", "problem.control_gain");
     add_key("kinetic term", "K", "problem.hamiltonian");
@@ -183,6 +236,7 @@ class Statement {
   }
 
   const Document& document_;
+  const WiderModel* wider_;
   std::vector<std::string> repeated_warnings_;
   Model model_;
   const Dynamics& dynamics_;

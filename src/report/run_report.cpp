@@ -12,6 +12,7 @@
 #include "report/field_figures.hpp"
 #include "report/page.hpp"
 #include "report/report.hpp"
+#include "report/table_file.hpp"
 #include "support/text.hpp"
 #include "verify/verification.hpp"
 
@@ -21,16 +22,9 @@ namespace {
 using Columns = std::map<std::string, std::vector<double>>;
 
 Columns read_history(const Path& path) {
-  std::ifstream input = open_input(path);
-  std::string line;
-  std::getline(input, line);
-  const std::vector<std::string> names = split(line, ',');
+  const TableFile table = read_table_file(path);
   Columns columns;
-  while (std::getline(input, line)) {
-    const std::vector<std::string> cells = split(line, ',');
-    if (cells.size() != names.size()) fail("{}: the file is damaged: a row has {} values", path.string(), cells.size());
-    for (Index k = 0; k < length(cells); ++k) columns[names[k]].push_back(parse_number(cells[k]).value_or(NAN));
-  }
+  for (Index k = 0; k < length(table.names); ++k) columns[table.names[k]] = table.columns[k];
   return columns;
 }
 
@@ -63,9 +57,19 @@ std::vector<Figure> history_figures(Columns history, const RunResult& result) {
 }
 
 Page::Rows outcome(const RunResult& result) {
-  return {{"λ", fmt::format("{} ± {:.1e}", to_precision_of(result.lambda_error, result.lambda), result.lambda_error)},
-          {"cost", to_precision_of(result.lambda_error, result.cost)},
-          {"status", status_name(result.status) + (result.reason.empty() ? "" : ": " + result.reason)}};
+  const auto with_bar = [](double value, double error) {
+    return fmt::format("{} ± {:.1e}", to_precision_of(error, value), error);
+  };
+  Page::Rows rows{{"λ", with_bar(result.lambda, result.lambda_error)},
+                  {"cost", to_precision_of(result.lambda_error, result.cost)}};
+  for (Index k = 0; k < length(result.lambdas); ++k)
+    rows.push_back({fmt::format("λ of population {}", k + 1), to_precision_of(result.lambda_error, result.lambdas[k])});
+  for (const auto& [name, mean] : result.means) rows.push_back({name, with_bar(mean.value, mean.error)});
+  for (const auto& [name, own] : result.sensitivities)
+    rows.insert(rows.end(), {{"dλ / d " + name, with_bar(own.lambda, own.error)},
+                             {"d cost / d " + name, with_bar(own.cost, own.error)}});
+  rows.push_back({"status", status_name(result.status) + (result.reason.empty() ? "" : ": " + result.reason)});
+  return rows;
 }
 
 Page::Rows method(const RunResult& result) {
@@ -101,7 +105,8 @@ bool share_a_domain(const Solution& a, const Solution& b) {
   const auto same = [](const Axis& x, const Axis& y) {
     return x.kind == Axis::Kind::space ? y.kind == x.kind : x == y;
   };
-  return std::ranges::equal(a.domain().axes(), b.domain().axes(), same);
+  return std::ranges::equal(a.domain().axes(), b.domain().axes(), same) &&
+         a.population_count() == b.population_count() && a.control_count() == b.control_count();
 }
 
 void add_solution(Page& page, const RunResult& result, Index number, Solution& solution, Solution* reference,
@@ -109,15 +114,21 @@ void add_solution(Page& page, const RunResult& result, Index number, Solution& s
   const bool several = result.solutions.size() > 1;
   log.line(several ? fmt::format("plotting solution {} of {}", number, result.solutions.size())
                    : "plotting the solution");
-  std::vector<Figure> figures = field_figures(solution, reference, log);
-  for (Figure& figure : figures) figure.name += number == 1 ? "" : fmt::format("-solution{}", number);
+  std::string heading = "Solution";
   if (several) {
     const ListedSolution& listed = result.solutions[number - 1];
-    page.add_heading(fmt::format("Solution {}, of cost {}", number, to_precision_of(listed.lambda_error, listed.cost)));
-  } else {
-    page.add_heading("Solution");
+    heading += fmt::format(" {}, of cost {}", number, to_precision_of(listed.lambda_error, listed.cost));
   }
-  page.add_figures(figures);
+  for (Index k = 0; k < solution.population_count(); ++k) {
+    solution.choose_population(k);
+    if (reference != nullptr) reference->choose_population(k);
+    std::vector<Figure> figures = field_figures(solution, reference, log);
+    for (Figure& figure : figures)
+      figure.name +=
+          (number == 1 ? "" : fmt::format("-solution{}", number)) + (k == 0 ? "" : fmt::format("-population{}", k + 1));
+    page.add_heading(heading + (solution.population_count() == 1 ? "" : fmt::format(": population {}", k + 1)));
+    page.add_figures(figures);
+  }
 }
 
 }  // namespace

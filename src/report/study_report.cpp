@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <cmath>
 #include <map>
+#include <set>
 #include <utility>
 
 #include "io/formats.hpp"
@@ -62,6 +63,8 @@ class Plotter {
   std::vector<Figure> results() const {
     return {plot("lambda", "λ, with its error bar or the spread over seeds, whichever is larger.", "λ", {"lambda"}),
             plot("cost", "The long-run average cost. A planner's λ is not its cost.", "cost", {"cost"}),
+            plot("anarchy", "The price of anarchy: the dearest equilibrium's cost over the planner's.",
+                 "price of anarchy", {"price_of_anarchy"}),
             plot("lambda-error", "The error of λ.", "error of λ", {"lambda_error", "true_lambda_error"}),
             plot("residuals", "How far each equation is from holding.", "residual, root mean square",
                  {"hjb_residual", "poisson_residual"}),
@@ -92,9 +95,24 @@ class Plotter {
                                categories_.begin());
   }
 
+  /// Whether the values lie more evenly on a logarithmic axis than on a linear one. Scaling is read from slopes.
+  bool is_spaced_by_ratios() const {
+    std::set<double> places;
+    for (const StudySummary::Group& group : summary_.groups) places.insert(place(group));
+    if (!categories_.empty() || places.empty() || *places.begin() <= 0) return false;
+    const auto widest_gap = [&](double (*scale)(double)) {
+      double most = 0;
+      for (auto next = std::next(places.begin()); next != places.end(); ++next)
+        most = std::max(most, scale(*next) - scale(*std::prev(next)));
+      return most / (scale(*places.rbegin()) - scale(*places.begin()));
+    };
+    return over("ranks") || over("problem.dimension") ||
+           widest_gap([](double x) { return std::log(x); }) < widest_gap([](double x) { return x; });
+  }
+
   Figure plot(const char* name, const char* caption, const char* y_label, std::vector<std::string> quantities) const {
-    const bool is_signed = quantities[0] == "lambda" || quantities[0] == "cost";
-    Figure figure{name,      caption, axis_ < 0 ? "" : in_words(summary_.keys[axis_]), y_label, categories_.empty(),
+    const bool is_signed = quantities[0] == "lambda" || quantities[0] == "cost" || quantities[0] == "price_of_anarchy";
+    Figure figure{name,      caption, axis_ < 0 ? "" : in_words(summary_.keys[axis_]), y_label, is_spaced_by_ratios(),
                   !is_signed};
     figure.categories = categories_;
     std::vector<const StudySummary::Group*> groups;
@@ -102,7 +120,6 @@ class Plotter {
     std::stable_sort(groups.begin(), groups.end(), [&](const auto* a, const auto* b) { return place(*a) < place(*b); });
     std::map<std::string, Curve> curves;
     for (const StudySummary::Group* group : groups) {
-      figure.log_x = figure.log_x && place(*group) > 0;
       for (const std::string& quantity : quantities) {
         if (!group->figures.contains(quantity)) continue;
         std::vector<std::string> label;
@@ -115,7 +132,9 @@ class Plotter {
         const auto [mean, deviation] = group->figure(quantity);
         curve.x.push_back(place(*group));
         curve.y.push_back(mean);
-        curve.spread.push_back(is_signed ? std::fmax(deviation, group->figure("lambda_error").mean) : deviation);
+        curve.spread.push_back(is_signed && quantity != "price_of_anarchy"
+                                   ? std::fmax(deviation, group->figure("lambda_error").mean)
+                                   : deviation);
       }
     }
     for (const auto& entry : curves) figure.curves.push_back(entry.second);

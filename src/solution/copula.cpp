@@ -15,7 +15,8 @@ double normal_score(double share) {
   constexpr double farthest = 8;
   constexpr Index halvings = 40;
   double z = 0;
-  for (Index k = 1; k <= halvings; ++k) z += std::ldexp(std::erfc(-z / std::numbers::sqrt2) < 2 * share ? farthest : -farthest, static_cast<int>(-k));
+  for (Index k = 1; k <= halvings; ++k)
+    z += std::ldexp(std::erfc(-z / std::numbers::sqrt2) < 2 * share ? farthest : -farthest, static_cast<int>(-k));
   return z;
 }
 
@@ -31,12 +32,16 @@ GaussianCopula::GaussianCopula(const Domain& domain, const Eigen::MatrixXd& samp
     for (Index k = 1; k < bins; ++k) edges[k] = sorted[k * count / bins];
     // An open bin reaches as far as its mean lies, which is the length of its tail.
     const Index tail = std::max<Index>(1, count / bins);
-    edges[0] = domain[j].is_periodic() || domain[j].has_wall(Axis::Wall::lower) ? domain[j].lower : sorted.head(tail).mean();
-    edges[bins] = domain[j].is_periodic() || domain[j].has_wall(Axis::Wall::upper) ? domain[j].upper : sorted.tail(tail).mean();
+    edges[0] =
+        domain[j].is_periodic() || domain[j].has_wall(Axis::Wall::lower) ? domain[j].lower : sorted.head(tail).mean();
+    edges[bins] =
+        domain[j].is_periodic() || domain[j].has_wall(Axis::Wall::upper) ? domain[j].upper : sorted.tail(tail).mean();
     for (Index i = 0; i < count; ++i) scores(i, j) = domain[j].is_periodic() ? 0 : marginal(j, sample(i, j)).score;
   }
   // Shrunk towards none, as far as the sample is small for its axes.
-  Eigen::MatrixXd correlation = scores.transpose() * scores + static_cast<double>(sample.cols()) * Eigen::MatrixXd::Identity(sample.cols(), sample.cols());
+  Eigen::MatrixXd correlation =
+      scores.transpose() * scores +
+      static_cast<double>(sample.cols()) * Eigen::MatrixXd::Identity(sample.cols(), sample.cols());
   const Eigen::VectorXd scales = correlation.diagonal().array().rsqrt();
   correlation_.compute(scales.asDiagonal() * correlation * scales.asDiagonal());
 }
@@ -48,8 +53,10 @@ GaussianCopula::Marginal GaussianCopula::marginal(Index axis, double x) const {
   const double place = (x - edges[k]) / width;
   const double level = -std::log(width * bins);
   const Axis& along = domain_[axis];
-  if (k == 0 && along.kind == Axis::Kind::space && along.wall != Axis::Wall::lower) return {normal_score(std::exp(place - 1) / bins), level + place - 1};
-  if (k == bins - 1 && along.kind == Axis::Kind::space && along.wall != Axis::Wall::upper) return {-normal_score(std::exp(-place) / bins), level - place};
+  if (k == 0 && along.kind == Axis::Kind::space && along.wall != Axis::Wall::lower)
+    return {normal_score(std::exp(place - 1) / bins), level + place - 1};
+  if (k == bins - 1 && along.kind == Axis::Kind::space && along.wall != Axis::Wall::upper)
+    return {-normal_score(std::exp(-place) / bins), level - place};
   // At a wall the score would be infinite.
   constexpr double least_share = 1e-3;
   return {normal_score(std::clamp((static_cast<double>(k) + place) / bins, least_share, 1 - least_share)), level};

@@ -22,8 +22,10 @@ class EnsembleSolution final : public WiderSolution {
     formulas.exchange(Exchange::restoring(stored), "p/", d);
     for (Index first = 0; first + d < length(walkers); first += d + 1) {
       const double population = walkers[first + d];
-      if (!(population >= 0 && population < static_cast<double>(n))) fail("{}: the walkers are inconsistent", stored.source);
-      points_[std::llround(std::floor(population))].insert(points_[std::llround(std::floor(population))].end(), &walkers[first], &walkers[first + d]);
+      if (!(population >= 0 && population < static_cast<double>(n)))
+        fail("{}: the walkers are inconsistent", stored.source);
+      points_[std::llround(std::floor(population))].insert(points_[std::llround(std::floor(population))].end(),
+                                                           &walkers[first], &walkers[first + d]);
     }
     if (formulas.size() != n || length(walkers) < d + 1) fail("{}: the walkers are inconsistent", stored.source);
     const Exprs x = wider().outline.x();
@@ -35,7 +37,8 @@ class EnsembleSolution final : public WiderSolution {
       // A population that no walker is in stands anywhere, with no mass.
       if (points_[k].empty()) points_[k].assign(walkers.begin(), walkers.begin() + d);
       copulas_.emplace_back(domain(), Eigen::MatrixXd::Map(points_[k].data(), d, length(points_[k]) / d).transpose());
-      levels_.push_back(mean_of(HostFunction({values[k]}, x)(is_under_density ? points_[k] : lattice_points(model(), 4096))).value);
+      levels_.push_back(
+          mean_of(HostFunction({values[k]}, x)(is_under_density ? points_[k] : lattice_points(model(), 4096))).value);
       Exprs outputs{values[k]};
       append(outputs, gradient(values[k], x));
       fields_.emplace_back(outputs, x);
@@ -53,7 +56,8 @@ class EnsembleSolution final : public WiderSolution {
     const std::vector<double> fields = fields_[population](points);
     for (Index i = 0; i < length(points) / d; ++i, values += columns()) {
       values[p_column] = fields[i * (d + 1)] - levels_[population];
-      values[log_nu_column] = std::log(shares_[population]) + copulas_[population].log_density(points.subspan(i * d, d));
+      values[log_nu_column] =
+          std::log(shares_[population]) + copulas_[population].log_density(points.subspan(i * d, d));
       std::copy_n(&fields[i * (d + 1) + 1], d, values + control_column);
     }
   }
@@ -69,6 +73,8 @@ class EnsembleSolution final : public WiderSolution {
 
 }  // namespace
 
-std::unique_ptr<Solution> make_ensemble_solution(const Archive& stored) { return std::make_unique<EnsembleSolution>(stored); }
+std::unique_ptr<Solution> make_ensemble_solution(const Archive& stored) {
+  return std::make_unique<EnsembleSolution>(stored);
+}
 
 }  // namespace ergomf

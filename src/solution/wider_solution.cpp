@@ -4,15 +4,19 @@
 
 namespace ergomf {
 
+Exprs state_variables(const WiderModel& model) {
+  Exprs variables = model.outline.x();
+  for (Index k = 0; k < model.population_count(); ++k) {
+    variables.push_back(model.log_density(k));
+    append(variables, model.costate(k));
+  }
+  variables.push_back(model.softness());
+  append(variables, model.mean_fields());
+  return variables;
+}
+
 WiderSolution::WiderSolution(const Archive& stored) : Solution(stored), constants_{stored.number("softness")} {
   if (!problem().wider) fail("{}: the solution is not of its problem's kind", stored.source);
-  variables_ = wider().outline.x();
-  for (Index k = 0; k < wider().population_count(); ++k) {
-    variables_.push_back(wider().log_density(k));
-    append(variables_, wider().costate(k));
-  }
-  variables_.push_back(wider().softness());
-  append(variables_, wider().mean_fields());
   const std::vector<double>& fields = stored.array("fields", length(wider().fields));
   constants_.insert(constants_.end(), fields.begin(), fields.end());
 }
@@ -36,7 +40,8 @@ std::vector<double> WiderSolution::evaluate(std::span<const double> points) {
   const std::vector<double> fields = evaluate_with_slopes(points);
   std::vector<double> inside(points.begin(), points.end());
   domain().project(inside);
-  const std::vector<double> alpha = HostFunction(wider().populations[population()].control, variables_)(states(inside));
+  const std::vector<double> alpha =
+      HostFunction(wider().populations[population()].control, state_variables(wider()))(states(inside));
   std::vector<double> values;
   for (Index i = 0; i < length(fields) / columns(); ++i) {
     values.insert(values.end(), {fields[i * columns() + p_column], fields[i * columns() + log_nu_column]});

@@ -4,6 +4,9 @@
 
 namespace ergomf {
 
+/// What a wider model's formulas take: x; each population's log ν and ∇p; the softness and the mean fields.
+Exprs state_variables(const WiderModel& model);
+
 /// A stored solution of a wider model. A population's control may read the fields of the others.
 class WiderSolution : public Solution {
  public:
@@ -14,9 +17,7 @@ class WiderSolution : public Solution {
   std::vector<double> evaluate(std::span<const double> points) override;
 
   const WiderModel& wider() const { return *problem().wider; }
-  /// What the formulas of the model take: x; each population's ∇p and log ν; the softness and the mean fields.
-  const Exprs& variables() const { return variables_; }
-  /// Their values at each point in turn, which must lie in the domain.
+  /// The values of the state's variables at each point in turn, which must lie in the domain.
   std::vector<double> states(std::span<const double> points);
   /// p, log ν and ∇p of one population, for each point in turn.
   virtual void fill(Index population, std::span<const double> points, double* values) = 0;
@@ -24,7 +25,6 @@ class WiderSolution : public Solution {
  private:
   void fill_with_slopes(std::span<const double> points, double* values) override { fill(population(), points, values); }
 
-  Exprs variables_;
   std::vector<double> constants_;
 };
 

@@ -14,7 +14,9 @@ class EnsembleMethod final : public WiderMethod {
     const Settings& settings = context.plan.settings();
     constexpr double full_estimate = 1000;
     solver_.emplace(std::move(model), std::move(variations),
-                    ensemble::Solver::Options{*settings.tolerance, settings.estimate_seconds.value_or(full_estimate), *settings.seed}, context.device);
+                    ensemble::Solver::Options{*settings.tolerance, settings.estimate_seconds.value_or(full_estimate),
+                                              *settings.seed},
+                    context.device);
     if (context.options.checkpoint && context.options.checkpoint->arrays.contains("ensemble/phase"))
       solver_->restore(context.options.checkpoint->part("ensemble/"));
   }
@@ -36,11 +38,14 @@ class EnsembleMethod final : public WiderMethod {
   Index unknowns() const override { return solver_->unknowns(); }
   std::string obstacle() const override {
     if (solver_->phase() == Phase::escaping) {
-      return fmt::format("the walkers do not settle, least of all along x{}. The model may have no stationary density, or formulas that are not finite there",
-                         solver_->widest_axis() + 1);
+      return fmt::format(
+          "the walkers do not settle, least of all along x{}. The model may have no stationary density, or formulas "
+          "that are not finite there",
+          solver_->widest_axis() + 1);
     }
-    return solver_->phase() == Phase::out_of_moves ? "The simulations have used their time: raise solver.estimate_seconds"
-                                                   : "The largest basis leaves too much of the control unknown";
+    return solver_->phase() == Phase::out_of_moves
+               ? "The simulations have used their time: raise solver.estimate_seconds"
+               : "The largest basis leaves too much of the control unknown";
   }
 
   void save(Archive& checkpoint) override {
@@ -51,7 +56,9 @@ class EnsembleMethod final : public WiderMethod {
 
   void describe(RunResult& result) const override {
     result.choices["estimate"] = "the controlled process, with control variates";
-    result.warnings.emplace_back("nu is a Gaussian copula fitted to the walkers, and only rough; lambda, the means and the control do not depend on it");
+    result.warnings.emplace_back(
+        "nu is a Gaussian copula fitted to the walkers, and only rough; lambda, the means and the control do not "
+        "depend on it");
   }
 
  private:
@@ -61,6 +68,8 @@ class EnsembleMethod final : public WiderMethod {
 
 }  // namespace
 
-std::unique_ptr<WiderMethod> make_ensemble_method(RunContext& context) { return std::make_unique<EnsembleMethod>(context); }
+std::unique_ptr<WiderMethod> make_ensemble_method(RunContext& context) {
+  return std::make_unique<EnsembleMethod>(context);
+}
 
 }  // namespace ergomf

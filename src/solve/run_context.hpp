@@ -55,7 +55,9 @@ Outcome solve_by_lines(RunContext& context);
 Outcome solve_by_policy_iteration(RunContext& context);
 Outcome solve_wider(RunContext& context);
 
-/// Adds the moments, the observables and the sensitivities to what any of the first three has found.
+// For what any of the first three has found: the moments as its solution has them; and all means and sensitivities to
+// the tolerance, if the problem asks for any.
+void add_stored_moments(const Model& original, Outcome& outcome);
 void add_means(RunContext& context, Outcome& outcome);
 
 /// Policy iteration's answer to a λ that collocation has reached.

@@ -4,6 +4,7 @@
 #include <string>
 #include <vector>
 
+#include "model/diagram.hpp"
 #include "support/files.hpp"
 #include "support/index.hpp"
 #include "support/statistics.hpp"
@@ -50,6 +51,8 @@ struct RunResult {
   /// Of each moment, price and observable.
   std::map<std::string, Estimate> means;
   std::map<std::string, Sensitivity> sensitivities;
+  /// Of `follow`.
+  std::vector<CriticalPoint> critical;
 };
 
 }  // namespace ergomf

@@ -43,7 +43,10 @@ Outcome solve(const Plan& plan, Device& device, const SolveOptions& options) {
                     : plan.settings().method != Method::policy ? solve_by_collocation(context)
                     : plan.is_solved_by_lines()                ? solve_by_lines_first(context)
                                                                : solve_by_policy_iteration(context);
-  if (!plan.is_wider()) add_means(context, outcome);
+  if (!plan.is_wider()) {
+    add_stored_moments(plan.model(), outcome);
+    add_means(context, outcome);
+  }
   outcome.result.seconds = context.seconds();
   return outcome;
 }

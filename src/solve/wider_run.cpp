@@ -70,7 +70,7 @@ class WiderRun {
       const double slack = bars * (own.lambda(model_).error + result.lambda_error);
       return std::abs(own.lambda(model_).value - result.lambda) <= slack &&
              std::abs(own.mean(model_, WiderModel::cost_mean).value - result.cost) <=
-                 slack + plan_.allowed_error(result.cost);
+                 slack + own.allowed_error(model_, *plan_.settings().tolerance);
     };
     if (const auto same = std::ranges::find_if(found_, is_same); same != found_.end()) return report(*same, result);
     fall_short(
@@ -151,15 +151,6 @@ class WiderRun {
   std::vector<Finding> found_;
 };
 
-/// λ is stationary at the solution, so a mean is off by about the root of λ's error, in units of the energy.
-void add_stored_moments(const Plan& plan, Outcome& outcome) {
-  const Model model = plan.model().copy();
-  const double share = std::sqrt(outcome.result.lambda_error / plan.scales().energy);
-  const std::vector<double> values = outcome.solutions[0].array("moments", length(model.moments));
-  for (Index j = 0; j < length(values); ++j)
-    outcome.result.means[model.moment_names[j]] = {values[j], share * Probe(model).spread(model.moments[j])};
-}
-
 }  // namespace
 
 std::pair<WiderModel, std::vector<Variation>> read_with_variations(const Plan& plan) {
@@ -206,9 +197,18 @@ Outcome solve_wider(RunContext& context) {
   return run.outcome();
 }
 
+/// λ is stationary at the solution, so a mean is off by about the root of λ's error, in units of the energy.
+void add_stored_moments(const Model& original, Outcome& outcome) {
+  if (outcome.solutions.empty() || original.moments.empty()) return;
+  const Model model = original.copy();
+  const double share = std::sqrt(outcome.result.lambda_error / measure_scales(model).energy);
+  const std::vector<double> values = outcome.solutions[0].array("moments", length(model.moments));
+  for (Index j = 0; j < length(values); ++j)
+    outcome.result.means[model.moment_names[j]] = {values[j], share * Probe(model).spread(model.moments[j])};
+}
+
 void add_means(RunContext& context, Outcome& outcome) {
   if (outcome.solutions.empty() || outcome.result.status == Status::failed) return;
-  add_stored_moments(context.plan, outcome);
   if (!context.plan.problem().wider || outcome.result.status == Status::interrupted) return;
   context.observers.on_note("finding the means");
   WiderRun run(context, false);

@@ -34,7 +34,9 @@ constexpr std::array figure_names{"lambda",
                                   "relative_residual",
                                   "p_error",
                                   "nu_error",
-                                  "true_lambda_error"};
+                                  "true_lambda_error",
+                                  "excess_cost",
+                                  "price_of_anarchy"};
 
 std::string describe(const std::map<std::string, Index>& statuses) {
   std::vector<std::string> parts;
@@ -86,7 +88,27 @@ std::map<std::string, double> figures_of(const RunResult& result) {
               {"steps", result.steps},
               {"seconds", result.seconds},
               {"seconds_per_step", result.seconds_per_step}});
+  for (const ListedSolution& listed : result.solutions) all["dearest_cost"] = listed.cost;
+  for (const auto& [name, mean] : result.means) all["mean " + name] = mean.value;
   return all;
+}
+
+/// To each game whose planner is in the study: how much more its dearest equilibrium costs, and the ratio if both are
+/// positive.
+void add_anarchy(StudySummary& summary) {
+  const Index kind = std::find(summary.keys.begin(), summary.keys.end(), "problem.kind") - summary.keys.begin();
+  for (StudySummary::Group& game : summary.groups) {
+    if (kind == length(summary.keys) || lowercase(game.values[kind]) != "game") continue;
+    std::vector<std::string> values = game.values;
+    for (const StudySummary::Group& planner : summary.groups) {
+      values[kind] = planner.values[kind];
+      const double least = planner.figure("cost").mean;
+      const double excess = game.figure("dearest_cost").mean - least;
+      if (lowercase(values[kind]) != "control" || planner.values != values || std::isnan(excess)) continue;
+      game.figures["excess_cost"] = {excess, NAN};
+      if (least > 0) game.figures["price_of_anarchy"] = {1 + excess / least, NAN};
+    }
+  }
 }
 
 /// Without the name of the run's own copy of the problem, so that the same warning from many runs is one.
@@ -117,8 +139,10 @@ StudySummary::Spread StudySummary::Group::figure(const std::string& name) const 
 
 std::vector<std::vector<std::string>> StudySummary::cells() const {
   std::vector<std::string> shown{"lambda", "lambda_error", "cost"};
-  if (std::any_of(groups.begin(), groups.end(), [](const Group& group) { return group.figures.contains("p_error"); }))
-    shown.emplace_back("p_error");
+  for (const char* name : {"excess_cost", "price_of_anarchy", "p_error"}) {
+    if (std::ranges::any_of(groups, [&](const Group& group) { return group.figures.contains(name); }))
+      shown.emplace_back(name);
+  }
   shown.insert(shown.end(), {"seconds", "seconds_per_step"});
   std::vector<std::vector<std::string>> all{keys};
   all[0].insert(all[0].end(), shown.begin(), shown.end());
@@ -131,6 +155,8 @@ std::vector<std::vector<std::string>> StudySummary::cells() const {
         row.emplace_back();
       } else if (name == "lambda" || name == "cost") {
         row.push_back(to_precision_of(group.figure("lambda_error").mean, mean));
+      } else if (name == "excess_cost" || name == "price_of_anarchy") {
+        row.push_back(to_precision_of(std::max(1e-5, group.figure("lambda_error").mean), mean));
       } else {
         row.push_back(name.ends_with("error") ? fmt::format("{:.1e}", mean) : fmt::format("{:.3g}", mean));
       }
@@ -188,6 +214,7 @@ StudySummary gather(const Study& study, const Path& folder) {
                                              values.size() < 2 ? NAN : mean.error * std::sqrt(values.size())};
     }
   }
+  add_anarchy(summary);
   write_atomically(folder / summary_table_file, to_csv(summary));
   write_atomically(folder / summary_file, to_json(summary));
   return summary;

@@ -23,7 +23,7 @@ struct ReferenceRequest {
 
 /// What reference/ offers, under the symbol `ergomf_reference_module`.
 struct ReferenceModule {
-  RunResult (*solve)(const Document& document, const ReferenceRequest& request, const Ranks& ranks, Log& log);
+  RunResult (*solve)(const Problem& problem, const ReferenceRequest& request, const Ranks& ranks, Log& log);
   Outcome (*solve_in_memory)(const Problem& problem, const ReferenceRequest& request,
                              const std::optional<InitialGuess>& initial, const Ranks& ranks, Log& log);
 };

@@ -8,12 +8,14 @@
 #include "device/cpu/cpu_device.hpp"
 #include "io/formats.hpp"
 #include "io/hdf5_archive.hpp"
+#include "model/factors.hpp"
 #include "model/interaction.hpp"
 #include "model/scales.hpp"
 #include "solution/initial_guess.hpp"
 #include "verify/other_wells.hpp"
 #include "verify/particles.hpp"
 #include "verify/reference_module.hpp"
+#include "verify/wider_particles.hpp"
 
 namespace ergomf {
 namespace {
@@ -80,7 +82,7 @@ class Verifier {
       if (!solution_) solution_ = make_solution(decode_archive(bytes, (folder / solution_file).string()), threads_);
     });
     outcome_.tolerance = tolerance;
-    unit_ = std::min(1.0, measure_scales(model()).energy);
+    if (!problem().key_beyond_model) unit_ = std::min(1.0, measure_scales(model()).energy);
   }
 
   const Problem& problem() const { return solution_->problem(); }
@@ -160,7 +162,9 @@ class Verifier {
     if (!exact.p && !exact.nu) return;
     const Values points = test_points(given, std::clamp<Index>(400'000 / given.dimension, 500, 4000));
     const Values found = solution_->evaluate(points);
-    const auto own = [&](Index column) { return columns_of(found, solution_->columns(), {column, column + 1}); };
+    const auto own = [&](Index column) {
+      return columns_of(found, solution_->columns_with_control(), {column, column + 1});
+    };
     const auto truth = [&](Expr f) { return HostFunction({f}, given.x())(points); };
     if (exact.p)
       add_field("exact", "p", field_difference({centred(own(Solution::p_column)), centred(truth(*exact.p))}, p_unit()));
@@ -177,15 +181,7 @@ class Verifier {
     const std::vector<Estimate> coarse = simulate_particles(given, *solution_, density_, 2, ranks_, log_);
     if (!ranks_.is_root()) return;
     const auto row = [&](const std::string& quantity, Index k, Estimate predicted, double tolerance) {
-      const double step_error = std::abs(fine[k].value - coarse[k].value);
-      return Verification::Row{"particles",
-                               quantity,
-                               std::abs(predicted.value - fine[k].value),
-                               tolerance + 4.5 * std::hypot(fine[k].error, predicted.error) + step_error,
-                               predicted.value,
-                               predicted.error,
-                               fine[k].value,
-                               fine[k].error};
+      return particle_row(quantity, predicted, fine[k], coarse[k], tolerance);
     };
     outcome_.rows.push_back(row("cost", 0, {result_.cost, 0}, allowed_for(result_.cost)));
     std::map<Index, Verification::Row> worst_rows;
@@ -198,7 +194,53 @@ class Verifier {
     for (const auto& entry : worst_rows) outcome_.rows.push_back(entry.second);
   }
 
+  /// A wider model's figures, against its reference where it has one, and against particles.
+  void as_wider(const Problem& given, bool with_reference) {
+    std::optional<RunResult> other;
+    if (with_reference && widest_factor(find_factors(*given.wider)) <= 3) {
+      log_.line("solving by elements of other degrees");
+      other = solve_reference(given.document, {{folder_ / reference_folder, false, true}}, ranks_, log_);
+    }
+    ranks_.on_root([&] {
+      if (other) {
+        const ListedSolution match = other->solutions.empty() ? ListedSolution{NAN, NAN, NAN}
+                                                              : other->solutions[nearest_of(other->solutions) - 1];
+        add_figure("reference", "lambda", {result_.lambda, result_.lambda_error}, {match.lambda, match.lambda_error});
+        add_figure("reference", "cost", {result_.cost, NAN}, {match.cost, match.lambda_error});
+        if (other->solutions.size() > 1)
+          against_cheapest(*other, given.model.kind == Kind::control && given.document.keys_in("initial").empty());
+      }
+      log_.line("simulating particles");
+      const WiderModel& model = *given.wider;
+      auto& solution = dynamic_cast<WiderSolution&>(*solution_);
+      const std::vector<Estimate> fine = simulate_wider(model, solution, 1);
+      const std::vector<Estimate> coarse = simulate_wider(model, solution, 2);
+      const auto add = [&](const std::string& quantity, Index k, Estimate predicted) {
+        outcome_.rows.push_back(
+            particle_row(quantity, {predicted.value, 0}, fine[k], coarse[k], allowed_for(predicted.value)));
+      };
+      add("cost", WiderModel::cost_mean, {result_.cost});
+      for (Index j = 0; j < length(model.fields); ++j) {
+        if (const MeanField& field = model.fields[j]; !field.clears && result_.means.contains(field.name))
+          add("mean " + field.name, model.field_mean(j), result_.means.at(field.name));
+      }
+      for (Index k = 0; k < length(model.observables); ++k) {
+        if (result_.means.contains(model.observables[k]))
+          add("mean " + model.observables[k], model.observable_mean(k), result_.means.at(model.observables[k]));
+      }
+    });
+  }
+
  private:
+  static Verification::Row particle_row(const std::string& quantity, Estimate predicted, Estimate fine, Estimate coarse,
+                                        double tolerance) {
+    constexpr double standard_errors = 4.5;
+    const double allowed =
+        tolerance + standard_errors * std::hypot(fine.error, predicted.error) + std::abs(fine.value - coarse.value);
+    return {"particles", quantity,  std::abs(predicted.value - fine.value), allowed, predicted.value, predicted.error,
+            fine.value,  fine.error};
+  }
+
   const Model& model() const { return solution_->model(); }
   double p_unit() const { return model().dynamics.value_scale(); }
   double allowed_for(double value) const { return outcome_.tolerance * std::max(unit_, std::abs(value)); }
@@ -319,11 +361,19 @@ Verification verify(const Path& folder, const std::vector<std::string>& assignme
   document.erase("solver.tolerance");
   const Problem problem(document);
   require_same_space(problem, verifier.problem().model);
+  if (const Problem& own = verifier.problem(); problem.key_beyond_model || own.key_beyond_model) {
+    if (!problem.key_beyond_model || !own.key_beyond_model ||
+        state_variables(*problem.wider).size() != state_variables(*own.wider).size())
+      document.reject(problem.key_beyond_model.value_or(own.key_beyond_model.value_or("")),
+                      "a stored solution cannot be held against a model of another form");
+  }
 
   verifier.sample_density();
   ranks.on_root([&] { verifier.against_itself(); });
   std::vector<std::string>& notes = verifier.outcome().notes;
-  if (verifier.is_reference_run() && !is_changed) {
+  if (problem.key_beyond_model) {
+    verifier.as_wider(problem, is_changed || !verifier.is_reference_run());
+  } else if (verifier.is_reference_run() && !is_changed) {
     notes.emplace_back(
         "this run is the reference, so it is not held against that; verify a run of `solve` to compare the two");
   } else if (problem.model.dimension <= 3) {
@@ -333,7 +383,7 @@ Verification verify(const Path& folder, const std::vector<std::string>& assignme
     verifier.against_other_wells(document);
   }
   ranks.on_root([&] { verifier.against_exact(problem); });
-  verifier.against_particles(problem.model);
+  if (!problem.key_beyond_model) verifier.against_particles(problem.model);
   ranks.on_root([&] { write_atomically(folder / verification_file, verifier.outcome().to_json()); });
   return ranks.is_root() ? verifier.outcome() : Verification();
 }

@@ -5,6 +5,7 @@
 #include <cstdint>
 #include <filesystem>
 #include <functional>
+#include <map>
 #include <memory>
 #include <optional>
 #include <span>
@@ -20,7 +21,7 @@ struct Values {
   std::vector<double> p;
   std::vector<double> nu;
   std::vector<double> log_nu;
-  std::vector<double> alpha;  ///< d components for each point.
+  std::vector<double> alpha;  ///< One component for each control, at each point.
 };
 
 /// One solution of a run. It and its copies serve one thread at a time.
@@ -34,8 +35,8 @@ class Solution {
   double cost = 0;
 
   std::size_t dimension() const;
-  /// The points follow one another, with d coordinates each.
-  Values evaluate(std::span<const double> points) const;
+  /// The points follow one another, with d coordinates each. Populations count from 1.
+  Values evaluate(std::span<const double> points, std::size_t population = 1) const;
 
  private:
   friend class Problem;
@@ -67,6 +68,18 @@ struct SolveOptions {
   std::function<bool(const Step&)> on_step;
 };
 
+struct Mean {
+  double value = 0;
+  double error = 0;
+};
+
+/// The derivatives by a parameter, and the larger of their errors.
+struct Sensitivity {
+  double lambda = 0;
+  double cost = 0;
+  double error = 0;
+};
+
 struct Result {
   /// "converged", "completed", "stalled", "interrupted" or "failed".
   std::string status;
@@ -77,6 +90,11 @@ struct Result {
   std::string reason;
   /// The cheapest first, which is the answer.
   std::vector<Solution> solutions;
+  /// Of each population, if there are several that keep their shares.
+  std::vector<double> lambdas;
+  /// Of each moment, price and observable.
+  std::map<std::string, Mean> means;
+  std::map<std::string, Sensitivity> sensitivities;
 };
 
 /// A checked problem. Each setting is "TABLE.KEY=VALUE", as after --set.

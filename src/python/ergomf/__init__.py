@@ -16,7 +16,7 @@ except ImportError as error:
 
 from ._commands import ConvergenceWarning, ModelWarning, has_reference, reference, solve, verify
 from ._progress import Step
-from ._result import Result, load
+from ._result import Mean, Result, Sensitivity, load
 from ._solution import Axis, Solution, Values
 from ._verification import Comparison, Verification
 
@@ -25,8 +25,10 @@ __all__ = [
     "Comparison",
     "ConvergenceWarning",
     "InputError",
+    "Mean",
     "ModelWarning",
     "Result",
+    "Sensitivity",
     "Solution",
     "Step",
     "Values",

@@ -44,7 +44,8 @@ def draw_field(
     values = solution.grid(_CELLS[len(axes)] if size is None else size, axes, through)
     heights, label = getattr(values, field), _LABELS[field]
     if field == "alpha":
-        heights, label = heights[..., axes[0]], rf"$\alpha_{{{axes[0] + 1}}}$"
+        control = min(axes[0], heights.shape[-1] - 1)
+        heights, label = heights[..., control], rf"$\alpha_{{{control + 1}}}$"
     if len(axes) < solution.dimension:
         label += " on a slice"
     ax = _current_unless(ax)

@@ -5,7 +5,7 @@ from __future__ import annotations
 import json
 import math
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Literal
+from typing import TYPE_CHECKING, Any, Literal, NamedTuple
 
 import numpy as np
 
@@ -23,6 +23,19 @@ def number_in(value: float | None) -> float:
     return math.nan if value is None else value
 
 
+class Mean(NamedTuple):
+    value: float
+    error: float
+
+
+class Sensitivity(NamedTuple):
+    """The derivatives by a parameter, and the larger of their errors."""
+
+    lambda_: float
+    cost: float
+    error: float
+
+
 class Result:
     """What `solve`, `reference` and `load` return. It can be pickled."""
 
@@ -36,6 +49,14 @@ class Result:
         self.lambda_ = number_in(record["lambda"])
         self.lambda_error = number_in(record["lambda_error"])
         self.cost = number_in(record["cost"])
+        self.lambdas = [number_in(value) for value in record["lambdas"]]
+        """Of each population that keeps its share."""
+        self.means = {name: Mean(number_in(own["value"]), number_in(own["error"])) for name, own in record["means"].items()}
+        """Of each moment, price and observable."""
+        self.sensitivities = {
+            name: Sensitivity(*(number_in(own[part]) for part in ("lambda", "cost", "error")))
+            for name, own in record["sensitivities"].items()
+        }
         self.steps: int = record["steps"]
         self.seconds = number_in(record["seconds"])
         self.seconds_per_step = number_in(record["seconds_per_step"])

@@ -33,7 +33,7 @@ class Axis(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Values:
-    """The solution at the points `x`. The last axis of `x` and of `alpha` has d entries; the others lack it."""
+    """The solution at the points `x`. The last axis of `x` has d entries, and that of `alpha` one for each control."""
 
     x: Array
     p: Array
@@ -51,15 +51,16 @@ def whole_number(name: str, value: object, least: int) -> int:
 class Solution:
     """A solution that a run found. Call it with points to evaluate it."""
 
-    def __init__(self, stored: bytes, name: str, lambda_: float, lambda_error: float, cost: float) -> None:
+    def __init__(self, stored: bytes, name: str, lambda_: float, lambda_error: float, cost: float, population: int = 1) -> None:
+        self._population = population
         self._stored = stored
         self._name = name
         self.lambda_ = lambda_
         self.lambda_error = lambda_error
         self.cost = cost
 
-    def __reduce__(self) -> tuple[type[Solution], tuple[bytes, str, float, float, float]]:
-        return Solution, (self._stored, self._name, self.lambda_, self.lambda_error, self.cost)
+    def __reduce__(self) -> tuple[type[Solution], tuple[bytes, str, float, float, float, int]]:
+        return Solution, (self._stored, self._name, self.lambda_, self.lambda_error, self.cost, self._population)
 
     def __repr__(self) -> str:
         return f"Solution(lambda_={self.lambda_!r}, lambda_error={self.lambda_error:.1e}, cost={self.cost!r})"
@@ -76,12 +77,18 @@ class Solution:
     def dimension(self) -> int:
         return len(self.domain)
 
+    def population(self, number: int) -> Solution:
+        """The fields of one of the model's populations, which count from 1. A solution itself shows the first."""
+        if whole_number("population", number, 1) > self._fields.populations():
+            raise InputError(f"there is no population {number}: the model has {self._fields.populations()}")
+        return Solution(self._stored, self._name, self.lambda_, self.lambda_error, self.cost, number)
+
     def __call__(self, points: ArrayLike) -> Values:
         """Evaluates at an (n, d) array, or any whose last axis has d entries. In dimension 1, (n,) will do."""
         x = self._points(points)
-        p, nu, log_nu, alpha = self._fields.evaluate(x.reshape(-1))
+        p, nu, log_nu, alpha = self._fields.evaluate(x.reshape(-1), self._population)
         shape = x.shape[:-1]
-        return Values(x, p.reshape(shape), nu.reshape(shape), log_nu.reshape(shape), alpha.reshape(x.shape))
+        return Values(x, p.reshape(shape), nu.reshape(shape), log_nu.reshape(shape), alpha.reshape(*shape, self._fields.controls()))
 
     def _points(self, points: ArrayLike) -> Array:
         try:
@@ -128,7 +135,7 @@ class Solution:
         """Draws a (count, d) array of points from ν. The same whole number as `seed` gives the same points."""
         if seed is None or isinstance(seed, np.random.Generator):
             seed = int(np.random.default_rng(seed).integers(2**31))
-        points = self._fields.sample(whole_number("count", count, 0), whole_number("seed", seed, 0))
+        points = self._fields.sample(whole_number("count", count, 0), whole_number("seed", seed, 0), self._population)
         return points.reshape(-1, self.dimension)
 
     def plot(

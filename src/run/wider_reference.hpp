@@ -1,0 +1,13 @@
+#pragma once
+
+#include "run/solve_to_folder.hpp"
+
+namespace ergomf {
+
+/// Adds the means to what finite differences have found for a problem that they take. Every rank calls it.
+void add_reference_means(const Problem& problem, Outcome& outcome, const Ranks& ranks);
+
+/// The reference for a problem that they do not take: spectral elements of other degrees than those of `solve`.
+Outcome solve_wider_reference(const Problem& problem, SolveOptions options, const Ranks& ranks);
+
+}  // namespace ergomf

@@ -1,0 +1,135 @@
+// Wider models against the answers in tests/answers/wider, each of which names its method.
+#include <cmath>
+#include <nlohmann/json.hpp>
+
+#include "kit/program.hpp"
+
+namespace ergomf::testing {
+namespace {
+
+using nlohmann::json;
+
+std::string wider_file(const std::string& name) { return source_path("tests/answers/wider/" + name + ".toml"); }
+json wider_answers() { return json::parse(read_bytes(source_path("tests/answers/wider/answers.json"))); }
+
+/// Within three bars, and with a bar that is no wider than that.
+void expect_covered(Estimate found, double wanted, double widest, double answer_error = 1e-8) {
+  EXPECT_LE(std::abs(found.value - wanted), 3 * found.error + answer_error);
+  EXPECT_LE(found.error, widest * std::max(1.0, std::abs(wanted)));
+}
+
+class WiderAnswers : public ProgramTest, public ::testing::WithParamInterface<json> {};
+
+TEST_P(WiderAnswers, AreFound) {
+  const json& answer = GetParam();
+  const double tolerance = answer.at("tolerance");
+  const double doubt = answer.at("answer_error");
+  const RunResult result =
+      result_of(Words{"solve", wider_file(answer.at("case"))} + with(answer.at("set").get<Words>()), "run");
+  expect_covered({result.lambda, result.lambda_error}, answer.at("lambda"), tolerance, doubt);
+  expect_covered({result.cost, result.lambda_error}, answer.value("cost", result.cost), 10 * tolerance, doubt);
+  EXPECT_THAT(result.lambdas,
+              ::testing::Pointwise(::testing::DoubleNear(tolerance), answer.value("lambdas", std::vector<double>())));
+  for (const auto& [name, value] : answer.value("means", std::map<std::string, double>()))
+    expect_covered(result.means.at(name), value, 10 * tolerance, 20 * doubt);
+  for (const auto& [name, slopes] : answer.value("sensitivities", std::map<std::string, json>())) {
+    const Sensitivity& own = result.sensitivities.at(name);
+    expect_covered({own.lambda, own.error}, slopes.at("lambda"), 10 * tolerance, 10 * doubt);
+    expect_covered({own.cost, own.error}, slopes.at("cost"), 10 * tolerance, 10 * doubt);
+  }
+}
+
+INSTANTIATE_TEST_SUITE_P(Known, WiderAnswers, ::testing::ValuesIn(wider_answers().get<std::vector<json>>()),
+                         [](const auto& own) {
+                           return own.param.at("case").template get<std::string>() + std::to_string(own.index);
+                         });
+
+using Wider = ProgramTest;
+
+/// Each axis is an Ornstein–Uhlenbeck process about its population's home, and the noises are correlated.
+TEST_F(Wider, WalkersSwitchAndGiveMeansAndSlopesOnAnyRanks) {
+  const std::string file = write("homes.toml", R"toml(
+    observables.first = "x[1]"
+    parameters.pull = 2
+    solver.sensitivities = ["pull"]
+    [problem]
+    kind = "game"
+    dimension = 4
+    domain = "space"
+    populations = 2
+    switching = [[0, 1], [3, 0]]
+    control_gain = 0
+    covariance = "0.5^abs(i - j)"
+    drift = "pull*(pop - 1 - x[i])"
+    potential = "x[1]*x[2]")toml");
+  // The homes have the mean 1/4 and the variance 3/16, and forget at the rate 4.
+  const double lambda = 0.5 / (2 * 2) + 1.0 / 16 + 3.0 / 16 * 2 / (2 + 4);
+  const double slope = -0.5 / (2 * 4) + 3.0 / 16 * 4 / 36;
+  for (const Index ranks : {1, 2}) {
+    const RunResult result = result_of({"solve", file}, fmt::format("run{}", ranks), ranks);
+    expect_covered({result.lambda, result.lambda_error}, lambda, 1e-3);
+    expect_covered(result.means.at("first"), 0.25, 1e-3);
+    expect_covered({result.sensitivities.at("pull").lambda, result.sensitivities.at("pull").error}, slope, 1e-2);
+  }
+  EXPECT_EQ(run({"verify", path("run1")}).status, 0) << read("output");
+  EXPECT_EQ(result_of({"solve", file, "--resume"}, "run1").status, Status::converged);
+  EXPECT_THAT(run({"eval", path("run1"), "--samples", "3", "--population", "2"}).output, HasSubstr("alpha4\n"));
+}
+
+TEST_F(Wider, IsEvaluatedVerifiedAndReportedForEachPopulation) {
+  const RunResult result = result_of({"solve", problem("huggett")}, "run", 2);
+  // Bonds are in fixed supply, so consumption is income and interest, but for the walls' pushes.
+  EXPECT_NEAR(result.means.at("consumption").value, 1 + 1.2 * result.means.at("r").value, 1e-3);
+  for (const auto& [population, share] : {std::pair{"1", 1.0 / 3}, {"2", 2.0 / 3}}) {
+    const std::vector<double> table =
+        numbers_in(run({"eval", path("run"), "--grid", "701", "--population", population}).output);
+    double mass = 0;
+    for (Index i = 2; i < length(table); i += 5) mass += table[i] / 100;
+    EXPECT_NEAR(mass, share, 1e-3);
+  }
+  EXPECT_THAT(run({"eval", path("run"), "--grid", "3", "--population", "3"}).output,
+              HasSubstr("there is no population 3"));
+  EXPECT_EQ(run({"verify", path("run")}).status, 0) << read("output");
+  EXPECT_EQ(run({"verify", path("run"), "--set", "problem.discount=0.3"}).status, 1) << read("output");
+  ASSERT_EQ(run({"report", path("run")}).status, 0) << read("output");
+  EXPECT_THAT(read("run/report/index.html"), HasSubstr("population 2"));
+}
+
+TEST_F(Wider, RefusesAModelWithoutASolutionAndWritesNothing) {
+  const auto refused = [&](const Words& arguments) {
+    const Outcome outcome = run(Words{"solve", "--out", path("run")} + arguments);
+    EXPECT_EQ(outcome.status, 2);
+    EXPECT_FALSE(exists(path("run")));
+    return outcome.output;
+  };
+  EXPECT_THAT(refused({problem("huggett"), "--set", "problem.prices.r.within=[-0.1, -0.08]"}),
+              HasSubstr("the price does not clear"));
+  EXPECT_THAT(refused(Words{wider_file("server")} + with({"problem.discount=1"})), HasSubstr("no stationary density"));
+}
+
+TEST_F(Wider, FollowsBranchesThroughAFoldAndFromBifurcations) {
+  const auto follow = [&](const std::string& name, const std::string& from, const std::string& to) {
+    return Words{"follow", wider_file(name), "--parameter", "gain", "--from", from, "--to", to};
+  };
+  const RunResult fashion = result_of(follow("fashion", "0.5", "2.5"), "fashion");
+  ASSERT_EQ(fashion.critical.size(), 2);
+  EXPECT_TRUE(fashion.critical[0].is_fold && !fashion.critical[1].is_fold);
+  EXPECT_NEAR(fashion.critical[0].value, 0.9887857868, 1e-5);
+  EXPECT_NEAR(fashion.critical[1].value, 1.875, 1e-5);
+  EXPECT_EQ(fashion.figures.at("branches"), 2);
+  ASSERT_EQ(run({"report", path("fashion")}).status, 0) << read("output");
+  EXPECT_THAT(read("fashion/report/index.html"), HasSubstr("Bifurcation diagram"));
+
+  const RunResult fireflies = result_of(follow("fireflies", "0.3", "2"), "fireflies");
+  ASSERT_EQ(fireflies.critical.size(), 1);
+  EXPECT_NEAR(fireflies.critical[0].value, 1.0368, 1e-5);
+  EXPECT_EQ(fireflies.figures.at("branches"), 2);
+
+  // The limit leaves no time for a step.
+  result_of(follow("fashion", "0.5", "2.5") + Words{"--max-time", "0.01"}, "stopped", 1, 75);
+  result_of(follow("fashion", "0.5", "2.5") + Words{"--resume"}, "stopped");
+  EXPECT_EQ(read("stopped/branches.csv"), read("fashion/branches.csv"));
+}
+
+}  // namespace
+}  // namespace ergomf::testing
