@@ -24,6 +24,7 @@ from pathlib import Path
 
 from known_generator import known_case
 from random_generator import make_case
+from wider_generator import wider_case
 
 
 @dataclass
@@ -84,7 +85,7 @@ def reference(options: argparse.Namespace, name: str, text: str) -> Result:
 
 def judge(options: argparse.Namespace, seed: int) -> Verdict:
     dimension = options.dimensions[seed % len(options.dimensions)]
-    case = (known_case if options.known else make_case)(seed, dimension)
+    case = (wider_case if options.wider else known_case if options.known else make_case)(seed, dimension)
     name = f"seed{seed}-d{dimension}"
     model = options.folder / f"{name}.toml"
     model.write_text(case.text)
@@ -141,6 +142,7 @@ def main() -> int:
     judge_by = parser.add_mutually_exclusive_group()
     judge_by.add_argument("--reference-only", action="store_true", help="judges the reference's status, and no solve")
     judge_by.add_argument("--known", action="store_true", help="draws models whose answers need no reference")
+    judge_by.add_argument("--wider", action="store_true", help="draws such models with the wider keys")
     parser.add_argument("--least-converged", type=float, default=0.95, help="the share that must converge")
     options = parser.parse_args()
     if not os.access(options.binary, os.X_OK):

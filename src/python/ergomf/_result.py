@@ -51,7 +51,9 @@ class Result:
         self.cost = number_in(record["cost"])
         self.lambdas = [number_in(value) for value in record["lambdas"]]
         """Of each population that keeps its share."""
-        self.means = {name: Mean(number_in(own["value"]), number_in(own["error"])) for name, own in record["means"].items()}
+        self.means = {
+            name: Mean(number_in(own["value"]), number_in(own["error"])) for name, own in record["means"].items()
+        }
         """Of each moment, price and observable."""
         self.sensitivities = {
             name: Sensitivity(*(number_in(own[part]) for part in ("lambda", "cost", "error")))

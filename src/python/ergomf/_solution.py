@@ -51,7 +51,9 @@ def whole_number(name: str, value: object, least: int) -> int:
 class Solution:
     """A solution that a run found. Call it with points to evaluate it."""
 
-    def __init__(self, stored: bytes, name: str, lambda_: float, lambda_error: float, cost: float, population: int = 1) -> None:
+    def __init__(
+        self, stored: bytes, name: str, lambda_: float, lambda_error: float, cost: float, population: int = 1
+    ) -> None:
         self._population = population
         self._stored = stored
         self._name = name
@@ -88,7 +90,13 @@ class Solution:
         x = self._points(points)
         p, nu, log_nu, alpha = self._fields.evaluate(x.reshape(-1), self._population)
         shape = x.shape[:-1]
-        return Values(x, p.reshape(shape), nu.reshape(shape), log_nu.reshape(shape), alpha.reshape(*shape, self._fields.controls()))
+        return Values(
+            x,
+            p.reshape(shape),
+            nu.reshape(shape),
+            log_nu.reshape(shape),
+            alpha.reshape(*shape, self._fields.controls()),
+        )
 
     def _points(self, points: ArrayLike) -> Array:
         try:
