@@ -1,4 +1,6 @@
 #include "elements/adaptation.hpp"
+#include "support/eigen_exchange.hpp"
+#include "survey/population_wells.hpp"
 
 #include <algorithm>
 #include <cmath>
@@ -33,6 +35,35 @@ void grade(std::vector<double>& edges) {
 }
 
 }  // namespace
+
+std::vector<Well> find_wells(const System& system, const State& state, Index factor) {
+  const Equations& equations = system.equations();
+  const FactorSystem& own = system.factor(factor);
+  const Grid& grid = state.factors[factor].grid;
+  const Matrix points = equations.points(factor, grid);
+  std::vector<Well> wells;
+  for (Index k = 0; k < grid.populations; ++k) {
+    Vector masses = own.masses().segment(k * grid.nodes(), grid.nodes()).cwiseAbs();
+    masses /= masses.sum();
+    const double cost = own.local()
+                            .col(Columns{grid.dimension()}.integrand(WiderModel::cost_mean))
+                            .segment(k * grid.nodes(), grid.nodes())
+                            .dot(masses);
+    const PopulationView view{span_of(points),
+                              span_of(masses),
+                              span_of(state.fields),
+                              state.softness,
+                              state.factors[factor].log_m.maxCoeff() - 1,
+                              cost,
+                              own.energy()};
+    for (PopulationWell& found : find_population_wells(equations.model(), equations.factors()[factor], k, view)) {
+      for (Index j = 0; j < grid.dimension(); ++j)
+        found.point[j] = (found.point[j] - equations.axis(factor, j).lower) / equations.axis(factor, j).length();
+      wells.push_back({found.point, found.reach});
+    }
+  }
+  return wells;
+}
 
 Whereabouts::Whereabouts(const System& monotone, const State& state, Index factor, std::vector<Well> wells,
                          double tolerance)

@@ -88,6 +88,8 @@ bool Refinement::settle(bool is_near, bool gently, Poll poll) {
   bool has_failed = false;
   for (Index pass = 0, surveys = 0; pass < most_passes; ++pass) {
     System system(*equations_, state_);
+    // It never grows, or a population that runs off would come to hold itself by the softness.
+    if (pass == 0 && !is_near && system.linearise(state_)) state_.softness = first_softness * system.energy();
     if (!is_near) {
       // An end that holds mass would shape the equilibrium, so the first responses settle the extent.
       if (!best_response(system, state_, poll) || !locate(system, state_, false)) return false;
@@ -98,7 +100,7 @@ bool Refinement::settle(bool is_near, bool gently, Poll poll) {
     if ((!found && std::exchange(has_failed, true)) || !locate(system, state_, false)) return false;
     gently = gently && !found;
     measure_roughness(system, state_);
-    if (equations_->model().is_softened()) state_.softness = first_softness * energy_;
+    state_.softness = std::min(state_.softness, first_softness * energy_);
     is_near = !fit_meshes(pass < shrinking_passes);
     if (!is_near || halve(rough, found ? rough : 0, share_of_rows)) continue;
     if (!found) return false;

@@ -36,6 +36,8 @@ class Solver {
   /// The narrowest so far, if any. Its solution has p as a formula, and the walkers for ν.
   const std::optional<Finding>& best() const { return best_; }
   bool has_simulated() const { return best_is_simulated_; }
+  /// The most that a well could save which the walkers do not reach. It needs a `best`.
+  double unseen_saving() const;
   /// Along which the walkers have spread most.
   Index widest_axis() const;
 

@@ -22,7 +22,10 @@ class EnsembleMethod final : public WiderMethod {
   }
 
   bool advance() override {
-    if (solver_->is_over()) return false;
+    if (solver_->is_over()) {
+      if (solver_->has_simulated() && solver_->phase() != Phase::escaping) unseen_saving_ = solver_->unseen_saving();
+      return false;
+    }
     solver_->advance([&] { context_.poll(0); });
     return true;
   }
@@ -30,13 +33,16 @@ class EnsembleMethod final : public WiderMethod {
   std::vector<Finding> findings(bool /*with_fields*/) override {
     if (!solver_->best() || (solver_->phase() == Phase::escaping && !solver_->has_simulated())) return {};
     Finding found = *solver_->best();
+    constexpr double bars = 3;
+    for (Index q = 0; q < solver_->model().field_mean(0); ++q) found.errors[q] += unseen_saving_.value_or(0) / bars;
     found.solution.texts["kind"] = "ensemble";
     return {found};
   }
 
-  bool has_searched() const override { return true; }
+  bool has_searched() const override { return unseen_saving_.has_value(); }
   Index unknowns() const override { return solver_->unknowns(); }
   std::string obstacle() const override {
+    if (unseen_saving_.value_or(0) > 0) return "A well that the walkers do not reach may be cheaper";
     if (solver_->phase() == Phase::escaping) {
       return fmt::format(
           "the walkers do not settle, least of all along x{}. The model may have no stationary density, or formulas "
@@ -64,6 +70,7 @@ class EnsembleMethod final : public WiderMethod {
  private:
   RunContext& context_;
   std::optional<ensemble::Solver> solver_;
+  std::optional<double> unseen_saving_;
 };
 
 }  // namespace

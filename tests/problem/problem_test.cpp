@@ -42,7 +42,8 @@ TEST(ProblemFile, ErrorsNameTheFileTheLineAndTheKey) {
 
 TEST(ProblemFile, BadValuesAreRefusedWithTheirCause) {
   const std::vector<std::pair<Words, std::string>> cases{
-      {{"problem.sigma=0"}, "problem.sigma: must be positive"},
+      {{"problem.sigma=0"}, "problem.sigma: x1 has no noise"},
+      {{"problem.sigma=-1"}, "problem.sigma: must be positive"},
       {{"problem.dimension=1.5"}, "whole number"},
       {{"problem.dimension=1e9"}, "problem.dimension: 1000000000 is above the limit"},
       {{"problem.kind=gmae"}, "did you mean 'game'"},

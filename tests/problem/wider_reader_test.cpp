@@ -3,6 +3,7 @@
 #include <cmath>
 
 #include "expression/calculus.hpp"
+#include "expression/tape.hpp"
 #include "kit/program.hpp"
 #include "model/factors.hpp"
 #include "problem/problem.hpp"

@@ -76,6 +76,20 @@ TEST_F(Wider, WalkersSwitchAndGiveMeansAndSlopesOnAnyRanks) {
   EXPECT_THAT(run({"eval", path("run1"), "--samples", "3", "--population", "2"}).output, HasSubstr("alpha4\n"));
 }
 
+TEST_F(Wider, WalkersDoubtAFarWellThatElementsMoveTo) {
+  const std::string file = write("far.toml", R"toml([problem]
+    kind = "control"
+    dimension = 4
+    domain = "space"
+    covariance = "0.2^abs(i - j)"
+    potential = "min(sum(i, x[i]^2)/2, sum(i, (x[i] - 30)^2)/2 - 1)")toml");
+  const RunResult walkers = result_of({"solve", file}, "walkers", 1, 3);
+  EXPECT_THAT(walkers.reason, HasSubstr("may be cheaper"));
+  expect_covered({walkers.lambda, walkers.lambda_error}, 1, 2);
+  const RunResult elements = result_of(Words{"solve", file} + with({"problem.dimension=1"}), "elements");
+  expect_covered({elements.lambda, elements.lambda_error}, -0.5, 1e-6);
+}
+
 TEST_F(Wider, IsEvaluatedVerifiedAndReportedForEachPopulation) {
   const RunResult result = result_of({"solve", problem("huggett")}, "run", 2);
   // Bonds are in fixed supply, so consumption is income and interest, but for the walls' pushes.
@@ -90,7 +104,7 @@ TEST_F(Wider, IsEvaluatedVerifiedAndReportedForEachPopulation) {
   EXPECT_THAT(run({"eval", path("run"), "--grid", "3", "--population", "3"}).output,
               HasSubstr("there is no population 3"));
   EXPECT_EQ(run({"verify", path("run")}).status, 0) << read("output");
-  EXPECT_EQ(run({"verify", path("run"), "--set", "problem.discount=0.3"}).status, 1) << read("output");
+  EXPECT_EQ(run({"verify", path("run"), "--set", "parameters.supply=2"}).status, 1) << read("output");
   ASSERT_EQ(run({"report", path("run")}).status, 0) << read("output");
   EXPECT_THAT(read("run/report/index.html"), HasSubstr("population 2"));
 }

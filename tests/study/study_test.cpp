@@ -66,7 +66,8 @@ TEST_F(Studies, ARunOnFewerRanksThanAskedForFails) {
 TEST_F(Studies, ShowTheCostAndTheWarningsAndLinkToTheRuns) {
   const Outcome outcome = run(study("problem.kind = ['game', 'control']\n") + with({"problem.potential=5*x"}));
   ASSERT_EQ(outcome.status, 0) << outcome.output;
-  EXPECT_THAT(outcome.output, ::testing::ContainsRegex("lambda +lambda_error +cost +seconds"));
+  EXPECT_THAT(outcome.output,
+              ::testing::ContainsRegex("lambda +lambda_error +cost +excess_cost +price_of_anarchy +seconds"));
   EXPECT_THAT(outcome.output, HasSubstr("warning in 2 of 2 runs: problem.potential"));
   ASSERT_EQ(run({"report", folder}).status, 0) << read("output");
   const std::string page = read_bytes(folder / "report/index.html");
