@@ -58,6 +58,10 @@ void Refinement::measure_roughness(const System& system, const State& state) {
         roughness(system.factor(f), state.factors[f], whereabouts_[f].near_wells(state.factors[f].grid)));
     sizes_ += system.factor(f).sizes();
   }
+  for (Index j = 0; j < state.fields.size(); ++j) {
+    if (const MeanField& field = equations_->model().fields[j]; field.clears)
+      sizes_[equations_->model().field_mean(j)] = field.range.upper - field.range.lower;
+  }
 }
 
 bool Refinement::halve(double least_share, double least, Index share_of_rows) {

@@ -74,7 +74,9 @@ class Result:
             Solution(
                 data,
                 str((folder or Path()) / listed["file"]),
-                *(number_in(listed[name]) for name in ("lambda", "lambda_error", "cost")),
+                number_in(listed["lambda"]),
+                number_in(listed["lambda_error"]),
+                number_in(listed["cost"]),
             )
             for listed, data in zip(record["solutions"], stored, strict=True)
         ]
