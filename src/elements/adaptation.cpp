@@ -156,10 +156,9 @@ bool Whereabouts::fit_end(std::vector<double>& edges, Index j, bool upper, bool 
 
   mirror();
   const std::vector<double> before = edges;
-  const auto extend = [&] {
-    edges.push_back(edges.back() +
-                    std::max(edges.back() - edges[edges.size() - 2], (nodes[nodes.size() - 1] - nodes[0]) / 2));
-  };
+  // Each time about doubles the distance from the wall, or from the middle.
+  const double centre = is_open(j, !upper) ? (nodes[0] + nodes[nodes.size() - 1]) / 2 : nodes[0];
+  const auto extend = [&] { edges.push_back(2 * edges.back() - centre); };
   if (depths[depths.size() - 1] < least_end_depth) extend();
   while (edges.back() < kept) extend();
   if (edges == before && may_shrink && edges.back() - needed > least_cut * (edges.back() - edges[0]) &&

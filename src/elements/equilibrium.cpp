@@ -58,6 +58,7 @@ bool best_response(System& system, State& state, Poll poll) {
   constexpr Index most_steps = 80;
   // Everywhere, so that a well that the control has yet to find is found.
   constexpr double settled = 1e-2;
+  constexpr Index patience = 8;  // Of steps that move no mass: the far tails may cycle.
   constexpr double most_misfit = 30;
   constexpr double first_slowness = 1e-4;
   constexpr double least_slowness = 1e-7;
@@ -76,15 +77,19 @@ bool best_response(System& system, State& state, Poll poll) {
   };
   double slowness = 0;
   double now = misfit();
-  for (Index step = 0; step < most_steps && (now > settled || step == 0); ++step) {
+  double least = now;
+  for (Index step = 0, idle = 0; step < most_steps && idle < patience && (now > settled || step == 0); ++step) {
     poll();
     State trial = state;
-    system.advance(trial, Vector::Zero(system.defect().size()), system.respond_to_residual());
+    const System::Response response = system.respond_to_residual();
+    system.advance(trial, Vector::Zero(system.defect().size()), response);
     const double next = slowness > least_slowness ? slowness / 4 : 0;
     if (system.linearise(trial, next) && misfit() < most_misfit) {
       state = std::move(trial);
       now = misfit();
       slowness = next;
+      idle = now < least / 2 || response.moved > settled ? 0 : idle + 1;
+      least = idle == 0 ? now : least;
     } else if (slowness = std::max(16 * slowness, first_slowness); !system.linearise(state, slowness)) {
       return false;
     }

@@ -212,14 +212,17 @@ void Refinement::advance(const std::vector<Varied>& variations, Poll poll) {
   const Index count = sizes_.size();
   double beyond = rounding;
   for (const Whereabouts& own : whereabouts_) beyond += own.beyond_ends() / static_cast<double>(whereabouts_.size());
-  errors_ = (*fine - *coarse).cwiseAbs();
-  // Two degrees may agree by chance, so the change since the last mesh counts too.
-  errors_ = has_high_degree_ ? Vector(errors_.cwiseMax(left_by_halving * (*fine - figures_).cwiseAbs()))
-                             : Vector(first_caution * errors_);
-  has_high_degree_ = true;
-  errors_.head(count) += doubt_ + beyond * sizes_;
+  Vector errors = (has_high_degree_ ? 1 : first_caution) * (*fine - *coarse).cwiseAbs();
+  errors.head(count) += doubt_ + beyond * sizes_;
   for (Index k = 0; k < length(variations); ++k)
-    errors_.segment((k + 1) * count, count) += rounding_of_differences / variations[k].step * sizes_;
+    errors.segment((k + 1) * count, count) += rounding_of_differences / variations[k].step * sizes_;
+  if (std::exchange(has_high_degree_, true)) {
+    // Two degrees may agree by chance, so the change since the last mesh counts too. And noise in the tails of one
+    // solve does not undo what the last has shown.
+    const Vector change = (*fine - figures_).cwiseAbs();
+    errors = errors.cwiseMin(errors_ + change).cwiseMax(left_by_halving * change);
+  }
+  errors_ = errors;
   figures_ = *fine;
   ++rounds_;
 }
