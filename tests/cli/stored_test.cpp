@@ -51,7 +51,9 @@ INSTANTIATE_TEST_SUITE_P(Releases, Stored,
                                                                     {"format2", "mesh", "dimple"},
                                                                     {"format2", "grid"},
                                                                     {"format3", "lines"},
-                                                                    {"format3", "walkers"}}),
+                                                                    {"format3", "walkers"},
+                                                                    {"format3", "elements"},
+                                                                    {"format3", "ensemble"}}),
                          [](const auto& info) { return info.param.format + "_" + info.param.name; });
 
 using StoredStudy = ProgramTest;

@@ -69,3 +69,23 @@ def test_plots_go_onto_the_callers_axes(line, plane):
     np.testing.assert_array_equal(history.lines[0].get_xdata(), line.history["step"])
     with pytest.raises(ergomf.InputError, match="field"):
         line.plot(curve, "m")
+
+
+def test_populations_have_their_own_fields_and_the_result_has_means_and_slopes():
+    # p = -k x²/2 with k² + k = 2 pop, and the variance 1/(2k). The first population has k = 1.
+    problem = {"kind": "game", "dimension": 1, "domain": "space", "populations": 2, "discount": 1}
+    found = ergomf.solve(
+        {
+            "problem": problem | {"potential": "pop*x^2 + level"},
+            "parameters": {"level": 0},
+            "observables": {"first": "if(pop == 1, x^2, 0)"},
+            "solver": {"sensitivities": ["level"]},
+        }
+    )
+    assert found.means["first"].value == pytest.approx(0.25, abs=1e-6)
+    assert found.lambdas[0] == pytest.approx(0.75, abs=1e-6)
+    assert found.sensitivities["level"].lambda_ == pytest.approx(1, abs=1e-6)
+    assert found.solution([1.0]).alpha[0, 0] == pytest.approx(-1, abs=1e-5)
+    assert found.solution.population(2)([1.0]).alpha[0, 0] == pytest.approx((1 - 17**0.5) / 2, abs=1e-5)
+    with pytest.raises(ergomf.InputError, match="no population 3"):
+        found.solution.population(3)
