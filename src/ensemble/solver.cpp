@@ -8,7 +8,6 @@
 #include "expression/formulas.hpp"
 #include "sampling/streams.hpp"
 #include "support/eigen_exchange.hpp"
-#include "support/error.hpp"
 #include "support/host_random.hpp"
 #include "survey/population_wells.hpp"
 
@@ -24,17 +23,6 @@ constexpr double seconds_per_operation = 2e-10;
 
 Vector deviations(const Matrix& rows) {
   return (rows.rowwise() - rows.colwise().mean()).colwise().norm() / std::sqrt(static_cast<double>(rows.rows()));
-}
-
-void exchange_matrix(const Exchange& with, const std::string& name, auto& matrix) {
-  std::vector<double> values(matrix.data(), matrix.data() + matrix.size());
-  Index columns = matrix.cols();
-  with(name + "/columns", columns);
-  with(name + "/values", values);
-  if (columns < 0 || length(values) % std::max<Index>(1, columns) != 0 ||
-      (matrix.ColsAtCompileTime == 1 && columns != 1))
-    fail("the stored walkers are inconsistent");
-  matrix = Matrix::Map(values.data(), length(values) / std::max<Index>(1, columns), columns);
 }
 
 }  // namespace
@@ -384,70 +372,6 @@ Index Solver::widest_axis() const {
   Index axis = 0;
   design_.spreads.head(model_.dimension()).maxCoeff(&axis);
   return axis;
-}
-
-void Solver::save(Archive& archive) {
-  if (interrupted_) archive.put("", *interrupted_);
-  if (!interrupted_) exchange(Exchange::saving(archive));
-  if (!best_) return;
-  Archive found;
-  best_->exchange(Exchange::saving(found));
-  found.put("solution/", best_->solution);
-  archive.put("best/", found);
-}
-
-void Solver::restore(const Archive& archive) {
-  exchange(Exchange::restoring(archive));
-  if (archive.arrays.contains("best/figures")) {
-    best_.emplace().exchange(Exchange::restoring(archive.part("best/")));
-    best_->solution = archive.part("best/solution/");
-  }
-  if (unknowns() != length(walkers_->process().basis()) || policy_.fields.size() != length(model_.fields) ||
-      policy_.control_variates.rows() != unknowns() || policy_.control_variates.cols() != model_.mean_count() ||
-      sizes_.size() != model_.mean_count() || phase_ < Phase::training || phase_ > Phase::escaping)
-    fail("the stored walkers are inconsistent");
-  // The tolerance, or the time for estimates, may have changed.
-  if (is_over() && phase_ != Phase::escaping) phase_ = Phase::estimating, decide();
-}
-
-void Solver::exchange(const Exchange& with) {
-  design_.exchange(with, design_.centres.size());
-  Matrix states = walkers_->states();
-  exchange_matrix(with, "walkers", states);
-  if (states.rows() != walkers_->count() || states.cols() != 4 * model_.dimension() + 1)
-    fail("the stored walkers are inconsistent");
-  if (with.restores()) build(states);
-  for (const auto& [name, vector] : {std::pair{"coefficients", &policy_.coefficients},
-                                     {"fields", &policy_.fields},
-                                     {"sizes", &sizes_},
-                                     {"responses/base", &responses_.base}})
-    exchange_matrix(with, name, *vector);
-  for (const auto& [name, matrix] : {std::pair{"control_variates", &policy_.control_variates},
-                                     {"responses/means", &responses_.means},
-                                     {"responses/noise", &responses_.noise},
-                                     {"record/sums", &record_.sums},
-                                     {"record/history", &record_.history}})
-    exchange_matrix(with, name, *matrix);
-  auto phase = static_cast<Index>(phase_);
-  for (const auto& [name, number] : {std::pair{"phase", &phase},
-                                     {"moves", &moves_},
-                                     {"steps", &steps_},
-                                     {"idle", &idle_},
-                                     {"all_steps", &all_steps_},
-                                     {"record/readings", &record_.readings}})
-    with(name, *number);
-  phase_ = static_cast<Phase>(phase);
-  for (const auto& [name, number] : {std::pair{"softness", &policy_.softness},
-                                     {"rate", &rate_},
-                                     {"slowness", &slowness_},
-                                     {"response", &response_},
-                                     {"pace", &pace_},
-                                     {"energy", &energy_},
-                                     {"least_change", &least_change_},
-                                     {"simulated", &simulated_},
-                                     {"record/interval", &record_.interval}})
-    with(name, *number);
-  with("best_is_simulated", best_is_simulated_);
 }
 
 }  // namespace ergomf::ensemble

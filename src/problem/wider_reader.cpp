@@ -67,8 +67,8 @@ void read_names(const Document& document, const ExpressionReader& reader, WiderM
       document.reject(table, fmt::format("there are more than the limit of {}", limits::moments));
     for (const std::string& name : names) {
       const std::string key = fmt::format("{}.{}", table, name);
-      // No formula uses an observable, so only the list of means has to tell it from the rest.
-      if (table != "observables") reader.check_name(key, name);
+      // No formula uses an observable, so it may take a name that is built in.
+      reader.check_name(key, table == "observables" && is_reserved(name) ? name + "_" : name);
       if (!taken.insert(name).second) document.reject(key, "a moment or a price has this name; choose another");
     }
     return names;

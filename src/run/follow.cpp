@@ -7,7 +7,6 @@
 
 #include "elements/continuation.hpp"
 #include "estimation/estimates.hpp"
-#include "io/csv.hpp"
 #include "io/formats.hpp"
 #include "problem/problem.hpp"
 #include "problem/wider_reader.hpp"
@@ -19,7 +18,7 @@ namespace {
 
 std::string branches_as_csv(const Diagram& diagram, const std::string& parameter) {
   std::string text = fmt::format("branch,{},lambda,cost,stable,", parameter);
-  for (const std::string& name : diagram.mean_names) text += csv_text(name) + ",";
+  for (const std::string& name : diagram.mean_names) text += name + ",";
   text += "format\n";
   for (const std::vector<double>& row : diagram.rows)
     text += fmt::format("{},{}\n", fmt::join(row, ","), stored_format);
