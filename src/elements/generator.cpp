@@ -122,19 +122,37 @@ Sparse Generator::stabiliser(const Matrix& coefficients) const {
   using Array = Eigen::ArrayXd;
   Sparse sum(grid_.size(), grid_.size());
   const Array high = 1 - monotone_.array();
+  // The stencil of a mixed derivative takes from the jumps along its axes. In a long cell a viscosity that made up for
+  // all of it would give ν a false tail, so there the monotone rows weaken the correlation instead.
+  constexpr double most_taken = 2;  // Of κ.
+  Matrix taken = Matrix::Zero(grid_.size(), grid_.dimension());
+  for (Index j = 0; j < grid_.dimension(); ++j) {
+    for (Index i = 0; i < j; ++i) {
+      const Index t = cross_term(i, j);
+      const Array size = coefficients.col(t) - coefficients.col(t + 1);
+      if (size.isZero(0)) continue;
+      const auto takes = [&](Index own, Index other) -> Array {
+        return size * grid_.along(own, grid_.lines[own].trapezoid).array() /
+               (2 * grid_.along(other, grid_.lines[other].narrower_gap).array());
+      };
+      const auto bearable = [&](Index own, Index other) -> Array {
+        return most_taken * coefficients.col(bend_term(own)).array() / (takes(own, other) + 1e-300);
+      };
+      const Array kept = bearable(i, j).min(bearable(j, i)).min(1);
+      taken.col(i).array() += kept * takes(i, j);
+      taken.col(j).array() += kept * takes(j, i);
+      for (const Index side : {t, t + 1}) {
+        const Vector dropped = monotone_.array() * (1 - kept) * coefficients.col(side).array();
+        if (!dropped.isZero(0)) sum -= dropped.asDiagonal() * term(side);
+      }
+    }
+  }
   for (Index j = 0; j < grid_.dimension(); ++j) {
     const Line& line = grid_.lines[j];
     const Array gap = grid_.along(j, line.wider_gap);
     const Array kappa = coefficients.col(bend_term(j));
     const Array need = coefficients.col(j).array().abs() * gap / 2;
-    // The stencils of the mixed derivatives take from the jumps along the axis.
-    Array spare = kappa;
-    for (Index i = 0; i < grid_.dimension(); ++i) {
-      if (i == j) continue;
-      const Index t = cross_term(std::min(i, j), std::max(i, j));
-      spare -= (coefficients.col(t) - coefficients.col(t + 1)).array() * grid_.along(j, line.trapezoid).array() /
-               (2 * grid_.along(i, grid_.lines[i].narrower_gap).array());
-    }
+    const Array spare = kappa - taken.col(j).array();
     const Array leads_out = (coefficients.col(j).cwiseProduct(ends_[j]).array() < 0).cast<double>();
     const Vector viscosity = monotone_.array() * (spare.binaryExpr(need, &fitted_diffusion).max(0) - spare) +
                              high * leads_out * (2 * need - kappa).max(0);
