@@ -127,8 +127,14 @@ Exprs Process::images() const {
       const Axis& axis = model_.outline.domain[j];
       for (const bool upper : {false, true}) {
         if (!axis.has_wall(upper ? Axis::Wall::upper : Axis::Wall::lower)) continue;
+        // While the wall pushed, the noise that led there had moved the other axes too. So the middle of the move is
+        // taken to the wall along the column of Σ; straight across, the error would go as the root of the time step.
+        const Expr wall = graph_.constant(upper ? axis.upper : axis.lower);
         Substitution on_wall = paired(model_.outline.x(), variables_.middle);
-        on_wall[j].second = graph_.constant(upper ? axis.upper : axis.lower);
+        for (Index i = 0; i < d; ++i)
+          on_wall[i].second = i == j ? wall
+                                     : variables_.middle[i] - covariance(i, j) / max(covariance(j, j), 1e-100) *
+                                                                  (variables_.middle[j] - wall);
         Substitution at_wall = here;
         for (auto& [coordinate, place] : at_wall) place = substitute(place, on_wall);
         parts.push_back((upper ? -variables_.upper_pushes[j] : variables_.lower_pushes[j]) *
