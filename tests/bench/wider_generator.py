@@ -38,8 +38,9 @@ def discounted_regulators(draw: Draw, d: int, problem: Problem) -> float:
     weight, share = draw.size(0.3, 3), round(draw.uniform(0.2, 0.8), 2)
     problem |= {"discount": repr(rho), "drift": f"-{pull}*x[i]", "potential": f"{weight}*pop*sum(i, x[i]^2)/2"}
     problem |= {"populations": 2, "shares": [repr(share), f"1 - {share}"]}
+    half_lines: list[Value] = [[0, "inf"], ["-inf", 0]]
     if draw.chance(0.4):
-        problem |= {"domain": "box", "bounds": draw.choice([[0, "inf"], ["-inf", 0]]), "sigma": repr(sigma)}
+        problem |= {"domain": "box", "bounds": draw.choice(half_lines), "sigma": repr(sigma)}
     else:
         problem |= {"domain": "space", "covariance": f"{sigma**2!r}*{draw.size(0.1, 0.7)}^abs(i - j)"}
     total = 0.0
