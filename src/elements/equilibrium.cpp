@@ -109,7 +109,7 @@ std::optional<Equilibrium> relax(System& system, State& state, double aim, bool 
   constexpr double most_inertia = 1e3;
   double inertia = gently ? 1 : 0;
   for (Index step = 0; step < most_steps && inertia < most_inertia; ++step) {
-    const std::optional<Equilibrium> found = iterate(system, state, {inertia}, inertia > 0 ? rough_aim : aim, poll);
+    std::optional<Equilibrium> found = iterate(system, state, {inertia}, inertia > 0 ? rough_aim : aim, poll);
     if (found && inertia == 0) return found;
     inertia = !found ? std::max(growth * growth * inertia, 1 / growth) : inertia > near_newton ? inertia / growth : 0;
   }

@@ -11,7 +11,7 @@ bool iterates(const Grid& grid, bool is_monotone) { return grid.dimension() == 3
 
 }  // namespace
 
-FactorSystem::FactorSystem(const Equations& equations, Index factor, const Grid& grid, Vector monotone)
+FactorSystem::FactorSystem(const Equations& equations, Index factor, const Grid& grid, const Vector& monotone)
     : equations_(&equations),
       factor_(factor),
       generator_(grid, monotone),

@@ -8,7 +8,7 @@ namespace ergomf::elements {
 /// One factor's best response to the mean fields and the density that its agents see, linearised about a state.
 class FactorSystem {
  public:
-  FactorSystem(const Equations& equations, Index factor, const Grid& grid, Vector monotone);
+  FactorSystem(const Equations& equations, Index factor, const Grid& grid, const Vector& monotone);
 
   /// Finds the HJB residual, and the exact law of the present control. False if either is not finite.
   /// `slowness` is one over a pseudo-time step for p, in units of the rate at which the process leaves a node.

@@ -12,7 +12,8 @@ using ByRows = Eigen::SparseMatrix<double, Eigen::RowMajor>;
 
 /// L and U within the matrix's own pattern, in its order. Eigen's incomplete factors reorder a grid, and take ten times
 /// as long to compute and to converge.
-ByRows incomplete_factors(ByRows factors) {
+ByRows incomplete_factors(const Sparse& matrix) {
+  ByRows factors = matrix;
   std::vector<double*> in_row(factors.cols(), nullptr);
   Vector pivots(factors.rows());
   for (Index i = 0; i < factors.rows(); ++i) {

@@ -104,7 +104,7 @@ Vector Solver::measure_sizes() {
   walkers_->set_sums(Matrix::Zero(walkers_->count(), 0));
   walkers_->add_reading();
   const Matrix integrands = walkers_->sums().middleCols(model_.mean_count(), model_.mean_count());
-  const Vector means = integrands.colwise().mean();
+  Vector means = integrands.colwise().mean();
   const Vector spreads = deviations(integrands);
   energy_ = spreads[WiderModel::cost_mean] + 1e-3 * std::abs(means[WiderModel::cost_mean]) + 1e-100;
   sizes_ = (spreads + means.cwiseAbs()).array() + least_size;

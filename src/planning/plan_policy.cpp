@@ -1,4 +1,5 @@
 // Whether policy iteration solves a problem, and its settings.
+#include <fmt/format.h>
 #include <algorithm>
 #include <array>
 

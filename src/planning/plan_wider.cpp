@@ -1,4 +1,5 @@
 // The method and the settings for a wider model.
+#include <fmt/format.h>
 #include <algorithm>
 
 #include "model/factors.hpp"

@@ -30,7 +30,7 @@ elements::ModelAt checked_models(const Document& document, const FollowRequest& 
   value_of_parameter(document, request.parameter, "--parameter");
   if (!std::isfinite(request.to - request.from) || request.from == request.to)
     fail("--from and --to: give two different finite numbers");
-  const elements::ModelAt model_at = [&](double value) {
+  elements::ModelAt model_at = [&](double value) {
     return read_wider_model(document, request.parameter, generic(value));
   };
   const WiderModel first = model_at(request.from);

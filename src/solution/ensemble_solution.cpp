@@ -32,7 +32,7 @@ class EnsembleSolution final : public WiderSolution {
     const Exprs values = formulas.build(wider().graph(), x);
     const bool is_under_density = wider().discount > 0 || wider().switches || domain().has(Axis::Kind::space);
     for (Index k = 0; k < n; ++k) {
-      const double share = static_cast<double>(length(points_[k]) / d) / static_cast<double>(length(walkers) / (d + 1));
+      const double share = static_cast<double>(length(points_[k]) * (d + 1)) / static_cast<double>(length(walkers) * d);
       shares_.push_back(wider().switches ? share : wider().populations[k].share);
       // A population that no walker is in stands anywhere, with no mass.
       if (points_[k].empty()) points_[k].assign(walkers.begin(), walkers.begin() + d);

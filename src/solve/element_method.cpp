@@ -1,4 +1,5 @@
 // Spectral elements as a method of a run. The first rank solves, while the others only listen for a stop.
+#include <fmt/format.h>
 #include <exception>
 
 #include "elements/search.hpp"

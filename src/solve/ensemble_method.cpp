@@ -1,4 +1,5 @@
 // Walkers as the method of a run on a wider model.
+#include <fmt/format.h>
 #include "ensemble/solver.hpp"
 #include "solve/wider_method.hpp"
 

@@ -38,7 +38,8 @@ class WiderSwarm {
                        : VectorXd::NullaryExpr(n, [&](Index k) { return model.populations[k].share; });
     for (Index i = 0; i < count; ++i) {
       populations_.push_back(i % n);
-      weights_[i] = shares[i % n] * count / static_cast<double>((count - i % n + n - 1) / n);
+      const Index members = (count - i % n + n - 1) / n;
+      weights_[i] = shares[i % n] * count / static_cast<double>(members);
     }
   }
 
