@@ -62,6 +62,8 @@ TEST(ElementSystem, RespondsAsFiniteDifferencesDo) {
     coupling = "m^2 + s^2"
     moments.s = "a + cos(2*pi*x)")toml");
   State state = even_start(equations, 4);
+  // At 0 the multiplier has no size, and the step of the system's own differences is near the rounding.
+  state.fields.setConstant(0.3);
   System system(equations, state, {Vector::Zero(state.factors[0].grid.size())});
   const Vector none = Vector::Zero(system.seen(state).size());
   const auto defect_at = [&](State moved, const Vector& change) -> Vector {
