@@ -17,8 +17,9 @@ target_link_libraries(ergomf PUBLIC MPI::MPI_CXX)
 add_library(ergomf_internal INTERFACE)
 target_include_directories(ergomf_internal INTERFACE ${CMAKE_CURRENT_SOURCE_DIR} api support)
 target_link_libraries(ergomf_internal INTERFACE fmt::fmt nlohmann_json::nlohmann_json Eigen3::Eigen MPI::MPI_CXX)
-# Threads are the device's to share out.
-target_compile_definitions(ergomf_internal INTERFACE EIGEN_DONT_PARALLELIZE)
+# Threads are the device's to share out. Large products go to the BLAS, which picks its instructions at run time.
+target_compile_definitions(ergomf_internal INTERFACE EIGEN_DONT_PARALLELIZE EIGEN_USE_BLAS)
+target_link_libraries(ergomf_internal INTERFACE PkgConfig::OPENBLAS)
 
 add_library(ergomf_libraries INTERFACE)
 target_link_libraries(ergomf_libraries INTERFACE ergomf_internal OpenMP::OpenMP_CXX HDF5::HDF5 ZLIB::ZLIB
@@ -29,7 +30,6 @@ foreach(library LIBXSMM ONEDNN)
     target_link_libraries(ergomf_libraries INTERFACE ergomf_${library})
   endif()
 endforeach()
-target_link_libraries(ergomf_libraries INTERFACE PkgConfig::OPENBLAS)
 target_link_libraries(ergomf PRIVATE $<BUILD_INTERFACE:ergomf_libraries>)
 if(TARGET ergomf_SCALAPACK)
   set_property(SOURCE optimizer/block_cyclic_matrix.cpp APPEND PROPERTY COMPILE_DEFINITIONS ERGOMF_WITH_SCALAPACK)

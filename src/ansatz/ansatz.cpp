@@ -32,13 +32,6 @@ void AnsatzDesign::exchange(const Exchange& with, const Model& model) {
     reference_density.exchange(with, "networks/reference_density/", model.dimension);
     if (reference_density.size() != 1) fail("the stored reference density is inconsistent");
   }
-  if (with.lacks("networks/value_scale")) {  // Format 1.
-    form = networks[0].reads_features() ? Form::constrained : Form::penalty;
-    const std::optional<double> gain = model.dynamics.gain;
-    const bool states_gain = gain && model.dynamics.control[0] == *gain * model.costate()[0];
-    value_scale = is_penalty_form() ? 1 : states_gain ? model.dynamics.value_scale() : model.dynamics.typical_diffusion;
-    return;
-  }
   bool penalty = is_penalty_form();
   with("networks/penalty_form", penalty);
   with("networks/value_scale", value_scale);

@@ -1,5 +1,5 @@
 #include "elements/adaptation.hpp"
-#include "support/eigen_exchange.hpp"
+#include "support/matrix.hpp"
 #include "survey/population_wells.hpp"
 
 #include <algorithm>

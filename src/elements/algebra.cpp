@@ -22,12 +22,6 @@ Vector orthogonalise(Vector& vector, const std::vector<Vector>& basis) {
 
 }  // namespace
 
-Sparse sparse_of(Index rows, Index columns, const Entries& entries) {
-  Sparse matrix(rows, columns);
-  matrix.setFromTriplets(entries.begin(), entries.end());
-  return matrix;
-}
-
 Vector gmres(LinearMap matrix, const Vector& right, const Vector& weights, double share) {
   constexpr Index most_steps = 250;
   Vector next = right.cwiseProduct(weights);

@@ -1,22 +1,16 @@
 #pragma once
 
-#include <Eigen/Core>
-#include <Eigen/SparseCore>
 #include <complex>
 #include <vector>
 
 #include "support/function_ref.hpp"
 #include "support/index.hpp"
+#include "support/sparse_factors.hpp"
 
 /// Spectral elements, for a wider model whose factors have up to three axes.
 namespace ergomf::elements {
 
-using Vector = Eigen::VectorXd;
 using Matrix = Eigen::MatrixXd;
-using Sparse = Eigen::SparseMatrix<double>;
-using Entries = std::vector<Eigen::Triplet<double, Index>>;
-
-Sparse sparse_of(Index rows, Index columns, const Entries& entries);
 
 using LinearMap = FunctionRef<Vector(const Vector&)>;
 

@@ -8,8 +8,8 @@
 
 #include "elements/search.hpp"
 #include "elements/starts.hpp"
-#include "support/eigen_exchange.hpp"
 #include "support/error.hpp"
+#include "support/matrix.hpp"
 
 namespace ergomf::elements {
 namespace {

@@ -3,8 +3,8 @@
 #include <cmath>
 
 #include "expression/calculus.hpp"
-#include "support/eigen_exchange.hpp"
 #include "support/error.hpp"
+#include "support/matrix.hpp"
 
 namespace ergomf::elements {
 

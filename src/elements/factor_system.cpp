@@ -60,7 +60,9 @@ Vector FactorSystem::normalised(const Equations& equations, Vector masses) const
 }
 
 Sparse FactorSystem::pinned(const Sparse& generator, double discount) const {
-  Vector sinks = Vector::Constant(generator.rows(), discount);
+  // Rounding alone would set the rate at which a deep well empties, and its sign too.
+  constexpr double beyond_rounding = 4e-15;
+  Vector sinks = (beyond_rounding * (generator.cwiseAbs() * Vector::Ones(generator.cols()))).array() + discount;
   for (const Index pin : pins_) sinks[pin] += std::abs(generator.coeff(pin, pin));
   return Sparse(sinks.asDiagonal()) - generator;
 }
@@ -84,7 +86,7 @@ bool FactorSystem::find_masses(const Sparse& generator) {
     }
     if (attempt > 0 && (!has_moved || attempt == attempts)) return !has_moved;
     if (!law_.compute(pinned(generator, 0))) return false;
-    guide = masses_ = normalised(*equations_, law_.solve_transposed(sources, Factorisation::Accuracy::full));
+    guide = masses_ = normalised(*equations_, law_.solve_transposed(sources, SparseFactors::Accuracy::full));
     if (!masses_.allFinite()) return false;
   }
 }

@@ -1,7 +1,7 @@
 #pragma once
 
-#include "elements/factorisation.hpp"
 #include "elements/generator.hpp"
+#include "support/sparse_factors.hpp"
 
 namespace ergomf::elements {
 
@@ -48,7 +48,7 @@ class FactorSystem {
   /// discount − generator, with a sink at each group's pin, which makes it regular.
   Sparse pinned(const Sparse& generator, double discount) const;
   bool find_masses(const Sparse& generator);
-  const Factorisation& hjb() const { return shares_factors_ ? law_ : own_hjb_; }
+  const SparseFactors& hjb() const { return shares_factors_ ? law_ : own_hjb_; }
   double density_floor() const;
 
   const Equations* equations_;
@@ -63,7 +63,7 @@ class FactorSystem {
   double softness_ = 0, ease_ = 1, volume_ = 1;
   Matrix slopes_, local_, motion_, diffusion_;
   Vector residual_, masses_;
-  Factorisation law_, own_hjb_;
+  SparseFactors law_, own_hjb_;
   bool shares_factors_ = false;
   /// What a unit change of λ does to p.
   Vector shift_;

@@ -9,7 +9,7 @@
 
 #include "expression/calculus.hpp"
 #include "expression/linear_change.hpp"
-#include "support/eigen_exchange.hpp"
+#include "support/matrix.hpp"
 
 namespace ergomf::ensemble {
 namespace {

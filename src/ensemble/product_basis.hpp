@@ -5,11 +5,11 @@
 
 #include "model/wider_model.hpp"
 #include "support/archive.hpp"
+#include "support/matrix.hpp"
 
 /// Policy iteration on walkers, for a wider model in any dimension that reads its populations only through means.
 namespace ergomf::ensemble {
 
-using Vector = Eigen::VectorXd;
 using Matrix = Eigen::MatrixXd;
 
 /// Linear forms in x, by rows: the axes, and then the workloads R⁻¹x of oblique walls, each of which only one wall

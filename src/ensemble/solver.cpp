@@ -7,8 +7,8 @@
 
 #include "expression/formulas.hpp"
 #include "sampling/streams.hpp"
-#include "support/eigen_exchange.hpp"
 #include "support/host_random.hpp"
+#include "support/matrix.hpp"
 #include "survey/population_wells.hpp"
 
 namespace ergomf::ensemble {

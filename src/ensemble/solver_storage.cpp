@@ -3,22 +3,10 @@
 
 #include "ensemble/solver.hpp"
 #include "support/error.hpp"
+#include "support/matrix.hpp"
 
 namespace ergomf::ensemble {
-namespace {
-
-void exchange_matrix(const Exchange& with, const std::string& name, auto& matrix) {
-  std::vector<double> values(matrix.data(), matrix.data() + matrix.size());
-  Index columns = matrix.cols();
-  with(name + "/columns", columns);
-  with(name + "/values", values);
-  if (columns < 0 || length(values) % std::max<Index>(1, columns) != 0 ||
-      (matrix.ColsAtCompileTime == 1 && columns != 1))
-    fail("the stored walkers are inconsistent");
-  matrix = Matrix::Map(values.data(), length(values) / std::max<Index>(1, columns), columns);
-}
-
-}  // namespace
+namespace {}  // namespace
 
 void Solver::save(Archive& archive) {
   if (interrupted_) archive.put("", *interrupted_);

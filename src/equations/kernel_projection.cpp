@@ -35,7 +35,7 @@ Exprs orthonormal_modes(const Axis& axis, Expr x, Index count) {
 class ProductRule {
  public:
   /// From places to a row of values for each.
-  using Function = FunctionRef<DenseMatrix(const Values& places)>;
+  using Function = FunctionRef<RowMatrix(const Values& places)>;
 
   ProductRule(const Axis& axis, Index modes) : length_(axis.length()) {
     constexpr Index modes_per_cell = 4;
@@ -61,8 +61,8 @@ class ProductRule {
   }
 
   /// A row for each node. A cell is left whole once it adds less than `tolerance` to the error of a mean.
-  DenseMatrix weights(Function function, Index outputs, double tolerance) const {
-    DenseMatrix table((length(knots_) - 1) * order, outputs);
+  RowMatrix weights(Function function, Index outputs, double tolerance) const {
+    RowMatrix table = RowMatrix::Zero((length(knots_) - 1) * order, outputs);
     for (Index cell = 0; cell + 1 < length(knots_); ++cell) add(function, cell, 0, 1, tolerance, table);
     return table;
   }
@@ -80,7 +80,7 @@ class ProductRule {
   }
 
   /// The part of a cell between two shares of its length.
-  void add(Function function, Index cell, double from, double to, double tolerance, DenseMatrix& table) const {
+  void add(Function function, Index cell, double from, double to, double tolerance, RowMatrix& table) const {
     constexpr double least_part = 1e-10;
     const double share = (to - from) * (knots_[cell + 1] - knots_[cell]) / length_;
     Values parts;
@@ -89,10 +89,10 @@ class ProductRule {
     parts.insert(parts.end(), {from + least_part * (to - from), to - least_part * (to - from)});
     Values places = parts;
     for (double& place : places) place = std::lerp(knots_[cell], knots_[cell + 1], place);
-    const DenseMatrix values = function(places);
+    const RowMatrix values = function(places);
 
     double misfit = 0;
-    for (Index end = 0; end < 2 * table.columns; ++end) {
+    for (Index end = 0; end < 2 * table.cols(); ++end) {
       double miss = values(order + end % 2, end / 2);
       for (Index k = 0; k < order; ++k) miss -= ends_[end % 2][k] * values(k, end / 2);
       misfit = worst(misfit, std::abs(miss));
@@ -106,7 +106,7 @@ class ProductRule {
       const Values shares = whole ? Values() : lagrange(parts[k]);
       for (Index node = whole ? k : 0; node < (whole ? k + 1 : order); ++node) {
         const double weight = share * unit_[k].weight * (whole ? 1 : shares[node]);
-        for (Index c = 0; c < table.columns; ++c) table(cell * order + node, c) += weight * values(k, c);
+        for (Index c = 0; c < table.cols(); ++c) table(cell * order + node, c) += weight * values(k, c);
       }
     }
   }
@@ -118,37 +118,35 @@ class ProductRule {
 };
 
 /// The means of k(x, y) φ_a(x) φ_b(y), if they can be had in a second or two.
-std::optional<DenseMatrix> coefficients(const HostFunction& kernel, const ProductRule& rule, const DenseMatrix& modes) {
+std::optional<RowMatrix> coefficients(const HostFunction& kernel, const ProductRule& rule, const RowMatrix& modes) {
   // Of the kernel's mean size. The inner means must be far smoother than the outer ones are asked to be.
   constexpr double inner_tolerance = 1e-11;
   constexpr double outer_tolerance = 1e-9;
   Index evaluations_left = 60'000'000;
   const auto against = [&](double x, const Values& ys) {
-    DenseMatrix values(length(ys), 1);
+    RowMatrix values = RowMatrix::Zero(length(ys), 1);
     if ((evaluations_left -= length(ys)) < 0) return values;
     Values pairs;
     for (const double y : ys) pairs.insert(pairs.end(), {x, y});
-    kernel.evaluate(pairs.data(), values.rows, values.entries.data());
+    kernel.evaluate(pairs.data(), values.rows(), values.data());
     return values;
   };
   const Values nodes = rule.nodes();
   constexpr Index rows_skipped = 8;
   double size = 0;
   for (Index i = 0; i < length(nodes); i += rows_skipped) {
-    for (const double value : against(nodes[i], nodes).entries)
+    for (const double value : entries_of(against(nodes[i], nodes)))
       size += std::isfinite(value) ? rows_skipped * std::abs(value) / std::pow(length(nodes), 2) : 0;
   }
 
   const auto means_over_y = [&](const Values& xs) {
-    DenseMatrix rows(length(xs), modes.rows);
-    for (Index i = 0; i < rows.rows; ++i) {
-      const DenseMatrix row =
-          rule.weights([&](const Values& ys) { return against(xs[i], ys); }, 1, inner_tolerance * size);
-      std::copy(row.entries.begin(), row.entries.end(), &rows(i, 0));
-    }
-    return rows * modes;
+    RowMatrix rows(length(xs), modes.rows());
+    for (Index i = 0; i < length(xs); ++i)
+      rows.row(i) =
+          rule.weights([&](const Values& ys) { return against(xs[i], ys); }, 1, inner_tolerance * size).transpose();
+    return RowMatrix(rows * modes);
   };
-  DenseMatrix means = modes.transposed() * rule.weights(means_over_y, modes.columns, outer_tolerance * size);
+  RowMatrix means = modes.transpose() * rule.weights(means_over_y, modes.cols(), outer_tolerance * size);
   if (evaluations_left < 0 || !std::isfinite(means.norm())) return std::nullopt;
   return means;
 }
@@ -165,15 +163,16 @@ std::optional<SeparableKernel> project_kernel(const Model& original, Index modes
   const Exprs basis = orthonormal_modes(axis, x, modes);
   const ProductRule rule(axis, modes);
   const Values nodes = rule.nodes();
-  DenseMatrix at_nodes(length(nodes), modes);
-  HostFunction(basis, {x}).evaluate(nodes.data(), at_nodes.rows, at_nodes.entries.data());
-  const std::optional<DenseMatrix> means = coefficients(HostFunction({k}, {x, model.z()[axes[0]]}), rule, at_nodes);
+  RowMatrix at_nodes(length(nodes), modes);
+  HostFunction(basis, {x}).evaluate(nodes.data(), at_nodes.rows(), at_nodes.data());
+  const std::optional<RowMatrix> means = coefficients(HostFunction({k}, {x, model.z()[axes[0]]}), rule, at_nodes);
   if (!means) return std::nullopt;
 
   // A term for each mode in y, and then one for each high mode in x. The tail holds all that has a high mode.
   const Index low = modes / 2;
   const Index rank = 2 * modes - low;
-  SeparableKernel kernel{Formulas(basis), Formulas(basis), {rank, modes}, {rank, modes}, rank - low, axes[0]};
+  SeparableKernel kernel{Formulas(basis), Formulas(basis), RowMatrix::Zero(rank, modes), RowMatrix::Zero(rank, modes),
+                         rank - low,      axes[0]};
   for (Index b = 0; b < modes; ++b) {
     kernel.right(b, b) = 1;
     if (b >= low) kernel.left(modes + b - low, b) = 1;

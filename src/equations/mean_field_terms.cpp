@@ -41,8 +41,8 @@ KernelRows::KernelRows(CollocationBatch& batch, const SeparableKernel& kernel)
       raw_(batch.table.add_rows(kernel.of_x.size())),
       u_(batch.table.add_rows(kernel.rank())),
       v_(batch.table.add_rows(kernel.rank())),
-      left_(batch.device(), kernel.left.entries),
-      right_(batch.device(), kernel.right.entries) {
+      left_(batch.device(), entries_of(kernel.left)),
+      right_(batch.device(), entries_of(kernel.right)) {
   if (raw_.empty()) return;
   of_x_.emplace(batch.table, assigning(raw_, kernel.of_x.build(batch.graph(), batch.model.x())));
   of_y_.emplace(batch.table, assigning(raw_, kernel.of_y.build(batch.graph(), batch.model.x())));

@@ -48,13 +48,13 @@ bool eliminate(std::vector<double> rest, Index size, Index most, std::vector<Piv
 }
 
 /// The pivots are chosen on the weighted matrix, and given for the plain one.
-bool eliminate_weighted(DenseMatrix table, const std::vector<double>& of_rows, const std::vector<double>& of_columns,
+bool eliminate_weighted(RowMatrix table, const std::vector<double>& of_rows, const std::vector<double>& of_columns,
                         Index most, std::vector<Pivot>& pivots) {
-  const Index size = table.rows;
+  const Index size = table.rows();
   for (Index i = 0; i < size; ++i) {
     for (Index j = 0; j < size; ++j) table(i, j) *= of_rows[i] * of_columns[j];
   }
-  const bool complete = eliminate(std::move(table.entries), size, most, pivots);
+  const bool complete = eliminate(entries_of(table), size, most, pivots);
   for (Pivot& pivot : pivots) {
     for (Index i = 0; i < size; ++i) {
       pivot.u[i] /= of_rows[i] * of_columns[pivot.column];
@@ -65,18 +65,18 @@ bool eliminate_weighted(DenseMatrix table, const std::vector<double>& of_rows, c
 }
 
 /// The effective kernel, with a row for each of the first points and a column for each of the second.
-DenseMatrix tabulate_kernel(const Model& original, std::span<const double> xs, std::span<const double> ys) {
+RowMatrix tabulate_kernel(const Model& original, std::span<const double> xs, std::span<const double> ys) {
   const Model model = original.copy();
   const Index d = model.dimension;
   Exprs inputs = model.x();
   append(inputs, model.z());
   const HostFunction function({model.effective_kernel()}, inputs);
-  DenseMatrix table(length(xs) / d, length(ys) / d);
-  std::vector<double> pairs(table.columns * 2 * d);
-  for (Index j = 0; j < table.columns; ++j) std::copy_n(&ys[j * d], d, &pairs[(2 * j + 1) * d]);
-  for (Index i = 0; i < table.rows; ++i) {
-    for (Index j = 0; j < table.columns; ++j) std::copy_n(&xs[i * d], d, &pairs[2 * j * d]);
-    function.evaluate(pairs.data(), table.columns, &table(i, 0));
+  RowMatrix table(length(xs) / d, length(ys) / d);
+  std::vector<double> pairs(table.cols() * 2 * d);
+  for (Index j = 0; j < table.cols(); ++j) std::copy_n(&ys[j * d], d, &pairs[(2 * j + 1) * d]);
+  for (Index i = 0; i < table.rows(); ++i) {
+    for (Index j = 0; j < table.cols(); ++j) std::copy_n(&xs[i * d], d, &pairs[2 * j * d]);
+    function.evaluate(pairs.data(), table.cols(), &table(i, 0));
   }
   return table;
 }
@@ -95,8 +95,8 @@ SeparableKernel through_pivots(const Model& original, const std::vector<Pivot>& 
   const Expr transposed = model.transposed(k);
   const Index rank = length(pivots);
   Exprs of_x, of_y;
-  DenseMatrix left = DenseMatrix::identity(rank);
-  DenseMatrix right(rank, rank);
+  RowMatrix left = RowMatrix::Identity(rank, rank);
+  RowMatrix right = RowMatrix::Zero(rank, rank);
   for (Index a = 0; a < rank; ++a) {
     const Pivot& pivot = pivots[a];
     of_x.push_back(held_at(k, ys, pivot.column));
@@ -114,26 +114,26 @@ SeparableKernel through_pivots(const Model& original, const std::vector<Pivot>& 
 
 }  // namespace
 
-DenseMatrix tabulate(const Formulas& formulas, Index dimension, std::span<const double> points) {
+RowMatrix tabulate(const Formulas& formulas, Index dimension, std::span<const double> points) {
   Graph graph;
   const Exprs x = graph.variables(Symbol::x, dimension);
-  DenseMatrix table(length(points) / dimension, formulas.size());
-  VectorFunction(formulas.build(graph, x), x).evaluate(points.data(), table.rows, table.entries.data());
+  RowMatrix table(length(points) / dimension, formulas.size());
+  VectorFunction(formulas.build(graph, x), x).evaluate(points.data(), table.rows(), table.data());
   return table;
 }
 
 Estimate mean_kernel_defect(const Model& original, const SeparableKernel& kernel, std::span<const double> points) {
   const Index d = original.dimension;
-  DenseMatrix rest = tabulate_kernel(original, points, points);
+  RowMatrix rest = tabulate_kernel(original, points, points);
   if (kernel.rank() > 0) {
-    rest = rest - (tabulate(kernel.of_x, d, points) * kernel.left.transposed()) *
-                      (kernel.right * tabulate(kernel.of_y, d, points).transposed());
+    rest -= (tabulate(kernel.of_x, d, points) * kernel.left.transpose()) *
+            (kernel.right * tabulate(kernel.of_y, d, points).transpose());
   }
-  std::vector<double> means(rest.rows, 0);
-  for (Index i = 0; i < rest.rows; ++i) {
-    for (Index j = 0; j < rest.rows; ++j) {
+  std::vector<double> means(rest.rows(), 0);
+  for (Index i = 0; i < rest.rows(); ++i) {
+    for (Index j = 0; j < rest.rows(); ++j) {
       if (!std::equal(&points[i * d], &points[i * d] + d, &points[j * d]))
-        means[i] += rest(i, j) / static_cast<double>(rest.rows);
+        means[i] += rest(i, j) / static_cast<double>(rest.rows());
     }
   }
   return mean_of(means);

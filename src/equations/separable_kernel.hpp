@@ -3,11 +3,11 @@
 #include <optional>
 #include <span>
 
-#include "device/cpu/dense_matrix.hpp"
 #include "expression/formulas.hpp"
 #include "model/model.hpp"
 #include "support/function_ref.hpp"
 #include "support/host_random.hpp"
+#include "support/matrix.hpp"
 #include "support/statistics.hpp"
 
 namespace ergomf {
@@ -16,14 +16,14 @@ namespace ergomf {
 /// batch costs O(N) and needs no exchange of points.
 struct SeparableKernel {
   Formulas of_x, of_y;  ///< Both are formulas in x, and as many.
-  DenseMatrix left{0, 0}, right{0, 0};
+  RowMatrix left, right;
   /// The last so many terms show what is left out. None if that is down to rounding.
   Index tail = 0;
   /// If the terms are smooth modes along one axis. They then give ∫ k ν well, though not k itself.
   std::optional<Index> projected_axis;
   bool is_brief = false;  ///< If it was cut off, and a longer one is to be had.
 
-  Index rank() const { return left.rows; }
+  Index rank() const { return left.rows(); }
   bool is_cut_off() const { return tail > 0 && !projected_axis; }
 };
 
@@ -38,7 +38,7 @@ using PointWeights = FunctionRef<std::vector<double>(std::span<const double> poi
 SeparableKernel separate_kernel(const Model& original, PointDraw draw, PointWeights weigh, Index modes, bool brief);
 
 /// The formulas in x at the points, with a row for each point.
-DenseMatrix tabulate(const Formulas& formulas, Index dimension, std::span<const double> points);
+RowMatrix tabulate(const Formulas& formulas, Index dimension, std::span<const double> points);
 
 /// The mean of what the expansion leaves of the kernel, over the pairs of distinct points.
 Estimate mean_kernel_defect(const Model& original, const SeparableKernel& kernel, std::span<const double> points);

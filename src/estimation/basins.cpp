@@ -1,13 +1,13 @@
 #include "estimation/basins.hpp"
 
 #include <algorithm>
-#include <array>
 #include <cmath>
 #include <map>
 #include <numeric>
 
-#include "device/cpu/dense_matrix.hpp"
 #include "estimation/empty_wells.hpp"
+#include "support/matrix.hpp"
+#include "support/minimise.hpp"
 
 namespace ergomf {
 namespace {
@@ -54,27 +54,21 @@ class CostMatrix {
     Values psi;
   };
 
-  /// After some steps of Knyazev's LOBPCG.
-  Trial lowered(Values psi, Index steps) const {
-    std::array<Values, 3> basis{std::move(psi), Values(size()), Values(size(), 0)};  // ψ, the slope and the last step.
-    std::array<Values, 3> images{times(basis[0]), {}, basis[2]};
-    double quotient = dot(basis[0], images[0]) / dot(basis[0], basis[0]);
-    for (Index step = 0; step < steps; ++step) {
-      for (Index i = 0; i < size(); ++i)
-        basis[1][i] = (images[0][i] - quotient * basis[0][i]) / (std::abs(diagonal_[i]) + std::abs(quotient));
-      images[1] = times(basis[1]);
-      const std::optional<Values> weights = best_mixture(basis, images, step == 0 ? 2 : 3);
-      if (!weights) break;
-      for (auto* vectors : {&basis, &images}) {
-        auto& [now, slope, last] = *vectors;
-        for (Index i = 0; i < size(); ++i) {
-          last[i] = (*weights)[1] * slope[i] + (*weights)[2] * last[i];
-          now[i] = (*weights)[0] * now[i] + last[i];
-        }
-      }
-      quotient = dot(basis[0], images[0]) / dot(basis[0], basis[0]);
-    }
-    return {dot(basis[0], times(basis[0])) / dot(basis[0], basis[0]), basis[0]};
+  /// After so many steps of descent, in variables that the diagonal scales.
+  Trial lowered(const Values& first, Index steps) const {
+    constexpr double first_step = 1e-3;
+    const Vector diagonal = vector_of(diagonal_).cwiseAbs();
+    const Vector scales = (diagonal.array() + diagonal.mean() * 1e-6).rsqrt();
+    const auto quotient = [&](std::span<const double> scaled, std::span<double> slope) {
+      const Vector psi = vector_of(scaled).cwiseProduct(scales);
+      const Vector image = times(psi);
+      const double cost = psi.dot(image) / psi.squaredNorm();
+      Vector::Map(slope.data(), size()) = 2 / psi.squaredNorm() * scales.cwiseProduct(image - cost * psi);
+      return cost;
+    };
+    Values scaled = entries_of(vector_of(first).cwiseQuotient(scales).normalized());
+    const double cost = minimise(quotient, scaled, first_step, 1 + steps);
+    return {cost, entries_of(vector_of(scaled).cwiseProduct(scales))};
   }
 
  private:
@@ -83,36 +77,13 @@ class CostMatrix {
     double strength;
   };
 
-  Values times(const Values& psi) const {
-    Values image(size());
-    for (Index i = 0; i < size(); ++i) image[i] = diagonal_[i] * psi[i];
+  Vector times(const Vector& psi) const {
+    Vector image = vector_of(diagonal_).cwiseProduct(psi);
     for (const auto& [from, to, strength] : links_) {
       image[from] -= strength * psi[to];
       image[to] -= strength * psi[from];
     }
     return image;
-  }
-
-  /// Of the first few vectors, by Rayleigh and Ritz. Nothing once they depend on each other.
-  static std::optional<Values> best_mixture(const std::array<Values, 3>& basis, const std::array<Values, 3>& images,
-                                            Index count) {
-    DenseMatrix gram(count, count);
-    DenseMatrix cost(count, count);
-    for (Index a = 0; a < count; ++a) {
-      for (Index b = 0; b <= a; ++b) {
-        gram(a, b) = gram(b, a) = dot(basis[a], basis[b]);
-        cost(a, b) = cost(b, a) = dot(basis[a], images[b]);
-      }
-    }
-    const std::optional<DenseMatrix> root = gram.cholesky();
-    if (!root) return std::nullopt;
-    const DenseMatrix inverse = root->solve(DenseMatrix::identity(count));
-    const auto [values, vectors] = (inverse.transposed() * cost * inverse).eigenpairs();
-    if (!std::isfinite(values[0])) return std::nullopt;
-    Values weights = (vectors * inverse.transposed()).entries;
-    weights.resize(count);
-    weights.resize(basis.size(), 0);
-    return weights;
   }
 
   Values diagonal_;
@@ -128,7 +99,7 @@ double amplitude(const PointSet& set, const Values& log_nu, Index node, Index ot
 /// ψ on the basin of a peak of ν, other than the highest, that promises most after a few steps. Empty if there is none.
 Values rival_basin(const CostMatrix& matrix, const PointSet& set, const ResidualEvaluator::Pointwise& here, Index top) {
   constexpr Index most_basins = 4;
-  constexpr Index first_steps = 8;
+  constexpr Index first_steps = 16;
   std::vector<Index> peaks(set.size());
   std::map<Index, std::pair<double, double>> sums;  // Of each basin: its mass, and that times the residual.
   for (Index i = 0; i < set.size(); ++i) {
@@ -156,13 +127,11 @@ struct Finding {
   double saving = 0;
   double overlap = 1;  ///< (∫ √ν √ν')².
   double squared_cell = 0;
-  std::optional<Well> empty{};
 };
 
 Finding compare_basins(const Model& model, const AxisRules& rules, const PointSet& set,
                        const ResidualEvaluator::Pointwise& here) {
-  constexpr Index steps_per_node = 4;  // Along an axis. News from a basin's fence then crosses it several times.
-  constexpr double depth = 3;          // Of log ν, in a well that is all but empty.
+  constexpr Index steps_per_node = 8;  // Along an axis. News from a basin's fence then crosses it several times.
   const CostMatrix matrix(model, rules, here);
   const Index top = std::max_element(here.log_nu.begin(), here.log_nu.end()) - here.log_nu.begin();
   Values whole(set.size());
@@ -173,18 +142,11 @@ Finding compare_basins(const Model& model, const AxisRules& rules, const PointSe
   if (const Values rival = rival_basin(matrix, set, here, top); !rival.empty()) {
     if (CostMatrix::Trial other = matrix.lowered(rival, steps); other.cost < lowest.cost) lowest = std::move(other);
   }
-  Finding found{std::max(0.0, matrix.lowered(whole, 0).cost - lowest.cost),
-                std::pow(dot(whole, lowest.psi), 2) / (dot(whole, whole) * dot(lowest.psi, lowest.psi))};
-
-  for (Index i = 0; i < set.size(); ++i) lowest.psi[i] = std::abs(lowest.psi[i]) * std::exp(set.log_density[i] / 2);
-  const Index peak = std::max_element(lowest.psi.begin(), lowest.psi.end()) - lowest.psi.begin();
-  const auto point = set.points.begin() + peak * model.dimension;
-  if (here.log_nu[peak] < here.log_nu[top] - depth)
-    found.empty = Well{{point, point + model.dimension}, Well::trial_widths()[1]};
-  return found;
+  return {std::max(0.0, matrix.lowered(whole, 0).cost - lowest.cost),
+          std::pow(vector_of(whole).normalized().dot(vector_of(lowest.psi).normalized()), 2)};
 }
 
-/// By the first rank, whose LAPACK may round in its own way.
+/// By the first rank, as a descent magnifies the ways in which processors round.
 Finding cheapest_crowd(const Subject& subject, ResidualEvaluator& evaluator, const AxisRules& rules) {
   const Index d = subject.model.dimension;
   const PointSet set = points_of(rules);
@@ -192,14 +154,11 @@ Finding cheapest_crowd(const Subject& subject, ResidualEvaluator& evaluator, con
   ResidualEvaluator::Pointwise here = evaluator.pointwise();
   add_newcomers(subject.model, set.points, evaluator.moments(), here.log_nu, here.hjb);
   const Ranks& ranks = subject.ansatz.device().ranks();
-  const bool is_finite = std::isfinite(dot(here.log_nu, here.hjb));
+  const bool is_finite = std::isfinite(vector_of(here.log_nu).dot(vector_of(here.hjb)));
   const Finding own = ranks.is_root() && is_finite ? compare_basins(subject.model, rules, set, here) : Finding{};
-  Values numbers = own.empty ? own.empty->centre : Values(d);
-  numbers.insert(numbers.end(), {own.empty ? own.empty->width : 0, own.saving, own.overlap});
+  Values numbers{own.saving, own.overlap};
   ranks.broadcast(numbers);
-  Finding found{numbers[d + 1], numbers[d + 2], std::pow(static_cast<double>(set.size()), -2 / static_cast<double>(d))};
-  if (numbers[d] > 0) found.empty = Well{{numbers.begin(), numbers.begin() + d}, numbers[d]};
-  return found;
+  return {numbers[0], numbers[1], std::pow(static_cast<double>(set.size()), -2 / static_cast<double>(d))};
 }
 
 /// The saving with cells of no size, if its error goes as their square.
@@ -229,15 +188,15 @@ OtherWells weigh_basins(const Subject& subject, ResidualEvaluator& evaluator, do
     const double doubt =
         std::abs(extrapolated(grids[grids.size() - 2], last) - last.saving) + least_doubt * last.saving;
     if (doubt < last.saving / 2)
-      return {last.saving, last.empty, last.overlap > alike ? std::optional(doubt) : std::nullopt};
+      return {last.saving, last.overlap > alike ? std::optional(doubt) : std::nullopt, last.overlap < apart};
   }
   // A grid makes any well in which ν has not its true shape seem deeper, and then sends the whole crowd there.
   const Finding& last = grids.back();
-  if (!(grids[0].overlap + grids[1].overlap + last.overlap < apart)) return {last.saving, last.empty};
+  if (!(grids[0].overlap + grids[1].overlap + last.overlap < apart)) return {last.saving};
   const double saving = extrapolated(grids[1], last);
   const double doubt = std::abs(saving - extrapolated(grids[0], grids[1])) / 2;
-  if (!std::isfinite(saving + doubt)) return {last.saving, last.empty};
-  return {std::max(0.0, saving + doubt), saving > 0 ? last.empty : std::nullopt};
+  if (!std::isfinite(saving + doubt)) return {last.saving};
+  return {std::max(0.0, saving + doubt), {}, saving > 0};
 }
 
 }  // namespace ergomf

@@ -216,10 +216,8 @@ void DefectEquations::add_transport(const Values& z, const Values& velocities, b
 
 DefectEquations::Values DefectEquations::kernel_field(const Values& excess) const {
   if (kernel_.rank() == 0) return Values(excess.size(), 0);
-  DenseMatrix weights(1, length(excess));
-  weights.entries = excess;
-  const DenseMatrix terms = kernel_.right * (weights * of_y_).transposed();
-  return (of_x_ * (terms.transposed() * kernel_.left).transposed()).entries;
+  const Vector terms = kernel_.right * (of_y_.transpose() * vector_of(excess));
+  return entries_of(of_x_ * (kernel_.left.transpose() * terms));
 }
 
 DefectEquations::Change DefectEquations::evaluate(const Values& z, bool whole) const {

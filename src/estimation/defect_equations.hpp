@@ -1,9 +1,9 @@
 #pragma once
 
-#include "device/cpu/stencil_matrix.hpp"
 #include "device/cpu/vector_function.hpp"
 #include "estimation/estimates.hpp"
 #include "expression/tape.hpp"
+#include "support/stencil_matrix.hpp"
 
 namespace ergomf {
 
@@ -81,7 +81,7 @@ class DefectEquations {
   std::vector<Face> faces_;
   /// Along each axis: the gap before each node and after the last, which at an end reaches the mirror image.
   std::array<Values, 2> gaps_;
-  DenseMatrix of_x_, of_y_;
+  RowMatrix of_x_, of_y_;
 };
 
 }  // namespace ergomf

@@ -2,10 +2,10 @@
 
 #include <cmath>
 
-#include "device/cpu/dense_matrix.hpp"
 #include "device/cpu/linear_algebra.hpp"
 #include "loss/gradient.hpp"
 #include "loss/jacobian.hpp"
+#include "support/matrix.hpp"
 
 namespace ergomf {
 namespace {
@@ -132,9 +132,9 @@ FirstOrderError dual_weighted_residual(const Subject& subject, double aim, Poll 
     coarser = solve_within(on_host, g, linear_parameters(ansatz, 2));
   }
   for (Values* solution : {&z, &coarser}) device.ranks().broadcast(*solution);
-  const double norm = std::sqrt(points * dot(g, z));
-  const double finer = std::sqrt(std::abs(norm * norm - points * dot(g, coarser)));
-  const double correction = -dot(z, projected.to_host());
+  const double norm = std::sqrt(points * vector_of(g).dot(vector_of(z)));
+  const double finer = std::sqrt(std::abs(norm * norm - points * vector_of(g).dot(vector_of(coarser))));
+  const double correction = -vector_of(z).dot(vector_of(projected.to_host()));
 
   if (!(std::abs(correction) > aim) || !subject.draws_differ) return {0, std::abs(correction) + finer * residual};
 

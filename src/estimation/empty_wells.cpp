@@ -4,8 +4,8 @@
 #include <cmath>
 #include <map>
 
-#include "device/cpu/stencil_matrix.hpp"
 #include "expression/tape.hpp"
+#include "support/stencil_matrix.hpp"
 
 namespace ergomf {
 namespace {

@@ -51,10 +51,10 @@ struct Means {
 /// What the crowd would save if it were shared rightly between wells.
 struct OtherWells {
   double saving = 0;
-  /// The cheapest, if it holds next to none. Training would then hardly ever move the crowd there.
-  std::optional<Well> empty{};
   /// Where grids agree on all that the cost exceeds its least value by, and ν would hardly move: the error of `saving`.
   std::optional<double> doubt{};
+  /// Whether nearly all of it would move.
+  bool moves_all = false;
 };
 
 /// With what the residuals do to λ. docs/error-bar.md has the methods.
@@ -69,6 +69,8 @@ struct Estimates : Means {
   double correction = 0;  ///< What was added to λ for them.
   double cost_correction = 0;
   std::optional<ChainStatistics> chains;
+  /// Whether a well that it leaves empty is cheaper, which training would hardly ever find.
+  bool misses_well = false;
   OtherWells other_wells;  ///< Their saving is a part of `unseen_error`.
 
   /// Points of ν, for checks that come later.

@@ -75,6 +75,7 @@ class ResidualEffects {
       return;
     }
     result_.unseen_error += result_.other_wells.saving;
+    result_.misses_well = result_.other_wells.moves_all && result_.other_wells.saving > worth_noting * aim;
     // No grid helps where most of the error lies beyond the points.
     const bool is_hopeless = result_.unseen_error > std::max(worth_noting * aim, result_.network_error() / 2);
     if (result_.network_error() > aim && !is_hopeless && measure_on_grid(poll)) return;
@@ -130,12 +131,12 @@ class ResidualEffects {
   /// Longer runs measure the excess to all orders, where that may bring the error within the tolerance. The first run's
   /// error is too rough to say how long they must be, so each round is sized by those before it.
   void sharpen(const Relaxation& first, const RelaxationEffort& usual, Poll poll) {
-    constexpr double finest_share = 0.05;  // Of the excess. Below that, larger networks are the cheaper way.
+    constexpr double out_of_reach = 8;  // Times the moves that can be afforded.
     constexpr double share_of_allowed = 0.5;
     constexpr double share_of_budget = 0.03;
     constexpr double least_lengthening = 2.5;
     const double aim = share_of_allowed * plan_.allowed_error(result_.mean.lambda);
-    if (result_.second_order_error < aim || finest_share * first.excess.value > aim || first.stuck > aim / 2) return;
+    if (result_.second_order_error < aim || first.stuck > aim / 2) return;
     // Larger networks would take a few steps, each several times as dear.
     constexpr double steps_of_a_growth = 12;
     const double seconds = std::clamp(steps_of_a_growth * plan_.step_seconds(subject_.ansatz),
@@ -161,10 +162,11 @@ class ResidualEffects {
       if (!(excess.error > aim)) break;
       // The weights have heavy tails, so one chain may inflate the error. A round at most doubles the work.
       const double wanted = spent * (std::pow(excess.error / aim, 2) - 1);
+      if (wanted > out_of_reach * most) break;
       moves = std::min(std::clamp(wanted, least, spent), most - spent);
     }
 
-    if (!std::isfinite(excess.value + excess.error)) return;
+    if (!std::isfinite(excess.value) || !(excess.error < result_.second_order_error)) return;
     const double change = first.excess.value - excess.value;
     correct(change, change);
     result_.second_order_error = excess.error;
@@ -257,8 +259,7 @@ Estimates estimate(const Subject& subject, double most_seconds, Poll poll, std::
   }
 
   constexpr Index sample_size = 512;
-  if (!interruption && (subject.model.domain.has(Axis::Kind::space) || !subject.plan.structure().interaction.present))
-    result.sample = means.sample(sample_size);
+  result.sample = means.sample(sample_size);
   // The means were taken only as well as the forecast of the networks' error deserved.
   if (interruption || !means.is_worth_refining(result.network_error())) return result;
   try {

@@ -35,9 +35,8 @@ class ChordStep {
     factors_.emplace(matrix);
     for (Index c = 0; c < 2 * fields_; ++c) {
       factors_->solve(responses_[c]);
-      const DenseMatrix column = conditions(responses_[c]);
-      for (Index row = 0; row < 2 * fields_; ++row)
-        border_(row, c) = column(row, 0) - (row == c && c >= fields_ ? 1 : 0);
+      const Vector column = conditions(responses_[c]);
+      for (Index row = 0; row < 2 * fields_; ++row) border_(row, c) = column[row] - (row == c && c >= fields_ ? 1 : 0);
     }
   }
 
@@ -45,18 +44,18 @@ class ChordStep {
   double take(Values& equations) const {
     for (double& value : equations) value = -value;
     factors_->solve(equations);
-    const DenseMatrix multipliers = -1 * border_.solve(conditions(equations));
-    for (Index c = 0; c < 2 * fields_; ++c) add_multiple(equations, multipliers(c, 0), responses_[c]);
-    return multipliers(0, 0);
+    const Vector multipliers = -solve_linear(border_, conditions(equations));
+    for (Index c = 0; c < 2 * fields_; ++c) add_multiple(equations, multipliers[c], responses_[c]);
+    return multipliers[0];
   }
 
  private:
   /// Each field's mean, and then its value at the peak.
-  DenseMatrix conditions(const Values& z) const {
-    DenseMatrix values(2 * fields_, 1);
+  Vector conditions(const Values& z) const {
+    Vector values = Vector::Zero(2 * fields_);
     for (Index e = 0; e < fields_; ++e) {
-      for (Index i = 0; i < length(masses_); ++i) values(e, 0) += masses_[i] * z[i * fields_ + e];
-      values(fields_ + e, 0) = z[peak_ * fields_ + e];
+      for (Index i = 0; i < length(masses_); ++i) values[e] += masses_[i] * z[i * fields_ + e];
+      values[fields_ + e] = z[peak_ * fields_ + e];
     }
     return values;
   }
@@ -66,7 +65,7 @@ class ChordStep {
   Index peak_;
   std::optional<StencilFactors> factors_;
   std::vector<Values> responses_;
-  DenseMatrix border_;
+  RowMatrix border_;
 };
 
 /// Anderson's mixing: the mean of the points that the last steps reached, with the weights that make the mean step
@@ -94,16 +93,13 @@ class AndersonMixing {
     reached_.push_back(std::move(z));
     steps_.push_back(std::move(step));
     const Index count = length(steps_);
-    DenseMatrix gram(count, count);
-    DenseMatrix ones(count, 1);
+    RowMatrix gram(count, count);
     for (Index a = 0; a < count; ++a) {
-      ones(a, 0) = 1;
       for (Index b = 0; b <= a; ++b) gram(a, b) = gram(b, a) = product(steps_[a], steps_[b]) * (a == b ? 1 + ridge : 1);
     }
-    const DenseMatrix weights = gram.solve(ones);
-    const double total = (ones.transposed() * weights)(0, 0);
+    const Vector weights = solve_linear(gram, Vector::Ones(count));
     Values mixed(reached_[0].size(), 0);
-    for (Index a = 0; a < count; ++a) add_multiple(mixed, weights(a, 0) / total, reached_[a]);
+    for (Index a = 0; a < count; ++a) add_multiple(mixed, weights[a] / weights.sum(), reached_[a]);
     return mixed;
   }
 

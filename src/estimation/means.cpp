@@ -52,7 +52,7 @@ void MeanEstimator::run(double most_points, Poll poll) {
   const Index pilot = next_prime(whole(most_points / pilots_in_the_budget, least_lattice, usual_pilot));
   proposal_.reset();
   summarise(read_lattices(pilot, 1, poll), mean_of);
-  const bool hidden = plan_.well() || plan_.gaussian();
+  const bool hidden = plan_.gaussian().has_value();
   double share = result_.uniform_share = hidden ? 0 : result_.mean.effective_share;
   const bool sampled = plan_.coverage() == Coverage::sparse || hidden;
   const bool additive = plan_.structure().is_additive();
@@ -60,7 +60,7 @@ void MeanEstimator::run(double most_points, Poll poll) {
   constexpr double values_per_point = 4;
   const double price = ProductProposal::evaluations(model_.dimension, additive) / values_per_point;
   if (sampled && share < good_share && (hidden || price < points_left()) &&
-      price * point_seconds_ < (additive || plan_.well() ? 10 : 0.2) * cheap_seconds) {
+      price * point_seconds_ < (additive ? 10 : 0.2) * cheap_seconds) {
     const ProductProposal bent =
         ProductProposal::fit(model_, subject_.ansatz, plan_.landmarks().points, additive, 1, key(Stream::proposal));
     if (bent.share > std::max(2 * share, 4 * least_uniform_share)) {

@@ -85,12 +85,9 @@ class MeanEstimator {
   Index draws_ = 0;
   std::optional<ProductDensity> proposal_;
   std::optional<Normaliser> normaliser_;
-  std::unique_ptr<Ansatz> surrogate_;
   std::optional<Walk> walk_;
   std::optional<double> p_mean_;
   std::optional<double> network_error_;
-  /// Of one move of one chain, in points of the whole networks.
-  double move_price_ = 1;
   std::vector<double> sample_, sample_log_weights_;
 };
 

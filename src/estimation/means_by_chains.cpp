@@ -3,7 +3,6 @@
 #include <cmath>
 
 #include "estimation/means.hpp"
-#include "sampling/surrogate.hpp"
 
 namespace ergomf {
 namespace {
@@ -39,14 +38,13 @@ void MeanEstimator::find_normaliser(ThermodynamicIntegration& integration, Poll 
 
   const Index moves = ThermodynamicIntegration::settling_moves(model_.dimension);
   ThermodynamicIntegration::Effort effort{least_chains, first_nodes, moves / 2, moves};
-  effort.recorded =
-      whole(points_left() / 2 / (move_price_ * effort.evaluations()) * static_cast<double>(moves), 2, moves);
+  effort.recorded = whole(points_left() / 2 / effort.evaluations() * static_cast<double>(moves), 2, moves);
   effort.settling = 1 + effort.recorded / 2;
   // More chains take as long to settle, but need fewer moves after that.
   const Index shortening = std::clamp<Index>(least_chains / fewest_chains, 1, most_shortening);
   effort.recorded = std::min(effort.recorded, moves / shortening);
   for (;;) {
-    const double price = move_price_ * effort.evaluations();
+    const double price = effort.evaluations();
     result_.points += price;
     const Estimate log_z = integration.run(effort, key(Stream::estimate_chains), poll);
     integration.settle(1, effort.settling, poll);
@@ -89,18 +87,12 @@ void MeanEstimator::advance_chains(Index moves, Poll poll) {
 }
 
 void MeanEstimator::start_chains(Poll poll) {
-  constexpr double control_variate_seconds = 3e-6;  // Of one move.
   constexpr Index least_chains = 16;
   constexpr Index chains_for_a_crowd = 4096;  // Each is part of the population that it meets, which biases it.
 
-  surrogate_ = make_surrogate(model_, subject_.ansatz, key(Stream::estimate));
-  Ansatz& sampled = surrogate_ ? *surrogate_ : subject_.ansatz;
-  if (surrogate_)
-    move_price_ =
-        std::min(1.0, (plan_.point_seconds(sampled) + control_variate_seconds) / plan_.point_seconds(subject_.ansatz));
   if (!plan_.gaussian() && !p_mean_) p_mean_ = mean_of_p(poll);
   if (!normaliser_) {
-    ThermodynamicIntegration integration(model_, sampled, plan_.control_modes());
+    ThermodynamicIntegration integration(model_, subject_.ansatz, plan_.control_modes());
     find_normaliser(integration, poll);
   }
 
@@ -108,7 +100,7 @@ void MeanEstimator::start_chains(Poll poll) {
   const Index count =
       subject_.chains(whole(points_left() / static_cast<double>(8 * moves), least_chains,
                             plan_.structure().interaction.needs_population ? chains_for_a_crowd : usual_chains));
-  Chains& chains = walk_.emplace(model_, sampled, count).chains;
+  Chains& chains = walk_.emplace(model_, subject_.ansatz, count).chains;
   chains.start(count, key(Stream::estimate_chains));
   chains.place(normaliser_->points);
   chains.set_step(normaliser_->step);

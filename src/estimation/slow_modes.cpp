@@ -3,8 +3,8 @@
 #include <algorithm>
 #include <cmath>
 
-#include "device/cpu/dense_matrix.hpp"
 #include "sampling/thermodynamic_integration.hpp"
+#include "support/matrix.hpp"
 
 namespace ergomf {
 namespace {
@@ -15,50 +15,52 @@ constexpr Index snapshots = 32;
 /// In snapshots. A snapshot is about as long as the residual's memory within a well.
 constexpr Index lag = 4;
 
+/// How far a link of this size between two levels that lie `gap` apart lowers the least eigenvalue.
+double lowering_of_two_levels(double gap, double link) { return std::hypot(gap / 2, link) - gap / 2; }
+
+/// The size of an estimate, less what so many standard errors would explain.
+double beyond_chance(const Estimate& estimate, double errors) {
+  return std::sqrt(std::max(0.0, std::pow(estimate.value, 2) - std::pow(errors * estimate.error, 2)));
+}
+
 /// A row for each point: the longest waves of a torus, and else the coordinates. Each column has mean 0.
-DenseMatrix longest_waves(const Domain& domain, const Values& points) {
+RowMatrix longest_waves(const Domain& domain, const Values& points) {
   const Index d = domain.dimension();
-  DenseMatrix waves(length(points) / d, d + std::count_if(domain.axes().begin(), domain.axes().end(),
-                                                          [](const Axis& axis) { return axis.is_periodic(); }));
-  Values means(waves.columns, 0);
-  for (Index i = 0; i < waves.rows; ++i) {
+  RowMatrix waves(length(points) / d, d + std::count_if(domain.axes().begin(), domain.axes().end(),
+                                                        [](const Axis& axis) { return axis.is_periodic(); }));
+  for (Index i = 0; i < waves.rows(); ++i) {
     for (Index j = 0, column = 0; j < d; ++j) {
       const double phase = domain[j].wavenumber() * (points[i * d + j] - domain[j].middle());
       waves(i, column++) = domain[j].is_periodic() ? std::sin(phase) : phase;
       if (domain[j].is_periodic()) waves(i, column++) = std::cos(phase);
     }
-    for (Index k = 0; k < waves.columns; ++k) means[k] += waves(i, k) / static_cast<double>(waves.rows);
   }
-  for (Index i = 0; i < length(waves.entries); ++i) waves.entries[i] -= means[i % waves.columns];
-  return waves;
+  return waves.rowwise() - waves.colwise().mean();
 }
 
 /// The rows run through the chains, and then through the snapshots.
-DenseMatrix lagged_covariance(const DenseMatrix& series, Index delay) {
-  const Index shift = delay * series.rows / snapshots;
-  DenseMatrix earlier(series.rows - shift, series.columns);
-  DenseMatrix later = earlier;
-  std::copy_n(series.entries.begin(), earlier.entries.size(), earlier.entries.begin());
-  std::copy_n(series.entries.begin() + shift * series.columns, later.entries.size(), later.entries.begin());
-  return (1 / static_cast<double>(earlier.rows) * (earlier.transposed() * later)).symmetrised();
+RowMatrix lagged_covariance(const RowMatrix& series, Index delay) {
+  const Index count = series.rows() - delay * series.rows() / snapshots;
+  const RowMatrix product = series.topRows(count).transpose() * series.bottomRows(count);
+  return (product + product.transpose()) / (2 * static_cast<double>(count));
 }
 
 /// The combinations of the columns with unit variance that are independent both at once and over the lag.
-std::optional<DenseMatrix> independent_modes(const DenseMatrix& series) {
-  const std::optional<DenseMatrix> root = lagged_covariance(series, 0).cholesky();
+std::optional<RowMatrix> independent_modes(const RowMatrix& series) {
+  const std::optional<RowMatrix> root = cholesky(lagged_covariance(series, 0));
   if (!root) return std::nullopt;
-  const DenseMatrix white = series * root->solve(DenseMatrix::identity(series.columns));
-  return white * lagged_covariance(white, lag).eigenpairs().second.transposed();
+  const RowMatrix white = series * inverse(*root);
+  return white * eigenpairs(lagged_covariance(white, lag)).second.transpose();
 }
 
 /// A mode's mean product with the residual, less what chance explains.
-double overlap(const DenseMatrix& modes, Index mode, const Values& residuals) {
+double overlap(const RowMatrix& modes, Index mode, const Values& residuals) {
   constexpr double doubt = 2;  // Standard errors.
-  const Index count = modes.rows / snapshots;
+  const Index count = modes.rows() / snapshots;
   const double mean = mean_of(residuals).value;
   Values of_chain(count, 0);
   // With the mode a lag before and after, when its fast part has been forgotten.
-  for (Index i = lag * count; i < modes.rows; ++i) {
+  for (Index i = lag * count; i < modes.rows(); ++i) {
     const Index before = i - lag * count;
     of_chain[i % count] += ((residuals[i] - mean) * modes(before, mode) + (residuals[before] - mean) * modes(i, mode)) /
                            (2 * (snapshots - lag));
@@ -66,14 +68,14 @@ double overlap(const DenseMatrix& modes, Index mode, const Values& residuals) {
   return beyond_chance(mean_of(of_chain), doubt);
 }
 
-double add_up_modes(const DenseMatrix& waves, const Values& residuals, double gap_of_a_lag) {
+double add_up_modes(const RowMatrix& waves, const Values& residuals, double gap_of_a_lag) {
   constexpr double least_memory = 0.3;  // Over two lags. Faster modes show in the residual's own autocovariance.
-  const std::optional<DenseMatrix> modes = independent_modes(waves);
+  const std::optional<RowMatrix> modes = independent_modes(waves);
   if (!modes) return 0;
-  const DenseMatrix once = lagged_covariance(*modes, lag);
-  const DenseMatrix twice = lagged_covariance(*modes, 2 * lag);
+  const RowMatrix once = lagged_covariance(*modes, lag);
+  const RowMatrix twice = lagged_covariance(*modes, 2 * lag);
   double cost = 0;
-  for (Index k = 0; k < modes->columns; ++k) {
+  for (Index k = 0; k < modes->cols(); ++k) {
     if (!(twice(k, k) > least_memory)) continue;
     const double amplitude = overlap(*modes, k, residuals) / std::sqrt(twice(k, k));
     const double gap = gap_of_a_lag * std::max(0.0, std::log(once(k, k) / twice(k, k)));

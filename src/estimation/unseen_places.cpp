@@ -1,4 +1,5 @@
 #include "estimation/unseen_places.hpp"
+#include "model/well.hpp"
 
 #include <algorithm>
 #include <cmath>

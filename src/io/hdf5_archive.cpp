@@ -7,6 +7,7 @@
 #include <sstream>
 
 #include "io/formats.hpp"
+#include "io/migration.hpp"
 
 namespace ergomf {
 namespace {
@@ -148,6 +149,7 @@ Archive decode_archive(const std::string& bytes, const std::string& source) {
     const std::lock_guard lock(library_mutex);
     Archive archive = read_image(bytes.substr(header_bytes));
     archive.source = source;
+    migrate(archive, format);
     return archive;
   } catch (const std::runtime_error& error) {
     fail<DamagedFile>("{}: the file is damaged: {}", source, error.what());

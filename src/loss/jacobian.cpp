@@ -125,9 +125,7 @@ Jacobian::OnMesh Jacobian::on_mesh() {
     return numbers;
   };
   const auto fetch = [&](const Exprs& rows, Index columns) {
-    DenseMatrix matrix(length(rows), columns);
-    if (!rows.empty()) matrix.entries = batch.table.download(rows, columns);
-    return matrix;
+    return matrix_of(rows.empty() ? std::vector<double>() : batch.table.download(rows, columns), length(rows), columns);
   };
   OnMesh found;
   compute_local({0, width}, of_values_.reserve(rows() * width));
@@ -135,7 +133,7 @@ Jacobian::OnMesh Jacobian::on_mesh() {
   for (const Equation& equation : equations_) {
     found.sensitivities.push_back(fetch(feedback_.empty() ? Exprs{} : equation.sensitivities, batch.columns()));
     found.free_modes.push_back(
-        fetch(equation.projection.empty() ? Exprs{} : Exprs{equation.projection[1]}, batch.columns()).entries);
+        entries_of(fetch(equation.projection.empty() ? Exprs{} : Exprs{equation.projection[1]}, batch.columns())));
   }
   for (const Feedback& feedback : feedback_) {
     const Index columns = batch.columns(*feedback.evaluation[0]);

@@ -1,7 +1,7 @@
 #pragma once
 
-#include "device/cpu/dense_matrix.hpp"
 #include "loss/objective.hpp"
+#include "support/matrix.hpp"
 
 namespace ergomf {
 
@@ -22,10 +22,10 @@ class Jacobian {
   struct OnMesh {
     std::vector<double> rows;  ///< Of L, as MeshRows takes them.
     /// For each equation: its part of Sᵀ, and its free mode. Either may be empty.
-    std::vector<DenseMatrix> sensitivities;
+    std::vector<RowMatrix> sensitivities;
     std::vector<std::vector<double>> free_modes;
     /// This rank's term of M is the sum of these influences times their rows.
-    std::vector<std::pair<std::vector<double>, DenseMatrix>> feedback;
+    std::vector<std::pair<std::vector<double>, RowMatrix>> feedback;
   };
   OnMesh on_mesh();
   Index mean_fields() const { return feedback_.empty() ? 0 : length(feedback_[0].influences); }

@@ -67,10 +67,6 @@ Features find_features(const Model& model) {
     const bool curves = arity(node.op) == 1 || node.a == node.b || node.op == Op::power;
     if (curves && of_field && depends[node.a].affine && depends[node.a].several && is_new(a, 2))
       found.ridges.push_back(a);
-    if ((node.op == Op::sin || node.op == Op::cos) && of_field && depends[node.a].affine) found.phases.push_back(a);
-    const bool is_sum = a.node().op == Op::add || a.node().op == Op::subtract;
-    if (node.op == Op::multiply && curves && of_field && is_sum && !depends[node.a].affine && depends[node.a].several)
-      found.shells.push_back(a);
   }
   return found;
 }

@@ -18,10 +18,6 @@ struct Features {
   Exprs switches;
   /// Linear forms in several coordinates that enter through a function that is not linear.
   Exprs ridges;
-  /// Other sums over several coordinates that are squared, as a squared radius may be.
-  Exprs shells;
-  /// Linear forms of which a sine or a cosine is taken.
-  Exprs phases;
 };
 
 Features find_features(const Model& model);

@@ -17,8 +17,6 @@ struct ModelData {
   Kind kind = Kind::game;
   Index dimension = 1;
   Domain domain;
-  /// Where the intervals of the whole space take in wells that lie far apart: those of the cheapest alone.
-  std::optional<Domain> home;
   Dynamics dynamics;
   Expr potential;  ///< V(x).
   Expr coupling;   ///< f(x, m, s).

@@ -1,11 +1,9 @@
 #pragma once
 
-#include <optional>
 #include <span>
 #include <vector>
 
-#include "model/features.hpp"
-#include "model/initial_guess.hpp"
+#include "model/model.hpp"
 #include "support/host_random.hpp"
 
 namespace ergomf {
@@ -18,19 +16,11 @@ struct Well {
   /// The widths worth trying, from one that any sample sees down to one that rounding blurs.
   static std::vector<double> trial_widths();
 
-  /// The domain, with the intervals of its `space` axes about this Gaussian.
-  Domain intervals(const Domain& domain) const;
   /// In pairs that mirror each other.
   std::vector<double> sample(const Domain& domain, Index pairs, HostRandom& random) const;
   double log_density(const Domain& domain, std::span<const double> x) const;
   /// What the control that holds it together costs: ∫ κ² |∇ log ν|² ν / (2 b0²).
   double kinetic_cost(const Model& model) const;
-  /// The same at its core, but with exponential tails, as a bound state has.
-  InitialGuess guess(const Domain& domain) const;
 };
-
-/// The Gaussian about a landmark that costs least, if uniform points would miss it and it is cheaper than all that they
-/// see.
-std::optional<Well> find_hidden_well(const Model& original, const Landmarks& landmarks, Index points);
 
 }  // namespace ergomf

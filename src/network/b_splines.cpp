@@ -65,9 +65,9 @@ BSplines::BSplines(const NetworkDesign& design, Index axis)
   }
 }
 
-DenseMatrix BSplines::projection(const std::vector<QuadratureNode>& rule) const {
-  DenseMatrix weighted(functions, length(rule));
-  DenseMatrix values(length(rule), functions);
+RowMatrix BSplines::projection(const std::vector<QuadratureNode>& rule) const {
+  RowMatrix weighted = RowMatrix::Zero(functions, length(rule));
+  RowMatrix values = weighted.transpose();
   for (Index i = 0; i < length(rule); ++i) {
     const SplineTable::Jets here = table().at(rule[i].point);
     for (Index a = 0; a < order; ++a) {
@@ -75,9 +75,9 @@ DenseMatrix BSplines::projection(const std::vector<QuadratureNode>& rule) const 
       weighted(number, i) = rule[i].weight * (values(i, number) = here.value[a]);
     }
   }
-  DenseMatrix mass = weighted * values;
+  RowMatrix mass = weighted * values;
   for (Index k = 0; k < functions; ++k) mass(k, k) = mass(k, k) == 0 ? 1 : mass(k, k);
-  return mass.solve(weighted);
+  return solve_linear(mass, weighted);
 }
 
 }  // namespace ergomf

@@ -2,9 +2,9 @@
 
 #include <array>
 
-#include "device/cpu/dense_matrix.hpp"
 #include "kernels/mesh_kernels.hpp"
 #include "network/design.hpp"
+#include "support/matrix.hpp"
 #include "support/statistics.hpp"
 
 namespace ergomf {
@@ -22,7 +22,7 @@ struct BSplines {
     return {edges.data(), firsts.data(), polynomials.data(), cells(), functions, periodic ? 1 : 0};
   }
   /// From values at the nodes of a rule to the coefficients that fit them best.
-  DenseMatrix projection(const std::vector<QuadratureNode>& rule) const;
+  RowMatrix projection(const std::vector<QuadratureNode>& rule) const;
 
   bool periodic;
   Index functions;

@@ -72,14 +72,7 @@ bool is_consistent(const NetworkDesign& design) {
 
 void exchange_names(const Exchange& with, const std::string& prefix, NetworkDesign& design) {
   std::string family = with.restores() ? "" : design.family->name;
-  if (with.lacks(prefix + "family")) {  // Format 1 numbers them.
-    const std::array numbered{"mlp", "dgm", "window"};
-    Index number = 0;
-    with(prefix + "architecture", number);
-    if (number >= 0 && number < length(numbered)) family = numbered[number];
-  } else {
-    with(prefix + "family", family);
-  }
+  with(prefix + "family", family);
   auto activation = static_cast<Index>(design.activation);
   with(prefix + "activation", activation);
   design.family = find_family(family);

@@ -71,14 +71,12 @@ class MeshBranch final : public Branch {
   }
 
   void collect_gradient(double* gradient) override {
-    DenseMatrix sum(count_, 1);
+    RowMatrix sum = RowMatrix::Zero(count_, 1);
     for (std::vector<double>& numbers : pending_) {
-      DenseMatrix ones(1, length(numbers) / MeshRow::numbers);
-      ones.entries.assign(ones.columns, 1);
-      MeshRows({&basis_, 1}, numbers).add_products(ones, sum);
+      MeshRows({&basis_, 1}, numbers).add_products(RowMatrix::Ones(1, length(numbers) / MeshRow::numbers), sum);
       numbers.clear();
     }
-    device_.upload(gradient, sum.entries.data(), 8 * count_);
+    device_.upload(gradient, sum.data(), 8 * count_);
   }
 
  private:

@@ -99,12 +99,12 @@ void MeshRows::on_cells(FunctionRef<void(const Block&)> work) const {
   }
 }
 
-void MeshRows::add_products(const DenseMatrix& weights, DenseMatrix& sum) const {
+void MeshRows::add_products(const RowMatrix& weights, RowMatrix& sum) const {
   constexpr Index order = BSplines::order;
   const SplineTable first = bases_[0][0].table();
   const SplineTable second = bases_[0][1].table();
   const Index networks = length(bases_);
-  const Index count = weights.rows;
+  const Index count = weights.rows();
   std::vector<double> gathered;
   std::vector<double> products;
   on_cells([&](const Block& block) {

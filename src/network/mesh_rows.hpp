@@ -23,7 +23,7 @@ class MeshRows {
   void on_cells(FunctionRef<void(const Block&)> work) const;
 
   /// sum += Jᵀ Wᵀ, where W has a column for each row, and `sum` a row for each coefficient of each network in turn.
-  void add_products(const DenseMatrix& weights, DenseMatrix& sum) const;
+  void add_products(const RowMatrix& weights, RowMatrix& sum) const;
 
  private:
   class KnownJets;

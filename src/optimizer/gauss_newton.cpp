@@ -52,7 +52,7 @@ class GaussNewton final : public Optimizer {
     with("optimizer/failures", failures_);
     with("optimizer/loss_ratio", loss_ratio_);
     with("optimizer/gradient_norm", gradient_norm_);
-    if (!with.lacks("optimizer/has_more_to_gain")) with("optimizer/has_more_to_gain", has_more_to_gain_);
+    with("optimizer/has_more_to_gain", has_more_to_gain_);
   }
 
  private:

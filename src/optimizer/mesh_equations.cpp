@@ -2,7 +2,6 @@
 // mean fields' part S M has a low rank. Conjugate gradients take that part in, with LᵀL as the preconditioner.
 #include <algorithm>
 #include <cmath>
-#include <numeric>
 
 #include "optimizer/mesh_matrix.hpp"
 #include "optimizer/normal_equations.hpp"
@@ -11,14 +10,6 @@ namespace ergomf {
 namespace {
 
 using Values = std::vector<double>;
-
-DenseMatrix as_row(Values values) {
-  DenseMatrix row(1, length(values));
-  row.entries = std::move(values);
-  return row;
-}
-
-double product_of(const Values& a, const Values& b) { return std::inner_product(a.begin(), a.end(), b.begin(), 0.0); }
 
 /// For each coefficient, the square of the longest wave's curvature over that of its own function. Times the diagonal,
 /// these damp a step by its mean square, so only the modes that the equations hardly hold.
@@ -54,7 +45,7 @@ class MeshEquations final : public NormalEquations {
   }
 
   void linearise(double* gradient) override {
-    Values residuals;
+    Vector residuals;
     add_time(device_, derivative_seconds, [&] {
       residuals = take_residuals();
       local_ = jacobian_.on_mesh();
@@ -66,10 +57,10 @@ class MeshEquations final : public NormalEquations {
     free_modes_.clear();
     for (Index e = 0; e < jacobian_.equations(); ++e) {
       if (local_.free_modes[e].empty()) continue;
-      Values mode(residuals.size(), 0);
-      std::copy(local_.free_modes[e].begin(), local_.free_modes[e].end(), mode.begin() + e * columns_);
-      const double norm = std::sqrt(device_.ranks().reduced(product_of(mode, mode), Reduction::sum));
-      free_modes_.push_back(((1 / norm) * as_row(transposed_times(mode))).entries);
+      Vector mode = Vector::Zero(residuals.size());
+      mode.segment(e * columns_, columns_) = vector_of(local_.free_modes[e]);
+      free_modes_.emplace_back(transposed_times(mode) /
+                               std::sqrt(device_.ranks().reduced(mode.squaredNorm(), Reduction::sum)));
     }
     upload(transposed_times(residuals), gradient);
   }
@@ -80,10 +71,10 @@ class MeshEquations final : public NormalEquations {
   }
 
   void find_step(Damping damping, const double* gradient, double* step, FunctionRef<void()> /*restore*/) override {
-    Values values(count_);
+    Vector values(count_);
     device_.download(values.data(), gradient, 8 * count_);
     if (device_.ranks().is_root()) values = damped_step(damping, values);
-    device_.ranks().broadcast(values);
+    device_.ranks().broadcast(span_of(values));
     upload(values, step);
   }
 
@@ -96,56 +87,47 @@ class MeshEquations final : public NormalEquations {
   double least_useful_damping() const override { return 3; }
 
  private:
-  void upload(const Values& values, double* to) const { device_.upload(to, values.data(), 8 * count_); }
+  void upload(const Vector& values, double* to) const { device_.upload(to, values.data(), 8 * count_); }
 
-  Values take_residuals() {
+  Vector take_residuals() {
     jacobian_.residuals(residuals_.reserve(jacobian_.rows() + 1));
-    Values values = residuals_.to_host();
-    values.resize(jacobian_.rows());
-    return values;
+    return vector_of(residuals_.to_host()).head(jacobian_.rows());
   }
 
   void take_mean_fields() {
     const Index means = jacobian_.mean_fields();
-    of_means_ = crossed_ = DenseMatrix(count_, means);
-    overlaps_ = DenseMatrix(means, means);
+    of_means_ = crossed_ = RowMatrix::Zero(count_, means);
+    overlaps_ = RowMatrix::Zero(means, means);
     for (const auto& [rows, influences] : local_.feedback) MeshRows(bases_, rows).add_products(influences, of_means_);
     const Index numbers = length(local_.rows) / jacobian_.equations();
     for (Index e = 0; e < jacobian_.equations(); ++e) {
-      const DenseMatrix& sensitivities = local_.sensitivities[e];
-      if (sensitivities.entries.empty()) continue;
+      const RowMatrix& sensitivities = local_.sensitivities[e];
+      if (sensitivities.size() == 0) continue;
       MeshRows(bases_, std::span(local_.rows).subspan(e * numbers, numbers)).add_products(sensitivities, crossed_);
-      overlaps_ = overlaps_ + sensitivities * sensitivities.transposed();
+      overlaps_ += sensitivities * sensitivities.transpose();
     }
     local_.feedback.clear();
-    for (DenseMatrix* sum : {&of_means_, &crossed_, &overlaps_}) device_.ranks().all_reduce(sum->entries);
+    for (RowMatrix* sum : {&of_means_, &crossed_, &overlaps_}) device_.ranks().all_reduce(span_of(*sum));
   }
 
   /// (L + S M)ᵀ v, over all ranks.
-  Values transposed_times(const Values& v) const {
-    DenseMatrix sum(count_, 1);
-    rows_->add_products(as_row(v), sum);
+  Vector transposed_times(const Vector& v) const {
+    RowMatrix local = RowMatrix::Zero(count_, 1);
+    rows_->add_products(v.transpose(), local);
+    Vector sum = local;
     for (Index e = 0; e < jacobian_.equations(); ++e) {
-      if (local_.sensitivities[e].entries.empty()) continue;
-      const DenseMatrix own = as_row({v.begin() + e * columns_, v.begin() + (e + 1) * columns_}).transposed();
-      sum = sum + of_means_ * (local_.sensitivities[e] * own);
+      if (local_.sensitivities[e].size() > 0)
+        sum += of_means_ * (local_.sensitivities[e] * v.segment(e * columns_, columns_));
     }
-    device_.ranks().all_reduce(sum.entries);
-    return sum.entries;
+    device_.ranks().all_reduce(span_of(sum));
+    return sum;
   }
 
   /// (JᵀJ − LᵀL) v.
-  Values global_part(const Values& v) const {
-    Values image(count_, 0);
-    if (jacobian_.mean_fields() > 0) {
-      const DenseMatrix row = as_row(v);
-      const DenseMatrix means = (row * of_means_).transposed();
-      image = (crossed_ * means + of_means_ * ((row * crossed_).transposed() + overlaps_ * means)).entries;
-    }
-    for (const Values& mode : free_modes_) {
-      const double overlap = product_of(mode, v);
-      for (Index k = 0; k < count_; ++k) image[k] -= overlap * mode[k];
-    }
+  Vector global_part(const Vector& v) const {
+    const Vector means = of_means_.transpose() * v;
+    Vector image = crossed_ * means + of_means_ * (crossed_.transpose() * v + overlaps_ * means);
+    for (const Vector& mode : free_modes_) image -= mode.dot(v) * mode;
     return image;
   }
 
@@ -162,7 +144,7 @@ class MeshEquations final : public NormalEquations {
     return shifts;
   }
 
-  Values damped_step(Damping damping, const Values& gradient) {
+  Vector damped_step(Damping damping, const Vector& gradient) {
     constexpr double least_rounding = 1e-15;
     constexpr double most_rounding = 1e-8;
     // Damping by the diagonal would stop the long waves long before it slowed the short ones. So it goes by the mass,
@@ -175,37 +157,32 @@ class MeshEquations final : public NormalEquations {
       Values shifts = shifts_for(share_of_mass);
       matrix_.factorise(shifts) ? void(factored_shifts_ = std::move(shifts)) : void(rounding_ *= 100);
     }
-    if (factored_shifts_.empty()) return Values(count_, NAN);
-    Values step = iterate(shifts_for(share_of_mass), gradient);
-    for (double& entry : step) entry /= 1 + damping_of_length * std::max(0.0, damping.usual - Damping().usual);
-    return step;
+    if (factored_shifts_.empty()) return Vector::Constant(count_, NAN);
+    return iterate(vector_of(shifts_for(share_of_mass)) - vector_of(factored_shifts_), gradient) /
+           (1 + damping_of_length * std::max(0.0, damping.usual - Damping().usual));
   }
 
   /// The preconditioner's own product with each direction follows from the recurrence, so LᵀL is never applied.
-  Values iterate(const Values& shifts, Values remainder) const {
+  /// `shifts` are on the diagonal, beyond the preconditioner's.
+  Vector iterate(const Vector& shifts, Vector remainder) const {
     constexpr double least_progress = 1e-6;  // Of the gain so far.
     constexpr Index most_iterations = 60;
-    Values step(count_, 0);
-    Values direction = step;
-    Values local_image = step;
+    Vector step = Vector::Zero(count_);
+    Vector direction = step;
+    Vector local_image = step;
     double gain = 0;
     double last_norm = INFINITY;
     for (Index iteration = 0; iteration < most_iterations; ++iteration) {
-      const Values guess = matrix_.solve(remainder);
-      const double norm = product_of(guess, remainder);
+      const Vector guess = vector_of(matrix_.solve(entries_of(remainder)));
+      const double norm = guess.dot(remainder);
       if (norm <= least_progress * gain) break;
-      for (Index k = 0; k < count_; ++k) {
-        direction[k] = guess[k] + norm / last_norm * direction[k];
-        local_image[k] = remainder[k] + norm / last_norm * local_image[k];
-      }
-      Values image = global_part(direction);
-      for (Index k = 0; k < count_; ++k) image[k] += local_image[k] + (shifts[k] - factored_shifts_[k]) * direction[k];
-      const double stride = norm / product_of(direction, image);
+      direction = guess + norm / last_norm * direction;
+      local_image = remainder + norm / last_norm * local_image;
+      const Vector image = global_part(direction) + local_image + shifts.cwiseProduct(direction);
+      const double stride = norm / direction.dot(image);
       if (stride <= 0) break;  // By rounding.
-      for (Index k = 0; k < count_; ++k) {
-        step[k] += stride * direction[k];
-        remainder[k] -= stride * image[k];
-      }
+      step += stride * direction;
+      remainder -= stride * image;
       gain += stride * norm;
       last_norm = norm;
     }
@@ -222,8 +199,8 @@ class MeshEquations final : public NormalEquations {
 
   Jacobian::OnMesh local_;
   std::optional<MeshRows> rows_;
-  DenseMatrix of_means_{0, 0}, crossed_{0, 0}, overlaps_{0, 0};  ///< Mᵀ, LᵀS and SᵀS.
-  std::vector<Values> free_modes_;                               ///< (L + S M)ᵀ times each, at length 1.
+  RowMatrix of_means_, crossed_, overlaps_;  ///< Mᵀ, LᵀS and SᵀS.
+  std::vector<Vector> free_modes_;           ///< (L + S M)ᵀ times each, at length 1.
   Values diagonal_;
   Values factored_shifts_;  ///< Empty until the matrix is factorised.
   double rounding_ = 0;     ///< The share of the diagonal that kept it positive definite.

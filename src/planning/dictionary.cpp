@@ -1,5 +1,5 @@
 // Which splines a model gets. dictionary_features.cpp has those in functions of several coordinates, and
-// dictionary_terms.cpp, dictionary_breaks.cpp and dictionary_ripples.cpp write the terms out.
+// dictionary_terms.cpp and dictionary_breaks.cpp write the terms out.
 #include "planning/dictionary.hpp"
 
 #include <fmt/format.h>
@@ -49,18 +49,9 @@ Dictionary::Dictionary(const Plan& plan, const Model& model, const std::optional
     polynomial_domain_ = Domain(axes);
   }
   const Features features = find_features(model_);
-  if (!is_local()) add_axis_splines(features, guess);
+  add_axis_splines(features, guess);
   if (plan.coverage() < Coverage::line) add_feature_splines(features);
-  if (is_sampled_space()) find_ripples(features);
-  const bool follows_features = std::any_of(splines_.begin(), splines_.end(),
-                                            [](const TiedSpline& tied) { return !tied.axis && !tied.is_ridge; });
-
-  for (TiedSpline& tied : splines_) {
-    tied.only_places_points = tied.only_places_points && follows_features;
-    tied.pooled = !tied.axis && length(signatures_) <= most_collective &&
-                  (is_local() || plan.coverage() == Coverage::sparse) &&
-                  indices_in(tied.features[0], Symbol::x).size() > 2;
-  }
+  for (TiedSpline& tied : splines_) tied.only_places_points = tied.only_places_points && !signatures_.empty();
 }
 
 Values Dictionary::typical_points(Index count) const {
@@ -161,23 +152,23 @@ PlaneMesh::Outline Dictionary::outline(Index axis) const {
 void Dictionary::refine(std::span<const double> points, std::span<const double> errors) {
   // Random points must outnumber a cell's new coefficients well. A rule of quadrature follows the cells.
   constexpr Index samples_per_coefficient = 16;
-  for (TiedSpline& tied : splines_) {
-    if (tied.is_ridge || tied.only_places_points || tied.keeps_cells) continue;
+  const auto refine_one = [&](TiedSpline& tied) {
+    if (tied.only_places_points || tied.keeps_cells) return;
     const Values places = HostFunction(tied.features, model_.x())(points);
     Values repeated;
     for (const double error : errors) repeated.insert(repeated.end(), tied.features.size(), error);
     tied.spline.refine(places, repeated,
                        plan_.coverage() == Coverage::line ? 0 : samples_per_coefficient * Spline::order);
-  }
+  };
+  std::ranges::for_each(splines_, refine_one);
+  if (leading_spline_) refine_one(*leading_spline_);
 }
 
 bool Dictionary::passes_messages() const {
   return *plan_.settings().dictionary && plan_.coverage() == Coverage::sparse && *plan_.settings().waves > 0;
 }
 
-bool Dictionary::will_learn(Index level) const {
-  return passes_messages() && leading_.empty() && level >= plan_.level_of_pairs();
-}
+bool Dictionary::will_learn() const { return passes_messages() && leading_.empty(); }
 
 Expr Dictionary::leading_sum() const {
   Exprs values;
@@ -207,29 +198,27 @@ void Dictionary::learn(const CollocationBatch& batch, Index level) {
   if (!(lower < upper)) return;
   // The peak of ν lies above all samples, and the crowd is felt most there.
   constexpr double headroom = 0.15;
-  leading_range_ = {lower, upper + headroom * (upper - lower)};
-  splines_.push_back({{leading_sum()}, Spline(leading_range_[0], leading_range_[1]), {}, true});
+  leading_spline_ = {{leading_sum()}, Spline(lower, upper + headroom * (upper - lower))};
 }
 
 void Dictionary::exchange(const Exchange& with) {
-  if (with.restores() && !leading_range_.empty()) splines_.pop_back();
-  Index networks = with.restores() ? 0 : length(leading_);
-  if (!with.lacks("dictionary/leading/networks")) with("dictionary/leading/networks", networks);
-  if (with.restores()) leading_range_.clear();
+  for (Index k = 0; k < length(splines_); ++k)
+    splines_[k].spline.exchange(with, fmt::format("dictionary/splits/{}", k));
+  Index networks = length(leading_);
+  with("dictionary/leading/networks", networks);
   leading_.resize(std::clamp<Index>(networks, 0, 2));
   for (Index which = 0; which < length(leading_); ++which)
     leading_[which].exchange(with, fmt::format("dictionary/leading/{}/", which), model_.dimension);
-  if (!leading_.empty()) {
-    with("dictionary/leading/level", level_of_leading_);
-    with("dictionary/leading/range", leading_range_);
-  }
-  if (with.restores() && !leading_range_.empty()) {
-    if (leading_range_.size() != 2 || !(leading_range_[0] < leading_range_[1]))
-      fail("the stored dictionary is inconsistent");
-    splines_.push_back({{leading_sum()}, Spline(leading_range_[0], leading_range_[1]), {}, true});
-  }
-  for (Index k = 0; k < length(splines_); ++k)
-    splines_[k].spline.exchange(with, fmt::format("dictionary/splits/{}", k));
+  Values range;
+  if (leading_spline_) range = {leading_spline_->spline.knots().front(), leading_spline_->spline.knots().back()};
+  if (with.restores()) leading_spline_.reset();
+  if (leading_.empty()) return;
+  with("dictionary/leading/level", level_of_leading_);
+  with("dictionary/leading/range", range);
+  if (range.empty()) return;
+  if (range.size() != 2 || !(range[0] < range[1])) fail("the stored dictionary is inconsistent");
+  if (with.restores()) leading_spline_ = {{leading_sum()}, Spline(range[0], range[1])};
+  leading_spline_->spline.exchange(with, "dictionary/leading/splits");
 }
 
 }  // namespace ergomf

@@ -12,34 +12,18 @@ namespace ergomf {
 
 namespace {
 
-/// The functions of one coordinate or ridge, where they are not multiplied out.
+/// The functions of one coordinate, where they are not multiplied out.
 Index orders_at(Index level) {
   constexpr double first_orders = 6;
   constexpr double growth = 1.6;
   return std::llround(first_orders * std::pow(growth, level));
 }
 
-/// The coordinates, bent to have no slope at a wall, so that any function of them meets the boundary condition of p.
-/// Without it the equation has solutions of any λ, whose crowd presses against a wall. The bend is as wide as the well,
-/// as the solution's own layer is; `width` is a share of an axis.
-Exprs levelled_at_walls(const Model& model, double width) {
-  Exprs levelled = model.x();
-  for (Index j = 0; j < model.dimension; ++j) {
-    const Axis& axis = model.domain[j];
-    if (axis.kind != Axis::Kind::box) continue;
-    const double layer = width * axis.length();
-    const auto bend = [&](Expr distance) { return layer / 4 * square(square(max(1 - distance / layer, 0))); };
-    levelled[j] = levelled[j] + bend(levelled[j] - axis.lower) - bend(axis.upper - levelled[j]);
-  }
-  return levelled;
-}
-
 }  // namespace
 
 std::vector<BasisProduct> Dictionary::products(Index level) const {
   constexpr Index first_products = 80;  // In the plane, a degree of about 10 along each axis.
-  if (!*plan_.settings().dictionary || model_.domain.is_torus() || plan_.coverage() == Coverage::line || is_local())
-    return {};
+  if (!*plan_.settings().dictionary || model_.domain.is_torus() || plan_.coverage() == Coverage::line) return {};
   const Structure& structure = plan_.structure();
   const bool all_axes = plan_.coverage() >= (gaussian_ ? Coverage::fine : Coverage::coarse);
   const Index sites = structure.has_symmetric_solution() ? structure.class_count : model_.dimension;
@@ -91,43 +75,23 @@ DictionaryDesign Dictionary::design(Role role, Index level) {
     product.key.push_back(TermList::product);
     list.add(product_of(list, product.orders, role, false), product.key);
   }
-  if (const Index joint_level = level - levels_before_pairs(); is_sampled_space() && joint_level > 0) {
+  if (is_sampled_space() && level > 0) {
     const bool all_axes = plan_.coverage() == Coverage::coarse;
-    for (BasisProduct& product :
-         joint_products(polynomial_domain_, plan_.structure(), all_axes, 2 * (joint_level + 1))) {
+    for (BasisProduct& product : joint_products(polynomial_domain_, plan_.structure(), all_axes, 2 * (level + 1))) {
       product.key.push_back(TermList::joint);
       list.add(product_of(list, product.orders, role, true), product.key);
     }
   }
 
-  for (Index k = 0; k < length(splines_); ++k) add_spline_terms(list, k, role, level);
+  for (Index k = 0; k < length(splines_); ++k) add_spline_terms(list, splines_[k], k, role);
 
-  add_ripple_terms(list, level);
   add_terms_along_switches(list, role, level);
   add_terms_along_planes(list, role, level);
 
-  for (Index j = 0; is_local() && j < model_.dimension; ++j) {
-    const Exprs functions = site_functions(j, role, 2);
-    for (Index n = 0; n < length(functions); ++n) list.add(list.variable_for(functions[n]), {j, n, TermList::pooled});
-  }
-  for (Index k = 0; k < length(splines_); ++k) {
-    if (splines_[k].pooled) add_pooled_terms(list, k, role, level);
-  }
+  if (leading_spline_) add_pooled_terms(list, role, level);
   if (const auto which = static_cast<Index>(role); which < length(leading_))
     add_messages(list, leading_[which].terms(x, model_.domain), model_, plan_.structure(), level - level_of_leading_);
-  DictionaryDesign design = list.finish();
-  if (of_value && is_local() && model_.domain.has(Axis::Kind::box))
-    design.features = Formulas(design.features.build(model_.graph(), levelled_at_walls(model_, plan_.well()->width)));
-  return design;
-}
-
-Index Dictionary::levels_before_pairs() const {
-  constexpr Index levels_for_ridges = 2;
-  Index wide_ridges = 0;
-  for (const TiedSpline& tied : splines_) {
-    if (tied.is_ridge && indices_in(tied.features[0], Symbol::x).size() > 2) wide_ridges += length(tied.features);
-  }
-  return wide_ridges >= model_.dimension && plan_.coverage() == Coverage::sparse ? levels_for_ridges : 0;
+  return list.finish();
 }
 
 Expr Dictionary::product_of(TermList& list, const FourierMode& orders, Role role, bool bounded) const {
@@ -139,73 +103,43 @@ Expr Dictionary::product_of(TermList& list, const FourierMode& orders, Role role
   return factors[0].graph->product(factors);
 }
 
-void Dictionary::add_spline_terms(TermList& list, Index k, Role role, Index level) const {
-  const TiedSpline& tied = splines_[k];
+void Dictionary::add_spline_terms(TermList& list, const TiedSpline& tied, Index number, Role role) const {
   if (tied.only_places_points) return;
-  const Axis range{Axis::Kind::space, tied.spline.knots().front(), tied.spline.knots().back()};
   const Axis::Kind kind = tied.axis ? model_.domain[*tied.axis].kind : Axis::Kind::space;
   const Spline::Ends ends = kind == Axis::Kind::torus                        ? Spline::Ends::periodic
                             : kind == Axis::Kind::box && role == Role::value ? Spline::Ends::flat
                                                                              : Spline::Ends::free;
   for (const Expr feature : tied.features) {
-    const Expr g = list.variable_for(feature);
-    Exprs functions;
-    for (Index order = 2; tied.is_ridge && order <= orders_at(level); ++order)
-      functions.push_back(axis_function(range, g, order, false));
     // On a line, only the first derivative of log ν enters the equations.
-    if (!tied.is_ridge) functions = tied.spline.functions(g, ends, role == Role::density && model_.dimension == 1);
-    if (tied.walls) {
-      const Expr fade = square(square(max((g - *tied.walls) / (2 * (range.middle() - *tied.walls)), 0)));
-      for (Expr& function : functions) function = fade * function;
-      functions.insert(functions.begin(), fade);
-    }
-    for (Index n = 0; n < length(functions); ++n) list.add(functions[n], {k, n, TermList::spline});
+    const Exprs functions =
+        tied.spline.functions(list.variable_for(feature), ends, role == Role::density && model_.dimension == 1);
+    for (Index n = 0; n < length(functions); ++n) list.add(functions[n], {number, n, TermList::spline});
   }
 }
 
-Exprs Dictionary::site_functions(Index j, Role role, Index count) const {
-  const Axis& axis = polynomial_domain_[j];
-  const Expr x = model_.x(j);
-  Exprs functions;
-  if (!is_local()) {
-    for (Index order = 1; order <= count; ++order)
-      functions.push_back(bounded_function(axis, x, order, role == Role::value));
-    return functions;
-  }
-  // A well may lean, and be narrower along some axes than along others.
-  const Expr phase = axis.wavenumber() * (x - plan_.well()->centre[j]);
-  const double width = plan_.well()->width * axis.wavenumber() * axis.length();
-  // Far from a narrow well the powers level off, or they would swamp all else.
-  constexpr double ceiling = 32;
-  const Expr bowl = (cos(phase) - 1) / (width * width);
-  functions = {sin(phase) / (width * sqrt(1 - bowl / ceiling)), bowl / (1 - bowl / ceiling)};
-  while (length(functions) < count) functions.push_back(functions[length(functions) - 2] * functions[1] / 2);
-  return functions;
-}
-
-void Dictionary::add_pooled_terms(TermList& list, Index k, Role role, Index level) const {
+void Dictionary::add_pooled_terms(TermList& list, Role role, Index level) const {
   constexpr Index most_site_functions = 8;
   constexpr Index highest_degree = 8;
+  const Index k = length(splines_);
+  add_spline_terms(list, *leading_spline_, k, role);
   const Structure& structure = plan_.structure();
   const Index count = std::min(4 + level / 2 * 2, most_site_functions);
   std::map<Index, std::vector<Exprs>> by_class;
   for (Index j = 0; j < model_.dimension; ++j) {
     std::vector<Exprs>& sums = by_class[structure.tied_class(j)];
     sums.resize(count);
-    const Exprs functions = site_functions(j, role, count);
-    for (Index n = 0; n < count; ++n) sums[n].push_back(functions[n]);
+    for (Index n = 0; n < count; ++n)
+      sums[n].push_back(axis_function(model_.domain[j], model_.x(j), n + 1, role == Role::value));
   }
-  const Axis range{Axis::Kind::space, splines_[k].spline.knots().front(), splines_[k].spline.knots().back()};
-  const Expr g = list.variable_for(splines_[k].features[0]);
+  const Axis range{Axis::Kind::space, leading_spline_->spline.knots().front(), leading_spline_->spline.knots().back()};
+  const Expr g = list.variable_for(leading_spline_->features[0]);
   const Index degrees = std::min((by_class.size() > 1 ? 2 : 4) + level, highest_degree);
   for (const auto& [kind, sums] : by_class) {
     Exprs means;
     for (const Exprs& sum : sums)
       means.push_back(list.variable_for(model_.graph().sum(sum) / static_cast<double>(sum.size())));
     for (Index degree = 0; degree <= degrees; ++degree) {
-      const Expr weight = degree == 0
-                              ? g.graph->constant(1)
-                              : (is_sampled_space() ? bounded_function : axis_function)(range, g, degree, false);
+      const Expr weight = degree == 0 ? g.graph->constant(1) : axis_function(range, g, degree, false);
       for (Index n = 0; n < count; ++n) {
         list.add(weight * means[n], {k, kind, degree, n, TermList::pooled});
         for (Index m = 0; by_class.size() == 1 && m <= n && n < count - 2 && degree < level; ++m)
@@ -216,7 +150,7 @@ void Dictionary::add_pooled_terms(TermList& list, Index k, Role role, Index leve
 }
 
 bool Dictionary::has_rule() const {
-  return !model_.domain.is_torus() && plan_.coverage() >= (gaussian_ || is_local() ? Coverage::fine : Coverage::coarse);
+  return !model_.domain.is_torus() && plan_.coverage() >= (gaussian_ ? Coverage::fine : Coverage::coarse);
 }
 
 std::optional<Quadrature> Dictionary::quadrature(Index level, Index points, const SeriesDesign& series) const {

@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <cmath>
+#include <set>
 
 #include "support/error.hpp"
 
@@ -20,7 +21,6 @@ Index most_kernel_refinements(const Plan& plan) { return plan.coverage() == Cove
 Discretisation::Discretisation(const Plan& plan, const std::optional<InitialGuess>& guess)
     : plan_(plan),
       model_(plan.model().copy()),
-
       dictionary_(std::make_unique<Dictionary>(plan, model_, guess)),
       floor_in_space_(first_floor_in_space) {}
 
@@ -38,6 +38,13 @@ AnsatzDesign Discretisation::design() {
     network.mesh = mesh_->design(role == Dictionary::Role::value);
   }
   return design;
+}
+
+bool Discretisation::holds(const AnsatzDesign& other) {
+  return std::ranges::equal(design().networks, other.networks, [](const NetworkDesign& own, const NetworkDesign& its) {
+    const std::set<Index> labels(own.dictionary.labels.begin(), own.dictionary.labels.end());
+    return std::ranges::all_of(its.dictionary.labels, [&](Index label) { return labels.contains(label); });
+  });
 }
 
 std::optional<Quadrature> Discretisation::quadrature(const Ansatz& ansatz) const {
@@ -58,13 +65,6 @@ Weighting Discretisation::weighting(bool by_quadrature) const {
   Weighting weighting = plan_.objective_options().weighting;
   weighting.by_quadrature = by_quadrature;
   if (plan_.is_first_order()) return weighting;
-  if (follows_density_) {
-    // The shocks fill a volume far larger than ν's, and leave residuals a thousand times those that λ can bear.
-    constexpr double floor_in_a_volume = 1e-8;
-    weighting.by_quadrature = true;
-    weighting.density_floor = floor_in_a_volume;
-    return weighting;
-  }
   if (plan_.coverage() < Coverage::fine) {
     // Outposts are a small part of the points, and only their relative error counts.
     constexpr double least_for_outposts = 1e-5;
@@ -95,7 +95,7 @@ void Discretisation::grow(const CollocationBatch& batch, std::span<const double>
   if (plan_.gaussian() && plan_.coverage() < Coverage::line && std::isfinite(relative_residual))
     floor_in_space_ = std::clamp(std::pow(share_far_out * relative_residual, 2), least_floor, most_floor);
   dictionary_->refine(points, errors.loss);
-  if (dictionary_->will_learn(level_)) dictionary_->learn(batch, level_);
+  if (dictionary_->will_learn()) dictionary_->learn(batch, level_);
   const Settings& settings = plan_.settings();
   if (plan_.coverage() < Coverage::line || *settings.waves > 0 || !settings.layers->empty()) ++level_;
 }
@@ -133,10 +133,9 @@ void Discretisation::exchange(const Exchange& with) {
   if (domain != model_.domain) set_domain(domain);
   with("trainer/level", level_);
   double factor = noise_factor_;
-  if (!with.lacks("trainer/noise_factor")) with("trainer/noise_factor", factor);
-  if (!with.lacks("trainer/floor_in_space")) with("trainer/floor_in_space", floor_in_space_);
-  if (!with.lacks("trainer/kernel_refinements")) with("trainer/kernel_refinements", kernel_refinements_);
-  if (!with.lacks("trainer/follows_density")) with("trainer/follows_density", follows_density_);
+  with("trainer/noise_factor", factor);
+  with("trainer/floor_in_space", floor_in_space_);
+  with("trainer/kernel_refinements", kernel_refinements_);
   if (kernel_refinements_ < 0 || kernel_refinements_ > most_kernel_refinements(plan_) || !(floor_in_space_ > 0) ||
       level_ < 0 || level_ > highest_level || !(factor >= 1))
     fail("the stored stage of training is inconsistent");

@@ -22,6 +22,8 @@ class Discretisation {
   const Dictionary& dictionary() const { return *dictionary_; }
 
   AnsatzDesign design();
+  /// Whether that has every term of these networks, so that a growth would lose none.
+  bool holds(const AnsatzDesign& other);
   /// A rule for these networks, where one does better than lattices.
   std::optional<Quadrature> quadrature(const Ansatz& ansatz) const;
   /// How residuals count, on the points of that rule or on others.
@@ -34,9 +36,6 @@ class Discretisation {
   bool is_on_mesh() const { return mesh_.has_value(); }
   /// From here on the networks are B-splines on a mesh.
   void move_to_mesh(double fineness = 1);
-  /// Whether points count by ν, on three or four axes. Without a rule they are then thinned to follow it.
-  bool follows_density() const { return follows_density_; }
-  void follow_density() { follows_density_ = true; }
   /// Doubles the modes of a projected kernel. False if it has none, or all that it may have.
   bool refine_kernel();
   /// κ becomes this multiple of the model's.
@@ -56,7 +55,6 @@ class Discretisation {
   Index kernel_refinements_ = 0;
   double noise_factor_ = 1;
   double floor_in_space_;
-  bool follows_density_ = false;
 };
 
 }  // namespace ergomf

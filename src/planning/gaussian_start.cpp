@@ -7,6 +7,7 @@
 #include "expression/calculus.hpp"
 #include "expression/tape.hpp"
 #include "planning/linear_fit.hpp"
+#include "planning/riccati.hpp"
 #include "support/statistics.hpp"
 #include "survey/confinement.hpp"
 
@@ -26,12 +27,7 @@ std::vector<Index> space_axes(const Domain& domain) {
   return axes;
 }
 
-double log_determinant(const DenseMatrix& covariance) {
-  const DenseMatrix root = *covariance.cholesky();
-  double sum = 0;
-  for (Index i = 0; i < root.rows; ++i) sum += 2 * std::log(root(i, i));
-  return sum;
-}
+double log_determinant(const RowMatrix& covariance) { return 2 * cholesky(covariance)->diagonal().array().log().sum(); }
 
 /// Which of the variables of one kind, along the given axes, each field depends on.
 Supports supports_of(const Exprs& fields, Symbol symbol, const std::vector<Index>& axes) {
@@ -46,28 +42,10 @@ Supports supports_of(const Exprs& fields, Symbol symbol, const std::vector<Index
   return supports;
 }
 
-/// Of a square matrix, those rows and columns. Of a single column, those rows.
-template <class Visit>
-void for_entries(const DenseMatrix& whole, const std::vector<Index>& block, const Visit& visit) {
-  const Index columns = whole.columns == 1 ? 1 : length(block);
-  for (Index i = 0; i < length(block) * columns; ++i)
-    visit(i, block[i / columns] * whole.columns + (whole.columns == 1 ? 0 : block[i % columns]));
-}
-
-DenseMatrix block_of(const DenseMatrix& whole, const std::vector<Index>& block) {
-  DenseMatrix part(length(block), whole.columns == 1 ? 1 : length(block));
-  for_entries(whole, block, [&](Index own, Index place) { part.entries[own] = whole.entries[place]; });
-  return part;
-}
-
-void set_block(DenseMatrix& whole, const std::vector<Index>& block, const DenseMatrix& part) {
-  for_entries(whole, block, [&](Index own, Index place) { whole.entries[place] = part.entries[own]; });
-}
-
 /// Without the entries that are small beside their diagonal.
-DenseMatrix thinned(DenseMatrix form, double least) {
-  for (Index a = 0; a < form.rows; ++a) {
-    for (Index b = 0; b < form.rows; ++b) {
+RowMatrix thinned(RowMatrix form, double least) {
+  for (Index a = 0; a < form.rows(); ++a) {
+    for (Index b = 0; b < form.rows(); ++b) {
       if (a != b && std::abs(form(a, b)) <= least * std::sqrt(std::abs(form(a, a) * form(b, b)))) form(a, b) = 0;
     }
   }
@@ -79,14 +57,14 @@ DenseMatrix thinned(DenseMatrix form, double least) {
 /// Costs ∇V = cost.level + cost.slope ξ, and a velocity drift.level + drift.slope ξ + mobility ∇p.
 struct GaussianStart::LinearQuadratic {
   LinearFit cost, drift;
-  DenseMatrix mobility, noise;
+  RowMatrix mobility, noise;
 };
 
 GaussianStart::GaussianStart(const Model& original, const Structure& structure, const Ranks& ranks)
     : axes_(space_axes(original.domain)),
-      mean_(length(axes_), 1),
-      covariance_(mean_.rows, mean_.rows),
+      mean_(Vector::Zero(length(axes_))),
       slope_(mean_),
+      covariance_(RowMatrix::Zero(mean_.size(), mean_.size())),
       curvature_(covariance_) {
   constexpr Index most_rounds = 12;
   constexpr double settled = 1e-8;
@@ -94,7 +72,7 @@ GaussianStart::GaussianStart(const Model& original, const Structure& structure, 
   const Model model = original.copy();
   for (Index a = 0; a < length(axes_); ++a) {
     const Axis& axis = model.domain[axes_[a]];
-    mean_(a, 0) = axis.middle();
+    mean_[a] = axis.middle();
     covariance_(a, a) = std::pow(axis.length() / (2 * reach), 2);
     curvature_(a, a) = model.dynamics.value_scale() / covariance_(a, a);
   }
@@ -110,15 +88,15 @@ GaussianStart::GaussianStart(const Model& original, const Structure& structure, 
     if (improve(fitted, 0.5) < good_start) break;
   }
   if (!exact && ranks.is_root()) drop_faint_links();
-  for (DenseMatrix* part : {&mean_, &covariance_, &slope_, &curvature_}) ranks.broadcast(part->entries);
+  for (const std::span<double> part : {span_of(mean_), span_of(slope_), span_of(covariance_), span_of(curvature_)})
+    ranks.broadcast(part);
 }
 
 void GaussianStart::drop_faint_links() {
   constexpr double faint = 1e-3;  // The fit is no better than that.
-  const DenseMatrix identity = DenseMatrix::identity(mean_.rows);
-  const DenseMatrix precision = thinned(covariance_.solve(identity).symmetrised(), faint);
-  if (!precision.cholesky()) return;
-  covariance_ = precision.solve(identity).symmetrised();
+  const RowMatrix precision = thinned(symmetrised(inverse(covariance_)), faint);
+  if (!cholesky(precision)) return;
+  covariance_ = symmetrised(inverse(precision));
   curvature_ = thinned(curvature_, faint);
 }
 
@@ -155,16 +133,14 @@ GaussianStart::LinearQuadratic GaussianStart::fit(const Model& model) const {
   Exprs inputs = model.x();
   append(inputs, model.costate());
   const auto evaluate = [&](const Exprs& fields, const Values& states) {
-    DenseMatrix values(length(states) / (2 * d), n);
-    values.entries = HostFunction(fields, inputs)(states);
-    return values;
+    return matrix_of(HostFunction(fields, inputs)(states), count, n);
   };
 
   Values at_rest(2 * d * count, 0);
-  DenseMatrix offsets(count, n);
+  RowMatrix offsets(count, n);
   for (Index i = 0; i < count; ++i) {
     std::copy_n(&points[i * d], d, &at_rest[2 * d * i]);
-    for (Index a = 0; a < n; ++a) offsets(i, a) = points[i * d + axes_[a]] - mean_(a, 0);
+    for (Index a = 0; a < n; ++a) offsets(i, a) = points[i * d + axes_[a]] - mean_[a];
   }
   const Exprs velocity = gradient(-h, y);
   const auto fit_in_x = [&](const Exprs& fields) {
@@ -172,19 +148,16 @@ GaussianStart::LinearQuadratic GaussianStart::fit(const Model& model) const {
   };
   // The mobility, from costates of the size that the present fit has.
   Values pushed = at_rest;
-  const DenseMatrix costates = offsets * curvature_;
+  const RowMatrix costates = offsets * curvature_;
   for (Index i = 0; i < count; ++i) {
     std::copy_n(&points[i % (count / 2) * d], d, &pushed[2 * d * i]);
     for (Index a = 0; a < n; ++a) pushed[2 * d * i + d + axes_[a]] = costates(i, a);
   }
-  const DenseMatrix mobility =
-      LinearFit(costates, evaluate(velocity, pushed), supports_of(velocity, Symbol::costate, axes_))
-          .slope.symmetrised();
+  const RowMatrix mobility =
+      symmetrised(LinearFit(costates, evaluate(velocity, pushed), supports_of(velocity, Symbol::costate, axes_)).slope);
   Exprs kappas;
   for (const Index j : axes_) kappas.push_back(model.dynamics.diffusion[j]);
-  const DenseMatrix kappa = LinearFit(offsets, evaluate(kappas, at_rest), Supports(n)).level;
-  DenseMatrix noise(n, n);
-  for (Index a = 0; a < n; ++a) noise(a, a) = 2 * kappa(a, 0);
+  const RowMatrix noise = Vector(2 * evaluate(kappas, at_rest).colwise().mean()).asDiagonal();
   return {fit_in_x(gradient(h, x)), fit_in_x(velocity), mobility, noise};
 }
 
@@ -202,30 +175,31 @@ double GaussianStart::improve(const LinearQuadratic& fitted, double share, const
   constexpr double most_stiffening = 1e6;
   constexpr double most_widening = 4;  // Of the variance, in one round: the fit says nothing of what lies further out.
   const Index n = length(block);
-  const auto own = [&](const DenseMatrix& whole) { return block_of(whole, block); };
-  const DenseMatrix mobility = own(fitted.mobility);
-  const DenseMatrix drift = own(fitted.drift.slope);
-  const DenseMatrix cost = own(fitted.cost.slope).symmetrised();
-  const DenseMatrix before = own(covariance_);
-  const DenseMatrix stiffness = own(curvature_) * mobility * own(curvature_);
+  const auto own = [&](const RowMatrix& whole) -> RowMatrix { return whole(block, block); };
+  const RowMatrix mobility = own(fitted.mobility);
+  const RowMatrix drift = own(fitted.drift.slope);
+  const Vector wind = fitted.drift.level(block);
+  const RowMatrix cost = symmetrised(own(fitted.cost.slope));
+  const RowMatrix before = own(covariance_);
+  const RowMatrix stiffness = own(curvature_) * mobility * own(curvature_);
   for (double stiffening = 0; stiffening < most_stiffening; stiffening = std::max(least_stiffening, 2 * stiffening)) {
-    const std::optional<DenseMatrix> p = solve_riccati(drift, mobility, cost + stiffening * stiffness);
+    const std::optional<RowMatrix> p = solve_riccati(drift, mobility, cost + stiffening * stiffness);
     if (!p) continue;
-    const DenseMatrix pull = drift - mobility * *p;
-    const std::optional<DenseMatrix> covariance =
-        solve_riccati(pull.transposed(), DenseMatrix(n, n), own(fitted.noise));
-    if (!covariance || !covariance->cholesky()) continue;
-    if (share < 1 && !(most_widening * before - *covariance).cholesky()) continue;
-    const DenseMatrix slope = pull.transposed().solve(own(fitted.cost.level) + *p * own(fitted.drift.level));
-    DenseMatrix shift = -share * pull.solve(own(fitted.drift.level) + mobility * slope);
-    const double deviations = std::sqrt((shift.transposed() * before.solve(shift))(0, 0) / static_cast<double>(n));
+    const RowMatrix pull = drift - mobility * *p;
+    const std::optional<RowMatrix> covariance =
+        solve_riccati(pull.transpose(), RowMatrix::Zero(n, n), own(fitted.noise));
+    if (!covariance || !cholesky(*covariance)) continue;
+    if (share < 1 && !cholesky(most_widening * before - *covariance)) continue;
+    const Vector slope = solve_linear(pull.transpose(), Vector(fitted.cost.level(block)) + *p * wind);
+    Vector shift = -share * solve_linear(pull, wind + mobility * slope);
+    const double deviations = std::sqrt(shift.dot(Vector(solve_linear(before, shift))) / static_cast<double>(n));
     if (!std::isfinite(deviations)) continue;
-    if (share < 1 && deviations > 1) shift = 1 / deviations * shift;
+    if (share < 1 && deviations > 1) shift /= deviations;
 
-    set_block(mean_, block, own(mean_) + shift);
-    set_block(slope_, block, slope - *p * shift);
-    set_block(curvature_, block, (1 - share) * own(curvature_) + share * *p);
-    set_block(covariance_, block, (1 - share) * before + share * *covariance);
+    mean_(block) += shift;
+    slope_(block) = Vector(slope - *p * shift);
+    curvature_(block, block) = (1 - share) * own(curvature_) + share * *p;
+    covariance_(block, block) = (1 - share) * before + share * *covariance;
     return (*covariance - before).norm() / before.norm() + deviations;
   }
   return INFINITY;
@@ -233,14 +207,14 @@ double GaussianStart::improve(const LinearQuadratic& fitted, double share, const
 
 Domain GaussianStart::covering(const Domain& domain, const Ranks& ranks) const {
   std::vector<Axis> axes = domain.axes();
-  DenseMatrix precision = covariance_.solve(DenseMatrix::identity(mean_.rows));
-  ranks.broadcast(precision.entries);
+  RowMatrix precision = inverse(covariance_);
+  ranks.broadcast(span_of(precision));
   for (Index a = 0; a < length(axes_); ++a) {
     // Other coordinates held still, the density is narrower along an axis than its marginal is.
     Axis& axis = axes[axes_[a]];
     const double gain = std::sqrt(covariance_(a, a) * precision(a, a));
     const double half = std::max(gain * axis.length() / 2, exact_ ? reach * std::sqrt(covariance_(a, a)) : 0);
-    axis = {axis.kind, mean_(a, 0) - half, mean_(a, 0) + half};
+    axis = {axis.kind, mean_[a] - half, mean_[a] + half};
     axis.lower = std::min(axis.lower, domain[axes_[a]].lower);
     axis.upper = std::max(axis.upper, domain[axes_[a]].upper);
   }
@@ -260,12 +234,12 @@ GaussianStart GaussianStart::stretched(const Domain& from, const Domain& to) con
   return wider;
 }
 
-Expr GaussianStart::quadratic(const Exprs& x, const DenseMatrix& whole) const {
+Expr GaussianStart::quadratic(const Exprs& x, const RowMatrix& whole) const {
   constexpr double rounding = 1e-13;
-  const DenseMatrix form = thinned(whole, rounding);
-  const auto offset = [&](Index a) { return x[axes_[a]] - mean_(a, 0); };
+  const RowMatrix form = thinned(whole, rounding);
+  const auto offset = [&](Index a) { return x[axes_[a]] - mean_[a]; };
   Exprs rows;
-  for (Index a = 0; a < form.rows; ++a) {
+  for (Index a = 0; a < form.rows(); ++a) {
     Exprs terms{form(a, a) / 2 * offset(a)};
     for (Index b = 0; b < a; ++b) {
       if (form(a, b) != 0) terms.push_back(form(a, b) * offset(b));
@@ -277,7 +251,7 @@ Expr GaussianStart::quadratic(const Exprs& x, const DenseMatrix& whole) const {
 
 Expr GaussianStart::value(const Exprs& x) const {
   Exprs terms{-quadratic(x, curvature_)};
-  for (Index a = 0; a < length(axes_); ++a) terms.push_back(slope_(a, 0) * (x[axes_[a]] - mean_(a, 0)));
+  for (Index a = 0; a < length(axes_); ++a) terms.push_back(slope_[a] * (x[axes_[a]] - mean_[a]));
   return x[0].graph->sum(terms);
 }
 
@@ -285,21 +259,21 @@ Expr GaussianStart::log_density(const Exprs& x, const Domain& domain) const {
   double log_mass =
       (log_determinant(covariance_) + static_cast<double>(axes_.size()) * std::log(2 * std::numbers::pi)) / 2;
   for (const Axis& axis : domain.axes()) log_mass += axis.kind == Axis::Kind::space ? 0 : std::log(axis.length());
-  return -quadratic(x, covariance_.solve(DenseMatrix::identity(mean_.rows)).symmetrised()) - log_mass;
+  return -quadratic(x, symmetrised(inverse(covariance_))) - log_mass;
 }
 
 Values GaussianStart::sample(const Domain& domain, Index pairs, HostRandom& random) const {
   const Index d = domain.dimension();
-  DenseMatrix normals(pairs, mean_.rows);
-  for (double& entry : normals.entries) entry = random.normal();
-  const DenseMatrix offsets = normals * *covariance_.cholesky();
+  RowMatrix normals(pairs, mean_.size());
+  for (double& entry : span_of(normals)) entry = random.normal();
+  const RowMatrix offsets = normals * *cholesky(covariance_);
   Values points = random.uniforms(pairs * d, 0, 1);
   domain.from_unit(points);
   points.resize(2 * pairs * d);
   std::copy_n(points.begin(), pairs * d, points.begin() + pairs * d);
   for (Index i = 0; i < 2 * pairs; ++i) {
     for (Index a = 0; a < length(axes_); ++a)
-      points[i * d + axes_[a]] = mean_(a, 0) + (i < pairs ? 1 : -1) * offsets(i % pairs, a);
+      points[i * d + axes_[a]] = mean_[a] + (i < pairs ? 1 : -1) * offsets(i % pairs, a);
   }
   return points;
 }

@@ -2,10 +2,10 @@
 
 #include <vector>
 
-#include "device/cpu/dense_matrix.hpp"
 #include "model/structure.hpp"
 #include "parallel/ranks.hpp"
 #include "support/host_random.hpp"
+#include "support/matrix.hpp"
 
 namespace ergomf {
 
@@ -39,10 +39,11 @@ class GaussianStart {
   double improve(const LinearQuadratic& fitted, double share, const std::vector<Index>& block);
   /// So that on a chain the Gaussian costs O(d) at each point.
   void drop_faint_links();
-  Expr quadratic(const Exprs& x, const DenseMatrix& whole) const;
+  Expr quadratic(const Exprs& x, const RowMatrix& whole) const;
 
   std::vector<Index> axes_;
-  DenseMatrix mean_, covariance_, slope_, curvature_;
+  Vector mean_, slope_;
+  RowMatrix covariance_, curvature_;
   bool exact_ = false;
 };
 

@@ -5,37 +5,17 @@
 #include <map>
 
 namespace ergomf {
-namespace {
 
-DenseMatrix columns_of(const DenseMatrix& matrix, const std::vector<Index>& columns) {
-  DenseMatrix some(matrix.rows, length(columns));
-  for (Index i = 0; i < some.rows; ++i) {
-    for (Index k = 0; k < some.columns; ++k) some(i, k) = matrix(i, columns[k]);
-  }
-  return some;
-}
-
-DenseMatrix least_squares(const DenseMatrix& inputs, const DenseMatrix& outputs) {
-  const DenseMatrix transposed = inputs.transposed();
-  return (transposed * inputs).solve(transposed * outputs);
-}
-
-}  // namespace
-
-LinearFit::LinearFit(const DenseMatrix& offsets, const DenseMatrix& values, const Supports& supports)
-    : level(values.columns, 1), slope(values.columns, offsets.columns) {
+LinearFit::LinearFit(const RowMatrix& offsets, const RowMatrix& values, const Supports& supports)
+    : level(values.colwise().mean()), slope(RowMatrix::Zero(values.cols(), offsets.cols())) {
   constexpr Index narrow = 32;  // Beyond, a fit for each output costs far more than one for all.
-  for (Index i = 0; i < length(values.entries); ++i)
-    level(i % values.columns, 0) += values.entries[i] / static_cast<double>(values.rows);
-  if (std::any_of(supports.begin(), supports.end(),
-                  [&](const std::vector<Index>& inputs) { return length(inputs) > narrow; })) {
-    slope = least_squares(offsets, values).transposed();
+  if (std::ranges::any_of(supports, [&](const std::vector<Index>& inputs) { return length(inputs) > narrow; })) {
+    slope = least_squares(offsets, values).transpose();
     return;
   }
   for (Index a = 0; a < length(supports); ++a) {
-    if (supports[a].empty()) continue;
-    const DenseMatrix own = least_squares(columns_of(offsets, supports[a]), columns_of(values, {a}));
-    for (Index k = 0; k < own.rows; ++k) slope(a, supports[a][k]) = own(k, 0);
+    if (!supports[a].empty())
+      slope(a, supports[a]) = least_squares(offsets(Eigen::all, supports[a]), values.col(a)).transpose();
   }
 }
 
@@ -43,7 +23,7 @@ void LinearFit::tie(const Structure& structure, const std::vector<Index>& sites)
   std::map<std::array<Index, 3>, std::vector<double*>> classes;
   for (Index a = 0; a < length(sites); ++a) {
     const Index kind = structure.tied_class(sites[a]);
-    classes[{kind, -1, 0}].push_back(&level(a, 0));
+    classes[{kind, -1, 0}].push_back(&level[a]);
     for (Index b = 0; b < length(sites); ++b) {
       const Index step = wrap(sites[b] - sites[a], structure.dimension);
       if (slope(a, b) != 0)
@@ -58,11 +38,11 @@ void LinearFit::tie(const Structure& structure, const std::vector<Index>& sites)
   }
 }
 
-std::vector<std::vector<Index>> diagonal_blocks(const std::vector<const DenseMatrix*>& matrices) {
-  const Index size = matrices[0]->rows;
+std::vector<std::vector<Index>> diagonal_blocks(const std::vector<const RowMatrix*>& matrices) {
+  const Index size = matrices[0]->rows();
   const auto joins = [&](Index a, Index b) {
     return std::any_of(matrices.begin(), matrices.end(),
-                       [&](const DenseMatrix* matrix) { return (*matrix)(a, b) != 0 || (*matrix)(b, a) != 0; });
+                       [&](const RowMatrix* matrix) { return (*matrix)(a, b) != 0 || (*matrix)(b, a) != 0; });
   };
   std::vector<std::vector<Index>> blocks;
   std::vector<bool> placed(size, false);

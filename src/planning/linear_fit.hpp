@@ -2,8 +2,8 @@
 
 #include <vector>
 
-#include "device/cpu/dense_matrix.hpp"
 #include "model/structure.hpp"
+#include "support/matrix.hpp"
 
 namespace ergomf {
 
@@ -14,15 +14,16 @@ using Supports = std::vector<std::vector<Index>>;
 struct LinearFit {
   /// The slope is 0 outside the supports, if they are narrow. Chance would otherwise fill it, and in many dimensions
   /// outweigh the entries that are there.
-  LinearFit(const DenseMatrix& offsets, const DenseMatrix& values, const Supports& supports);
+  LinearFit(const RowMatrix& offsets, const RowMatrix& values, const Supports& supports);
 
   /// Averages the entries that the model's symmetry makes equal. `sites` has the coordinate of each row.
   void tie(const Structure& structure, const std::vector<Index>& sites);
 
-  DenseMatrix level, slope;
+  Vector level;
+  RowMatrix slope;
 };
 
 /// The sets of indices that no entry of the square matrices joins to the rest.
-std::vector<std::vector<Index>> diagonal_blocks(const std::vector<const DenseMatrix*>& matrices);
+std::vector<std::vector<Index>> diagonal_blocks(const std::vector<const RowMatrix*>& matrices);
 
 }  // namespace ergomf

@@ -5,8 +5,8 @@
 #include <cmath>
 
 #include "device/cpu/cpu_device.hpp"
+#include "device/cpu/linear_algebra.hpp"
 #include "network/family.hpp"
-#include "planning/pair_modes.hpp"
 #include "sampling/lattice.hpp"
 #include "support/error.hpp"
 #include "support/limits.hpp"
@@ -39,6 +39,7 @@ Plan::Plan(const Problem& problem, const Ranks& ranks, Methods methods)
       structure_(analyse_structure(model_)),
       settings_(problem.settings),
       modes_(structure_) {
+  cpu::start_linear_algebra();
   model_operations_ = length(model_.graph().reachable(model_.fields()));
   if (problem.wider) choose_for_means();
   if (methods == Methods::wider) {
@@ -55,8 +56,6 @@ Plan::Plan(const Problem& problem, const Ranks& ranks, Methods methods)
 }
 
 void Plan::survey(const Ranks& ranks) {
-  // Samples follow one well. The others are weighed at the end.
-  if (model_.home && !is_gridded()) model_.domain = *model_.home;
   if (model_.domain.has(Axis::Kind::space))
     model_.domain = gaussian_.emplace(model_, structure_, ranks).covering(model_.domain, ranks);
   scales_ = measure_scales(model_);
@@ -64,17 +63,13 @@ void Plan::survey(const Ranks& ranks) {
   const Features features = find_features(model_.copy());
   if (features.gates.empty() && features.switches.empty() && !may_have_several_solutions()) return;
   landmarks_ = find_landmarks(model_);
-  if (structure_.has_joint_features() && !gaussian_) well_ = find_hidden_well(model_, landmarks_, full_batch);
 }
 
 std::optional<Stretch> Plan::stretch() const {
-  constexpr double flat_width = 0.35;  // Of an axis. A Gaussian that wide is all but uniform on it.
-  constexpr double in_space = 2;
-  if (coverage() >= Coverage::fine || !(well_ || gaussian_)) return std::nullopt;
-  Stretch stretch{std::vector<std::optional<double>>(model_.dimension),
-                  well_ && !gaussian_ ? flat_width / well_->width : in_space};
+  constexpr double most = 2;
+  if (coverage() >= Coverage::fine || !gaussian_) return std::nullopt;
+  Stretch stretch{std::vector<std::optional<double>>(model_.dimension), most};
   for (Index j = 0; j < model_.dimension; ++j) {
-    if (well_) stretch.centre[j] = well_->centre[j];
     if (model_.domain[j].kind == Axis::Kind::space) stretch.centre[j] = model_.domain[j].middle();
   }
   return stretch;
@@ -84,8 +79,7 @@ std::vector<double> Plan::core_points(Index count, HostRandom& random) const {
   constexpr Index shells = 8;
   const std::optional<Stretch> out = stretch();
   if (!out) return {};
-  std::vector<double> points =
-      well_ ? well_->sample(model_.domain, count / 2, random) : gaussian_->sample(model_.domain, count / 2, random);
+  std::vector<double> points = gaussian_->sample(model_.domain, count / 2, random);
   const Index d = model_.dimension;
   for (Index i = 0; i < length(points); ++i) {
     const double share = static_cast<double>(i / d % shells) / (shells - 1);
@@ -134,10 +128,7 @@ void Plan::choose_network() {
   const bool torus = model_.domain.is_torus();
   fall_back(s.dictionary, !torus || !(users_own || descends));
 
-  // On a line splines resolve anything, and about a hidden well nothing is sampled that could hold other functions
-  // down.
-  const bool dictionary_suffices =
-      *s.dictionary && (!torus || coverage() == Coverage::line || (well_ && coverage() < Coverage::fine));
+  const bool dictionary_suffices = *s.dictionary && (!torus || coverage() == Coverage::line);
   // Where only samples say anything, messages and pooled terms gain far more for their cost than layers do.
   const bool by_messages = *s.dictionary && s.waves != 0 && !s.directions && coverage() == Coverage::sparse;
   if ((dictionary_suffices || by_messages) && !s.architecture && !s.activation && !s.window)
@@ -170,14 +161,10 @@ void Plan::choose_network() {
   // First-order steps do not grow the networks. A longer series is cheap where it resolves the domain.
   if (descends && coverage() >= Coverage::fine) classes *= 2;
   if (s.directions && !modes_.has_all_products()) classes = 0;
-  // Splines in a collective feature follow it better than its modes do.
-  const Index own_classes = *s.dictionary && structure_.has_collective_features() && coverage() == Coverage::sparse
-                                ? 0
-                                : modes_.own_classes();
-  fall_back(s.waves,
-            users_own || dictionary_suffices ? 0 : std::min(std::max(classes, own_classes), most_first_classes));
+  fall_back(s.waves, users_own || dictionary_suffices
+                         ? 0
+                         : std::min(std::max(classes, modes_.own_classes()), most_first_classes));
   fall_back(s.grow, !users_own && !descends);
-  if (*s.dictionary && *s.waves > 0) distant_pairs_ = modes_.insert_distant_pairs(*s.waves);
 
   CpuDevice device(Ranks(), 1);
   first_parameters_ = Ansatz(device, design(0), Precision::float64).parameter_count();
@@ -230,7 +217,7 @@ void Plan::choose_effort() {
   const bool precise = !is_first_order() && s.precision == Precision::float64 && s.sampler != SamplerKind::langevin;
   const double settled = !precise ? sampled_tolerance : fine ? fine_tolerance / 10 : 2 * coarse_tolerance;
   fall_back(s.residual_tolerance, s.tolerance ? std::min(loosest_residual, std::max(settled, *s.tolerance)) : settled);
-  fall_back(s.tolerance, precise && !(well_ && !fine) ? usual_tolerance() : sampled_tolerance);
+  fall_back(s.tolerance, precise ? usual_tolerance() : sampled_tolerance);
 
   // An estimate ends as soon as it is good enough, so its budget only bounds the hopeless ones.
   constexpr double brief_estimate = 2;
@@ -262,10 +249,7 @@ AnsatzDesign Plan::design(Index level) const {
   return design;
 }
 
-SeriesDesign Plan::series(Index level) const {
-  return modes_.series(level == 0 ? *settings_.waves
-                                  : (*settings_.waves + distant_pairs_) << (level - level_of_pairs()));
-}
+SeriesDesign Plan::series(Index level) const { return modes_.series(*settings_.waves << level); }
 
 SeriesDesign Plan::control_modes() const {
   // A few harmonics of the model's own modes; and many more classes where sites differ. The fit is quadratic in them.
@@ -280,17 +264,15 @@ SeriesDesign Plan::control_modes() const {
   const Index classes =
       std::clamp(harmonics * own, least_classes, usual_classes) +
       std::clamp<Index>(products_per_class * (own - classes_of_equal_sites), 0, most_classes - usual_classes);
-  return distant_pairs_ == 0 ? modes_.series(classes) : ModeRanking(structure_).series(classes);
+  return modes_.series(classes);
 }
 
 Index Plan::batch_for(Index parameters) const {
   if (!*settings_.grow_batch) return *settings_.batch;
-  // A fit on N random points leaves P/N more than its least. That is worth cutting where the first networks fell short,
-  // or are to give the graph for messages.
+  // A fit on N random points leaves P/N more than its least. That is worth cutting where the first networks fell short.
   constexpr Index ample_points_per_parameter = 10;
   constexpr Index heavy_tails = 4;  // A function of m is largest at the few points where ν peaks.
-  const bool ample = (coverage() == Coverage::sparse || stretch()) &&
-                     (parameters > first_parameters_ || is_well_connected(structure_));
+  const bool ample = (coverage() == Coverage::sparse || stretch()) && parameters > first_parameters_;
   const Index tails = structure_.interaction.mixes_coordinates ? heavy_tails : 1;
   const Index wanted = ample ? std::min(ample_points_per_parameter * parameters * tails, full_batch) : 0;
   return std::max(*settings_.batch, batch_of(std::max(points_per_parameter * parameters, wanted), *settings_.sampler));
@@ -300,12 +282,6 @@ bool Plan::may_use_mesh() const {
   const Settings& s = settings_;
   return model_.dimension == 2 && *s.dictionary && !is_first_order() && s.form == Form::constrained &&
          s.sampler == SamplerKind::lattice && *s.grow_batch && !s.normalisation_batch && !family().design_patches;
-}
-
-bool Plan::may_follow_density() const {
-  const Settings& s = settings_;
-  return coverage() == Coverage::coarse && !stretch() && !is_first_order() && s.method == Method::dgm &&
-         *s.switch_sampler && *s.grow_batch;
 }
 
 ObjectiveOptions Plan::objective_options() const {

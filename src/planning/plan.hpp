@@ -7,8 +7,8 @@
 #include "ansatz/ansatz.hpp"
 #include "equations/separable_kernel.hpp"
 #include "loss/formulation.hpp"
+#include "model/features.hpp"
 #include "model/scales.hpp"
-#include "model/well.hpp"
 #include "planning/coverage.hpp"
 #include "planning/gaussian_start.hpp"
 #include "planning/mode_ranking.hpp"
@@ -49,12 +49,10 @@ class Plan {
   /// For other intervals of the whole space, or with the modes of a projection doubled so many times.
   const SeparableKernel& kernel_on(const Domain& domain, Index refinements) const;
   const Landmarks& landmarks() const { return landmarks_; }
-  /// One that uniform points would miss, and in which the crowd is better off than anywhere that they see.
-  const std::optional<Well>& well() const { return well_; }
   /// Where the domain has `space` axes.
   const std::optional<GaussianStart>& gaussian() const { return gaussian_; }
 
-  /// Where ν fills a small part of a domain that no grid resolves.
+  /// In a whole space that no grid resolves.
   std::optional<Stretch> stretch() const;
   /// There, an even number of points from its core out to the end of the stretch. Elsewhere none.
   std::vector<double> core_points(Index count, HostRandom& random) const;
@@ -77,8 +75,6 @@ class Plan {
   bool is_first_order() const { return settings_.optimizer != OptimizerKind::gauss_newton; }
   /// Whether the networks may grow into a mesh.
   bool may_use_mesh() const;
-  /// Whether networks that fall short on three or four bounded axes may spend what they have where ν is.
-  bool may_follow_density() const;
   bool may_have_several_solutions() const { return structure_.interaction.feedback > 0; }
   /// Whether some of those do not minimise a planner's cost, as the flat density may not.
   bool may_have_saddles() const { return model_.kind == Kind::control && may_have_several_solutions(); }
@@ -87,8 +83,6 @@ class Plan {
   /// The layers and the series after they have grown `level` times. A Dictionary adds the rest.
   AnsatzDesign design(Index level) const;
   SeriesDesign series(Index level) const;
-  /// The level at which the series has all the pairs that the messages should follow.
-  Index level_of_pairs() const { return distant_pairs_ > 0 ? 1 : 0; }
   /// The modes whose Stein terms serve thermodynamic integration as control variates.
   SeriesDesign control_modes() const;
   Index batch_for(Index parameters) const;
@@ -108,6 +102,8 @@ class Plan {
  private:
   /// False if it leaves the model to the paper's algorithms.
   bool choose_policy_iteration(bool by_collocation);
+  /// Where its basis fits the model's form, collocation gives more digits sooner.
+  bool prefers_collocation() const;
   void fall_back_to_policy_defaults();
   void choose_for_means();
   void choose_wider();
@@ -148,11 +144,9 @@ class Plan {
   bool has_elements_ = false;
   Index widest_factor_ = 0;
   Landmarks landmarks_;
-  std::optional<Well> well_;
   std::optional<GaussianStart> gaussian_;
   Index model_operations_ = 0;
   Index first_parameters_ = 0;
-  Index distant_pairs_ = 0;
 };
 
 }  // namespace ergomf

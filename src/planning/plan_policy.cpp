@@ -3,7 +3,9 @@
 #include <algorithm>
 #include <array>
 
+#include "expression/calculus.hpp"
 #include "expression/linear_change.hpp"
+#include "model/frozen.hpp"
 #include "planning/plan.hpp"
 
 namespace ergomf {
@@ -34,7 +36,9 @@ bool is_linear_quadratic(const Model& original) {
   const Exprs drift = model.dynamics.total_drift();
   const Exprs& kappa = model.dynamics.diffusion;
   return !model.domain.has(Axis::Kind::torus) && !model.domain.has(Axis::Kind::box) &&
-         low_degree(model.potential, Symbol::x) <= 2 && low_degree(model.dynamics.kinetic, Symbol::x) == 0 &&
+         low_degree(model.potential + model.coupling + model.kernel, Symbol::x) <= 2 &&
+         low_degree(model.in_log_density(model.coupling), Symbol::m) <= 1 &&
+         low_degree(model.dynamics.kinetic, Symbol::x) == 0 &&
          low_degree(model.dynamics.kinetic_in_costate(), Symbol::costate) <= 2 &&
          std::all_of(drift.begin(), drift.end(), [](Expr b) { return low_degree(b, Symbol::x) <= 1; }) &&
          std::all_of(kappa.begin(), kappa.end(), [](Expr own) { return own.constant().has_value(); });
@@ -44,16 +48,34 @@ bool is_linear_quadratic(const Model& original) {
 bool suits_a_series(const Model& model) {
   if (!model.domain.is_torus() || !model.dynamics.has_gibbs_form() || model.has_seam) return false;
   const Model copy = model.copy();
-  const std::vector<NodeId> parts = copy.graph().reachable(std::array{copy.potential, copy.dynamics.drift_potential});
+  Exprs roots{copy.potential, copy.dynamics.drift_potential, copy.coupling, copy.kernel};
+  append(roots, copy.moments);
+  const std::vector<NodeId> parts = copy.graph().reachable(roots);
   return std::all_of(parts.begin(), parts.end(), [&](NodeId id) {
     const Expr part{&copy.graph(), id};
     const Op op = part.node().op;
     if (op == Op::sin || op == Op::cos) return low_degree(part.first(), Symbol::x) <= 1;
-    return arity(op) == 0 || op == Op::add || op == Op::subtract || op == Op::multiply;
+    return arity(op) == 0 || op == Op::add || op == Op::subtract || op == Op::multiply || !uses(part, Symbol::x);
   });
 }
 
+/// The model as walkers take it, if they do. They have one network, so they know the density only where it is Gibbs's,
+/// and they search among the moments alone.
+std::optional<Model> for_walkers(const Model& original, const Interaction& interaction) {
+  constexpr Index most_moments = 32;  // A step costs a few moves for each.
+  std::optional<Model> model = with_kernel_as_moments(original, most_moments);
+  if (!model || length(model->moments) > most_moments) return std::nullopt;
+  const Expr slope = derivative(model->in_log_density(model->local_hamiltonian()), model->m());
+  const bool repels = interaction.feedback == 0 || slope.constant().value_or(-1) > 0;
+  return slope.is_zero() || (model->dynamics.has_gibbs_form() && repels) ? std::move(model) : std::nullopt;
+}
+
 }  // namespace
+
+bool Plan::prefers_collocation() const {
+  return is_gridded() || is_linear_quadratic(model_) ||
+         (suits_a_series(model_) && scales_.peclet < Scales::mild_peclet);
+}
 
 Document Plan::by_policy_iteration() const {
   Document document = resolved();
@@ -113,20 +135,21 @@ bool Plan::choose_policy_iteration(bool by_collocation) {
   }
   if (!is_named && (s.method || clash || by_collocation || s.tolerance.value_or(1) < finest_tolerance)) return false;
   split_.emplace(model_);
-  const bool is_coupled = structure_.interaction.present || !model_.moments.empty();
-  if (is_named && is_coupled && !is_solved_by_lines()) {
-    problem_.document.reject("solver.method",
-                             "policy iteration needs a model with no coupling, or one whose axes only a few moments "
-                             "and log(m) join; use \"dgm\"");
-  }
   scales_ = measure_scales(model_);
-  if (!is_named && !is_solved_by_lines()) {
-    // Collocation goes first where its basis fits the model's form, as it then gives more digits sooner.
-    may_hand_over_ = !is_coupled;
-    if (is_coupled || is_gridded() || is_linear_quadratic(model_) ||
-        (suits_a_series(model_) && scales_.peclet < Scales::mild_peclet))
+  if (!is_solved_by_lines()) {
+    std::optional<Model> walked = for_walkers(model_, structure_.interaction);
+    if (is_named && !walked) {
+      problem_.document.reject(
+          "solver.method",
+          "policy iteration needs a kernel that is a short sum of products, and takes a coupling in m only "
+          "if it is monotone and the density is a Gibbs measure of p; use \"dgm\"");
+    }
+    if (!is_named && (!walked || prefers_collocation())) {
+      // In the plane a grid has seen every well that a population may be drawn to.
+      may_hand_over_ = walked && (!structure_.interaction.present || coverage() < Coverage::fine);
       return false;
-    may_hand_over_ = false;
+    }
+    model_ = std::move(*walked);
   }
 
   s.method = Method::policy;

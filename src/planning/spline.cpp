@@ -143,9 +143,9 @@ void Spline::refine(std::span<const double> places, std::span<const double> erro
 }
 
 void Spline::exchange(const Exchange& with, const std::string& name) {
-  if (with.lacks(name)) return;  // An earlier release had no use for this spline.
   Values places;
   for (const Split& split : splits_) places.push_back(split.at);
+  if (with.restores() ? with.lacks(name) : places.empty()) return;
   with(name, places);
   if (!with.restores()) return;
   *this = Spline(knots_.front(), knots_.back());

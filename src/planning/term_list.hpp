@@ -11,7 +11,7 @@ namespace ergomf {
 class TermList {
  public:
   /// The last entry of a term's key.
-  enum Kind : Index { spline, product, power, gaussian, pooled, message, relay, joint, plane, edge, ripple };
+  enum Kind : Index { spline, product, power, gaussian, pooled, message, relay, joint, plane, edge };
 
   Expr variable_for(Expr feature);
   /// The key names the term, whatever else the dictionary holds. Terms with one key share a coefficient.

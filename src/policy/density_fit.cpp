@@ -85,7 +85,7 @@ struct FokkerPlanck {
       terms.push_back((motion[j] - 2 * spreading - kappa * w.slopes[j]) * w.slopes[j] - derivative(spreading, x));
       backwards.push_back(2 * (kappa * w.slopes[j] + spreading) - motion[j]);
     }
-    equation.define(batch.graph().sum(terms), backwards);
+    equation.define(batch.graph().sum(terms), backwards, batch.graph().constant(0));
     steps.emplace(equation);
     batch.allocate(count);
   }
@@ -158,7 +158,9 @@ DensityFit fit_density(Walkers& walkers, const Structure& structure, const LineD
     for (Index step = 0, idle = 0; step < most_steps && idle < 2 * patience && spread > fine * rate && may_go_on();
          ++step) {
       const Index averaged = std::max({Index{0}, idle - patience + 1, step + patience + 1 - most_steps});
-      spread = fit->steps->step(draw, rate, 1 / static_cast<double>(1 + averaged)).energy.error;
+      const Vector way = fit->steps->linearise(draw, rate).row(0);
+      draw();
+      spread = fit->steps->take(way, 1 / static_cast<double>(1 + averaged), [](const auto& /*change*/) {}).energy.error;
       const bool has_gained = idle < patience && spread < gain * mark;
       idle = has_gained || !fit->steps->is_at_full_pace() ? 0 : idle + 1;
       if (has_gained) mark = spread;

@@ -29,12 +29,17 @@ Estimate ratio_of(std::span<const double> a, std::span<const double> b) {
   return {value, std::sqrt(misses) / weight};
 }
 
+std::vector<Assignment> joined_work(std::vector<Assignment> first, const std::vector<Assignment>& second) {
+  first.insert(first.end(), second.begin(), second.end());
+  return first;
+}
+
 /// The part of a difference that its noise cannot explain.
 double beyond_noise(double difference, double error) { return worst(std::abs(difference) - error, 0); }
 
 }  // namespace
 
-FeynmanKac::FeynmanKac(Walkers& walkers) : walkers_(walkers) {
+FeynmanKac::FeynmanKac(Walkers& walkers, Response& response) : walkers_(walkers), equilibrium_(walkers, response) {
   BatchTable& table = walkers.batch().table;
   sums_ = table.add_rows(sum_count);
   centre_ = table.add_scalar();
@@ -45,14 +50,17 @@ FeynmanKac::FeynmanKac(Walkers& walkers) : walkers_(walkers) {
   const Expr exponent = min(max(gain_ * residual, -1), 1);
   Exprs cleared(sum_count, table.graph().constant(0));
   cleared[last] = exponent;
-  clear_.emplace(table, assigning(sums_, cleared));
-  const Expr logarithm = sums_[log_weight] - (sums_[last] + exponent) / 2;
+  clear_.emplace(table, joined_work(assigning(sums_, cleared), equilibrium_.clearing()));
+  const Expr memory = exp(-2 * gain_ * max(walkers.equation().crowding(), 0));
+  const Expr logarithm = memory * (sums_[log_weight] - sums_[last] / 2) - exponent / 2;
   const Expr young_weight = ages_[0] * exp(logarithm);
   const Expr old_weight = ages_[1] * exp(logarithm);
-  add_.emplace(table,
-               assigning(sums_, {logarithm, exponent, sums_[plain_sum] + residual, sums_[squares] + square(residual),
-                                 sums_[young_weights] + young_weight, sums_[young_sum] + young_weight * residual,
-                                 sums_[old_weights] + old_weight, sums_[old_sum] + old_weight * residual}));
+  add_.emplace(
+      table,
+      joined_work(assigning(sums_, {logarithm, exponent, sums_[plain_sum] + residual, sums_[squares] + square(residual),
+                                    sums_[young_weights] + young_weight, sums_[young_sum] + young_weight * residual,
+                                    sums_[old_weights] + old_weight, sums_[old_sum] + old_weight * residual}),
+                  equilibrium_.adding()));
 }
 
 /// Each walker gives a secant of H along one axis, over about the error of ∇p. A kink in H then counts too.
@@ -73,7 +81,10 @@ void FeynmanKac::measure_response(double spread) {
   const std::vector<double> kappa = HostFunction(dynamics.diffusion, model.x())(x);
   Exprs inputs = model.x();
   append(inputs, model.costate());
-  const HostFunction kinetic({dynamics.kinetic_in_costate()}, inputs);
+  Substitution moments;
+  for (Index j = 0; j < length(model.moments); ++j)
+    moments.emplace_back(model.s()[j], model.graph().constant(walkers_.fields().seen()[j]));
+  const HostFunction kinetic({substitute(dynamics.kinetic_in_costate(), moments)}, inputs);
   const double usual = std::sqrt(model.diffusion_gap() * dynamics.value_scale() / dynamics.mobility);
   const double nudge = std::max(
       1e-3 * usual, spread * std::sqrt(time_step_ / first_step / dynamics.typical_diffusion / static_cast<double>(d)));
@@ -113,10 +124,11 @@ void FeynmanKac::forget() {
   rounds_ = 0;
   pools_ = {};
   history_.clear();
+  equilibrium_.forget();
 }
 
 FeynmanKac::Pool FeynmanKac::run_epoch(Index moves, double time_step, std::vector<double>& means,
-                                       FunctionRef<void()> poll) {
+                                       EquilibriumEstimate::Epoch& epoch, FunctionRef<void()> poll) {
   CollocationBatch& batch = walkers_.batch();
   BatchTable& table = batch.table;
   walkers_.set_time_step(time_step);
@@ -131,7 +143,9 @@ FeynmanKac::Pool FeynmanKac::run_epoch(Index moves, double time_step, std::vecto
     }
     poll();
     walkers_.move(&*add_);
+    equilibrium_.read(move, moves, epoch);
   }
+  equilibrium_.close(moves, epoch);
   const std::vector<double> all = batch.gather(sums_);
   const Index n = walkers_.count();
   const auto row = [&](Sum which) { return std::span(all).subspan(which * n, n); };
@@ -152,21 +166,34 @@ FeynmanKac::Pool FeynmanKac::run_epoch(Index moves, double time_step, std::vecto
 
 void FeynmanKac::run_round(double aim, FunctionRef<void()> poll) {
   constexpr double ample_share = 0.5;  // Doubling an epoch about squares it.
+  constexpr double held_up = 0.6;      // Of the aim. Sampling then has too little room.
   if (rounds_ >= 2) {
     const Result now = result();
-    if (now.time_step_error > std::max(aim / 2, now.sampling_error) && moves_ < most_moves) {
+    // A part that more rounds will not lower is mended once it matters alone, or is the largest of some that do
+    // together.
+    const double largest = std::max({now.mean_field_error, now.time_step_error, now.relaxation_error});
+    const bool is_held_up = now.error() - now.sampling_error > held_up * aim;
+    const auto limits = [&](double part) {
+      return part > now.sampling_error && (part > aim / 2 || (is_held_up && part == largest && part > aim / 20));
+    };
+    if (limits(now.mean_field_error)) {
+      equilibrium_.apply();
+      forget();
+    } else if (limits(now.time_step_error) && moves_ < most_moves) {
       time_step_ /= 2;
       moves_ *= 2;
       forget();
-    } else if (now.relaxation_error > std::max(aim / 2, now.sampling_error) && now.effective_share > ample_share &&
-               moves_ < most_moves) {
+    } else if (limits(now.relaxation_error) && now.effective_share > ample_share && moves_ < most_moves) {
       moves_ *= 2;
       forget();
     }
   }
   std::vector<double> means;
-  const std::array found{run_epoch(moves_, time_step_, means, poll),
-                         run_epoch(2 * moves_, time_step_ / 2, means, poll)};
+  std::array<EquilibriumEstimate::Epoch, 2> epochs;
+  const std::array found{run_epoch(moves_, time_step_, means, epochs[0], poll),
+                         run_epoch(2 * moves_, time_step_ / 2, means, epochs[1], poll)};
+  equilibrium_.add_round(epochs, response_ * time_step_ * static_cast<double>(moves_) *
+                                     matrix_of(means, 2, walkers_.count()).colwise().sum());
   for (const Index level : {0, 1}) {
     for (Index k = 0; k < length(found[level]); ++k) pools_[level][k] += found[level][k];
   }
@@ -225,6 +252,19 @@ FeynmanKac::Result FeynmanKac::result() const {
   result.weight_error = (response_doubt_ + (result.effective_share > least_share ? 0 : 1)) * std::abs(result.excess);
   // Where one move would change the weights by much, they are cut off and say nothing.
   if (!(response_ * time_step_ * result.deviation < 0.5)) result.weight_error += result.deviation;
+
+  // The linear response is good to about this share. Crowding may undo all of the residual's effect on the means.
+  constexpr double doubt_of_response = 0.25;
+  const EquilibriumEstimate::Result& shift = equilibrium_.result();
+  result.lambda += shift.lambda;
+  result.externality = shift.externality;
+  result.sampling_error = std::hypot(result.sampling_error, margin * shift.sampling_error);
+  result.normaliser_error = margin * shift.normaliser_error;
+  result.time_step_error += shift.time_step_error;
+  result.relaxation_error += shift.stuck;
+  result.weight_error +=
+      (walkers_.fields().reads_density() ? 1 : doubt_of_response + response_doubt_) * shift.of_residual;
+  result.mean_field_error = doubt_of_response * shift.of_defects + shift.remainder;
   return result;
 }
 
@@ -241,6 +281,7 @@ void FeynmanKac::exchange(const Exchange& with) {
     with(fmt::format("feynman_kac/pools/{}", level), pool, length(pool));
     std::copy(pool.begin(), pool.end(), pools_[level].begin());
   }
+  equilibrium_.exchange(with);
   if (moves_ < 0 || moves_ > most_moves || moves_ % 4 != 0 || rounds_ < 0 || length(history_) % walkers_.count() != 0 ||
       (rounds_ > 0 && length(history_) < 2 * walkers_.count()))
     fail("the stored estimate is inconsistent");

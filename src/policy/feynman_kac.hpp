@@ -3,41 +3,52 @@
 #include <array>
 #include <cmath>
 
-#include "policy/walkers.hpp"
+#include "policy/equilibrium_estimate.hpp"
 
 namespace ergomf {
 
 /// λ from a simulation of the learnt control. Its cost is an upper bound. Weights exp(−γ ∫ E dt) along each walker
 /// remove the excess, to all orders where γ = −H_yy/(2κ) is one number, as under the default K with constant noise.
+/// With crowding h, the weights forget at the rate 2γh, and are right to second order.
 ///
 /// An epoch starts the weights afresh, and reads E with them as they age. A round is two epochs of equal duration, one
 /// with half the time step. Walkers are independent, so the errors are plain standard errors.
 class FeynmanKac {
  public:
   /// It adds rows to the walkers' batch.
-  explicit FeynmanKac(Walkers& walkers);
+  FeynmanKac(Walkers& walkers, Response& response);
+
+  EquilibriumEstimate& equilibrium() { return equilibrium_; }
+  const EquilibriumEstimate& equilibrium() const { return equilibrium_; }
 
   /// For the present network.
   void begin(FunctionRef<void()> poll);
-  /// `poll` may throw, and the round is then lost. It may lengthen the epochs or shorten the time step, where those
-  /// limit the error to more than the aim.
+  /// `poll` may throw, and the round is then lost. It may lengthen the epochs, shorten the time step or move the mean
+  /// fields, where those limit the error to more than the aim.
   void run_round(double aim, FunctionRef<void()> poll);
 
   struct Result {
     double lambda = NAN;
-    double excess = 0;  ///< Of the control's cost.
+    double externality = 0;  ///< λ less the cost.
+    double excess = 0;       ///< Of the control's cost.
     double sampling_error = INFINITY;
     double time_step_error = 0;
     /// From modes that relax more slowly than an epoch, or not at all.
     double relaxation_error = 0;
     /// From the ways in which γ is not one number, and from weights too uneven to trust.
     double weight_error = 0;
+    /// From log Z, and from the mean fields beyond their first order.
+    double normaliser_error = 0;
+    double mean_field_error = 0;
     double deviation = 0;  ///< Of E.
     double effective_share = 1;
     double moves = 0;  ///< Of a walker, over all rounds.
     bool is_stuck = false;
 
-    double error() const { return sampling_error + time_step_error + relaxation_error + weight_error; }
+    double error() const {
+      return std::hypot(sampling_error, normaliser_error) + time_step_error + relaxation_error + weight_error +
+             mean_field_error;
+    }
   };
   Result result() const;
   Index rounds() const { return rounds_; }
@@ -49,7 +60,8 @@ class FeynmanKac {
   enum Reading : Index { plain, young, old, readings };
   /// Sums over epochs, of each reading and of its squared standard error, then of the variance of E and of the share.
   using Pool = std::array<double, 2 * readings + 2>;
-  Pool run_epoch(Index moves, double time_step, std::vector<double>& means, FunctionRef<void()> poll);
+  Pool run_epoch(Index moves, double time_step, std::vector<double>& means, EquilibriumEstimate::Epoch& epoch,
+                 FunctionRef<void()> poll);
   Estimate reading(Index level, Reading which) const;
   /// The part of the Green–Kubo integral that lies beyond an epoch, and the size of what never decays.
   std::pair<double, double> slow_parts() const;
@@ -57,6 +69,7 @@ class FeynmanKac {
   void forget();
 
   Walkers& walkers_;
+  EquilibriumEstimate equilibrium_;
   Exprs sums_;
   Expr centre_, gain_;
   Exprs ages_;  ///< Scalars: 1 while the weights are young, and while they are old.

@@ -3,12 +3,11 @@
 #include <algorithm>
 #include <cmath>
 
-#include "device/cpu/dense_matrix.hpp"
 #include "kernels/array_kernels.hpp"
 
 namespace ergomf {
 
-GalerkinSteps::GalerkinSteps(LocalEquation& equation)
+GalerkinSteps::GalerkinSteps(LocalEquation& equation, const Exprs& loads)
     : equation_(equation),
       count_(equation.batch().ansatz.parameter_count()),
       is_hidden_(equation.batch().ansatz.network(0).hidden_weights()),
@@ -27,8 +26,10 @@ GalerkinSteps::GalerkinSteps(LocalEquation& equation)
   const Expr weight = min((outlier * equation.spread() + 1e-300) / abs(residual), 1);
   const Expr zero = batch.graph().constant(0);
 
-  // F gains a column for the weight, and J two: for the constant and for E. The product then holds every mean too.
-  borders_ = table.add_rows(3);
+  // F gains a column for the weight, and J for the constant, E, h and the loads. The product then holds every mean too.
+  Exprs borders{weight, zero + 1, residual / batch.value_scale(), equation.crowding() / batch.value_scale()};
+  for (const Expr load : loads) borders.push_back(load / batch.value_scale());
+  borders_ = table.add_rows(length(borders));
   test_time_ = table.add_scalar();
   Exprs images{zero};
   for (Index j = 0; j < batch.model.dimension; ++j)
@@ -37,11 +38,10 @@ GalerkinSteps::GalerkinSteps(LocalEquation& equation)
   Exprs tests = images;
   for (Expr& seed : tests) seed = weight * test_time_ * seed;
   tests[0] = weight;
-  images[0] = inverse_time_step_;
+  images[0] = inverse_time_step_ + equation.crowding() / batch.value_scale();
   operator_seeds_.emplace(table, assigning(evaluation.seeds, images));
   std::vector<Assignment> first = assigning(evaluation.seeds, tests);
-  first.insert(first.end(),
-               {{borders_[0], weight}, {borders_[1], zero + 1}, {borders_[2], residual / batch.value_scale()}});
+  for (const Assignment& border : assigning(borders_, borders)) first.push_back(border);
   tangent_seeds_.emplace(table, first);
 }
 
@@ -53,7 +53,7 @@ Index GalerkinSteps::draws() const {
 void GalerkinSteps::accumulate(bool is_first) {
   CollocationBatch& batch = equation_.batch();
   Device& device = batch.device();
-  const Index width = count_ + 2;
+  const Index width = count_ + length(borders_) - 1;
   const Index n = batch.columns();
   // A lane's rows pass through a tile that stays in cache.
   const Index tile =
@@ -78,7 +78,7 @@ void GalerkinSteps::accumulate(bool is_first) {
       }
     };
     fill(*tangent_seeds_, tangents, borders_[0], 1);
-    fill(*operator_seeds_, images, borders_[1], 2);
+    fill(*operator_seeds_, images, borders_[1], width - count_);
   });
   device.on_lanes([&](Index lane) {
     const Range own = lane_share(device, count_ + 1, lane);
@@ -94,42 +94,36 @@ void GalerkinSteps::accumulate(bool is_first) {
                   Copy<double, float>{sums_.reserve(products_.size()), products, width, width, 1, is_first ? 0 : 1});
 }
 
-std::vector<double> GalerkinSteps::direction(double inverse_time_step) const {
+RowMatrix GalerkinSteps::directions(double inverse_time_step) const {
   // The terms are of size 1 in log ν. Weights of hidden layers move no further than their tangents hold.
   constexpr double hidden_damping = 0.1;
   constexpr double linear_damping = 1e-3;
   constexpr double rounding = 3e-7;
   const Device& device = equation_.batch().device();
-  std::vector<double> step(count_, 0);
+  const Index loads = length(borders_) - 4;
+  RowMatrix ways(1 + loads, count_);
   if (device.ranks().is_root()) {
-    DenseMatrix sums(count_ + 1, count_ + 2);
-    sums.entries = sums_.to_host();
-    const double total = sums(count_, count_);
-    const auto covariance = [&](Index a, Index b) {
-      return (sums(a, b) - sums(a, count_) * sums(count_, b) / total) / total;
-    };
-    DenseMatrix matrix(count_, count_), right(count_, 1);
-    for (Index a = 0; a < count_; ++a) {
-      for (Index b = 0; b < count_; ++b) matrix(a, b) = covariance(a, b);
-      matrix(a, a) += rounding * std::abs(sums(a, a) / total) +
-                      (is_hidden_[a] ? hidden_damping : linear_damping) * inverse_time_step;
-      right(a, 0) = -covariance(a, count_ + 1);
-    }
-    step = matrix.solve(right).entries;
+    RowMatrix sums = matrix_of(sums_.to_host(), count_ + 1, count_ + 3 + loads);
+    sums /= double{sums(count_, count_)};
+    const Vector means = sums.col(count_).head(count_);
+    const RowMatrix covariances = sums.topRows(count_) - means * sums.row(count_);
+    // A density is normalised, so h acts on F less its mean.
+    RowMatrix matrix = covariances.leftCols(count_) - covariances.col(count_ + 2) * means.transpose();
+    for (Index a = 0; a < count_; ++a)
+      matrix(a, a) +=
+          rounding * std::abs(sums(a, a)) + (is_hidden_[a] ? hidden_damping : linear_damping) * inverse_time_step;
+    RowMatrix right(count_, 1 + loads);
+    right << covariances.col(count_ + 1), covariances.rightCols(loads);
+    ways = -solve_linear(matrix, right).transpose();
   }
-  device.ranks().broadcast(step);
-  return step;
+  device.ranks().broadcast(span_of(ways));
+  return ways;
 }
 
-GalerkinSteps::Step GalerkinSteps::step(FunctionRef<void()> draw, double rate, double share) {
-  constexpr double most_slowness = 300;
-  constexpr double scatter = 1.1;  // Of the spread. A step that raises it less may still lead downhill.
-  const double most_change =
-      0.8 * std::sqrt(1 + static_cast<double>(equation_.batch().model.dimension) /
-                              10);  // The deviation of what a step adds to log ν, which the points must follow.
+RowMatrix GalerkinSteps::linearise(FunctionRef<void()> draw, double rate, double most_slowness) {
   CollocationBatch& batch = equation_.batch();
-  Ansatz& ansatz = batch.ansatz;
-  batch.table.set(inverse_time_step_, slowness_ * rate);
+  const double inverse_time_step = std::min(slowness_, most_slowness) * rate;
+  batch.table.set(inverse_time_step_, inverse_time_step);
   batch.table.set(test_time_, 1 / rate);
   for (Index k = 0; k < draws(); ++k) {
     draw();
@@ -137,9 +131,17 @@ GalerkinSteps::Step GalerkinSteps::step(FunctionRef<void()> draw, double rate, d
     accumulate(k == 0);
   }
   batch.device().all_reduce(sums_.data(), sums_.size());
-  const std::vector<double> way = direction(slowness_ * rate);
+  return directions(inverse_time_step);
+}
 
-  draw();
+GalerkinSteps::Step GalerkinSteps::take(const Vector& way, double share,
+                                        FunctionRef<void(const std::vector<double>&)> follow) {
+  constexpr double most_slowness = 300;
+  constexpr double scatter = 1.1;  // Of the spread. A step that raises it less may still lead downhill.
+  CollocationBatch& batch = equation_.batch();
+  Ansatz& ansatz = batch.ansatz;
+  // The deviation of what a step adds to log ν, which the points must follow.
+  const double most_change = 0.8 * std::sqrt(1 + static_cast<double>(batch.model.dimension) / 10);
   const Exprs value{equation_.evaluation().jets[0]};
   const std::vector<double> before = batch.gather(value);
   const std::vector<double> origin = ansatz.parameters_on_host();
@@ -151,6 +153,7 @@ GalerkinSteps::Step GalerkinSteps::step(FunctionRef<void()> draw, double rate, d
     equation_.evaluate();
     result.change = batch.gather(value);
     for (Index i = 0; i < length(before); ++i) result.change[i] -= before[i];
+    follow(result.change);
     return equation_.measure().error;
   };
   double spread = go(share);

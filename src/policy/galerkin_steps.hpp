@@ -4,6 +4,7 @@
 
 #include "policy/local_equation.hpp"
 #include "support/function_ref.hpp"
+#include "support/matrix.hpp"
 
 namespace ergomf {
 
@@ -16,8 +17,12 @@ namespace ergomf {
 /// Galerkin's method, which has no false minima. Quicker ones follow least squares, which keeps the spread of E small.
 class GalerkinSteps {
  public:
-  /// It adds rows to the equation's batch.
-  explicit GalerkinSteps(LocalEquation& equation);
+  /// It adds rows to the equation's batch. A load is a function that might be added to E.
+  explicit GalerkinSteps(LocalEquation& equation, const Exprs& loads = {});
+
+  /// By rows: the δ for E, and for each load. `draw` gives the batch fresh points and evaluates them, and `rate` is
+  /// that of the process. `most_slowness` bounds 1/τ, over that rate.
+  RowMatrix linearise(FunctionRef<void()> draw, double rate, double most_slowness = INFINITY);
 
   struct Step {
     /// The mean of E and its spread before the step, on points that no step has seen.
@@ -25,9 +30,9 @@ class GalerkinSteps {
     /// What the step added to the network at those points.
     std::vector<double> change;
   };
-  /// `draw` gives the batch fresh points and evaluates them. `rate` is that of the process, and `share` shortens the
-  /// step, which averages the noise of several.
-  Step step(FunctionRef<void()> draw, double rate, double share);
+  /// Goes along a way, on points that `linearise` has not seen. `share` shortens the step, which averages the noise of
+  /// several. `follow` is told of each change, before E is judged.
+  Step take(const Vector& way, double share, FunctionRef<void(const std::vector<double>& change)> follow);
 
   /// Whether the pseudo-time step has stopped growing, so that the steps gain all that they can.
   bool is_at_full_pace() const { return is_at_full_pace_; }
@@ -43,7 +48,7 @@ class GalerkinSteps {
 
  private:
   void accumulate(bool is_first);
-  std::vector<double> direction(double inverse_time_step) const;
+  RowMatrix directions(double inverse_time_step) const;
 
   LocalEquation& equation_;
   Index count_;

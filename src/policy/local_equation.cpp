@@ -17,7 +17,8 @@ LocalEquation::LocalEquation(const Model& model, Ansatz& ansatz)
   scales_.emplace(batch_.table, assigning(evaluation_.scales, scales));
 }
 
-void LocalEquation::define(Expr energy, const Exprs& velocity) {
+void LocalEquation::define(Expr energy, const Exprs& velocity, Expr crowding) {
+  crowding_ = crowding;
   std::vector<Assignment> assignments = assigning(velocity_, velocity);
   assignments.push_back({energy_, energy});
   local_.emplace(batch_.table, assignments);

@@ -1,13 +1,34 @@
 #include "policy/normaliser.hpp"
 
+#include <cmath>
 #include "network/family.hpp"
 #include "sampling/streams.hpp"
 #include "sampling/thermodynamic_integration.hpp"
 
 namespace ergomf {
 
+namespace {
+
+/// The logarithm of the product's mass, which its tables give as 1 only to the accuracy of their meshes.
+double log_mass_of(const LineDesign& product) {
+  const std::vector<QuadratureNode> rule = gauss_legendre(4);
+  std::vector<double> masses(product.lines(), 0);
+  for (Index line = 0; line < product.lines(); ++line) {
+    for (Index k = product.starts[line]; k + 1 < product.starts[line + 1]; ++k) {
+      const double width = product.nodes[k + 1] - product.nodes[k];
+      for (const auto& [point, weight] : rule)
+        masses[line] += weight * width * std::exp(product.table()(line, product.nodes[k] + point * width).value);
+    }
+  }
+  double sum = 0;
+  for (const Index line : product.line_of_axis) sum += std::log(masses[line]);
+  return sum;
+}
+
+}  // namespace
+
 Estimate log_normaliser(const Model& model, Ansatz& ansatz, const LineDesign& product, Index seed, double aim,
-                        FunctionRef<bool(double points)> may_go_on) {
+                        FunctionRef<bool(double points)> may_go_on, FunctionRef<void()> poll) {
   Ansatz reference(ansatz.device(), {{{.domain = model.domain, .family = network_families()[0], .lines = product}}},
                    Precision::float64);
   reference.assign(std::vector<double>(reference.parameter_count(), 0));
@@ -18,10 +39,10 @@ Estimate log_normaliser(const Model& model, Ansatz& ansatz, const LineDesign& pr
     std::vector<double> points = random.uniforms(effort.chains * model.dimension, 0, 1);
     product.from_unit(points);
     model.domain.project(points);
-    const Estimate log_z = integration.run(
-        effort, random_key(seed, Stream::estimate_chains, run << 32U), [] {}, points);
+    const Estimate log_z = integration.run(effort, random_key(seed, Stream::estimate_chains, run << 32U), poll, points);
     effort = {effort.chains * 3 / 2, effort.nodes + 2, effort.settling * 3 / 2, 2 * effort.recorded};
-    if (!(log_z.error > aim) || !may_go_on(effort.evaluations())) return log_z;
+    if (!(log_z.error > aim) || !may_go_on(effort.evaluations()))
+      return {log_z.value + log_mass_of(product), log_z.error};
   }
 }
 

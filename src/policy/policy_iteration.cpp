@@ -6,6 +6,7 @@
 #include "basis/sources.hpp"
 #include "estimation/estimates.hpp"
 #include "network/family.hpp"
+#include "policy/normaliser.hpp"
 #include "sampling/streams.hpp"
 #include "support/error.hpp"
 
@@ -44,10 +45,12 @@ void whole_or_not_at_all(Walkers& walkers, FunctionRef<void()> work) {
 PolicyIteration::Stage::Stage(const Plan& plan, Device& device, NetworkDesign design)
     : ansatz(device, for_value(plan.model(), std::move(design)), Precision::float64),
       walkers(plan.model(), ansatz, random_key(*plan.settings().seed, Stream::walkers, 0)),
-      steps(walkers.equation()),
-      simulation(walkers) {}
+      steps(walkers.equation(), walkers.fields().loads()),
+      response(walkers),
+      simulation(walkers, response) {}
 
-PolicyIteration::PolicyIteration(const Plan& plan, Device& device, Observer& observer, ProductState start)
+PolicyIteration::PolicyIteration(const Plan& plan, Device& device, Observer& observer, ProductState start,
+                                 const FrozenPopulation& seen)
     : plan_(plan), device_(device), observer_(observer), start_(std::move(start)) {
   const Model& model = plan.model();
   HostRandom random(*plan.settings().seed);
@@ -60,6 +63,12 @@ PolicyIteration::PolicyIteration(const Plan& plan, Device& device, Observer& obs
   (guard_ = Guard(model.domain, first)).put_into(design.dictionary);
   stage_ = std::make_unique<Stage>(plan, device, std::move(design));
   ansatz().assign(std::vector<double>(ansatz().parameter_count(), 0));
+  MeanFields& fields = walkers().fields();
+  std::vector<double> values = seen.moments;
+  values.insert(values.end(), seen.prices.begin(), seen.prices.end());
+  values.resize(fields.size(), 0);
+  if (fields.reads_density()) values.back() = log_z_defect(INFINITY, 0, [] {}).value;
+  fields.see(vector_of(values));
   walkers().place(points);
   walkers().find_time_step(training_step);
   energy_ = walkers().equation().measure();
@@ -105,6 +114,7 @@ void PolicyIteration::exchange_stage(const Exchange& with) {
   guard_.exchange(with, "guard/", plan_.model().dimension);
   walkers().exchange(with);
   stage_->steps.exchange(with);
+  stage_->response.exchange(with);
   stage_->simulation.exchange(with);
 }
 
@@ -132,6 +142,9 @@ void PolicyIteration::exchange(const Exchange& with) {
                                      {"simulated", &simulated_}})
     with(std::string("policy/") + name, *number);
   with("policy/may_grow", may_grow_);
+  if (walkers().fields().size() == 0) return;
+  with("policy/externality", best_externality_);
+  with("policy/normalised", normalised_);
 }
 
 double PolicyIteration::move_seconds() const {
@@ -141,10 +154,12 @@ double PolicyIteration::move_seconds() const {
 double PolicyIteration::step_seconds() const {
   constexpr double moves_per_batch = moves_between_batches + 5;  // With its two matrices.
   constexpr double products_per_second = 2e10;
+  constexpr double moves_per_field = 3;
   const auto parameters = static_cast<double>(stage_->ansatz.parameter_count());
-  return static_cast<double>(stage_->steps.draws() + 1) *
-         (moves_per_batch * move_seconds() +
-          static_cast<double>(stage_->walkers.count()) * parameters * parameters / products_per_second);
+  return moves_per_field * static_cast<double>(stage_->walkers.fields().size()) * move_seconds() +
+         static_cast<double>(stage_->steps.draws() + 1) *
+             (moves_per_batch * move_seconds() +
+              static_cast<double>(stage_->walkers.count()) * parameters * parameters / products_per_second);
 }
 
 void PolicyIteration::replace_stage(NetworkDesign design) {
@@ -158,20 +173,73 @@ void PolicyIteration::replace_stage(NetworkDesign design) {
   walkers().exchange(Exchange::restoring(state));
 }
 
+double PolicyIteration::draw() {
+  for (Index move = 0; move < moves_between_batches; ++move) walkers().move();
+  return walkers().rate();
+}
+
+Estimate PolicyIteration::log_z_defect(double aim, double seconds, FunctionRef<void()> poll) {
+  const double price = plan_.point_seconds(ansatz());
+  double spent = 0;
+  const auto may_go_on = [&](double points) {
+    if (spent + points * price > seconds) return false;
+    spent += points * price;
+    return true;
+  };
+  const Index seed = *plan_.settings().seed * 1024 + steps_ + stage_->simulation.rounds();
+  const Estimate found = log_normaliser(plan_.model(), ansatz(), start_.log_density, seed, aim, may_go_on, poll);
+  work_ += spent;
+  simulated_ += spent;
+  normalised_ = spent;
+  return {found.value - walkers().fields().seen().tail(1)[0], found.error};
+}
+
+void PolicyIteration::begin_simulation(FunctionRef<void()> poll) {
+  constexpr double slowness = 3e-3;  // Modes that much slower than the fastest then respond in full.
+  stage_->simulation.begin(poll);
+  if (walkers().fields().size() == 0) return;
+  stage_->response.take(stage_->steps.linearise([&] { poll(), draw(); }, walkers().rate(), slowness));
+  EquilibriumEstimate& equilibrium = stage_->simulation.equilibrium();
+  if (!walkers().fields().reads_density()) return;
+  equilibrium.set_log_z_defect(log_z_defect(INFINITY, step_seconds(), poll));
+  equilibrium.apply();
+}
+
+void PolicyIteration::refine_normaliser(FunctionRef<void()> poll) {
+  constexpr double share_of_allowed = 0.3;  // The bar has five other parts.
+  constexpr double lengthening = 5;         // Each effort takes about four times the last.
+  const FeynmanKac::Result now = stage_->simulation.result();
+  const double aim = share_of_allowed * plan_.allowed_error(now.lambda);
+  // Only the largest part is worth work of its own.
+  if (!(now.normaliser_error > std::max({aim, now.sampling_error, now.time_step_error, now.relaxation_error,
+                                         now.weight_error, now.mean_field_error})))
+    return;
+  EquilibriumEstimate& equilibrium = stage_->simulation.equilibrium();
+  equilibrium.set_log_z_defect(log_z_defect(equilibrium.log_z_error() * aim / now.normaliser_error,
+                                            lengthening * std::max(normalised_, step_seconds()), poll));
+}
+
 Estimate PolicyIteration::train(FunctionRef<void()> poll) {
   constexpr Index steps_between_guards = 4;
   constexpr Index most_widenings = 30;
+  MeanFields& fields = walkers().fields();
   walkers().refresh();
   double rate = 0;
-  const auto draw = [&] {
-    poll();
-    for (Index move = 0; move < moves_between_batches; ++move) walkers().move();
-    rate = walkers().rate();
-  };
-  GalerkinSteps::Step step;
+  RowMatrix ways;
   whole_or_not_at_all(walkers(), [&] {
-    step = stage_->steps.step(draw, training_step / walkers().time_step(), 1 / static_cast<double>(1 + averaged_));
+    const auto next = [&] { poll(), rate = draw(); };
+    ways = stage_->steps.linearise(next, training_step / walkers().time_step());
+    next();
   });
+  const double share = 1 / static_cast<double>(1 + averaged_);
+  Vector way = ways.row(0);
+  if (fields.size() > 0) {
+    stage_->response.take(ways);
+    way = stage_->response.step(way, fields.needs_normaliser() ? log_z_defect(INFINITY, 0, [] {}).value : 0, share);
+  }
+  const Vector seen = fields.seen();
+  const GalerkinSteps::Step step =
+      stage_->steps.take(way, share, [&](const std::vector<double>& change) { fields.see_normalised(seen, change); });
   // Where ν is a Gibbs density, it follows at once. Slow modes would otherwise lag.
   walkers().resample(step.change);
   if (rate > 0 && std::isfinite(rate)) walkers().set_time_step(std::sqrt(walkers().time_step() * training_step / rate));
@@ -186,8 +254,8 @@ Estimate PolicyIteration::train(FunctionRef<void()> poll) {
     state_ = ++widenings_ > most_widenings ? State::escaping : State::training;
   }
   if (state_ == State::estimating) {
-    ceiling_ = std::min(ceiling_, energy_.value + rough_error());
-    stage_->simulation.begin([] {});
+    if (walkers().fields().size() == 0) ceiling_ = std::min(ceiling_, energy_.value + rough_error());
+    begin_simulation([] {});
   }
   return energy_;
 }
@@ -217,8 +285,9 @@ void PolicyIteration::follow_progress(const Estimate& energy) {
   const Index patience = has_layers ? 6 : 3;
   ++steps_;
   const double noise = energy.error / std::sqrt(static_cast<double>(walkers().count()));
-  const bool has_gained =
-      energy.error < gain * mark_.error || energy.value < mark_.value - beyond_noise * noise - energy.error / 10;
+  // Mean fields may move λ either way.
+  const double fall = walkers().fields().size() > 0 ? std::abs(mark_.value - energy.value) : mark_.value - energy.value;
+  const bool has_gained = energy.error < gain * mark_.error || fall > beyond_noise * noise + energy.error / 10;
   idle_ = has_gained || !(stage_->steps.is_at_full_pace() || !has_layers) ? 0 : idle_ + 1;
   if (has_gained) mark_ = energy;
   // About what the control costs beyond the best one, and what two rounds of simulation leave of the spread.
@@ -236,49 +305,24 @@ void PolicyIteration::follow_progress(const Estimate& energy) {
 void PolicyIteration::stop_training(FunctionRef<void()> poll) {
   may_grow_ = false;
   if (state_ != State::training) return;
-  stage_->simulation.begin(poll);
+  begin_simulation(poll);
   state_ = State::estimating;
 }
 
-std::vector<double> PolicyIteration::log_densities() {
-  const Model& model = walkers().batch().model;
-  std::vector<double> values =
-      HostFunction({model.dynamics.drift_potential / model.dynamics.typical_diffusion}, model.x())(walkers().points());
-  const std::vector<double> own = walkers().batch().gather({walkers().equation().evaluation().jets[0]});
-  for (Index i = 0; i < length(values); ++i) values[i] += own[i];
-  return values;
+PolicyIteration::Reading PolicyIteration::reading() const {
+  if (is_judged() && state_ != State::converged) return {best_lambda_, best_externality_};
+  const FeynmanKac::Result now = estimate();
+  return {{now.lambda, now.error()}, now.externality};
 }
 
-bool PolicyIteration::covers(std::span<const double> point) {
-  constexpr double low_residual = 10;  // In spreads of E.
-  const Domain& domain = plan_.model().domain;
-  const Index d = domain.dimension();
-  std::vector<double> points = walkers().points();
-  for (Index j = 0; j < d; ++j) {
-    Index below = 0;
-    for (Index i = j; i < length(points); i += d) below += points[i] < point[j] ? 1 : 0;
-    if (domain[j].kind == Axis::Kind::space && (below == 0 || below == walkers().count())) return false;
-  }
-  // The first walker visits it.
-  const std::vector<double> home(points.begin(), points.begin() + d);
-  const Estimate usual = walkers().equation().measure();
-  std::copy(point.begin(), point.end(), points.begin());
-  walkers().place(points);
-  const std::vector<double> levels = log_densities();
-  const double energy = walkers().batch().gather({walkers().equation().energy()})[0];
-  std::copy(home.begin(), home.end(), points.begin());
-  walkers().place(points);
-  const auto thinner = std::count_if(levels.begin(), levels.end(), [&](double level) { return level <= levels[0]; });
-  return thinner > length(levels) / 50 &&
-         !(energy < usual.value - low_residual * usual.error - plan_.allowed_error(usual.value));
-}
-
-std::vector<double> PolicyIteration::typical_point() {
-  const std::vector<double> levels = log_densities();
-  std::vector<double> sorted = levels;
-  std::sort(sorted.begin(), sorted.end());
-  const Index which = std::find(levels.begin(), levels.end(), sorted[sorted.size() * 3 / 4]) - levels.begin();
-  return walkers().batch().gather_points(walkers().batch().table.x(), std::array{std::min(which, length(levels) - 1)});
+std::vector<Estimate> PolicyIteration::moments() const {
+  const MeanFields& fields = stage_->walkers.fields();
+  const EquilibriumEstimate::Result& shift = stage_->simulation.equilibrium().result();
+  const bool is_measured = state_ != State::training && stage_->simulation.rounds() > 0;
+  std::vector<Estimate> all;
+  for (Index j = 0; j < fields.moment_count(); ++j)
+    all.push_back({fields.seen()[j] + (is_measured ? shift.change[j] : 0), is_measured ? shift.errors[j] : INFINITY});
+  return all;
 }
 
 double PolicyIteration::rough_error() const {
@@ -290,6 +334,7 @@ FeynmanKac::Result PolicyIteration::estimate() const {
   if (state_ != State::training && stage_->simulation.rounds() > 0) return stage_->simulation.result();
   FeynmanKac::Result rough{.lambda = energy_.value, .sampling_error = 0, .deviation = energy_.error};
   rough.weight_error = rough_error();
+  rough.externality = stage_->walkers.fields().externality(stage_->walkers.fields().seen());
   return rough;
 }
 
@@ -300,7 +345,10 @@ void PolicyIteration::simulate(FunctionRef<void()> poll) {
   const double seconds = static_cast<double>(simulation.moves_per_round()) * move_seconds();
   work_ += seconds;
   simulated_ += seconds;
-  if (!may_grow_ || !takes_back_a_runaway(simulation.result().error(), rough_error())) decide();
+  refine_normaliser(poll);
+  // The errors of the mean fields say nothing of that.
+  const double now = walkers().fields().size() > 0 ? simulation.result().deviation : simulation.result().error();
+  if (!may_grow_ || !takes_back_a_runaway(now, rough_error())) decide();
 }
 
 void PolicyIteration::decide() {
@@ -319,14 +367,16 @@ void PolicyIteration::decide() {
     return;
   }
   // One round cannot tell what relaxes slowly, unless the whole residual is too small to matter.
-  const bool is_judged = simulation.rounds() > 1 || now.deviation < allowed;
-  if (is_judged && (now.error() < best_lambda_.error ||
-                    std::abs(now.lambda - best_lambda_.value) > 3 * (now.error() + best_lambda_.error)))
+  const bool counts = simulation.rounds() > 1 || now.deviation < allowed;
+  if (counts && (now.error() < best_lambda_.error ||
+                 std::abs(now.lambda - best_lambda_.value) > 3 * (now.error() + best_lambda_.error))) {
     best_lambda_ = {now.lambda, now.error()};
+    best_externality_ = now.externality;
+  }
   if (before_growth_ && now.deviation * least_gain > before_growth_->number("deviation"))
     return undo_growth(now.deviation);
   before_growth_.reset();
-  const double room = allowed - now.weight_error;
+  const double room = allowed - now.weight_error - std::min(now.time_step_error + now.mean_field_error, allowed / 5);
   const double rounds_left =
       static_cast<double>(simulation.rounds()) * (std::pow(1.5 * now.sampling_error / room, 2) - 1);
   const double seconds_left =
@@ -335,11 +385,11 @@ void PolicyIteration::decide() {
   if ((now.excess > bearable_excess * allowed || seconds_left > steps_of_a_growth * step_seconds() || is_slow) &&
       try_growth())
     return;
-  if (is_judged && now.error() <= allowed) {
+  if (counts && now.error() <= allowed) {
     state_ = State::converged;
   } else if (simulated_ > *plan_.settings().estimate_seconds) {
     state_ = State::out_of_moves;
-  } else if (is_judged && now.weight_error > std::max(allowed, 3 * now.sampling_error)) {
+  } else if (counts && now.weight_error > std::max(allowed, 3 * now.sampling_error)) {
     state_ = State::fully_grown;
   }
 }

@@ -3,6 +3,7 @@
 #include <memory>
 
 #include "basis/guard.hpp"
+#include "model/frozen.hpp"
 #include "planning/plan.hpp"
 #include "policy/feynman_kac.hpp"
 #include "policy/galerkin_steps.hpp"
@@ -16,7 +17,9 @@ namespace ergomf {
 /// It never sees the clock, and between two pieces it can be saved.
 class PolicyIteration {
  public:
-  PolicyIteration(const Plan& plan, Device& device, Observer& observer, ProductState start);
+  /// `seen` has the mean fields that the start answers.
+  PolicyIteration(const Plan& plan, Device& device, Observer& observer, ProductState start,
+                  const FrozenPopulation& seen = {});
   /// From what `save` wrote.
   PolicyIteration(const Plan& plan, Device& device, Observer& observer, const Archive& saved);
   void save(Archive& archive);
@@ -41,19 +44,25 @@ class PolicyIteration {
 
   /// Of the present network, if it has been simulated. Otherwise from the last step, with the residual as its error.
   FeynmanKac::Result estimate() const;
-  /// The narrowest so far, which holds for λ whichever network gave it.
-  const Estimate& best_lambda() const { return best_lambda_; }
-  /// The least cost that a trained control has surely had. λ is no higher, whatever the weights say.
+  /// The narrowest so far, which holds whichever network gave it. Before there is one, that estimate.
+  struct Reading {
+    Estimate lambda;
+    double externality;  ///< λ less the cost.
+  };
+  Reading reading() const;
+  /// Whether a simulation has run long enough to give that.
+  bool is_judged() const { return std::isfinite(best_lambda_.error); }
+  /// At the equilibrium, as far as they are known.
+  std::vector<Estimate> moments() const;
+  /// With no coupling: the least cost that a trained control has surely had. λ is no higher, whatever the weights say.
   double ceiling() const { return ceiling_; }
 
-  /// Whether the solution takes a point in: it lies among the walkers, with a density and a residual like theirs.
-  bool covers(std::span<const double> point);
-  /// A walker at a middling density.
-  std::vector<double> typical_point();
-
+  /// Of the present network.
+  Index rounds() const { return state_ == State::training ? 0 : stage_->simulation.rounds(); }
   Index level() const { return level_; }
   const ProductState& start() const { return start_; }
   Ansatz& ansatz() { return stage_->ansatz; }
+  const Response& response() const { return stage_->response; }
   Walkers& walkers() { return stage_->walkers; }
   /// The nominal seconds of all its work so far, and of one move of the walkers.
   double work() const { return work_; }
@@ -65,17 +74,22 @@ class PolicyIteration {
     Ansatz ansatz;
     Walkers walkers;
     GalerkinSteps steps;
+    Response response;
     FeynmanKac simulation;
   };
 
-  /// Of each walker: log ν, as far as a Gibbs density gives it.
-  std::vector<double> log_densities();
   Sample sample() { return {walkers().points(), plan_.model().dimension}; }
   /// With the same function and walkers, and the guard about them.
   void replace_stage(NetworkDesign design);
   /// Where nothing holds the tails to the equation, a step may make the control push outwards. That shows only once the
   /// walkers have followed it, as an error far above the one before. Training then goes back to the start of its level.
   bool takes_back_a_runaway(double now, double before);
+  /// Moves the walkers on to a fresh batch, and returns the rate of the process.
+  double draw();
+  /// The true log Z less that which is seen, to the aim if so many nominal seconds allow.
+  Estimate log_z_defect(double aim, double seconds, FunctionRef<void()> poll);
+  void begin_simulation(FunctionRef<void()> poll);
+  void refine_normaliser(FunctionRef<void()> poll);
   void follow_progress(const Estimate& energy);
   void decide();
   bool try_growth();
@@ -106,8 +120,9 @@ class PolicyIteration {
   std::optional<Archive> before_growth_;
   bool may_grow_ = true;
   Estimate best_lambda_{NAN, INFINITY};
+  double best_externality_ = 0;
   double ceiling_ = INFINITY;
-  double work_ = 0, simulated_ = 0;
+  double work_ = 0, simulated_ = 0, normalised_ = 0;
 };
 
 }  // namespace ergomf

@@ -5,7 +5,6 @@
 #include <numbers>
 #include <numeric>
 
-#include "expression/calculus.hpp"
 #include "support/error.hpp"
 
 namespace ergomf {
@@ -24,18 +23,12 @@ Expr turn_at_walls(Expr x, const Axis& axis) {
 
 }  // namespace
 
-Walkers::Walkers(const Model& original, Ansatz& ansatz, RandomKey key) : equation_(original, ansatz), key_(key) {
+Walkers::Walkers(const Model& original, Ansatz& ansatz, RandomKey key)
+    : equation_(original, ansatz), fields_(equation_), key_(key) {
   BatchTable& table = batch().table;
   const Model& model = batch().model;
   const Dynamics& dynamics = model.dynamics;
   const Index d = model.dimension;
-  const Field p = equation_.field();
-  Exprs fields = dynamics.velocity();
-  fields.push_back(model.local_hamiltonian());
-  const Substitution costate = paired(model.costate(), p.slopes);
-  for (Expr& field : fields) field = substitute(field, costate);
-  equation_.define(fields.back() - dynamics.typical_diffusion * p.second, {fields.begin(), fields.end() - 1});
-
   noise_ = table.add_rows(round_up(d, 2));
   last_velocity_ = table.add_rows(d);
   number_ = table.add_row();
@@ -70,6 +63,7 @@ void Walkers::place(std::span<const double> points) {
   own.set_points(points);
   own.device().for_each({1, own.columns()},
                         NumberColumns{{own.table[number_], own.table.stride(), 1, ranks.rank(), ranks.size()}});
+  fields_.see(fields_.seen());
   own.table.set(step_, time_step_);
   own.table.set(heat_, warmth_);
   refresh();
@@ -154,6 +148,9 @@ void Walkers::exchange(const Exchange& with) {
   with("walkers/moves", key_.step);
   with("walkers/time_step", time_step_);
   with("walkers/warmth", warmth_);
+  Vector seen = fields_.seen();
+  if (seen.size() > 0) exchange_vector(with, "walkers/mean_fields", seen, seen.size());
+  if (with.restores()) fields_.see(seen);
   if (places.empty() || length(places) % batch().model.dimension != 0) fail("the stored walkers are inconsistent");
   if (with.restores()) place(places);
 }

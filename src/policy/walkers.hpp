@@ -1,12 +1,13 @@
 #pragma once
 
 #include "kernels/point_kernels.hpp"
-#include "policy/local_equation.hpp"
+#include "policy/mean_fields.hpp"
 
 namespace ergomf {
 
 /// Copies of the state under the control of a network for p, with the model's own drift, noise and walls. Their
-/// equation is the HJB equation, with E = H − Σ κ_i ∂_i² p, whose mean on them is that control's cost.
+/// equation is the HJB equation, with E = H + G − Σ κ_i ∂_i² p. With no coupling, its mean on them is that control's
+/// cost.
 ///
 /// A move is the two-step rule of Adams and Bashforth. It evaluates once, and with constant noise the walkers' law
 /// is right to second order in the time step.
@@ -16,6 +17,7 @@ class Walkers {
   Walkers(const Model& model, Ansatz& ansatz, RandomKey key);
 
   LocalEquation& equation() { return equation_; }
+  MeanFields& fields() { return fields_; }
   CollocationBatch& batch() { return equation_.batch(); }
   Index count() const { return equation_.batch().global_count(); }
 
@@ -42,6 +44,7 @@ class Walkers {
 
  private:
   LocalEquation equation_;
+  MeanFields fields_;
   Exprs noise_, last_velocity_;
   Expr number_, step_, heat_;
   std::optional<Program> move_, restart_;

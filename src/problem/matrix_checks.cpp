@@ -4,10 +4,10 @@
 #include <cmath>
 #include <numeric>
 
-#include "device/cpu/dense_matrix.hpp"
 #include "expression/calculus.hpp"
 #include "support/error.hpp"
 #include "support/host_random.hpp"
+#include "support/matrix.hpp"
 
 namespace ergomf {
 
@@ -20,8 +20,7 @@ void check_covariance(const Document& document, const WiderModel& model, const E
   for (Index k = 0; is_constant && k < d * d; ++k) values.push_back(*table[k].constant());
   if (!is_constant) values = probe_values(model, table);
   for (auto first = values.begin(); first != values.end(); first += d * d) {
-    DenseMatrix matrix(d, d);
-    matrix.entries.assign(first, first + d * d);
+    const RowMatrix matrix = matrix_of({first, first + d * d}, d, d);
     const double slack = rounding * matrix.norm();
     for (Index k = 0; k < d * d; ++k) {
       const Index i = k / d;
@@ -31,7 +30,7 @@ void check_covariance(const Document& document, const WiderModel& model, const E
                                          i + 1, j + 1, matrix(i, j), matrix(j, i)));
       }
     }
-    if (const double least = std::ranges::min(matrix.eigenpairs().first); least < -slack)
+    if (const double least = eigenpairs(matrix).first[0]; least < -slack)
       document.reject(key, fmt::format("it is not positive semidefinite: it has the eigenvalue {:.3g}", least));
   }
 }
@@ -69,8 +68,8 @@ void check_reflection(const Document& document, const Domain& domain, std::span<
   HostRandom random(4);
   const Index n = length(walled);
   for (Index chain = 0; chain < std::max<Index>(1, most_sets / (n * n)); ++chain) {
-    DenseMatrix matrix(n, n);
-    for (Index k = 0; k < n * n; ++k) matrix.entries[k] = table[walled[k / n] * d + walled[k % n]];
+    RowMatrix matrix(n, n);
+    for (Index k = 0; k < n * n; ++k) matrix(k / n, k % n) = table[walled[k / n] * d + walled[k % n]];
     for (Index k = 0; k < n; ++k) {
       if (!(matrix(k, k) > 1e-12)) {
         document.reject(key,

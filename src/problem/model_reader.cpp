@@ -99,7 +99,6 @@ bool falls_without_bound(const Model& model, std::vector<double> point) {
 void confine(const Document& document, Model& model) {
   const Confinement found = find_confinement(model);
   model.domain = found.domain;
-  model.home = found.home;
   if (!found.open_axis && !found.abyss) return;
   // A population may hold itself together: by its moments, by a kernel, or by a liking for density.
   const Model copy = model.copy();

@@ -3,11 +3,11 @@
 #include <algorithm>
 #include <cmath>
 
-#include "device/cpu/dense_matrix.hpp"
 #include "expression/calculus.hpp"
 #include "expression/linear_change.hpp"
 #include "model/features.hpp"
 #include "support/host_random.hpp"
+#include "support/matrix.hpp"
 
 namespace ergomf {
 namespace {
@@ -22,8 +22,8 @@ Index count_joint_terms(const Model& model) {
   return std::count_if(terms.begin(), terms.end(), [](Expr term) { return indices_in(term, Symbol::x).size() > 1; });
 }
 
-DenseMatrix curvature(Expr quadratic, const Exprs& x) {
-  DenseMatrix form(length(x), length(x));
+RowMatrix curvature(Expr quadratic, const Exprs& x) {
+  RowMatrix form(length(x), length(x));
   const Exprs slopes = gradient(quadratic, x);
   for (Index i = 0; i < length(x); ++i) {
     const Exprs bends = gradient(slopes[i], x);
@@ -44,23 +44,23 @@ std::vector<double> find_frame(const Model& original) {
   Exprs terms = additive_terms(model.potential);
   const auto quadratic =
       std::stable_partition(terms.begin(), terms.end(), [](Expr term) { return low_degree(term, Symbol::x) > 2; });
-  const DenseMatrix springs = curvature(model.graph().sum({quadratic, terms.end()}), x);
+  const RowMatrix springs = curvature(model.graph().sum({quadratic, terms.end()}), x);
   model.potential = model.graph().sum({terms.begin(), quadratic});
 
   // Symmetric matrices with the same eigenvectors give them to a random combination.
   HostRandom random(15);
-  DenseMatrix mixture = (springs.norm() > 0 ? 1 / springs.norm() : 0) * springs;
+  RowMatrix mixture = (springs.norm() > 0 ? 1 / springs.norm() : 0) * springs;
   for (const Expr ridge : find_features(model).ridges) {
-    const DenseMatrix along = curvature(square(ridge), x);
-    if (along.norm() > 0) mixture = mixture + random.uniform(0.5, 1.5) / along.norm() * along;
+    const RowMatrix along = curvature(square(ridge), x);
+    if (along.norm() > 0) mixture += random.uniform(0.5, 1.5) / along.norm() * along;
   }
-  const auto [weights, common] = mixture.eigenpairs();
+  const auto [weights, common] = eigenpairs(mixture);
   if (std::isfinite(weights[0]) &&
-      count_joint_terms(turned(original, common.entries)) < count_joint_terms(original.copy()))
-    return common.entries;
-  const auto [stiffnesses, modes] = springs.eigenpairs();
-  return stiffnesses[0] > 0 && stiffnesses.back() > stiff_ratio * stiffnesses[0] ? modes.entries
-                                                                                 : std::vector<double>();
+      count_joint_terms(turned(original, entries_of(common))) < count_joint_terms(original.copy()))
+    return entries_of(common);
+  const auto [stiffnesses, modes] = eigenpairs(springs);
+  return stiffnesses[0] > 0 && stiffnesses.maxCoeff() > stiff_ratio * stiffnesses[0] ? entries_of(modes)
+                                                                                     : std::vector<double>();
 }
 
 Model turned(const Model& original, const std::vector<double>& frame) {

@@ -59,7 +59,7 @@ LineProblem oscillator(LineProblem problem, double diffusion) {
 
 class Sweeps {
  public:
-  Sweeps(const AxisSplit& split, std::span<const double> point, bool spread) : split_(split) {
+  Sweeps(const AxisSplit& split, std::span<const double> point, bool spread) : split_(split), spread_(spread) {
     const Index d = split.model().dimension;
     const std::vector<double>& frame = split.frame();
     const std::vector<Index> classes = classify_axes(split.model());
@@ -77,7 +77,7 @@ class Sweeps {
       constexpr double places = 1e5;
       const std::pair key{frame.empty() ? classes[j] : j, std::llround(places * start[0] / axis.length())};
       const auto [entry, is_new] = known.try_emplace(key, length(lines_));
-      if (is_new) lines_.push_back({j, start});
+      if (is_new) lines_.push_back({j, centre, start});
       state_.value.line_of_axis.push_back(entry->second);
       // Powers of a primitive root, so that no two of 15 axes in a row have the same multiple, or its negative.
       multiples_.push_back(multiples_.empty() ? 1 : 3 * multiples_.back() % companion_count);
@@ -116,10 +116,8 @@ class Sweeps {
 
   ProductState finish() {
     for (Line& line : lines_) {
-      for (Index halving = 0; halving < 3; ++halving) {
-        line.solver->halve();
-        line.solver->solve({});
-      }
+      refine(line);
+      if (!spread_) keep_to_well(line);
       line.solver->tabulate(split_.model().dynamics.value_scale(), state_.value, state_.log_density);
     }
     return state_;
@@ -128,6 +126,7 @@ class Sweeps {
  private:
   struct Line {
     Index axis;
+    double centre;
     Quantiles quantiles;
     Quantiles misses = Quantiles(quantile_count, 0);  ///< Of the last sweep.
     double share = 1;
@@ -140,6 +139,41 @@ class Sweeps {
     line.solver->trim();
     line.solver->solve({});
     return !line.solver->escapes();
+  }
+
+  static void refine(Line& line) {
+    for (Index halving = 0; halving < 3; ++halving) {
+      line.solver->halve();
+      line.solver->solve({});
+    }
+  }
+
+  /// A line's temperature holds the density to that of the drift alone, so it cannot rank two wells whose levels differ
+  /// by less than that times their difference in log ν. If it has left the well at its centre, it gets that benefit of
+  /// the doubt.
+  void keep_to_well(Line& line) const {
+    constexpr double least_depth = 3;
+    constexpr double margin = 3;
+    const Axis& axis = split_.model().domain[line.axis];
+    ProductState own{{}, {{}, {0}}};
+    line.solver->tabulate(1, own.value, own.log_density);
+    const LineDesign& table = own.log_density;
+    const auto top = std::ranges::max_element(table.values);
+    const double way = axis.offset(table.nodes[top - table.values.begin()], line.centre);
+    const auto level = [&](double share) { return table.table()(0, axis.project(line.centre + share * way)).value; };
+    const double depth = *top - level(0);
+    if (!(depth > least_depth && level(0) > std::min({level(0.25), level(0.5), level(0.75)}))) return;
+    Exprs parts = split_.line(line.axis, companions());
+    const Expr offset = parts[0].graph->variable(Symbol::row) - line.centre;
+    const Expr distance =
+        axis.is_periodic() ? sin(axis.wavenumber() / 2 * offset) / std::sin(axis.wavenumber() / 2 * way) : offset / way;
+    // It is all but flat within the well.
+    const Expr pull = margin * line.solver->temperature() * depth * (1 - exp(-square(square(2 * distance))));
+    for (const Index part : {LineProblem::potential, LineProblem::guide}) parts[part] = parts[part] + pull;
+    Line held{line.axis, line.centre, line.quantiles};
+    if (!solve(held, split_.problem(line.axis, parts))) return;
+    refine(held);
+    line = std::move(held);
   }
 
   /// The first is the median of every axis, and the others mirror each other about it in pairs.
@@ -155,6 +189,7 @@ class Sweeps {
   }
 
   const AxisSplit& split_;
+  bool spread_;
   std::vector<Line> lines_;
   std::vector<Index> multiples_;
   ProductState state_;

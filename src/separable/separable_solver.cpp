@@ -4,9 +4,9 @@
 #include <cmath>
 #include <map>
 
-#include "device/cpu/dense_matrix.hpp"
 #include "model/probe.hpp"
 #include "model/scales.hpp"
+#include "support/matrix.hpp"
 #include "support/statistics.hpp"
 
 namespace ergomf {
@@ -17,7 +17,7 @@ using Values = std::vector<double>;
 /// The change of log ν across a cell of the first mesh, at which the error already falls as the square.
 constexpr double first_resolution = 0.15;
 
-double norm(const Values& values) { return std::sqrt(dot(values, values)); }
+double norm(const Values& values) { return vector_of(values).norm(); }
 
 }  // namespace
 
@@ -73,7 +73,7 @@ void SeparableSolver::respond() {
   for (Index k = 0; k < most_responses && (k == 0 || norm(before) > near); ++k) {
     const Values now = defect(fields_);
     if (!std::isfinite(norm(now))) return;
-    if (k > 0 && dot(now, before) < 0) share /= 2;
+    if (k > 0 && vector_of(now).dot(vector_of(before)) < 0) share /= 2;
     for (Index j = 0; j < length(now); ++j) fields_[j] += share * now[j] * scales_[j];
     before = now;
   }
@@ -95,22 +95,21 @@ void SeparableSolver::equilibrate() {
   Values now = defect(fields_);
   double radius = 1;
   for (Index iteration = 0; iteration < most_iterations && norm(now) > enough; ++iteration) {
-    DenseMatrix slopes(n, n), right(n, 1);
+    RowMatrix slopes(n, n);
     for (Index k = 0; k < n; ++k) {
       Values direction(n, 0);
       direction[k] = 1;
       const Values there = defect(moved(direction, nudge));
       for (Index i = 0; i < n; ++i) slopes(i, k) = (now[i] - there[i]) / nudge;
     }
-    right.entries = now;
-    Values step = slopes.solve(right).entries;
+    Values step = entries_of(solve_linear(slopes, vector_of(now)));
     if (!std::isfinite(norm(step)) || escapes()) step = now;
     double short_of = 0;
     double beyond = std::min(1.0, radius / norm(step));
     double share = beyond;
     Values there = defect(moved(step, share));
     for (Index trial = 0; trial < most_trials && !(norm(there) < 0.9 * norm(now)); ++trial) {
-      const bool has_passed = !(dot(there, now) > 0) || norm(there) > 2 * norm(now);
+      const bool has_passed = !(vector_of(there).dot(vector_of(now)) > 0) || norm(there) > 2 * norm(now);
       if (!has_passed && trial == 0) break;
       (has_passed ? beyond : short_of) = share;
       there = defect(moved(step, share = (short_of + beyond) / 2));

@@ -29,7 +29,7 @@ class ElementSolution final : public WiderSolution {
     std::iota(each.begin(), each.end(), 0);
     std::ranges::sort(all);
     if (all != each) fail("{}: the elements are inconsistent", stored.source);
-    state_.fields = elements::Vector::Zero(length(wider().fields));
+    state_.fields = Vector::Zero(length(wider().fields));
     state_.exchange(Exchange::restoring(stored));
     for (const elements::FactorState& own : state_.factors) densities_.emplace_back(own.log_m.array().exp());
   }
@@ -42,7 +42,7 @@ class ElementSolution final : public WiderSolution {
     WeightedPoints sample{std::vector<double>(drawn * d), std::vector<double>(drawn, 1 / static_cast<double>(drawn))};
     for (Index f = 0; f < length(axes_); ++f) {
       const elements::Grid& grid = state_.factors[f].grid;
-      elements::Vector masses =
+      Vector masses =
           densities_[f].cwiseProduct(grid.product(&Line::weights)).segment(population() * grid.nodes(), grid.nodes());
       std::partial_sum(masses.begin(), masses.end(), masses.begin());
       for (Index i = 0; i < drawn; ++i) {
@@ -90,7 +90,7 @@ class ElementSolution final : public WiderSolution {
   Domain units_;
   std::vector<std::vector<Index>> axes_;
   elements::State state_;
-  std::vector<elements::Vector> densities_;
+  std::vector<Vector> densities_;
 };
 
 }  // namespace

@@ -1,13 +1,19 @@
 #pragma once
 
 #include "estimation/estimates.hpp"
-#include "training/training_stage.hpp"
+#include "model/frozen.hpp"
 
 namespace ergomf {
 
-/// A solution is a best response to its own population. This holds that population still, surveys for wells that it
-/// leaves empty, and trains a control in each. Returns what the cheapest surely saves. A motion that follows the
-/// population cannot be held still, and then there is no check.
-OtherWells weigh_best_responses(const Plan& plan, TrainingStage& stage, const Estimates& estimates, Poll poll);
+/// What a few agents would save by living elsewhere, and where.
+struct Deviation {
+  double saving = 0;
+  std::vector<double> point;
+};
+
+/// Holds the population still, surveys what an agent then pays, and trains a control in each well that is empty.
+/// The model is the plan's, or one that is the same but for its moments.
+Deviation best_deviation(const Plan& plan, const Model& model, Device& device, const FrozenPopulation& population,
+                         double lambda, FunctionRef<bool(const std::vector<double>& point)> is_empty, Poll poll);
 
 }  // namespace ergomf

@@ -7,7 +7,6 @@
 #include <utility>
 
 #include "estimation/estimator.hpp"
-#include "solve/best_response.hpp"
 #include "solve/fields.hpp"
 #include "solve/run_context.hpp"
 #include "solve/search.hpp"
@@ -18,17 +17,11 @@
 namespace ergomf {
 namespace {
 
-/// Ends a run whose Gaussian, which is a part of its plan, lies in the wrong well.
-struct Removal {
-  Domain home;
-};
-
 /// A run from its first or resumed step to its outcome: a solve from each start, and then the best one to the
 /// tolerance.
 class CollocationRun {
  public:
-  /// With a `home`, the plan is one that a Removal has led to.
-  CollocationRun(RunContext& context, bool resumes, std::optional<Domain> home = {})
+  explicit CollocationRun(RunContext& context)
       : context_(context),
         plan_(context.plan),
         device_(context.device),
@@ -38,10 +31,9 @@ class CollocationRun {
         starts_(plan_starts(plan_, options_.initial)),
         search_(plan_.size_of(0)),
         may_hand_over_(plan_.may_hand_over()),
-        resumes_(resumes),
-        home_(std::move(home)) {
-    resumes ? restore(*options_.checkpoint)
-            : void(trainer_ = std::make_unique<Trainer>(plan_, device_, observers_, journal_, starts_[0]));
+        resumes_(options_.checkpoint && options_.checkpoint->arrays.contains("trainer/concluded")) {
+    resumes_ ? restore(*options_.checkpoint)
+             : void(trainer_ = std::make_unique<Trainer>(plan_, device_, observers_, journal_, starts_[0]));
   }
 
   Outcome run() {
@@ -72,6 +64,9 @@ class CollocationRun {
       estimates_ = is_late ? best_->first : estimate_now(*plan_.settings().estimate_seconds);
     }
     if (result_.status != Status::completed && (interruption_ || !meets_tolerance())) return_to_best_estimate();
+    if (!meets_tolerance() && !estimates_.misses_well && !plan_.settings().steps &&
+        (!interruption_ || interruption_->out_of_time))
+      weigh_empty_wells(estimates_, [] {});
     if (interruption_) judge_interrupted();
     return outcome();
   }
@@ -79,8 +74,13 @@ class CollocationRun {
  private:
   /// Nominal seconds for an estimate that only has to rank a start, or to describe a failure.
   static constexpr double glance_seconds = 0.5;
-  /// Nominal seconds of steps. A model that suits the basis has converged by then.
-  static constexpr double work_before_handing_over = 20;
+
+  /// Nominal seconds of steps before walkers are tried. A model that suits the basis has converged by then.
+  double patience() const {
+    constexpr double usual = 20;
+    constexpr double reach_of_means = 1e-4;  // Walkers' mean fields seldom give more digits.
+    return plan_.structure().interaction.present && *plan_.settings().tolerance < reach_of_means ? INFINITY : usual;
+  }
 
   bool is_searching() const {
     return !search_is_over_ && starts_.size() > 1 && search_.starts_done() < length(starts_);
@@ -101,22 +101,17 @@ class CollocationRun {
   void exchange(const Exchange& with) {
     with("run/work", work_);
     with("run/may_hand_over", may_hand_over_);
-    with("run/had_close_call", had_close_call_);
-    with("run/moves_to_wells", moves_to_wells_);
   }
 
   void restore(const Archive& checkpoint) {
     resume(checkpoint);
-    if (checkpoint.arrays.contains("run/work")) exchange(Exchange::restoring(checkpoint));
+    exchange(Exchange::restoring(checkpoint));
     if (checkpoint.arrays.contains("best/state/parameters")) {
       best_.emplace(Estimates(), checkpoint.part("best/state/"));
       best_->first.exchange(Exchange::restoring(checkpoint), "best/");
     }
-    // Format 1 kept only the cheapest of its starts. Its search is made again, unless it was over.
-    const bool listed = checkpoint.arrays.contains("search/over");
-    if (listed) search_.restore(checkpoint);
-    search_is_over_ = listed ? checkpoint.integer("search/over") != 0
-                             : checkpoint.integer("trainer/starts_done") >= *plan_.settings().starts;
+    search_.restore(checkpoint);
+    search_is_over_ = checkpoint.integer("search/over") != 0;
   }
 
   void save_checkpoint() {
@@ -124,11 +119,6 @@ class CollocationRun {
     trainer_->save(checkpoint);
     search_.save(checkpoint);
     exchange(Exchange::saving(checkpoint));
-    if (home_) {
-      Archive intervals;
-      home_->exchange(Exchange::saving(intervals));
-      checkpoint.put("home/", intervals);
-    }
     if (best_) {
       best_->first.exchange(Exchange::saving(checkpoint), "best/");
       checkpoint.put("best/state/", best_->second);
@@ -195,7 +185,7 @@ class CollocationRun {
   bool train() {
     while (trainer_->state() == Trainer::State::training && repeated_solution() == nullptr) {
       const double step_seconds = plan_.step_seconds(trainer_->stage().ansatz(), trainer_->stage().batch());
-      if (may_hand_over_ && work_ + step_seconds > work_before_handing_over) return false;
+      if (may_hand_over_ && !is_searching() && work_ + step_seconds > patience()) return false;
       poll_before_a_step();
       trainer_->advance();
       work_ += step_seconds;
@@ -208,7 +198,8 @@ class CollocationRun {
   }
 
   bool is_in_doubt() {
-    return result_.status != Status::converged || leaves_out_a_well(plan_, trainer_->stage(), estimates_);
+    return result_.status != Status::converged ||
+           (!plan_.structure().interaction.present && leaves_out_a_well(plan_, trainer_->stage(), estimates_));
   }
 
   /// Policy iteration gets one try. If it does no better, what it could not rule out stays in the error bar.
@@ -218,7 +209,8 @@ class CollocationRun {
                                    estimates_.lambda_error()));
     const Estimates& standing = best_ && !meets_tolerance() ? best_->first : estimates_;
     Challenge found = challenge_by_policy_iteration(
-        context_, {standing.mean.lambda, is_sound() ? standing.lambda_error() : INFINITY});
+        context_, {{standing.mean.cost, is_sound() ? standing.lambda_error() : INFINITY},
+                   is_sound() && standing.lambda_error() <= plan_.allowed_error(standing.mean.lambda)});
     estimates_.unseen_error += found.doubt;
     if (found.doubt > 0) best_.reset();
     return std::move(found.better);
@@ -228,7 +220,6 @@ class CollocationRun {
     const double reserve = least_points * plan_.point_seconds(trainer_->stage().ansatz());
     const auto poll = [&] { context_.poll(reserve); };
     Estimates found = estimate(trainer_->stage().subject(), most_seconds, poll, interruption_);
-    found.unseen_error += trainer_->error_from_false_peaks(found);
     if ((!interruption_ || interruption_->out_of_time) && !is_searching() && !plan_.settings().steps &&
         found.lambda_error() <= plan_.allowed_error(found.mean.lambda))
       doubt_the_points(found, [&] { interruption_ ? void() : poll(); });
@@ -242,12 +233,15 @@ class CollocationRun {
 
   void doubt_the_points(Estimates& found, Poll poll) {
     if (!interruption_) found.unseen_error += error_from_simulation(plan_, trainer_->stage(), found, poll);
-    // On a line and in the plane a grid has seen every well. With no coupling, policy iteration takes over.
-    if ((may_hand_over_ && !interruption_) || plan_.coverage() >= Coverage::fine) return;
-    const OtherWells wells = weigh_best_responses(plan_, trainer_->stage(), found, poll);
-    if (!(wells.saving > found.other_wells.saving)) return;
-    found.unseen_error += wells.saving - found.other_wells.saving;
-    found.other_wells = wells;
+    // With no coupling, policy iteration takes over where there is doubt.
+    if (!may_hand_over_ || interruption_ || plan_.structure().interaction.present) weigh_empty_wells(found, poll);
+  }
+
+  void weigh_empty_wells(Estimates& found, Poll poll) {
+    if (plan_.coverage() >= Coverage::fine) return;  // A grid has seen every well.
+    const double saving = saving_in_empty_wells(plan_, trainer_->stage(), found, poll);
+    found.unseen_error += std::max(0.0, saving - found.other_wells.saving);
+    found.misses_well = found.misses_well || saving > plan_.allowed_error(found.mean.lambda);
   }
 
   void keep_if_best() {
@@ -268,16 +262,6 @@ class CollocationRun {
     if (interruption_) return;
     meets_tolerance() ? conclude(Status::converged)
                       : conclude(Status::stalled, explain_stall(plan_, *trainer_, estimates_));
-  }
-
-  /// A bar from samples is a standard error, and one just within the tolerance leaves a fair chance of missing that.
-  /// In the whole space the residual grows in the tails, which samples seldom see, so a further digit is the margin.
-  bool is_close_call() {
-    const double safe_share = plan_.gaussian() ? 0.02 : 0.5;
-    constexpr double cheap_step_seconds = 0.7;
-    return estimates_.chains && plan_.coverage() == Coverage::sparse &&
-           estimates_.network_error() > safe_share * plan_.allowed_error(estimates_.mean.lambda) &&
-           plan_.step_seconds(trainer_->stage().ansatz()) < cheap_step_seconds;
   }
 
   void list_start(const std::string& heading) {
@@ -329,24 +313,9 @@ class CollocationRun {
 
   bool meets_tolerance() const { return estimates_.lambda_error() <= plan_.allowed_error(estimates_.mean.lambda); }
 
-  /// Now or before. After a close call there is one more try.
+  /// Now or before.
   bool has_met_tolerance() const {
     return best_ && best_->first.lambda_error() <= plan_.allowed_error(best_->first.mean.lambda);
-  }
-
-  bool try_cheaper_well() {
-    constexpr Index most_moves = 2;
-    const double saving = estimates_.other_wells.saving;
-    const std::optional<Well>& empty = estimates_.other_wells.empty;
-    if (!empty || saving < estimates_.lambda_error() / 3 || options_.initial || moves_to_wells_ == most_moves)
-      return false;
-    ++moves_to_wells_;
-    observers_.on_note(fmt::format("another well would save {:.1e}; starting again there", saving));
-    const Domain domain = trainer_->stage().model().domain;
-    if (plan_.gaussian() && !home_ && !domain.holds(empty->centre)) throw Removal{empty->intervals(domain)};
-    const Start start{.name = "a cheaper well", .guess = empty->guess(domain), .domain = domain, .follows_guess = true};
-    begin(start);
-    return true;
   }
 
   /// False if training goes on.
@@ -363,11 +332,8 @@ class CollocationRun {
     } else if (plan_.settings().steps) {
       conclude(Status::completed);
     } else if (meets_tolerance()) {
-      if (!std::exchange(had_close_call_, true) && is_close_call() && trainer_->train_further(estimates_)) return false;
       conclude(Status::converged);
-    } else if (try_cheaper_well()) {
-      return false;
-    } else if (!has_met_tolerance() && !estimates_.misses_kink &&
+    } else if (!has_met_tolerance() && !estimates_.misses_kink && !estimates_.misses_well &&
                estimates_.network_error() >
                    share_worth_training * std::min(error, plan_.allowed_error(estimates_.mean.lambda)) &&
                trainer_->train_further(estimates_)) {
@@ -382,9 +348,9 @@ class CollocationRun {
 
   /// A run that was only gaining further digits when time ran out has converged.
   void judge_interrupted() {
-    const bool done = interruption_->out_of_time && !is_searching() && !plan_.settings().steps && meets_tolerance() &&
-                      (had_close_call_ || trainer_->state() == Trainer::State::concluded ||
-                       trainer_->fields_suffice(estimates_.mean.residual()));
+    const bool done =
+        interruption_->out_of_time && !is_searching() && !plan_.settings().steps && meets_tolerance() &&
+        (trainer_->state() == Trainer::State::concluded || trainer_->fields_suffice(estimates_.mean.residual()));
     done ? conclude(Status::converged) : mark_interrupted(*interruption_, result_);
   }
 
@@ -434,11 +400,8 @@ class CollocationRun {
   Search search_;
   bool may_hand_over_;
   bool resumes_;
-  std::optional<Domain> home_;
   double work_ = 0;  ///< The nominal seconds of the steps.
   bool search_is_over_ = false;
-  bool had_close_call_ = false;
-  Index moves_to_wells_ = 0;
   std::unique_ptr<Trainer> trainer_;
   std::optional<Interruption> interruption_;
   Estimates estimates_;
@@ -448,21 +411,6 @@ class CollocationRun {
 
 }  // namespace
 
-Outcome solve_by_collocation(RunContext& context) {
-  const std::optional<Archive>& checkpoint = context.options.checkpoint;
-  const Archive intervals = checkpoint ? checkpoint->part("home/") : Archive();
-  Domain home = context.plan.model().domain;
-  try {
-    if (intervals.arrays.empty()) return CollocationRun(context, checkpoint.has_value()).run();
-    home.exchange(Exchange::restoring(intervals));
-  } catch (const Removal& removal) {
-    home = removal.home;
-  }
-  Problem problem(context.plan.resolved());
-  problem.model.home = home;
-  const Plan plan(problem, context.device.ranks(), Plan::Methods::collocation);
-  RunContext own(context, plan);
-  return CollocationRun(own, !intervals.arrays.empty(), home).run();
-}
+Outcome solve_by_collocation(RunContext& context) { return CollocationRun(context).run(); }
 
 }  // namespace ergomf

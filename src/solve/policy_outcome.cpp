@@ -80,17 +80,25 @@ Outcome Ending::outcome(PolicyIteration& solve, const ExactErrors& exact) {
   }
   Ansatz ansatz(context_.device, design_of(model, std::move(networks)), Precision::float64);
   ansatz.assign(parameters);
-  const Estimate log_z =
-      log_normaliser(model, ansatz, solve.start().log_density, *plan.settings().seed, aim_for_log_z, [&](double count) {
+  const Estimate log_z = log_normaliser(
+      model, ansatz, solve.start().log_density, *plan.settings().seed, aim_for_log_z,
+      [&](double count) {
         return count * plan.point_seconds(ansatz) < share_of_work * solve.work() && has_time(for_normaliser);
-      });
+      },
+      [] {});
   const double p_mean = mean_value(model, ansatz, walkers, [&] { return has_time(for_all); });
   exact.measure(
       ansatz, [&] { return points; }, statistics_);
 
-  Outcome outcome{
-      context_.result(),
-      {stored_solution(plan, model, ansatz, log_z.value, p_mean, std::vector<double>(model.moments.size()))}};
+  // The moments that stand for a kernel are not the problem's.
+  std::vector<Estimate> moments = solve.moments();
+  moments.resize(plan.problem().model.moments.size());
+  std::vector<double> values;
+  for (const Estimate& moment : moments) values.push_back(moment.value);
+  Outcome outcome{context_.result(), {stored_solution(plan, model, ansatz, log_z.value, p_mean, values)}};
+  for (Index j = 0; j < length(moments); ++j) {
+    if (std::isfinite(moments[j].error)) outcome.result.means[model.moment_names[j]] = moments[j];
+  }
   points.resize(std::min(walkers.count(), stored_walkers) * d);
   outcome.solutions[0].put("walkers", points, {length(points) / d, d});
   RunResult& result = outcome.result;
@@ -101,6 +109,8 @@ Outcome Ending::outcome(PolicyIteration& solve, const ExactErrors& exact) {
                          {"time_step_error", last.time_step_error},
                          {"relaxation_error", last.relaxation_error},
                          {"second_order_error", last.weight_error},
+                         {"normaliser_error", last.normaliser_error},
+                         {"mean_field_error", last.mean_field_error},
                          {"lambda_correction", -last.excess},
                          {"log_z_error", log_z.error},
                          {"estimate_points", last.moves * static_cast<double>(walkers.count())},
@@ -112,7 +122,7 @@ Outcome Ending::outcome(PolicyIteration& solve, const ExactErrors& exact) {
   // Both are about the error of log ν.
   constexpr double rough_density = 0.25;
   if (!(density_residual + log_z.error < rough_density)) {
-    result.warnings.push_back(fmt::format("log nu may be off by {:.1g}; lambda and the control do not depend on it",
+    result.warnings.push_back(fmt::format("log nu may be off by {:.1g}; lambda and the control do not depend on that",
                                           density_residual + log_z.error));
   }
   return outcome;

@@ -60,14 +60,19 @@ Outcome solve_wider(RunContext& context);
 void add_stored_moments(const Model& original, Outcome& outcome);
 void add_means(RunContext& context, Outcome& outcome);
 
-/// Policy iteration's answer to a λ that collocation has reached.
+/// What collocation has reached.
+struct Standing {
+  Estimate cost;
+  bool has_converged = false;
+};
+/// Policy iteration's answer to that.
 struct Challenge {
-  /// If it is narrower, or shows that λ to be wrong.
+  /// If it is narrower, or shows that cost to be wrong.
   std::optional<Outcome> better;
   /// Otherwise, what the wells that it has not ruled out may save.
   double doubt = 0;
 };
-/// A λ that meets the tolerance is only ever replaced by a cheaper one.
-Challenge challenge_by_policy_iteration(RunContext& context, Estimate standing);
+/// A solution that meets the tolerance is only ever replaced by a cheaper one.
+Challenge challenge_by_policy_iteration(RunContext& context, const Standing& standing);
 
 }  // namespace ergomf

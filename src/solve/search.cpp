@@ -108,7 +108,7 @@ void Search::save(Archive& archive) const {
 void Search::restore(const Archive& archive) {
   starts_done_ = archive.integer("search/starts_done");
   if (starts_done_ < 0) fail("the stored search is inconsistent");
-  if (archive.arrays.contains("search/last_to_rest")) last_to_rest_ = archive.integer("search/last_to_rest");
+  last_to_rest_ = archive.integer("search/last_to_rest");
   for (Index k = 0; archive.arrays.contains(fmt::format("search/waypoints/{}", k)); ++k) {
     const std::vector<double>& figures = archive.array(fmt::format("search/waypoints/{}", k), 4);
     waypoints_.push_back({figures[0], figures[1], figures[2], figures[3]});

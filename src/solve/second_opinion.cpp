@@ -5,7 +5,9 @@
 
 #include "expression/calculus.hpp"
 #include "policy/walkers.hpp"
+#include "policy/whereabouts.hpp"
 #include "sampling/streams.hpp"
+#include "solve/best_response.hpp"
 #include "solve/wells.hpp"
 
 namespace ergomf {
@@ -17,6 +19,32 @@ ResidualEvaluator::Pointwise fields_at(TrainingStage& stage, const std::vector<d
   return evaluator.pointwise();
 }
 
+/// Tells the places where the density is below its usual level by more than a depth, or the residual far below its own.
+class NeglectedPlaces {
+ public:
+  NeglectedPlaces(const Plan& plan, TrainingStage& stage, const Estimates& estimates) : stage_(stage) {
+    constexpr double low_residual = 10;  // In its spreads, for each axis.
+    stage.draw(0);
+    stage.measure();  // For the mean fields.
+    population_ = fields_at(stage, estimates.sample);
+    least_residual_ =
+        mean_of(population_.hjb).value -
+        low_residual * (estimates.mean.residual() * std::sqrt(static_cast<double>(plan.model().dimension)) +
+                        plan.allowed_error(estimates.mean.lambda));
+  }
+
+  const std::vector<double>& log_nu() const { return population_.log_nu; }
+  bool holds(const std::vector<double>& point, double depth) const {
+    const ResidualEvaluator::Pointwise there = fields_at(stage_, point);
+    return !(there.log_nu[0] > mean_of(log_nu()).value - depth && there.hjb[0] > least_residual_);
+  }
+
+ private:
+  TrainingStage& stage_;
+  ResidualEvaluator::Pointwise population_;
+  double least_residual_;
+};
+
 }  // namespace
 
 double error_from_simulation(const Plan& plan, TrainingStage& stage, const Estimates& estimates, Poll poll) {
@@ -25,16 +53,9 @@ double error_from_simulation(const Plan& plan, TrainingStage& stage, const Estim
   constexpr double time_step = 0.25;  // Over the fastest rate.
   constexpr double beyond_doubt = 3;
   // Walkers cannot follow a velocity that reads the density. On a bounded domain the points have been everywhere.
-  Model model = stage.model().copy();
-  if (!model.domain.has(Axis::Kind::space) || uses(model.dynamics.hamiltonian(), Symbol::m) || estimates.sample.empty())
+  if (!plan.gaussian() || uses(plan.model().copy().dynamics.hamiltonian(), Symbol::m) || estimates.sample.empty())
     return 0;
-  Substitution frozen;
-  for (Index k = 0; k < length(model.moments); ++k)
-    frozen.emplace_back(model.s()[k], model.graph().constant(estimates.moments[k]));
-  model.coupling = model.graph().constant(0);
-  model.dynamics.kinetic = substitute(model.dynamics.kinetic, frozen);
-  for (Expr& component : model.dynamics.drift) component = substitute(component, frozen);
-
+  const Model model = frozen(stage.model(), {estimates.moments, {}, 0, estimates.sample});
   stage.draw(0);
   stage.measure();  // For the mean fields.
   const double level = mean_of(fields_at(stage, estimates.sample).hjb).value;
@@ -57,20 +78,23 @@ double error_from_simulation(const Plan& plan, TrainingStage& stage, const Estim
 bool leaves_out_a_well(const Plan& plan, TrainingStage& stage, const Estimates& estimates) {
   // A well that thin moves λ by less than the usual tolerances, unless it should be fuller.
   constexpr double thin = 7;
-  constexpr double low_residual = 10;  // In its spreads, for each axis.
   const Survey survey = survey_wells(plan.model(), estimates.mean.lambda, stage.ansatz().device().ranks());
   if (survey.minima.empty() || estimates.sample.empty()) return false;
-  stage.draw(0);
-  stage.measure();
-  const ResidualEvaluator::Pointwise crowd = fields_at(stage, estimates.sample);
-  const double allowed =
-      low_residual * estimates.mean.residual() * std::sqrt(static_cast<double>(plan.model().dimension)) +
-      low_residual * plan.allowed_error(estimates.mean.lambda);
-  return std::any_of(survey.minima.begin(), survey.minima.end(), [&](const Survey::Minimum& well) {
-    if (Survey::is_at_infinity(well.point, plan.model().domain)) return false;
-    const ResidualEvaluator::Pointwise there = fields_at(stage, well.point);
-    return !(there.log_nu[0] > mean_of(crowd.log_nu).value - thin && there.hjb[0] > mean_of(crowd.hjb).value - allowed);
+  const NeglectedPlaces neglected(plan, stage, estimates);
+  return std::ranges::any_of(survey.minima, [&](const Survey::Minimum& well) {
+    return !Survey::is_at_infinity(well.point, plan.model().domain) && neglected.holds(well.point, thin);
   });
+}
+
+double saving_in_empty_wells(const Plan& plan, TrainingStage& stage, const Estimates& estimates, Poll poll) {
+  // The prices would then need ∇p.
+  const Model model = plan.problem().model.copy();
+  if ((model.kind == Kind::control && model.dynamics.follows_population()) || estimates.sample.empty()) return 0;
+  const NeglectedPlaces neglected(plan, stage, estimates);
+  FrozenPopulation population{estimates.moments, {}, mean_of(neglected.log_nu()).value - trial_depth, estimates.sample};
+  population.prices = prices_of(model, population, neglected.log_nu());
+  const auto is_empty = [&](const std::vector<double>& point) { return neglected.holds(point, empty_depth); };
+  return best_deviation(plan, model, stage.ansatz().device(), population, estimates.mean.lambda, is_empty, poll).saving;
 }
 
 }  // namespace ergomf

@@ -16,4 +16,7 @@ double error_from_simulation(const Plan& plan, TrainingStage& stage, const Estim
 /// with no coupling.
 bool leaves_out_a_well(const Plan& plan, TrainingStage& stage, const Estimates& estimates);
 
+/// Also from below: what a few agents would save in a well that it leaves empty, while the population stands still.
+double saving_in_empty_wells(const Plan& plan, TrainingStage& stage, const Estimates& estimates, Poll poll);
+
 }  // namespace ergomf

@@ -44,7 +44,7 @@ Outcome solve(const Plan& plan, Device& device, const SolveOptions& options) {
                     : plan.is_solved_by_lines()                ? solve_by_lines_first(context)
                                                                : solve_by_policy_iteration(context);
   if (!plan.is_wider()) {
-    add_stored_moments(plan.model(), outcome);
+    add_stored_moments(plan.problem().model, outcome);
     add_means(context, outcome);
   }
   outcome.result.seconds = context.seconds();

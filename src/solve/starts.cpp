@@ -88,12 +88,11 @@ std::vector<Start> plan_starts(const Plan& plan, const std::optional<InitialGues
   const Settings& settings = plan.settings();
   const Domain& domain = plan.model().domain;
   if (given) return {{"[initial]", given}};
-  const std::optional<Well>& well = plan.well();
-  Start first = well ? Start{"a narrow well", well->guess(domain)} : Start{};
+  Start first;
   // A K such as |y|^a has no curvature at y = 0, or an infinite one, and Newton's method cannot leave that point.
-  if (!well && is_degenerate_at_rest(plan.model())) first.amplitude = wave_amplitude / 3;
-  if (*settings.starts == 0 && plan.may_have_saddles() && !well) return {{"small random waves", {}, nudge}};
-  if (*settings.starts == 0 || (well && plan.coverage() < Coverage::fine)) return {first};
+  if (is_degenerate_at_rest(plan.model())) first.amplitude = wave_amplitude / 3;
+  if (*settings.starts == 0 && plan.may_have_saddles()) return {{"small random waves", {}, nudge}};
+  if (*settings.starts == 0) return {first};
   if (settings.steps) return {{"random waves", {}, wave_amplitude, 0, true}};
 
   std::vector<Start> starts{first};

@@ -21,6 +21,7 @@ const char* likely_cause(const Plan& plan, const Trainer& trainer, const Estimat
   if (trainer.state() == Trainer::State::flat_gradient)
     return "Training stopped at solver.gradient_tolerance: lower that";
   if (!dominates(estimates.network_error())) return "Most of it is from sampling: raise solver.estimate_seconds";
+  if (estimates.misses_well) return "Another well is cheaper: start there with [initial]";
   if (estimates.other_wells.saving > estimates.lambda_error() / 2)
     return "The noise is small, and the networks do not share the crowd rightly between wells of nearly one depth";
   if (dominates(estimates.extent_error))

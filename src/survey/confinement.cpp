@@ -205,25 +205,6 @@ Confinement about(const Values& point, const Model& model, Expr potential, doubl
   return found;
 }
 
-/// By the ground states on the lines through each well, with the crowd standing there.
-std::optional<Domain> find_home(const Confinement& first, const Survey& survey, const Model& model, Expr potential) {
-  const auto alone_in = [&](const Values& point, double& level) {
-    return about(point, model, substitute(potential, paired(model.z(), constants(model.graph(), point))), level);
-  };
-  std::optional<Domain> home;
-  double least = 0;
-  for (const Survey::Minimum& well : survey.minima) {
-    if (first.domain.holds(well.point) || Survey::is_at_infinity(well.point, model.domain)) continue;
-    if (!home) home = alone_in(first.centre, least).domain;
-    double level = 0;
-    const Confinement own = alone_in(well.point, level);
-    if (own.open_axis || !(level < least)) continue;
-    least = level;
-    home = own.domain;
-  }
-  return home;
-}
-
 }  // namespace
 
 Confinement find_confinement(const Model& original) {
@@ -254,7 +235,6 @@ Confinement find_confinement(const Model& original) {
       found.domain = Domain(axes);
     }
   }
-  if (!found.open_axis) found.home = find_home(first, survey, model, potential);
   found.abyss = is_far(centre) ? std::optional(centre) : abyss;
   return found;
 }

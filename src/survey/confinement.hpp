@@ -14,8 +14,6 @@ struct Confinement {
   /// The model's domain, with an interval for each `space` axis that holds the mass of an agent alone, in any
   /// well that the survey finds below its cost.
   Domain domain;
-  /// Where wells lie far apart: the intervals of the one alone in which a crowd pays least.
-  std::optional<Domain> home;
   /// An axis along which nothing holds the state, while the population stands at the centre. Its interval is a guess.
   std::optional<Index> open_axis;
   /// A point far away, towards which the effective potential falls without bound.

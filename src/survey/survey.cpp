@@ -201,6 +201,29 @@ bool is_new(const Survey::Minimum& found, const Survey& survey, const Domain& do
   return alike < 2;
 }
 
+/// By differences, where that costs less than a descent.
+double sharpness_at(const std::vector<double>& point, const LocalDescent& descent, const Domain& domain) {
+  constexpr double nudge = 1e-7;  // Of an axis.
+  const Index d = domain.dimension();
+  const std::vector<double> slopes = descent.at(point);
+  double squares = 0;
+  for (Index j = 0; j < d && d <= LocalDescent::evaluations; ++j) {
+    std::vector<double> moved = point;
+    moved[j] += nudge * domain[j].length();
+    const std::vector<double> there = descent.at(moved);
+    for (Index i = 0; i < d; ++i) squares += std::pow((there[i] - slopes[i]) / (moved[j] - point[j]), 2);
+  }
+  return std::sqrt(squares);
+}
+
+double clearance_at(const std::vector<double>& point, const Domain& domain) {
+  double sum = 0;
+  for (Index j = 0; j < domain.dimension(); ++j) {
+    if (domain[j].kind == Axis::Kind::box) sum += 0.5 - std::abs(point[j] - domain[j].middle()) / domain[j].length();
+  }
+  return sum;
+}
+
 }  // namespace
 
 bool Survey::Minimum::is_like(const Minimum& other) const {
@@ -208,7 +231,9 @@ bool Survey::Minimum::is_like(const Minimum& other) const {
   constexpr double same_level = 1e-7;
   constexpr double same_shape = 1e-3;
   return std::abs(value - other.value) <= same_level * (1 + std::abs(value)) &&
-         std::abs(laplacian - other.laplacian) <= same_shape * std::abs(laplacian);
+         std::abs(laplacian - other.laplacian) <= same_shape * std::abs(laplacian) &&
+         std::abs(sharpness - other.sharpness) <= same_shape * sharpness &&
+         std::abs(clearance - other.clearance) <= same_shape;
 }
 
 bool Survey::is_at_infinity(const std::vector<double>& point, const Domain& domain) {
@@ -227,21 +252,28 @@ std::string Survey::describe() const {
 }
 
 void Survey::exchange(const Exchange& with, Index dimension) {
-  std::vector<double> points, values, laplacians;
+  std::vector<double> points, values, laplacians, sharpnesses, clearances;
   for (const Minimum& minimum : minima) {
     points.insert(points.end(), minimum.point.begin(), minimum.point.end());
     values.push_back(minimum.value);
     laplacians.push_back(minimum.laplacian);
+    sharpnesses.push_back(minimum.sharpness);
+    clearances.push_back(minimum.clearance);
   }
   with("survey/values", values);
   with("survey/laplacians", laplacians, length(values));
+  with("survey/sharpnesses", sharpnesses, length(values));
+  with("survey/clearances", clearances, length(values));
   with("survey/points", points, length(values) * dimension);
   with("survey/open_boxes", open_boxes);
   with("survey/open_bound", open_bound);
   minima.clear();
   for (Index k = 0; k < length(values); ++k)
-    minima.push_back(
-        {{points.begin() + k * dimension, points.begin() + (k + 1) * dimension}, values[k], laplacians[k]});
+    minima.push_back({{points.begin() + k * dimension, points.begin() + (k + 1) * dimension},
+                      values[k],
+                      laplacians[k],
+                      sharpnesses[k],
+                      clearances[k]});
 }
 
 Survey survey_below(double ceiling, Expr f, const Model& model) {
@@ -269,8 +301,10 @@ Survey survey_below(double ceiling, Expr f, const Model& model) {
     ++descents;
     const double value = descent.run(point, first_step * model.domain[0].length());
     search.count(LocalDescent::evaluations);
-    const Survey::Minimum found{point, value, laplacian(point)[0]};
-    if (!(value < ceiling) || !is_new(found, survey, model.domain)) continue;
+    if (!(value < ceiling)) continue;
+    const Survey::Minimum found{point, value, laplacian(point)[0], sharpness_at(point, descent, model.domain),
+                                clearance_at(point, model.domain)};
+    if (!is_new(found, survey, model.domain)) continue;
     survey.minima.push_back(found);
     if (length(survey.minima) <= most_minima) search.look_beyond(point);
   }

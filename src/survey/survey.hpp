@@ -14,7 +14,8 @@ struct Survey {
   struct Minimum {
     std::vector<double> point;
     double value = 0;
-    double laplacian = 0;
+    /// The trace of the Hessian and its norm, and the sum over the axes of the share that lies to the nearer wall.
+    double laplacian = 0, sharpness = 0, clearance = 0;
 
     /// Whether a symmetry may map one to the other.
     bool is_like(const Minimum& other) const;

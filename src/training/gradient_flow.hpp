@@ -29,7 +29,7 @@ class GradientFlow {
                     per_unit_of_residual * residual / std::sqrt(static_cast<double>(dimension_)));
   }
 
-  void exchange(const Exchange& with) { with("coach/search_age", age_); }
+  void exchange(const Exchange& with) { with("trainer/search_age", age_); }
 
  private:
   static constexpr Index slow_steps = 20;

@@ -61,9 +61,9 @@ void GrowthRule::note_shortfall(double correction) {
 }
 
 void GrowthRule::exchange(const Exchange& with) {
-  with("coach/before_growth", before_growth_);
-  with("coach/must_grow", must_grow_);
-  if (!with.lacks("coach/calibration")) with("coach/calibration", calibration_);
+  with("trainer/before_growth", before_growth_);
+  with("trainer/must_grow", must_grow_);
+  with("trainer/calibration", calibration_);
 }
 
 }  // namespace ergomf

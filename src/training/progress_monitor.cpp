@@ -55,11 +55,11 @@ bool ProgressMonitor::has_plateaued(double loss_ratio, bool patient) const {
 }
 
 void ProgressMonitor::exchange(const Exchange& with) {
-  with("coach/last", last_);
-  with("coach/best", best_);
-  with("coach/mark", mark_);
-  with("coach/idle", idle_);
-  with("coach/age", age_);
+  with("trainer/last", last_);
+  with("trainer/best", best_);
+  with("trainer/mark", mark_);
+  with("trainer/idle", idle_);
+  with("trainer/age", age_);
 }
 
 }  // namespace ergomf

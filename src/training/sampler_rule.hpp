@@ -1,7 +1,6 @@
 #pragma once
 
 #include "support/index.hpp"
-#include "support/statistics.hpp"
 
 namespace ergomf {
 
@@ -24,14 +23,6 @@ struct SamplerRule {
     // A product that ν has moved away from is fitted again. Networks that fall short must spend what they have where ν
     // is.
     return !(share >= concentrated_share) && (source == PointSource::product || needs_means || plateau);
-  }
-
-  /// Fresh chains may settle on a peak of ν that those of training never met, where nothing holds the networks to the
-  /// equations. Their cost is then too high by more than either error explains, and this returns the gap.
-  static double gap_to_training(Estimate fresh_cost, Estimate training_cost) {
-    constexpr double bars = 3;
-    const double gap = fresh_cost.value - training_cost.value;
-    return gap > bars * (fresh_cost.error + training_cost.error) ? gap : 0;
   }
 
   /// Between a product of marginals whose points have this share, and chains.

@@ -24,8 +24,6 @@ struct Start {
   std::optional<Domain> domain;
   /// Whether it begins on a mesh, which an earlier start has found it to need.
   bool on_mesh = false;
-  /// Whether its points follow the guess from the first step on, where they may.
-  bool follows_guess = false;
 };
 
 }  // namespace ergomf

@@ -20,8 +20,8 @@ bool StoppingCriterion::tighten(double residual, double excess) {
 }
 
 void StoppingCriterion::exchange(const Exchange& with) {
-  with("coach/target", target_);
-  with("coach/flat_residual", flat_residual_);
+  with("trainer/target", target_);
+  with("trainer/flat_residual", flat_residual_);
 }
 
 }  // namespace ergomf

@@ -4,9 +4,9 @@
 #include <cmath>
 #include <numeric>
 
-#include "device/cpu/stencil_matrix.hpp"
 #include "device/cpu/vector_function.hpp"
 #include "expression/calculus.hpp"
+#include "support/stencil_matrix.hpp"
 
 namespace ergomf {
 namespace {

@@ -51,7 +51,6 @@ Trainer::Trainer(const Plan& plan, Device& device, Observer& observer, Journal& 
   if (start.domain && *start.domain != plan.model().domain) discretisation_.set_domain(*start.domain, start.guess);
   constexpr double fineness_of_a_search = 0.5;  // Enough to tell where a flow leads, at an eighth of the cost.
   if (start.on_mesh) discretisation_.move_to_mesh(fineness_of_a_search);
-  if (start.follows_guess && plan.may_follow_density()) discretisation_.follow_density();
   const bool follows_noise =
       !start.guess && !start.flows && *settings_.grow && !settings_.steps && !plan.is_first_order() && !plan.gaussian();
   if (follows_noise && plan.scales().has_small_noise())
@@ -80,6 +79,7 @@ Trainer::Trainer(const Plan& plan, Device& device, Observer& observer, Journal& 
   stage_->exchange(with);
   progress_.begin_stage(pace());
   exchange(with);
+  fully_grown_ = fully_grown_ || !discretisation_.holds(stage_->ansatz().design());
 }
 
 HostRandom Trainer::random_for(Index purpose) const {
@@ -132,15 +132,7 @@ void Trainer::begin(const Start& start) {
   if (start.guess) stage_->fit(*start.guess, discretisation_.dictionary().typical_points(2 * stage_->batch()));
   const bool was_widened = !start.flows && start.guess && start.domain;
   repair_tails(was_widened);
-  if (settings_.sampler == SamplerKind::langevin) {
-    stage_->move_to_chains(journal_.steps);
-  } else if (plan_.well() && sampler_.may_switch) {
-    // Uniform points see nothing of the well, so the flat density sets no scale.
-    stage_->adapt_points(journal_.steps);
-    stopping_.set_flat_residual(plan_.well()->kinetic_cost(plan_.model()));
-  } else if (start.follows_guess && sampler_.may_switch) {
-    stage_->adapt_points(journal_.steps);
-  }
+  if (settings_.sampler == SamplerKind::langevin) stage_->move_to_chains(journal_.steps);
   Start rest = start;
   if (!start.guess) rest.amplitude = 0;  // A fit has undone the waves.
   begin_again(rest);
@@ -203,19 +195,6 @@ void Trainer::record(const BatchStatistics& statistics) {
                      forecast_error(plan_, statistics), plan_.allowed_error(statistics.lambda)});
 }
 
-void Trainer::note_lag(const BatchStatistics& statistics) {
-  constexpr double beyond_doubt = 4;  // Standard errors of one reading.
-  const double fall = std::exchange(last_lambda_, statistics.lambda) - statistics.lambda;
-  const double noise = statistics.residual_under_density() / std::sqrt(static_cast<double>(stage_->batch()));
-  // Where the crowd counts, λ has the noise of its means too. On sites that no term joins, nothing is slow.
-  // Messages make a move ten times as dear, and are learnt from the settled series.
-  const Structure& structure = plan_.structure();
-  chains_lag_ = stage_->source() == PointSource::chains && !plan_.is_first_order() && !structure.interaction.present &&
-                !structure.all_steps().empty() && discretisation_.dictionary().will_learn(discretisation_.level()) &&
-                fall > beyond_doubt * noise;
-  if (chains_lag_) progress_.forgive();
-}
-
 void Trainer::advance() {
   constexpr Index descent_steps_per_review = 100;
   const auto timed = [&](FunctionRef<void()> work) { journal_.timed(device_, work); };
@@ -226,7 +205,7 @@ void Trainer::advance() {
     state_ = stage_->optimizer().health().failing ? State::diverged : State::concluded;
     return;
   }
-  timed([&] { stage_->draw(step, chains_lag_); });
+  timed([&] { stage_->draw(step); });
   const bool logged = step % *settings_.log_every == 0;
   const bool reviewed = !plan_.is_first_order() || step % descent_steps_per_review == 0;
   if (logged || reviewed) {
@@ -234,7 +213,6 @@ void Trainer::advance() {
     if (plan_.is_first_order()) timed([&] { device_.synchronize(); });
     const BatchStatistics statistics = stage_->measure();
     if (logged) record(statistics);
-    if (reviewed) note_lag(statistics);
     if (reviewed && !review(statistics)) return;
   }
   timed([&] { stage_->step(learning_rate(), flow_.inverse_time_step(progress_.last()), flow_.strength()); });
@@ -250,35 +228,24 @@ bool Trainer::train_further(const Estimates& estimates) {
   return true;
 }
 
-double Trainer::error_from_false_peaks(const Estimates& estimates) const {
-  // Where the crowd counts, training's cost also has the error of its log Z.
-  if (stage_->source() != PointSource::chains || plan_.structure().interaction.present) return 0;
-  return SamplerRule::gap_to_training({estimates.mean.cost, estimates.lambda_error()},
-                                      {least_cost_of_best_, progress_.last()});
-}
-
 void Trainer::exchange(const Exchange& with) {
   // With more steps to take, or after a divergence, a resumed run trains on.
   bool concluded = state_ == State::concluded && !settings_.steps;
   with("trainer/concluded", concluded);
   if (with.restores() && concluded && !settings_.steps) state_ = State::concluded;
   with("trainer/best_parameters", best_parameters_, stage_->ansatz().parameter_count());
-  with("coach/rate_factor", rate_factor_);
-  with("coach/exhausted", exhausted_);
+  with("trainer/rate_factor", rate_factor_);
+  with("trainer/exhausted", exhausted_);
   progress_.exchange(with);
   stopping_.exchange(with);
   growth_.exchange(with);
   flow_.exchange(with);
-  if (with.lacks("trainer/provisional")) return;  // Format 1.
   with("trainer/provisional", provisional_);
   with("trainer/fully_grown", fully_grown_);
   with("trainer/out_of_memory", out_of_memory_);
   with("trainer/setbacks", setbacks_);
   with("trainer/widenings", widenings_);
   with("trainer/stage_steps", stage_steps_);
-  if (with.lacks("trainer/chains_lag")) return;
-  with("trainer/chains_lag", chains_lag_);
-  with("trainer/last_lambda", last_lambda_);
   with("trainer/least_cost_of_best", least_cost_of_best_);
 }
 

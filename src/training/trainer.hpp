@@ -39,8 +39,6 @@ class Trainer {
   void advance();
   /// Goes back to training after an estimate of the networks' error that is too large, if that may help.
   bool train_further(const Estimates& estimates);
-  /// What an estimate's chains have added to the cost by going where training's have not been.
-  double error_from_false_peaks(const Estimates& estimates) const;
   /// Before a stop: returns to the best parameters of the stage.
   void return_to_best();
 
@@ -81,8 +79,6 @@ class Trainer {
   void repair_tails(bool is_trained);
 
   void record(const BatchStatistics& statistics);
-  /// Long waves on a large graph relax slowly, and λ on the chains keeps falling while they do.
-  void note_lag(const BatchStatistics& statistics);
   /// False if it did something other than let a step be taken.
   bool review(const BatchStatistics& statistics);
   void go_back();
@@ -92,11 +88,6 @@ class Trainer {
   bool has_overshot(const BatchStatistics& statistics) const;
   void start_again();
   void adapt_points(double share);
-  /// Until then, on three or four axes, larger networks cost less than a look at where the present ones fall short.
-  bool has_outgrown_quick_steps() const;
-  bool try_following_density(const BatchStatistics& statistics);
-  /// The present series, lengthened by the residuals' modes or else by the plan's.
-  SeriesDesign next_series(const SeriesDesign& ranked);
   /// It grows the discretisation.
   AnsatzDesign next_design(const BatchStatistics& statistics);
   bool try_growth(const BatchStatistics& statistics);
@@ -128,8 +119,6 @@ class Trainer {
   Index setbacks_ = 0;  ///< Non-finite readings since the last finite gain.
   Index widenings_ = 0;
   Index stage_steps_ = 0;
-  double last_lambda_ = 0;
-  bool chains_lag_ = false;
   bool provisional_ = false;
   bool fully_grown_ = false;
   bool out_of_memory_ = false;

@@ -6,7 +6,6 @@
 #include <utility>
 
 #include "estimation/forecast.hpp"
-#include "planning/mode_pursuit.hpp"
 #include "support/limits.hpp"
 #include "training/intervals.hpp"
 #include "training/trainer.hpp"
@@ -101,7 +100,6 @@ bool Trainer::review(const BatchStatistics& statistics) {
     return true;
   }
   if (!settled && (solves_the_model() || relative(progress_.best()) > fair_start)) {
-    if (try_following_density(statistics)) return false;
     const bool had_hope = !fully_grown_;
     if (try_growth(statistics)) return false;
     if (had_hope && fully_grown_ && solves_the_model() && !provisional_ && !growth_.is_within_tolerance(excess))
@@ -162,37 +160,6 @@ void Trainer::adapt_points(double share) {
   progress_.begin_stage(pace());
 }
 
-bool Trainer::has_outgrown_quick_steps() const {
-  constexpr double quick_seconds = 0.02;
-  return plan_.step_seconds(stage_->ansatz(), stage_->batch()) > quick_seconds;
-}
-
-bool Trainer::try_following_density(const BatchStatistics& statistics) {
-  constexpr double rough = 2e-2;              // Smooth models leave this residual behind while steps are quick.
-  constexpr double concentrated_share = 0.5;  // A flatter ν would gain nothing, and lose its lattices.
-  const bool falls_short = has_outgrown_quick_steps() && relative(progress_.best()) > rough;
-  if (!plan_.may_follow_density() || discretisation_.follows_density() || !falls_short ||
-      !(statistics.effective_share < concentrated_share))
-    return false;
-  return_to_best();
-  discretisation_.follow_density();
-  observer_.on_note("weighing the points by the density");
-  growth_ = {};
-  replace_stage(next_stage(stage_->ansatz().design()));
-  return true;
-}
-
-SeriesDesign Trainer::next_series(const SeriesDesign& ranked) {
-  const bool is_untied = ranked.classes() > 0 && ranked.classes() == ranked.waves();
-  if (!is_untied || plan_.coverage() == Coverage::sparse || plan_.coverage() == Coverage::line) return ranked;
-  // Weights that follow a narrow ν smear the residual's spectrum, and on a coarse lattice high modes look alike.
-  const bool has_plain_points =
-      settings_.sampler == SamplerKind::uniform && !discretisation_.follows_density() && !plan_.stretch();
-  const bool pursues = plan_.coverage() == Coverage::fine || (has_plain_points && has_outgrown_quick_steps());
-  if (const std::optional<SeriesDesign> pursued = pursues ? stage_->pursue_modes() : std::nullopt) return *pursued;
-  return lengthened_from(stage_->ansatz().design().networks[0].series, ranked);
-}
-
 AnsatzDesign Trainer::next_design(const BatchStatistics& statistics) {
   // Series and polynomials solve a smooth model while they are small. Beyond this a mesh gains more for its cost.
   constexpr double dear_step_seconds = 0.15;
@@ -206,8 +173,6 @@ AnsatzDesign Trainer::next_design(const BatchStatistics& statistics) {
     discretisation_.move_to_mesh();
     return discretisation_.design();
   }
-  const SeriesDesign series = next_series(design.networks[0].series);
-  for (NetworkDesign& network : design.networks) network.series = series;
   return design;
 }
 
@@ -224,7 +189,7 @@ bool Trainer::try_growth(const BatchStatistics& statistics) {
   Archive before;
   discretisation_.exchange(Exchange::saving(before));
   // What the series has gained says nothing of what messages will.
-  const bool adds_messages = discretisation_.dictionary().will_learn(discretisation_.level());
+  const bool adds_messages = discretisation_.dictionary().will_learn();
   const bool was_on_mesh = discretisation_.is_on_mesh();
   AnsatzDesign design = next_design(statistics);
   const bool moves_to_mesh = design.is_on_mesh() && !was_on_mesh;

@@ -6,7 +6,6 @@
 #include <utility>
 
 #include "kernels/array_kernels.hpp"
-#include "planning/mode_pursuit.hpp"
 
 namespace ergomf {
 namespace {
@@ -64,8 +63,6 @@ void TrainingStage::start(const std::vector<double>& parameters) {
   ansatz_.assign(parameters);
   objective_.allocate(batch_size_, plan_.settings().sampler != SamplerKind::uniform);
   rule_ ? load_rule(objective_.batch()) : use_proposal({});
-  if (weighting_.by_quadrature && !rule_)
-    thinned_.emplace(model_, ansatz_, batch_size_, plan_.settings().sampler != SamplerKind::uniform);
 }
 
 void TrainingStage::load_rule(CollocationBatch& batch) const { batch.set_points(rule_->points, rule_->log_density); }
@@ -127,7 +124,7 @@ bool TrainingStage::keeps_rule(const CollocationBatch& batch, Index& allocation)
   return std::exchange(allocation, batch.allocations()) == batch.allocations() && source() == PointSource::quadrature;
 }
 
-void TrainingStage::draw(Index step, bool lag) {
+void TrainingStage::draw(Index step) {
   CollocationBatch& batch = objective_.batch();
   const Index seed = *plan_.settings().seed;
   if (chains_) {
@@ -138,10 +135,8 @@ void TrainingStage::draw(Index step, bool lag) {
       move_to_chains(step);
     const Index moves =
         plan_.is_first_order() ? 1 : ThermodynamicIntegration::settling_moves(model_.dimension) / steps_to_settle;
-    for (Index move = 0; move < (lag ? steps_to_settle : 1) * moves; ++move) chains_->move(true);
+    for (Index move = 0; move < moves; ++move) chains_->move(true);
     chains_->copy_to(batch);
-  } else if (thinned_) {
-    thinned_->draw(batch, random_key(seed, Stream::training, step));
   } else if (!rule_) {
     points_->draw(batch, random_key(seed, Stream::training, step));
   }
@@ -181,22 +176,6 @@ std::pair<std::vector<double>, ResidualEvaluator::Pointwise> TrainingStage::insp
   return {batch.gather_points(batch.table.x()), evaluator_.pointwise(true)};
 }
 
-std::optional<SeriesDesign> TrainingStage::pursue_modes() {
-  const SeriesDesign& series = ansatz_.design().networks[0].series;
-  ModePursuit pursuit(model_.domain, series);
-  if (plan_.coverage() < Coverage::fine && !pursuit.looks_beyond_the_series()) return std::nullopt;
-  evaluator_.batch().set_points(pursuit.grid().points);
-  evaluator_.read();
-  ResidualEvaluator::Pointwise here = evaluator_.pointwise();
-  const double top = *std::max_element(here.log_nu.begin(), here.log_nu.end());
-  for (std::vector<double>* residual : {&here.hjb, &here.fokker_planck}) {
-    for (Index i = 0; weighting_.density_floor && i < length(*residual); ++i)
-      (*residual)[i] *= std::sqrt(*weighting_.density_floor + std::exp(here.log_nu[i] - top));
-    pursuit.observe(*residual, ansatz_.device().ranks());
-  }
-  return pursuit.lengthened(2 * series.classes());
-}
-
 Subject TrainingStage::subject() {
   const auto fill = [this](CollocationBatch& batch, Index draw) {
     if (rule_) {
@@ -206,7 +185,7 @@ Subject TrainingStage::subject() {
     }
     const RandomKey key = random_key(*plan_.settings().seed, Stream::adjoint, draw);
     batch.allocate(batch_size_);
-    chains_ ? chains_->copy_to(batch) : thinned_ ? thinned_->draw(batch, key) : points_->draw(batch, key);
+    chains_ ? chains_->copy_to(batch) : points_->draw(batch, key);
   };
   return {plan_, model_, kernel_, ansatz_, quadrature_, weighting_, fill, batch_size_, !rule_ && !chains_};
 }

@@ -8,7 +8,6 @@
 #include "planning/discretisation.hpp"
 #include "sampling/product_proposal.hpp"
 #include "sampling/thermodynamic_integration.hpp"
-#include "sampling/thinned_points.hpp"
 #include "training/sampler_rule.hpp"
 #include "training/tail_repair.hpp"
 
@@ -55,8 +54,7 @@ class TrainingStage {
   /// As those of another stage with about the same density do.
   void take_points_from(TrainingStage& other, Index step);
 
-  /// Chains that `lag` behind the density take more moves.
-  void draw(Index step, bool lag = false);
+  void draw(Index step);
   /// On the points that were drawn, which no step has seen yet.
   BatchStatistics measure();
   void step(double learning_rate, double inverse_time_step, double splitting = 0);
@@ -67,9 +65,6 @@ class TrainingStage {
   InitialGuess solution();
   /// p and log ν where the crowd is, with Gaussian tails in the whole space. The guess refers to this stage.
   InitialGuess continued_solution();
-  /// The series with twice as many modes, chosen by the residuals. Only where a grid covers a torus, and
-  /// nothing if that is too coarse to show further ones.
-  std::optional<SeriesDesign> pursue_modes();
   Subject subject();
 
   /// Saves or restores the optimiser and the points, after `start`.
@@ -102,7 +97,6 @@ class TrainingStage {
   Index measured_at_ = -1;
   std::optional<ProductDensity> proposal_;
   std::optional<RandomPoints> points_;
-  std::optional<ThinnedPoints> thinned_;
   std::optional<Chains> chains_;
   std::optional<Outposts> outposts_;
 };

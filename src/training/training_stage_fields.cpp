@@ -20,8 +20,7 @@ void TrainingStage::fit(const InitialGuess& guess, std::vector<double> points) {
   const std::vector<double> tilt =
       HostFunction({model_.dynamics.drift_potential / model_.dynamics.typical_diffusion}, model_.x())(points);
   for (Index i = 0; !guess.log_nu && i < length(w); ++i) w[i] = w[i] / scale + tilt[i];
-  const double floor =
-      guess.p || plan_.gaussian() || plan_.well() ? -INFINITY : *std::max_element(w.begin(), w.end()) - depth;
+  const double floor = guess.p || plan_.gaussian() ? -INFINITY : *std::max_element(w.begin(), w.end()) - depth;
   for (double& value : w) value = std::max(floor, value);
   std::vector<double> p = guess.p ? guess.p(points) : w;
   for (Index i = 0; !guess.p && i < length(p); ++i) p[i] = scale * (w[i] - tilt[i]);
@@ -56,12 +55,12 @@ void TrainingStage::project_on_mesh(const AxisRules& rules, const FieldValues& f
     const bool of_density = which + 1 == ansatz_.network_count();
     const double scale = ansatz_.design().value_scale;
     const double unit = !of_density ? scale : which == 0 ? scale / model_.dynamics.value_scale() : 1;
-    DenseMatrix values(length(rules[1]), length(rules[0]));
+    RowMatrix values(length(rules[1]), length(rules[0]));
     for (Index i = 0; i < set.size(); ++i)
-      values.entries[i] = (of_density ? fields.log_nu[i] - fixed.log_nu[i] : fields.p[i] - fixed.p[i]) / unit;
+      values(i) = (of_density ? fields.log_nu[i] - fixed.log_nu[i] : fields.p[i] - fixed.p[i]) / unit;
     const MeshBasis basis = mesh_basis(ansatz_.design().networks[which]);
-    const DenseMatrix found = basis[1].projection(rules[1]) * values * basis[0].projection(rules[0]).transposed();
-    std::copy(found.entries.begin(), found.entries.end(), parameters.begin() + ansatz_.parameters_of(which).begin);
+    const RowMatrix found = basis[1].projection(rules[1]) * values * basis[0].projection(rules[0]).transpose();
+    std::ranges::copy(span_of(found), parameters.begin() + ansatz_.parameters_of(which).begin);
   }
   ansatz_.device().ranks().broadcast(parameters);
   set_parameters(parameters);

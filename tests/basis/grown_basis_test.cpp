@@ -2,10 +2,10 @@
 #include "basis/guard.hpp"
 #include "basis/sources.hpp"
 #include "device/cpu/cpu_device.hpp"
-#include "device/cpu/dense_matrix.hpp"
 #include "kit/models.hpp"
 #include "network/family.hpp"
 #include "separable/hartree.hpp"
+#include "support/matrix.hpp"
 
 namespace ergomf::testing {
 namespace {
@@ -89,10 +89,10 @@ TEST_P(GrownBasis, HasTangentsThatMatchFiniteDifferences) {
       std::vector<double> moved = parameters;
       for (Index k = 0; k < length(moved); ++k) moved[k] += step * way[k];
       ansatz.assign(moved);
-      return dot(jet_of(ansatz, point), seeds);
+      return vector_of(jet_of(ansatz, point)).dot(vector_of(seeds));
     };
     const double slope = (at(h) - at(-h)) / (2 * h);
-    EXPECT_NEAR(dot(tangents, way), slope, 1e-6 * (1 + std::abs(slope)));
+    EXPECT_NEAR(vector_of(tangents).dot(vector_of(way)), slope, 1e-6 * (1 + std::abs(slope)));
   }
 }
 

@@ -22,6 +22,7 @@ from concurrent.futures import ThreadPoolExecutor
 from dataclasses import asdict, dataclass, field
 from pathlib import Path
 
+from coupled_generator import coupled_case
 from known_generator import known_case
 from random_generator import make_case
 from wider_generator import wider_case
@@ -85,7 +86,7 @@ def reference(options: argparse.Namespace, name: str, text: str) -> Result:
 
 def judge(options: argparse.Namespace, seed: int) -> Verdict:
     dimension = options.dimensions[seed % len(options.dimensions)]
-    case = (wider_case if options.wider else known_case if options.known else make_case)(seed, dimension)
+    case = options.generator(seed, dimension)
     name = f"seed{seed}-d{dimension}"
     model = options.folder / f"{name}.toml"
     model.write_text(case.text)
@@ -141,8 +142,13 @@ def main() -> int:
     parser.add_argument("--refresh", action="store_true", help="computes cached answers again")
     judge_by = parser.add_mutually_exclusive_group()
     judge_by.add_argument("--reference-only", action="store_true", help="judges the reference's status, and no solve")
-    judge_by.add_argument("--known", action="store_true", help="draws models whose answers need no reference")
-    judge_by.add_argument("--wider", action="store_true", help="draws such models with the wider keys")
+    for name, generator, what in (
+        ("--known", known_case, "draws models whose answers need no reference"),
+        ("--coupled", coupled_case, "draws such models with a coupling"),
+        ("--wider", wider_case, "draws such models with the wider keys"),
+    ):
+        judge_by.add_argument(name, action="store_const", dest="generator", const=generator, help=what)
+    parser.set_defaults(generator=make_case)
     parser.add_argument("--least-converged", type=float, default=0.95, help="the share that must converge")
     options = parser.parse_args()
     if not os.access(options.binary, os.X_OK):

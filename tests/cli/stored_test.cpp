@@ -53,8 +53,23 @@ INSTANTIATE_TEST_SUITE_P(Releases, Stored,
                                                                     {"format3", "lines"},
                                                                     {"format3", "walkers"},
                                                                     {"format3", "elements"},
-                                                                    {"format3", "ensemble"}}),
+                                                                    {"format3", "ensemble"},
+                                                                    {"format3", "search", "sync"},
+                                                                    {"format3", "pooled"},
+                                                                    {"format3", "well"},
+                                                                    {"format4", "coupled"},
+                                                                    {"format4", "series"}}),
                          [](const auto& info) { return info.param.format + "_" + info.param.name; });
+
+using StoredNetworks = ProgramTest;
+
+TEST_F(StoredNetworks, KeepTermsThatAreNoLongerMade) {
+  copy(source_path("tests/stored/format3/well"), path("run"));
+  const RunResult result = result_of({"solve", path("run/problem.toml"), "--resume", "--set", "solver.tolerance=1e-6",
+                                      "--set", "solver.estimate_seconds=1"},
+                                     "run", 1, 3);
+  expect_within_bars({result.lambda, result.lambda_error}, known_answer("alcove").lambda, 0.03);
+}
 
 using StoredStudy = ProgramTest;
 

@@ -60,4 +60,10 @@ class ProgramTest : public ::testing::Test {
   ScratchFolder scratch_;
 };
 
+/// The value lies within so many bars, and the bar is no wider than `widest`, so that the first says something.
+inline void expect_within_bars(const Estimate& found, double value, double widest, double bars = 3) {
+  EXPECT_NEAR(found.value, value, bars * found.error);
+  EXPECT_LE(found.error, widest);
+}
+
 }  // namespace ergomf::testing

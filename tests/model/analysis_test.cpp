@@ -58,24 +58,6 @@ TEST(Landmarks, HoldAWellThatHasNoSlopeFromAfar) {
   }
 }
 
-std::optional<Well> hidden_well(const Words& assignments) {
-  const Model model = model_of(assignments);
-  return find_hidden_well(model, find_landmarks(model), full_batch);
-}
-
-TEST(HiddenWell, HasTheWidthOfItsOscillator) {
-  // Near its bottom V = ω² r²/2 with ω² = 2·depth/width², and ν has the variance 1/(2ω).
-  const std::optional<Well> well = hidden_well(with_a_well(5, 1e6, 0.02));
-  ASSERT_TRUE(well.has_value());
-  EXPECT_THAT(well->centre, Each(DoubleNear(0.61, 1e-5)));
-  EXPECT_NEAR(std::log(well->width * std::sqrt(2 * std::sqrt(2e6) / 0.02)), 0, 0.3);
-}
-
-TEST(HiddenWell, IsNoneIfItIsTooShallowToBindOrWideEnoughToSee) {
-  EXPECT_FALSE(hidden_well(with_a_well(5, 100, 0.02)).has_value());
-  EXPECT_FALSE(hidden_well(with_a_well(1, 1e3, 0.2)).has_value());
-}
-
 TEST(Confinement, FindsAnOscillatorAtAnyPlaceAndScale) {
   for (const auto& [centre, omega] : {std::pair{0.0, 1.0}, {3000.0, 1.0}, {-0.002, 1e10}, {50.0, 1e-6}}) {
     const Confinement found = find_confinement(

@@ -50,9 +50,9 @@ TEST(BSplines, FitAPolynomialWithAJumpInItsCurvatureExactly) {
   const BSplines splines(design, 0);
   const std::vector<QuadratureNode> rule =
       Quadrature{{splines.edges, splines.edges}, {0, 0}, 4}.rules(design.domain, 1)[0];
-  DenseMatrix values(length(rule), 1);
+  RowMatrix values(length(rule), 1);
   for (Index i = 0; i < length(rule); ++i) values(i, 0) = function(rule[i].point);
-  const DenseMatrix coefficients = splines.projection(rule) * values;
+  const RowMatrix coefficients = splines.projection(rule) * values;
   for (const double x : HostRandom(2).uniforms(20, 0, 2)) {
     const SplineTable::Jets here = splines.table().at(x);
     double sum = 0;

@@ -5,6 +5,7 @@
 #include "expression/calculus.hpp"
 #include "expression/tape.hpp"
 #include "kit/models.hpp"
+#include "planning/riccati.hpp"
 
 namespace ergomf::testing {
 namespace {
@@ -12,22 +13,21 @@ namespace {
 TEST(Riccati, GivesTheStabilisingSolution) {
   HostRandom random(1);
   for (const Index n : {1, 2, 7}) {
-    DenseMatrix a(n, n);
-    DenseMatrix root(n, n);
-    a.entries = random.uniforms(n * n, -2, 2);
-    root.entries = random.uniforms(n * n, -1, 1);
-    const DenseMatrix d = root * root.transposed() + DenseMatrix::identity(n);
-    const DenseMatrix q = root.transposed() * root;
-    const std::optional<DenseMatrix> p = solve_riccati(a, d, q);
+    const RowMatrix a = matrix_of(random.uniforms(n * n, -2, 2), n, n);
+    const RowMatrix root = matrix_of(random.uniforms(n * n, -1, 1), n, n);
+    const RowMatrix d = root * root.transpose() + RowMatrix::Identity(n, n);
+    const RowMatrix q = root.transpose() * root;
+    const std::optional<RowMatrix> p = solve_riccati(a, d, q);
     ASSERT_TRUE(p.has_value());
-    EXPECT_LT((q + a.transposed() * *p + *p * a - *p * d * *p).norm(), 1e-10);
+    EXPECT_LT((q + a.transpose() * *p + *p * a - *p * d * *p).norm(), 1e-10);
     // With Q and D positive, only the stabilising solution is.
-    EXPECT_TRUE(p->cholesky().has_value());
+    EXPECT_TRUE(cholesky(*p).has_value());
   }
 }
 
 TEST(Riccati, HasNoSolutionWhereTheCostFallsWithoutBound) {
-  EXPECT_FALSE(solve_riccati(DenseMatrix(2, 2), DenseMatrix::identity(2), -1 * DenseMatrix::identity(2)).has_value());
+  EXPECT_FALSE(
+      solve_riccati(RowMatrix::Zero(2, 2), RowMatrix::Identity(2, 2), -1 * RowMatrix::Identity(2, 2)).has_value());
 }
 
 TEST(GaussianStart, SolvesBothEquationsOfALinearQuadraticModel) {

@@ -13,16 +13,16 @@ using Function = std::function<double(double)>;
 /// The largest error of ∫ k(x, y) density(y) dy over [0, 1], at some x.
 double error_in_field(const SeparableKernel& kernel, const Function& density, const Function& field) {
   std::vector<double> nodes;
-  DenseMatrix weights(1, 90);
+  RowMatrix weights(1, 90);
   for (const auto& [point, weight] : gauss_legendre(90)) {
     weights(0, length(nodes)) = weight * density(point);
     nodes.push_back(point);
   }
   const std::vector<double> places{0.02, 0.3, 0.5, 0.77};
-  const DenseMatrix found = tabulate(kernel.of_x, 1, places) * kernel.left.transposed() * kernel.right *
-                            (weights * tabulate(kernel.of_y, 1, nodes)).transposed();
+  const RowMatrix found = tabulate(kernel.of_x, 1, places) * kernel.left.transpose() * kernel.right *
+                          (weights * tabulate(kernel.of_y, 1, nodes)).transpose();
   double error = 0;
-  for (Index k = 0; k < found.rows; ++k) error = worst(error, std::abs(found(k, 0) - field(places[k])));
+  for (Index k = 0; k < found.rows(); ++k) error = worst(error, std::abs(found(k, 0) - field(places[k])));
   return error;
 }
 
@@ -81,8 +81,8 @@ TEST(CrossApproximation, InThePlaneBeginsBrieflyAndIsBestWhereTheCrowdIs) {
   const SeparableKernel& kernel = plan.kernel();
   EXPECT_TRUE(kernel.is_brief);
   const auto error_about = [&](double x) {
-    const DenseMatrix found = tabulate(kernel.of_x, 2, std::vector{x, 0.1}) * kernel.left.transposed() *
-                              (kernel.right * tabulate(kernel.of_y, 2, std::vector{x + 0.3, -0.3}).transposed());
+    const RowMatrix found = tabulate(kernel.of_x, 2, std::vector{x, 0.1}) * kernel.left.transpose() *
+                            (kernel.right * tabulate(kernel.of_y, 2, std::vector{x + 0.3, -0.3}).transpose());
     return std::abs(found(0, 0) - std::exp(-0.25));
   };
   EXPECT_LT(error_about(0), 1e-5);

@@ -19,8 +19,7 @@ TEST_F(Reference, EachSchemeConvergesAtItsOrder) {
       const RunResult result =
           result_of(manufactured + Words{"--scheme", scheme, "--grid", grid, "--overwrite"}, "run");
       errors.push_back(std::abs(result.figures.at("grid_lambda") - lambda));
-      EXPECT_NEAR(result.lambda, lambda, 3 * result.lambda_error);
-      EXPECT_LT(result.lambda_error, errors.back());
+      expect_within_bars({result.lambda, result.lambda_error}, lambda, errors.back());
       EXPECT_NEAR(load_solution(path("run"), 1)->evaluate(std::vector{0.25})[0], 0.5, order == 2 ? 1e-8 : 1e-3);
     }
     EXPECT_NEAR(std::log2(errors[0] / errors[1]), order, 0.05) << scheme;
@@ -85,8 +84,7 @@ using HeavyTail = ProgramTest;
 TEST_F(HeavyTail, CountsInTheReferencesBar) {
   const Answer answer = known_answer("pareto");
   const RunResult result = result_of({"reference", answer.file, "--grid", "1024"}, "run");
-  EXPECT_NEAR(result.lambda, answer.lambda, 3 * result.lambda_error);
-  EXPECT_LT(result.lambda_error, 0.01);
+  expect_within_bars({result.lambda, result.lambda_error}, answer.lambda, 0.01);
 }
 
 using TimeLimit = ProgramTest;
@@ -94,7 +92,7 @@ using TimeLimit = ProgramTest;
 TEST_F(TimeLimit, KeepsTheReferenceToTheGridsThatFit) {
   const RunResult result = result_of({"reference", problem("test1"), "--max-time", "1e-3"}, "run", 2, 75);
   EXPECT_THAT(result.reason, HasSubstr("time limit"));
-  EXPECT_NEAR(result.lambda, known_answer("test1").lambda, 3 * result.lambda_error);
+  expect_within_bars({result.lambda, result.lambda_error}, known_answer("test1").lambda, 150);
 }
 
 struct Known {
@@ -112,7 +110,8 @@ TEST_P(ReferenceAnswer, LiesWithinThreeSmallBars) {
   const RunResult result = result_of(Words{"reference", file} + with(known.assignments), "run");
   EXPECT_EQ(result.status, Status::converged);
   EXPECT_LT(result.lambda_error, 1e-5 * std::abs(known.lambda));
-  EXPECT_NEAR(result.lambda, known.lambda, 3 * result.lambda_error + known.error);
+  expect_within_bars({result.lambda, result.lambda_error + known.error / 3}, known.lambda,
+                     1e-4 * std::max(1.0, std::abs(known.lambda)));
 }
 
 INSTANTIATE_TEST_SUITE_P(
@@ -154,7 +153,7 @@ TEST_F(Reference, WidensTheWholeSpaceAndEvaluatesBeyondIt) {
   const Words crowded = with({"problem.domain=space", "problem.potential=0.5*x^2", "problem.coupling=5*log(m)"});
   const double a = std::sqrt(26) - 5;
   const RunResult result = result_of(Words{"reference", problem("test3")} + crowded, "run", 2);
-  EXPECT_NEAR(result.lambda, a / 2 + 2.5 * std::log(a / M_PI), 3 * result.lambda_error);
+  expect_within_bars({result.lambda, result.lambda_error}, a / 2 + 2.5 * std::log(a / M_PI), 1e-4);
   const std::unique_ptr<Solution> solution = load_solution(path("run"), 1);
   for (const double x : {0.0, 3.0, -60.0}) {
     const std::vector<double> values = solution->evaluate(std::vector{x});
@@ -176,7 +175,7 @@ TEST_F(Reference, AdmitsDataThatVaryWithinACell) {
   const double lambda = -std::pow(1000 / (2 * M_PI * 768), 2);
   const RunResult coarse = result_of(Words{"reference", problem("test3"), "--grid", "128"} + ripple, "coarse");
   EXPECT_NE(coarse.status, Status::converged);
-  EXPECT_NEAR(coarse.lambda, lambda, 3 * coarse.lambda_error);
+  expect_within_bars({coarse.lambda, coarse.lambda_error}, lambda, 2000);
 }
 
 TEST(ReferenceInMemory, RunsManyTimesInOneProcess) {
@@ -184,7 +183,7 @@ TEST(ReferenceInMemory, RunsManyTimesInOneProcess) {
   for (const double omega : {1, 2, 3}) {
     const Problem problem(document_with({"problem.domain=space", fmt::format("problem.potential=({}*x)^2/2", omega)}));
     const auto outcome = solve_reference_in_memory(problem, {}, {}, Ranks(), log);
-    EXPECT_NEAR(outcome.result.lambda, omega / 2, 3 * outcome.result.lambda_error);
+    expect_within_bars({outcome.result.lambda, outcome.result.lambda_error}, omega / 2, 1e-5 * omega);
     EXPECT_NEAR(make_solution(outcome.solutions.at(0), 1)->evaluate(std::vector{0.5})[2], -omega / 2, 1e-5);
   }
 }

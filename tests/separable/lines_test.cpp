@@ -18,6 +18,7 @@ TEST(Lines, FindAnOscillatorOfAnySizeAnywhere) {
     while (solver.levels() < 5) solver.advance();
     const double lambda = sigma * sigma * std::sqrt(stiffness) / 2;
     EXPECT_NEAR(solver.lambda(), lambda, solver.lambda_error()) << trial;
+    EXPECT_LT(solver.lambda_error(), 1e-3 * std::max(1.0, std::abs(lambda))) << trial;
     EXPECT_LT(solver.lambda_error(), 1e-4 * lambda) << trial;
   }
 }

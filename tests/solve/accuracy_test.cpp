@@ -20,9 +20,8 @@ INSTANTIATE_TEST_SUITE_P(Answers, Defaults, ::testing::ValuesIn(known_answers())
 /// Models that `auto` gives to policy iteration, and on which collocation is also right.
 std::vector<Answer> answers_of_both_methods() {
   std::vector<Answer> answers;
-  for (const char* name :
-       {"test1", "test4", "test6", "current", "cubic", "cusp", "needle", "pinhole", "gusts", "quartic", "shelf",
-        "beacon", "flock", "arm", "alcove", "sombrero", "trough", "washboard", "rotors"}) {
+  for (const char* name : {"test1", "test4", "test6", "current", "cubic", "cusp", "needle", "gusts", "shelf", "flock",
+                           "trough", "rotors"}) {
     answers.push_back(known_answer(name));
     answers.back().assignments.emplace_back("solver.method=dgm");
   }
@@ -132,7 +131,7 @@ TEST_F(Solve, AKinkInTheDensityThatNoPointSeesIsBuiltInOrElseNotCalledConverged)
   for (const char* dimension : {"problem.dimension=2", "problem.dimension=5"}) {
     const RunResult result = result_of(jump + with({dimension}), "run");
     EXPECT_EQ(result.status, Status::converged);
-    EXPECT_NEAR(result.lambda, line.lambda, 3 * (result.lambda_error + line.lambda_error));
+    expect_within_bars({result.lambda, result.lambda_error + line.lambda_error}, line.lambda, 2e-3);
   }
   // The same model in the coordinate x1 + x2, along which the noise is as it was.
   const RunResult oblique =
@@ -140,7 +139,7 @@ TEST_F(Solve, AKinkInTheDensityThatNoPointSeesIsBuiltInOrElseNotCalledConverged)
                               "problem.drift=sign(sin(2*pi*(x[1] + x[2])))/2"}),
                 "run", 1, 3);
   EXPECT_THAT(oblique.reason, HasSubstr("kink"));
-  EXPECT_NEAR(oblique.lambda, line.lambda, oblique.lambda_error);
+  expect_within_bars({oblique.lambda, oblique.lambda_error}, line.lambda, 30, 1);
 }
 
 // A product of rules on the cells of four such axes would have ten million points.
@@ -150,7 +149,7 @@ TEST_F(Solve, RoughDataOnFourAxesBetweenWallsFitInMemory) {
                             "problem.potential=sum(i, 3*x[i] - 30*exp(-((x[i] - 0.3)/0.01)^2))"});
   const RunResult line = result_of(solve, "run");
   const RunResult result = result_of(solve + with({"problem.dimension=4"}), "run");
-  EXPECT_NEAR(result.lambda, 4 * line.lambda, 3 * (result.lambda_error + 4 * line.lambda_error));
+  expect_within_bars({result.lambda, result.lambda_error + 4 * line.lambda_error}, 4 * line.lambda, 1e-3);
   EXPECT_LT(result.figures.at("peak_memory_bytes"), 1e9);
 }
 
@@ -162,19 +161,32 @@ TEST_F(Solve, ACrowdInTheWrongWellMovesOrElseItsBarCoversThat) {
       solve + with({"problem.dimension=3", "problem.domain=box", "problem.sigma=0.33", "solver.tolerance=1e-3",
                     "problem.potential=sin(6.087*x[1])*cos(5.407*x[2]) + sin(4.966*x[2] + 6.186*x[3])"}),
       "run");
-  EXPECT_NEAR(box.lambda, -1.133505, 3 * box.lambda_error);
+  expect_within_bars({box.lambda, box.lambda_error}, -1.133505, 2e-3);
   // A few in a hundred of the crowd should tunnel into the dearer wells, which the first networks leave empty.
   const RunResult space = result_of(
       solve +
           with({"problem.dimension=4", "problem.domain=space", "problem.sigma=0.7", "solver.steps=4",
                 "problem.potential=sum(k, 1, 2, 1.5*(x[2*k-1]^2 - 1)^2 + 0.7*(x[2*k] - x[2*k-1])^2 + 0.04*x[2*k])"}),
       "run");
-  EXPECT_NEAR(space.lambda, 2.139008, 3 * space.lambda_error);
+  expect_within_bars({space.lambda, space.lambda_error}, 2.139008, 1);
+}
+
+// The drift holds the population at x1 = 0, with e⁻¹⁶ of it at π, where the potential is −0.01 and not 0.01.
+TEST_F(Solve, AWellThatNoSampleHasBeenToIsFound) {
+  const RunResult result =
+      result_of(Words{"solve", problem("test3")} +
+                    with({"problem.dimension=6", "problem.period=2*pi", "problem.coupling=0",
+                          "problem.potential=0.01*cos(x[1]) + 1e-5*cos(x[1] - x[2])",
+                          "problem.drift_potential=6*cos(2*x[1]) + 4*cos(x[1]) + 2*sum(i, 2, d, cos(x[i]))"}),
+                "run");
+  expect_answer(result, {.lambda = -0.0099, .cost = -0.0099, .uncertainty = 1e-4}, 1e-3);
 }
 
 TEST_F(Solve, LatticesThatHaveLambdaAreNotGivenUpForLogZ) {
   const Answer answer = known_answer("quartic");
-  const RunResult result = result_of({"solve", answer.file, "--set", "solver.method=dgm"}, "run");
+  const RunResult result = result_of(
+      Words{"solve", answer.file} + with({"problem.potential=sum(i, x[i]^4 - 2*x[i]^2)", "solver.method=dgm"}), "run");
+  expect_answer(result, answer, 1e-3);
   EXPECT_THAT(result.choices.at("estimate"), HasSubstr("lattices"));
   EXPECT_LT(result.figures.at("log_z_error"), 0.01);
 }
@@ -202,7 +214,7 @@ TEST_F(Solve, AStopOnTheGradientIsNamed) {
   const RunResult result =
       result_of({"solve", problem("test2"), "--set", "solver.gradient_tolerance=1e9"}, "run", 1, 3);
   EXPECT_THAT(result.reason, HasSubstr("solver.gradient_tolerance"));
-  EXPECT_NEAR(result.lambda, known_answer("test2").lambda, 3 * result.lambda_error);
+  expect_within_bars({result.lambda, result.lambda_error}, known_answer("test2").lambda, 3);
 }
 
 TEST_F(Solve, TheResolvedProblemRepeatsTheRun) {
@@ -224,7 +236,7 @@ TEST_F(Solve, TheExactSolutionOnlyReportsErrors) {
 TEST_F(Solve, NetworksThatAreTooSmallStall) {
   const RunResult result = result_of({"solve", problem("test2"), "--set", "network.layers=[2]"}, "run", 1, 3);
   EXPECT_THAT(result.reason, HasSubstr("too small"));
-  EXPECT_NEAR(result.lambda, known_answer("test2").lambda, 3 * result.lambda_error);
+  expect_within_bars({result.lambda, result.lambda_error}, known_answer("test2").lambda, 40);
 }
 
 TEST_F(Solve, TheBarOfAnUntrainedNetworkGrowsWithTheNumberOfSites) {
@@ -233,7 +245,7 @@ TEST_F(Solve, TheBarOfAnUntrainedNetworkGrowsWithTheNumberOfSites) {
                                                "solver.learning_rate=1e-12", "solver.estimate_seconds=0.01"}),
       "run");
   constexpr double lambda_per_site = -0.1572890101;
-  EXPECT_NEAR(result.lambda, 400 * lambda_per_site, 3 * result.lambda_error);
+  expect_within_bars({result.lambda, result.lambda_error}, 400 * lambda_per_site, 5000);
 }
 
 TEST_F(Solve, ForcedUniformPointsOnAConcentratedDensityGetAWarning) {

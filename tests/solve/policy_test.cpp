@@ -52,9 +52,15 @@ TEST_F(Policy, TakesOverFromCollocationWhichTakesOverFromMeshes) {
     EXPECT_EQ(result_of({"solve", result.folder / "problem.toml", "--resume"}, result.folder).lambda, result.lambda);
 }
 
-TEST_F(Policy, WeighsTheEmptyWellsOfASeparableModelForCollocation) {
-  const Answer answer = known_answer("morse");
-  expect_answer(result_of({"solve", answer.file, "--set", "solver.method=dgm"}, "run"), answer, 1e-3);
+// The wells have one floor and one Laplacian, but the walls are nearer to some. The answer is the reference's.
+TEST_F(Policy, TellsApartWellsThatOnlyLookAlike) {
+  const RunResult result =
+      result_of(Words{"solve", problem("test3")} +
+                    with({"problem.coupling=0", "problem.dimension=3", "problem.domain=box", "problem.sigma=0.33",
+                          "problem.potential=sin(6.087*x[1])*cos(5.407*x[2]) + sin(4.966*x[2] + 6.186*x[3])",
+                          "solver.method=policy", "solver.tolerance=1e-3"}),
+                "run");
+  expect_answer(result, {.lambda = -1.133505, .cost = -1.133505, .uncertainty = 1e-5}, 1e-3);
 }
 
 TEST_F(Policy, ItsRunsAreVerifiedAndReported) {
@@ -68,7 +74,7 @@ TEST_F(Policy, ItsRunsAreVerifiedAndReported) {
 TEST_F(Policy, NamesTheKeyThatItCannotTake) {
   const Words solve = Words{"solve", problem("test1"), "--out", path("run")} + with({"solver.method=policy"});
   EXPECT_THAT(run(solve + with({"network.layers=[4]"})).output, HasSubstr("network.layers: it belongs to the methods"));
-  EXPECT_THAT(run(solve + with({"problem.coupling=m^2"})).output, HasSubstr("solver.method: policy iteration needs"));
+  EXPECT_THAT(run(solve + with({"problem.coupling=-m^2"})).output, HasSubstr("solver.method: policy iteration needs"));
 }
 
 // With c the mean of all cos x_i, each axis is the first of `trio`, whose answer is from Mathieu problems.

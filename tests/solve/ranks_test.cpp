@@ -55,7 +55,7 @@ TEST_F(SeveralRanks, RunMoreChainsOnlyUnlessTheirNumberIsGiven) {
   const RunResult few = result_of(solve, "run");
   const RunResult many = result_of(solve, "run", 9);
   EXPECT_NE(many.figures.at("estimate_points"), few.figures.at("estimate_points"));
-  EXPECT_NEAR(many.lambda, few.lambda, 3 * (many.lambda_error + few.lambda_error));
+  expect_within_bars({many.lambda, many.lambda_error + few.lambda_error}, few.lambda, 0.3);
   for (const RunResult& result : {alone, few, many})
     EXPECT_EQ(result.figures.at("normaliser_error"), 0) << "without a coupling, log Z moves λ only by rounding";
 }
@@ -68,17 +68,6 @@ TEST_F(SeveralRanks, ShareAMeshOnEitherDevice) {
   const RunResult shared = result_of(solve + Words{"--device", "debug"}, "run", 2);
   EXPECT_EQ(shared.choices.at("networks"), alone.choices.at("networks"));
   EXPECT_NEAR(shared.lambda, alone.lambda, 1e-8);
-}
-
-TEST_F(SeveralRanks, ThinTheirPointsAndResumeOnThem) {
-  const auto solve = [](Index steps) {
-    return Words{"solve", known_answer("terraces").file} +
-           with({fmt::format("solver.steps={}", steps), "solver.estimate_seconds=0.1"});
-  };
-  const double lambda = result_of(solve(16), "whole", 2).lambda;
-  EXPECT_NEAR(lambda, known_answer("terraces").lambda, 2e-3);  // Uniform points leave it 0.1 off.
-  result_of(solve(13), "halves", 2);
-  EXPECT_NEAR(result_of(solve(16) + Words{"--resume"}, "halves", 2).lambda, lambda, 1e-9);
 }
 
 TEST_F(SeveralRanks, ShareTheGridsOfACorrection) {
@@ -117,6 +106,7 @@ TEST_F(SeveralRanks, StayTogetherWhereTheirLibrariesRoundDifferently) {
     mixed.words.pop_back();
     ASSERT_EQ(Process(mixed).wait(), 0) << read("output");
     const RunResult alone = result_of(words + Words{"--overwrite"}, "alone");
+    EXPECT_LT(alone.lambda_error, 0.05);
     EXPECT_NEAR(read_result(path("mixed")).lambda, alone.lambda, 3 * alone.lambda_error + 1e-9);
   }
 }

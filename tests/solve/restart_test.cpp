@@ -94,7 +94,12 @@ INSTANTIATE_TEST_SUITE_P(
                             {"widening it"}},
                       Stops{"Lines", Words{source_path("tests/answers/tilted.toml")}, {"plan"}},
                       Stops{"Walkers", Words{source_path("tests/answers/matrices.toml")}, {"running on", "growing"}},
-                      Stops{"Removal", Words{source_path("tests/answers/outpost.toml")}, {"another well"}},
+                      Stops{"MeanFields",
+                            Words{source_path("tests/answers/sombrero.toml")} +
+                                with({"problem.moments.s=x[1]^2", "problem.coupling=s^2 + 50*m",
+                                      "solver.tolerance=3e-3"}),
+                            {"running on", "step"}},
+                      Stops{"CoupledWells", Words{source_path("tests/answers/hamlets.toml")}, {"another well"}},
                       Stops{"Wells", Words{source_path("tests/answers/islands.toml")}, {"another well"}}),
     variant_name);
 

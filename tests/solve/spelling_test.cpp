@@ -43,7 +43,8 @@ TEST_F(Spelling, ChangesNeitherThePlanNorTheAnswer) {
       SCOPED_TRACE(fmt::format("d = {}: {}", d, fmt::join(words, "; ")));
       const RunResult other = result_of(solve + with(words), "run");
       EXPECT_EQ(other.choices.at("plan"), first.choices.at("plan"));
-      EXPECT_NEAR(other.lambda, first.lambda, 3 * (other.lambda_error + first.lambda_error));
+      expect_within_bars({other.lambda, other.lambda_error + first.lambda_error}, first.lambda,
+                         2e-3 * std::max(1.0, std::abs(first.lambda)));
     }
   }
 }

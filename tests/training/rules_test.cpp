@@ -158,12 +158,5 @@ TEST(GradientFlow, StartsSlowAndFadesIntoNewtonsSteps) {
   EXPECT_LT(flow.strength(), 0.01);
 }
 
-TEST(SamplerRule, BlamesFreshChainsOnlyForACostThatNoErrorExplains) {
-  EXPECT_DOUBLE_EQ(SamplerRule::gap_to_training({1, 0.6}, {-6.5, 0.25}), 7.5);
-  EXPECT_EQ(SamplerRule::gap_to_training({-6, 0.1}, {-6.5, 0.25}), 0);
-  EXPECT_EQ(SamplerRule::gap_to_training({-20, 0.1}, {-6.5, 0.25}), 0);  // They may find a cheaper well.
-  EXPECT_EQ(SamplerRule::gap_to_training({1, 0.1}, {INFINITY, INFINITY}), 0);
-}
-
 }  // namespace
 }  // namespace ergomf::testing
