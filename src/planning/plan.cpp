@@ -219,9 +219,7 @@ void Plan::choose_effort() {
   fall_back(s.residual_tolerance, s.tolerance ? std::min(loosest_residual, std::max(settled, *s.tolerance)) : settled);
   fall_back(s.tolerance, precise ? usual_tolerance() : sampled_tolerance);
 
-  // An estimate ends as soon as it is good enough, so its budget only bounds the hopeless ones.
   constexpr double brief_estimate = 2;
-  constexpr double full_estimate = 300;
   constexpr Index descent_steps_per_row = 100;
   fall_back(s.estimate_seconds, s.steps ? brief_estimate : full_estimate);
   fall_back(s.log_every, is_first_order() ? descent_steps_per_row : 1);

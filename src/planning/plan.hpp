@@ -123,6 +123,8 @@ class Plan {
   static constexpr double coarse_tolerance = 1e-5;
   static constexpr double fine_tolerance = 1e-6;
   static constexpr double checkpoint_interval = 300;
+  /// An estimate ends as soon as it is good enough, so its budget only bounds the hopeless ones.
+  static constexpr double full_estimate = 1000;
   void check_combinations() const;
   const NetworkFamily& family() const;
   SeparableKernel expand_kernel(const Domain& domain, Index refinements) const;

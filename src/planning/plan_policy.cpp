@@ -103,7 +103,6 @@ Index Plan::walker_count() const {
 }
 
 void Plan::fall_back_to_policy_defaults() {
-  constexpr double full_estimate = 1000;
   Settings& s = settings_;
   fall_back(s.seed, 0);
   fall_back(s.tf32, false);

@@ -415,6 +415,7 @@ bool PolicyIteration::try_growth() {
   may_grow_ = Network(device_, design, Precision::float64).parameter_count() <= most_parameters;
   if (!may_grow_) return false;
   ++level_;
+  simulated_ = 0;
   save_stage(before_growth_.emplace());
   before_growth_->put("deviation", stage_->simulation.result().deviation);
   before_growth_->put("move_seconds", move_seconds());
