@@ -13,10 +13,8 @@ class EnsembleMethod final : public WiderMethod {
   explicit EnsembleMethod(RunContext& context) : context_(context) {
     auto [model, variations] = read_with_variations(context.plan);
     const Settings& settings = context.plan.settings();
-    constexpr double full_estimate = 1000;
     solver_.emplace(std::move(model), std::move(variations),
-                    ensemble::Solver::Options{*settings.tolerance, settings.estimate_seconds.value_or(full_estimate),
-                                              *settings.seed},
+                    ensemble::Solver::Options{*settings.tolerance, *settings.estimate_seconds, *settings.seed},
                     context.device);
     if (context.options.checkpoint && context.options.checkpoint->arrays.contains("ensemble/phase"))
       solver_->restore(context.options.checkpoint->part("ensemble/"));

@@ -36,6 +36,14 @@ INSTANTIATE_TEST_SUITE_P(
 
 using SeveralRanks = ProgramTest;
 
+TEST_F(SeveralRanks, TakeNoMoreThreadsThanTheBlasCanServe) {
+  const Words solve = Words{"solve", problem("test4"), "--overwrite"} + with({"solver.steps=2"});
+  const RunResult few = result_of(solve, "run");
+  environment["OMP_NUM_THREADS"] = "300";
+  EXPECT_NEAR(result_of(solve, "run").lambda, few.lambda, 1e-6);
+  EXPECT_THAT(read("output"), ::testing::Not(HasSubstr("300 threads")));
+}
+
 TEST_F(SeveralRanks, AgreeAlsoWhereSymmetryMakesGradientsZero) {
   for (const char* method : {"solver.method=direct", "solver.method=dgm"}) {
     const Words solve =

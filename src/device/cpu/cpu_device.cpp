@@ -71,11 +71,12 @@ Index threads_for_rank(const Ranks& ranks) {
   }
   // OpenMP's own number may have been lowered for the BLAS.
   const char* wanted = std::getenv("OMP_NUM_THREADS");
-  if (const Index count = wanted == nullptr ? 0 : std::strtol(wanted, nullptr, 10); count > 0) return count;
+  if (const Index count = wanted == nullptr ? 0 : std::strtol(wanted, nullptr, 10); count > 0)
+    return std::min(count, cpu::most_blas_callers());
   Index threads = omp_get_num_procs() / std::max<Index>(1, sharers);
   const double allowed = std::ceil(cgroup_cores());  // A container may see more cores than it is allowed time on.
   if (std::isfinite(allowed)) threads = std::min(threads, static_cast<Index>(allowed) / ranks.size_on_node());
-  return std::max<Index>(1, threads);
+  return std::clamp<Index>(threads, 1, cpu::most_blas_callers());
 }
 
 CpuDevice::CpuDevice(const Ranks& ranks, Index threads, InstructionSet instructions)

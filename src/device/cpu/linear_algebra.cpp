@@ -13,6 +13,7 @@
 #endif
 #ifdef ERGOMF_WITH_LIBXSMM
 #include <libxsmm.h>
+#include <string>
 #endif
 
 // LAPACK's Cholesky factorisation. The last argument is the length of the Fortran string.
@@ -121,6 +122,16 @@ int threads_outside_scopes = 1;
 }  // namespace
 
 void start_linear_algebra() { set_blas_threads(1); }
+
+/// OpenBLAS has two buffers for each thread that it was built for, and its own threads hold one each.
+Index most_blas_callers() {
+#ifdef OPENBLAS_VERSION
+  constexpr std::string_view key = "MAX_THREADS=";
+  const std::string config = openblas_get_config();
+  if (const auto at = config.find(key); at != std::string::npos) return std::stol(config.substr(at + key.size()));
+#endif
+  return std::numeric_limits<Index>::max();
+}
 
 SerialBlasScope::SerialBlasScope() : team_(omp_get_max_threads()) {
   const std::lock_guard lock(scopes_mutex);

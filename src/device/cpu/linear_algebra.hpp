@@ -7,6 +7,8 @@ namespace ergomf::cpu {
 
 /// Keeps the BLAS to one thread: the lanes are the threads. With a BLAS on OpenMP, that holds for the calling thread.
 void start_linear_algebra();
+/// How many threads may call the BLAS at once.
+Index most_blas_callers();
 
 /// Does the same for a scope. When the last such scope ends, the BLAS gets its threads back, for a host such as NumPy.
 class SerialBlasScope {
