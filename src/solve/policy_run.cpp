@@ -15,8 +15,6 @@ namespace {
 
 using State = PolicyIteration::State;
 
-constexpr double bars = Rivals::bars;
-
 class PolicyRun {
  public:
   /// With a `standing` cost from collocation, it has to win against that.
@@ -68,7 +66,7 @@ class PolicyRun {
     if (!standing_) return true;
     const Estimate own = Rivals::cost_of(rivals_.best(true));
     const Estimate other = standing_->cost;
-    const bool refutes = own.value + bars * own.error < other.value - bars * other.error;
+    const bool refutes = own.value + Rivals::bars * own.error < other.value - Rivals::bars * other.error;
     return Rivals::is_sound(rivals_.best(true)) &&
            (refutes || (!standing_->has_converged && !(own.error >= other.error)));
   }

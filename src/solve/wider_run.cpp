@@ -204,7 +204,8 @@ void add_stored_moments(const Model& original, Outcome& outcome) {
   const double share = std::sqrt(outcome.result.lambda_error / measure_scales(model).energy);
   const std::vector<double> values = outcome.solutions[0].array("moments", length(model.moments));
   for (Index j = 0; j < length(values); ++j)
-    outcome.result.means.try_emplace(model.moment_names[j], values[j], share * Probe(model).spread(model.moments[j]));
+    outcome.result.means.try_emplace(model.moment_names[j],
+                                     Estimate{values[j], share * Probe(model).spread(model.moments[j])});
 }
 
 void add_means(RunContext& context, Outcome& outcome) {
