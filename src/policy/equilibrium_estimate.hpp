@@ -9,7 +9,8 @@ namespace ergomf {
 /// What parts the equilibrium from the best response to the mean fields that are seen. A simulation reads what the
 /// walkers make of each field, and the linear response turns the defects into changes of the fields, λ and the cost.
 ///
-/// The residual r moves the mean of φ by −γ ∫ Cov(φ(t), r(0)) dt over all t. Crowding only lessens that.
+/// The residual r moves the mean of φ by −γ ∫ Cov(φ(t), r(0)) dt over all t. Crowding only lessens that. If φ reads ∇p,
+/// with the slope g, the error of p adds what a drift g would do to the mean of −r. Girsanov's weight gives that.
 class EquilibriumEstimate {
  public:
   /// It adds rows to the walkers' batch.
@@ -19,9 +20,9 @@ class EquilibriumEstimate {
   struct Epoch {
     RowMatrix defects, observed;
   };
-  /// What to run at the start of an epoch, and after each move.
+  /// What to run at the start of an epoch, and after each move. `gain` is γ times the time step.
   std::vector<Assignment> clearing() const;
-  std::vector<Assignment> adding() const;
+  std::vector<Assignment> adding(Expr gain) const;
   /// After each move, and after the last.
   void read(Index move, Index moves, Epoch& epoch);
   void close(Index moves, Epoch& epoch);

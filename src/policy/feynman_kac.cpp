@@ -60,7 +60,7 @@ FeynmanKac::FeynmanKac(Walkers& walkers, Response& response) : walkers_(walkers)
       joined_work(assigning(sums_, {logarithm, exponent, sums_[plain_sum] + residual, sums_[squares] + square(residual),
                                     sums_[young_weights] + young_weight, sums_[young_sum] + young_weight * residual,
                                     sums_[old_weights] + old_weight, sums_[old_sum] + old_weight * residual}),
-                  equilibrium_.adding()));
+                  equilibrium_.adding(gain_)));
 }
 
 /// Each walker gives a secant of H along one axis, over about the error of ∇p. A kink in H then counts too.

@@ -7,6 +7,8 @@
 
 namespace ergomf {
 
+double most_change_of_log_density(Index dimension) { return 0.8 * std::sqrt(1 + static_cast<double>(dimension) / 10); }
+
 GalerkinSteps::GalerkinSteps(LocalEquation& equation, const Exprs& loads)
     : equation_(equation),
       count_(equation.batch().ansatz.parameter_count()),
@@ -140,8 +142,7 @@ GalerkinSteps::Step GalerkinSteps::take(const Vector& way, double share,
   constexpr double scatter = 1.1;  // Of the spread. A step that raises it less may still lead downhill.
   CollocationBatch& batch = equation_.batch();
   Ansatz& ansatz = batch.ansatz;
-  // The deviation of what a step adds to log ν, which the points must follow.
-  const double most_change = 0.8 * std::sqrt(1 + static_cast<double>(batch.model.dimension) / 10);
+  const double most_change = most_change_of_log_density(batch.model.dimension);
   const Exprs value{equation_.evaluation().jets[0]};
   const std::vector<double> before = batch.gather(value);
   const std::vector<double> origin = ansatz.parameters_on_host();

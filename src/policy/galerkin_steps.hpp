@@ -8,6 +8,9 @@
 
 namespace ergomf {
 
+/// The deviation of what a step may add to log ν, if the walkers are to follow.
+double most_change_of_log_density(Index dimension);
+
 /// Least-squares policy iteration, known in quantum Monte Carlo as the linear method. With the tangents F = ∂u/∂θ,
 /// their images J = ∂E/∂θ, and all centred,
 ///

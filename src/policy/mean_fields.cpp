@@ -29,6 +29,9 @@ MeanFields::MeanFields(LocalEquation& equation) : equation_(equation) {
   if (reads_m) state.emplace_back(model.m(), batch.log_density(equation.evaluation()).value - scalars_.back());
   const Expr crowding = substitute(derivative(energy, model.m()), state);
   for (Expr& integrand : integrands_) {
+    Exprs& drift =
+        drifts_.emplace_back(uses(integrand, Symbol::costate) ? gradient(integrand, model.costate()) : Exprs());
+    for (Expr& component : drift) component = substitute(component, state);
     observables_.push_back(substitute(integrand + derivative(integrand, model.m()), state));
     integrand = substitute(integrand, state);
   }

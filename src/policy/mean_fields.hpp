@@ -26,6 +26,9 @@ class MeanFields {
   /// The functions whose covariance with a change of log ν is that of each integrand's mean, and last that of λ.
   const Exprs& observables() const { return observables_; }
 
+  /// The slope of each integrand in ∇p, or nothing. A price has one where its moment moves the drift or K.
+  const std::vector<Exprs>& drifts() const { return drifts_; }
+
   /// What the agents take as given. Evaluate the equation after a change.
   const Vector& seen() const { return seen_; }
   void see(const Vector& fields);
@@ -40,6 +43,7 @@ class MeanFields {
  private:
   LocalEquation& equation_;
   Exprs scalars_, integrands_, slopes_, observables_;
+  std::vector<Exprs> drifts_;
   Vector seen_;
 };
 

@@ -263,8 +263,7 @@ Estimate PolicyIteration::train(FunctionRef<void()> poll) {
 bool PolicyIteration::takes_back_a_runaway(double now, double before) {
   constexpr double runaway = 30;
   constexpr double first_pace = 100;
-  constexpr Index most_runaways = 6;
-  if (now <= runaway * std::max(before, plan_.allowed_error(energy_.value)) || steps_ == 0 || runaways_ > most_runaways)
+  if (now <= runaway * std::max(before, plan_.allowed_error(energy_.value)) || steps_ == 0 || keeps_running_away())
     return false;
   restore_stage(level_start_);
   stage_->steps.limit_pace(first_pace / std::pow(4, runaways_++));
@@ -273,7 +272,7 @@ bool PolicyIteration::takes_back_a_runaway(double now, double before) {
   energy_ = walkers().equation().measure();
   state_ = State::training;
   observer_.on_note("the walkers have run away; going back, with shorter steps");
-  if (runaways_ > most_runaways) stop_training([] {});
+  if (keeps_running_away()) stop_training([] {});
   return true;
 }
 

@@ -34,6 +34,8 @@ class PolicyIteration {
   };
   State state() const { return state_; }
   bool is_over() const { return state_ > State::estimating; }
+  /// Whether training has been given up for that.
+  bool keeps_running_away() const { return runaways_ > most_runaways; }
 
   /// Takes a step, and returns the mean of E and its spread before it.
   Estimate train(FunctionRef<void()> poll);
@@ -69,6 +71,7 @@ class PolicyIteration {
   double move_seconds() const;
 
  private:
+  static constexpr Index most_runaways = 6;
   struct Stage {
     Stage(const Plan& plan, Device& device, NetworkDesign design);
     Ansatz ansatz;

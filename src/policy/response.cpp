@@ -2,6 +2,8 @@
 
 #include <cmath>
 
+#include "policy/galerkin_steps.hpp"
+
 namespace ergomf {
 namespace {
 
@@ -91,6 +93,17 @@ Vector Response::means_after(const Vector& way, const Vector& change) {
   return means;
 }
 
+double Response::deviation_of(const Vector& way) {
+  Ansatz& ansatz = walkers_.batch().ansatz;
+  const std::vector<double> parameters = ansatz.parameters_on_host();
+  const Vector seen = fields_.seen();
+  const Vector rise = shift(way, Vector::Zero(seen.size()));
+  ansatz.assign(parameters);
+  fields_.see(seen);
+  walkers_.equation().evaluate();
+  return std::sqrt((rise.array() - rise.mean()).square().mean());
+}
+
 Vector Response::slope_along(const Vector& way, const Vector& change) {
   const RowMatrix readings = read();
   // A field that moves no parameter is nudged by its own size.
@@ -134,6 +147,9 @@ Vector Response::step(const Vector& way, double log_z_defect, double share) {
   const RowMatrix feedback = slopes_.topLeftCorner(count_, count_);
   const double fastest = count_ > 0 && feedback.allFinite() ? spectral_abscissa(feedback) : 0;
   Vector change = resolvent(std::max(0.0, fastest - most_feedback)) * defect;
+  // The response is linear only as far as the walkers reach, so the fields go no further than the control can follow.
+  change *= std::min(1.0, most_change_of_log_density(walkers_.batch().model.dimension) /
+                              deviation_of(way + answers_.transpose() * change));
   walkers_.batch().device().ranks().broadcast(span_of(change));
   // A formula may be undefined beyond some value of a moment.
   for (Index halving = 0; halving <= most_halvings; ++halving) {

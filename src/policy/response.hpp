@@ -38,7 +38,9 @@ class Response {
   RowMatrix read();
   /// The means of the first two, after these changes.
   Vector means_after(const Vector& way, const Vector& change);
-  /// Their derivative along such changes.
+  /// Of what a way would add to the network, over the walkers.
+  double deviation_of(const Vector& way);
+  /// The derivative of `means_after` along such changes.
   Vector slope_along(const Vector& way, const Vector& change);
   /// Makes them, and returns what the network has gained at each walker.
   Vector shift(const Vector& way, const Vector& change);

@@ -37,7 +37,7 @@ Walkers::Walkers(const Model& original, Ansatz& ansatz, RandomKey key)
   // Of every 16 walkers, 6 are hot, in even steps.
   const Expr kick = sqrt(2 * step_) * (1 + heat_ * max(number_ - 16 * floor(number_ / 16) - 9, 0) / 6);
   std::vector<Assignment> move;
-  Exprs rates;
+  Exprs rates, scores;
   for (Index j = 0; j < d; ++j) {
     const Axis& axis = model.domain[j];
     const Expr angle = 2 * std::numbers::pi * noise_[j | 1];
@@ -47,10 +47,15 @@ Walkers::Walkers(const Model& original, Ansatz& ansatz, RandomKey key)
     const Expr drift = min(max(step_ * (1.5 * v - 0.5 * last_velocity_[j]), -reach), reach);
     const Expr free = table.x()[j] + drift + kick * sqrt(dynamics.diffusion[j]) * normal;
     move.insert(move.end(), {{table.x()[j], axis.project(free)}, {last_velocity_[j], turn_at_walls(free, axis) * v}});
+    scores.push_back(normal * sqrt(step_ / (2 * dynamics.diffusion[j] + 1e-300)));
     const Expr change =
         square(v - last_velocity_[j]) / (2 * dynamics.diffusion[j] * step_ + square(step_ * v) + 1e-300);
     const double cell = share_of_axis * axis.length();
     rates.push_back(change + square(v / (2 * cell)) + square(2 * dynamics.diffusion[j] / (cell * cell)));
+  }
+  for (const Exprs& drift : fields_.drifts()) {
+    scores_.push_back(drift.empty() ? table.graph().constant(0) : table.add_row());
+    if (!drift.empty()) move.push_back({scores_.back(), table.graph().dot(drift, scores)});
   }
   move_.emplace(table, move);
   restart_.emplace(table, assigning(last_velocity_, equation_.velocity()));

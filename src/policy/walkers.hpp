@@ -40,12 +40,15 @@ class Walkers {
   /// `after` is run on the walkers at their new places.
   void move(const Program* after = nullptr);
 
+  /// For each of the mean fields' drifts g: g·dW/σ over the last move.
+  const Exprs& scores() const { return scores_; }
+
   void exchange(const Exchange& with);
 
  private:
   LocalEquation equation_;
   MeanFields fields_;
-  Exprs noise_, last_velocity_;
+  Exprs noise_, last_velocity_, scores_;
   Expr number_, step_, heat_;
   std::optional<Program> move_, restart_;
   std::optional<Totals> squared_rates_;

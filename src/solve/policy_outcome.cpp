@@ -1,6 +1,7 @@
 #include "solve/policy_outcome.hpp"
 
 #include <fmt/format.h>
+#include <algorithm>
 
 #include "policy/density_fit.hpp"
 #include "policy/normaliser.hpp"
@@ -93,8 +94,8 @@ Outcome Ending::outcome(PolicyIteration& solve, const ExactErrors& exact) {
   // The moments that stand for a kernel are not the problem's.
   std::vector<Estimate> moments = solve.moments();
   moments.resize(plan.problem().model.moments.size());
-  std::vector<double> values;
-  for (const Estimate& moment : moments) values.push_back(moment.value);
+  std::vector<double> values(moments.size());
+  std::ranges::transform(moments, values.begin(), &Estimate::value);
   Outcome outcome{context_.result(), {stored_solution(plan, model, ansatz, log_z.value, p_mean, values)}};
   for (Index j = 0; j < length(moments); ++j) {
     if (std::isfinite(moments[j].error)) outcome.result.means[model.moment_names[j]] = moments[j];

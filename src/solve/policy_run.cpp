@@ -96,7 +96,7 @@ class PolicyRun {
     }
     if (newest.estimate().moves == 0 && !newest.is_judged() && newest.level() == 0 && !newest.is_over()) {
       work_on(newest);
-      if (newest.state() != State::training) search_.drop_repeat();
+      if (newest.state() != State::training) search_.drop_if_fruitless();
       return true;
     }
     if (search_.add_start()) return true;

@@ -62,13 +62,15 @@ bool PolicySearch::add_start() {
   return true;
 }
 
-void PolicySearch::drop_repeat() {
+void PolicySearch::drop_if_fruitless() {
   PolicyIteration& newest = *rivals_.all().back();
   const auto is_same = [&](const Rivals::Solve& other) {
     return other.get() != &newest && Rivals::is_sound(*other) && !rivals_.is_apart(newest, *other);
   };
-  if (!is_coupled() || std::ranges::none_of(rivals_.all(), is_same)) return;
-  observer_.on_note("it comes to a known solution");
+  // A corner is only a guess, unlike a well of the survey.
+  const bool is_lost = corners_tried_ > 0 && newest.keeps_running_away();
+  if (!is_coupled() || (!is_lost && std::ranges::none_of(rivals_.all(), is_same))) return;
+  observer_.on_note(is_lost ? "it comes to no solution" : "it comes to a known solution");
   rivals_.drop_newest();
 }
 

@@ -20,8 +20,8 @@ class PolicySearch {
   /// Each does one piece of work, and is false if none is left: before the solves are refined, and after.
   bool add_start();
   bool check_answer(FunctionRef<void()> poll);
-  /// Drops the newest solve if it has come to the solution of another.
-  void drop_repeat();
+  /// Drops the newest solve if it has come to the solution of another, or from a corner to none.
+  void drop_if_fruitless();
   /// Before a stop: the survey, if there has been none.
   void survey(double ceiling);
 

@@ -31,6 +31,29 @@ TEST_F(Coupled, WalkersAgreeWithCollocationOnEachKindOfCoupling) {
   }
 }
 
+// From the corners of the mean's range, Newton's step would take the fields far beyond what the walkers have seen.
+TEST_F(Coupled, WalkersAgreeWithLinesWhereTheDriftRevertsToTheMean) {
+  const Words solve =
+      Words{"solve", problem("test2"), "--overwrite"} +
+      with({"problem.dimension=5", "problem.domain=space", "problem.coupling=0", "problem.moments.s=sum(i, x[i])/d",
+            "problem.drift=1.5*(s - x[i]) + 0.5", "problem.potential=sum(i, x[i]^4/4 + 0.7*x[i])"});
+  const RunResult lines = result_of(solve, "run");
+  expect_answer(result_of(solve + with({"solver.method=policy", "solver.batch=1024"}), "run"),
+                {.lambda = lines.lambda, .cost = lines.cost, .uncertainty = 1e-5}, 1e-3);
+}
+
+// The prices are then means of ∇p, which a small network gets wrong to first order.
+TEST_F(Coupled, WalkersCorrectAPlannersPricesOfMomentsInTheDrift) {
+  const Words solve =
+      Words{"solve", problem("test2"), "--overwrite"} +
+      with({"problem.dimension=5", "problem.period=2*pi", "problem.sigma=0.8", "problem.coupling=0",
+            "problem.moments.c=sum(i, cos(x[i]))/d", "problem.moments.s=sum(i, sin(x[i]))/d",
+            "problem.drift=1.5*(s*cos(x[i]) - c*sin(x[i])) + 0.3", "problem.potential=0.3*sum(i, cos(x[i]))"});
+  const RunResult lines = result_of(solve, "run");
+  expect_answer(result_of(solve + with({"solver.method=policy", "solver.batch=1024"}), "run"),
+                {.lambda = lines.lambda, .cost = lines.cost, .uncertainty = 1e-6}, 1e-3);
+}
+
 TEST_F(Coupled, WalkersSearchTheMomentsAndListWhatTheyFind) {
   const Answer trio = known_answer("trio");
   const RunResult result = result_of(
