@@ -1,5 +1,6 @@
 #include "elements/equations.hpp"
 
+#include <algorithm>
 #include <cmath>
 
 #include "expression/calculus.hpp"

@@ -15,7 +15,8 @@ LinearFit::LinearFit(const RowMatrix& offsets, const RowMatrix& values, const Su
   }
   for (Index a = 0; a < length(supports); ++a) {
     if (!supports[a].empty())
-      slope(a, supports[a]) = least_squares(offsets(Eigen::all, supports[a]), values.col(a)).transpose();
+      slope(a, supports[a]) =
+          least_squares(offsets(Eigen::seqN(0, offsets.rows()), supports[a]), values.col(a)).transpose();
   }
 }
 

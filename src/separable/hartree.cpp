@@ -1,5 +1,6 @@
 #include "separable/hartree.hpp"
 
+#include <algorithm>
 #include <cmath>
 #include <map>
 

@@ -1,5 +1,6 @@
 #include "solve/wells.hpp"
 
+#include <algorithm>
 #include <cmath>
 
 #include "expression/calculus.hpp"
