@@ -45,17 +45,38 @@ Quantiles mixture(const Quantiles& first, const Quantiles& second, double share)
   return mixed;
 }
 
-/// A problem on the same axis whose density is a Gaussian that fills its interval, or is flat.
-LineProblem oscillator(LineProblem problem, double diffusion) {
-  constexpr double deviations = 16;
+/// The interval of a `space` axis is about so many deviations of an agent's density.
+constexpr double deviations = 16;
+/// In such intervals: where a fence about a line's centre begins to rise, and the widest density that it has not
+/// shaped. Other wells get starts of their own, and without a fence the mesh would go to ripples that are far away.
+constexpr double fence_radius = 16;
+constexpr double widest_density = 6;
+
+/// The velocity, for each unit of distance, that holds a Gaussian of that deviation.
+double pull_on(const Axis& axis, double diffusion) {
+  return axis.kind == Axis::Kind::space ? diffusion * std::pow(deviations / axis.length(), 2) : 0;
+}
+
+/// A problem on the same axis whose density is that Gaussian, or is flat.
+LineProblem oscillator(LineProblem problem, double centre, double diffusion) {
   Graph graph;
   const Exprs inputs = graph.variables(Symbol::row, 2);
-  const Axis& axis = problem.axis;
-  const double pull = axis.kind == Axis::Kind::space ? diffusion * std::pow(deviations / axis.length(), 2) : 0;
-  const Expr potential = square(pull * (inputs[0] - axis.middle())) / (2 * problem.mobility);
+  const Expr potential = square(pull_on(problem.axis, diffusion) * (inputs[0] - centre)) / (2 * problem.mobility);
   problem.formulas = Formulas(
       {potential, graph.constant(0), graph.constant(diffusion), -problem.mobility / 2 * square(inputs[1]), potential});
   return problem;
+}
+
+void add_cost(Exprs& parts, Expr cost) {
+  for (const Index part : {LineProblem::potential, LineProblem::guide}) parts[part] = parts[part] + cost;
+}
+
+Quantiles quantiles_of(const LineSolver& solver) {
+  ProductState own{{}, {{}, {0}}};
+  solver.tabulate(1, own.value, own.log_density);
+  Quantiles found = even_quantiles();
+  own.log_density.from_unit(found);
+  return found;
 }
 
 class Sweeps {
@@ -91,13 +112,11 @@ class Sweeps {
   double sweep() {
     double change = 0;
     for (Line& line : lines_) {
-      const LineProblem problem = split_.problem(line.axis, split_.line(line.axis, companions()));
+      const LineProblem problem = split_.problem(line.axis, parts_of(line));
       // Some axes are held only through the others, as a position is through its velocity.
-      if (!solve(line, problem)) solve(line, oscillator(problem, split_.model().dynamics.typical_diffusion));
-      ProductState own{{}, {{}, {0}}};
-      line.solver->tabulate(1, own.value, own.log_density);
-      Quantiles found = even_quantiles();
-      own.log_density.from_unit(found);
+      if (!solve(line, problem))
+        solve(line, oscillator(problem, line.centre, split_.model().dynamics.typical_diffusion));
+      const Quantiles found = quantiles_of(*line.solver);
       double own_change = 0;
       double along_last = 0;
       for (Index k = 0; k < quantile_count; ++k) {
@@ -139,7 +158,20 @@ class Sweeps {
     line.solver->adapt();
     line.solver->trim();
     line.solver->solve({});
-    return !line.solver->escapes();
+    if (line.solver->escapes()) return false;
+    const Quantiles found = quantiles_of(*line.solver);
+    return found.back() - found.front() < widest_density * problem.axis.length() &&
+           std::abs(found[quantile_count / 2] - line.centre) < fence_radius * problem.axis.length();
+  }
+
+  Exprs parts_of(const Line& line) const {
+    const Dynamics& dynamics = split_.model().dynamics;
+    const Axis& axis = split_.model().domain[line.axis];
+    Exprs parts = split_.line(line.axis, companions());
+    const Expr offset = (parts[0].graph->variable(Symbol::row) - line.centre) / (fence_radius * axis.length());
+    const double energy = dynamics.typical_diffusion * pull_on(axis, dynamics.typical_diffusion) / dynamics.mobility;
+    if (energy > 0) add_cost(parts, energy * square(square(square(offset))));
+    return parts;
   }
 
   static void refine(Line& line) {
@@ -164,13 +196,12 @@ class Sweeps {
     const auto level = [&](double share) { return table.table()(0, axis.project(line.centre + share * way)).value; };
     const double depth = *top - level(0);
     if (!(depth > least_depth && level(0) > std::min({level(0.25), level(0.5), level(0.75)}))) return;
-    Exprs parts = split_.line(line.axis, companions());
+    Exprs parts = parts_of(line);
     const Expr offset = parts[0].graph->variable(Symbol::row) - line.centre;
     const Expr distance =
         axis.is_periodic() ? sin(axis.wavenumber() / 2 * offset) / std::sin(axis.wavenumber() / 2 * way) : offset / way;
     // It is all but flat within the well.
-    const Expr pull = margin * line.solver->temperature() * depth * (1 - exp(-square(square(2 * distance))));
-    for (const Index part : {LineProblem::potential, LineProblem::guide}) parts[part] = parts[part] + pull;
+    add_cost(parts, margin * line.solver->temperature() * depth * (1 - exp(-square(square(2 * distance)))));
     Line held{line.axis, line.centre, line.quantiles};
     if (!solve(held, split_.problem(line.axis, parts))) return;
     refine(held);

@@ -16,12 +16,22 @@ namespace {
 
 constexpr Index sample_size = 512;
 
+/// The end of a descent from the origin, which breaks no symmetry. One that leads out of the intervals of the whole
+/// space has found no well, and their middle is then the better guess.
 std::vector<double> central_point(const Model& model) {
-  std::vector<double> point;
-  for (const Axis& axis : model.domain.axes())
+  const LocalDescent descent(model.domain, substitute(effective_potential(model), paired(model.z(), model.x())));
+  std::vector<double> point, middle;
+  for (const Axis& axis : model.domain.axes()) {
+    middle.push_back(axis.middle());
     point.push_back(axis.kind == Axis::Kind::space ? std::clamp(0.0, axis.lower, axis.upper) : axis.middle());
-  LocalDescent(model.domain, substitute(effective_potential(model), paired(model.z(), model.x()))).run(point);
-  return point;
+  }
+  const double value = descent.run(point);
+  bool has_left = false;
+  for (Index j = 0; j < model.dimension; ++j) {
+    const Axis& axis = model.domain[j];
+    has_left = has_left || (axis.kind == Axis::Kind::space && !(axis.lower < point[j] && point[j] < axis.upper));
+  }
+  return has_left && descent.run(middle) < value ? middle : point;
 }
 
 /// The means of the fields over points, which lie one after another.
