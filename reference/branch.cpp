@@ -42,7 +42,8 @@ Branch::Branch(Ladder& ladder, std::shared_ptr<const Region> region, std::option
 }
 
 void Branch::follow(FunctionRef<bool(const Branch&)> is_enough) {
-  while (next_ < length(ladder_->sizes) && !(is_solved() && is_enough(*this))) {
+  while (next_ < length(ladder_->sizes) && ladder_->tally.work <= ladder_->patience &&
+         !(is_solved() && is_enough(*this))) {
     const double ease_before = state_ ? state_->ease : INFINITY;
     if (solve_next()) continue;
     // Finer grids help where the noise is small, since the least that they reach goes as h. Otherwise they fail alike.
@@ -70,6 +71,7 @@ bool Branch::solve_next() {
     return false;
   }
   if (solved || (!level.states.empty() && !is_solved())) state_ = level.states[0];
+  if (solved) ladder_->patience = INFINITY;
   if (solved && widen()) return true;
   if (solved) record(level);
   ladder_->on_grid(*this, solved);

@@ -1,5 +1,6 @@
 #pragma once
 
+#include <cmath>
 #include <functional>
 
 #include "reference/adaptation.hpp"
@@ -18,6 +19,8 @@ struct Ladder {
   Tally tally;
   /// Called after each grid, with whether it was solved.
   std::function<void(const Branch&, bool)> on_grid;
+  /// The tally's work beyond which no branch goes on. It ends with the first solution.
+  double patience = INFINITY;
 };
 
 /// One solution, followed over ever finer grids. The domain and the grading adapt to it on the way.

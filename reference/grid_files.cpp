@@ -6,6 +6,7 @@
 #include <cmath>
 
 #include "io/formats.hpp"
+#include "run/folder_writer.hpp"
 
 namespace ergomf::reference {
 namespace {
@@ -76,18 +77,11 @@ Archive archive_of(const Problem& problem, const State& state) {
   return archive;
 }
 
-void write_run(const RunFolder& folder, const Problem& problem, Outcome& outcome) {
+void write_run(RunFolder& folder, const Problem& problem, Outcome& outcome) {
   folder.write(problem_file, text_of(problem));
-  const Table& table = outcome.history;
-  std::string text = fmt::format("{},format\n", fmt::join(table.names, ","));
-  for (auto row = table.cells.begin(); row != table.cells.end(); row += length(table.names))
-    text += fmt::format("{},{}\n", fmt::join(row, row + length(table.names), ","), stored_format);
-  folder.write(history_file, text);
-  for (Index k = 0; k < length(outcome.solutions); ++k)
-    folder.write(numbered_solution_file(k + 1).c_str(), outcome.solutions[k]);
-  if (!outcome.solutions.empty())
+  if (!outcome.solutions.empty() && outcome.solutions[0].arrays.contains("grid"))
     folder.write(grid_description_file, describe(problem.model.dimension, outcome.solutions[0].integer("grid")));
-  folder.finish(outcome.result);
+  FolderWriter(folder, problem.document).finish(outcome);
 }
 
 }  // namespace ergomf::reference

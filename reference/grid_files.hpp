@@ -11,6 +11,6 @@ Archive archive_of(const Problem& problem, const State& state);
 
 /// Writes the problem, the history, each solution as HDF5, the XDMF file that describes the first to ParaView, and the
 /// result.
-void write_run(const RunFolder& folder, const Problem& problem, Outcome& outcome);
+void write_run(RunFolder& folder, const Problem& problem, Outcome& outcome);
 
 }  // namespace ergomf::reference

@@ -34,7 +34,7 @@ class Broadcast {
 void share(const Ranks& ranks, const Grid& grid, Level& level, Tally& tally) {
   const Broadcast send(ranks);
   Index count = length(level.states);
-  send.numbers(count, level.kernel_error, tally.newton_steps, tally.linear_steps, tally.direct);
+  send.numbers(count, level.kernel_error, tally.newton_steps, tally.linear_steps, tally.work, tally.direct);
   send.values(level.unseen);
   ranks.broadcast(tally.last_failure);
   level.states.resize(count, {grid, {}, {}});

@@ -180,6 +180,7 @@ std::optional<State> Newton::solve(const State& guess, double inverse_time_step,
   check(SNESGetConvergedReason(snes_, &reason));
   tally_.newton_steps += steps;
   tally_.linear_steps += linear_steps;
+  tally_.work += static_cast<double>(steps * guess.grid.nodes());
   if (reason == SNES_DIVERGED_LINEAR_SOLVE && !uses_lu_ && can_factorise(guess.grid)) {
     tally_.direct = true;
     configure();

@@ -13,6 +13,8 @@ namespace ergomf::reference {
 struct Tally {
   Index newton_steps = 0;
   Index linear_steps = 0;
+  /// Each step of Newton's method counts its nodes.
+  double work = 0;
   /// Multigrid has failed, so the grids that follow are solved directly too.
   bool direct = false;
   std::string last_failure;

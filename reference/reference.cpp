@@ -5,6 +5,7 @@
 #include "model/interaction.hpp"
 #include "reference/branch.hpp"
 #include "reference/continuation.hpp"
+#include "reference/far_wells.hpp"
 #include "reference/grid_files.hpp"
 #include "reference/search.hpp"
 #include "run/wider_reference.hpp"
@@ -59,24 +60,42 @@ class Run {
                 [this](const Branch& branch, bool solved) { report(branch, solved); }},
         scheme_(model_, upwind) {}
 
-  Outcome run(const std::optional<InitialGuess>& initial) {
-    const auto region = std::make_shared<const Region>(model_, scheme_, model_.domain);
+  /// It gives up once Newton's method has worked on so many nodes, unless it has solved the model.
+  Outcome run(const std::optional<InitialGuess>& initial, double patience = INFINITY) {
+    constexpr Index most_extensions = 3;
+    ladder_.patience = patience;
+    std::optional<Domain> domain = model_.domain;
+    for (Index extensions = 0; domain; ++extensions) {
+      if (extensions > 0) log_.line("a place beyond the intervals may be cheaper; taking it in");
+      solve_on(*domain, initial);
+      const Branch& best = *ranked().front();
+      const bool may_extend = !initial && !is_late_ && best.is_solved() && extensions < most_extensions;
+      domain =
+          may_extend ? with_cheaper_place(model_, best.region()->survey.domain(), best.limit().finest()) : std::nullopt;
+    }
+    return conclude();
+  }
+
+  bool has_escaped() const { return branches_[0].open_axis().has_value(); }
+  bool has_given_up() const { return ladder_.tally.work > ladder_.patience; }
+
+ private:
+  void solve_on(const Domain& domain, const std::optional<InitialGuess>& initial) {
+    branches_.clear();
+    warnings_.clear();
+    const auto region = std::make_shared<const Region>(model_, scheme_, domain);
     std::optional<State> start;
     if (initial) start = follow_initial(*region, *initial);
     branches_.emplace_back(ladder_, region, start);
-    if (!initial && feedback_ > 0) find_others();
+    if (!initial && feedback_ > 0) find_others(region);
     // The cheapest may change as it is refined.
     for (const Branch* cheapest = nullptr; cheapest != ranked().front();) {
       Branch* next = ranked().front();
       next->follow([&](const Branch& branch) { return is_accurate(branch, 1); });
       cheapest = next;
     }
-    return conclude();
   }
 
-  bool has_escaped() const { return branches_[0].open_axis().has_value(); }
-
- private:
   /// The least size on which a search can hold a concentrated crowd, and the largest that it can afford.
   Range search_sizes() const { return std::array<Range, 3>{{{256, 1024}, {32, 64}, {12, 16}}}[model_.dimension - 1]; }
 
@@ -96,14 +115,14 @@ class Run {
     return std::nullopt;
   }
 
-  void find_others() {
+  void find_others(std::shared_ptr<const Region> region) {
     // Solutions that are not the answer need only be told apart and ranked, but in one dimension digits are cheap.
     const double slack = model_.dimension == 1 ? 1 : 1000;
     const auto is_ranked = [&](const Branch& branch) { return is_accurate(branch, slack); };
     Branch& first = branches_[0];
     first.follow(is_ranked);
-    const std::shared_ptr<const Region> region =
-        first.is_solved() ? first.region() : std::make_shared<const Region>(model_, scheme_, model_.domain);
+    if (first.is_solved()) region = first.region();
+    if (has_given_up()) return;
     const auto [least, most] = search_sizes();
     const Grid grid = grid_near(*region, std::clamp(first.first_solved().value_or(least), least, most));
     log_.line(fmt::format("the coupling is not monotone: searching for other solutions on grid {}", grid.size(0)));
@@ -308,19 +327,29 @@ Outcome solve(const Problem& problem, const ReferenceRequest& request, const std
   const auto start_once = [&] {
     if (!std::exchange(started, true)) on_start();
   };
-  Run run(problem, request, request.upwind, session.ranks(), log, start_once);
+  const auto make_run = [&](bool upwind) { return Run(problem, request, upwind, session.ranks(), log, start_once); };
+  // Nodes times steps of Newton's method: some seconds, in which it has nearly always found a first solution.
+  constexpr double patience = 1e6;
+  const bool may_hand_over = !request.grid && !request.upwind && request.petsc_options.empty();
+  Run run = make_run(request.upwind);
   for (const std::string& warning : problem.warnings) log.line("warning: " + warning);
-  Outcome outcome = run.run(initial);
+  Outcome outcome = run.run(initial, may_hand_over ? patience : INFINITY);
   RunResult& result = outcome.result;
-  if (result.status == Status::failed && !request.upwind && !run.has_escaped()) {
+  const auto go_on_with = [&](Outcome next) {
+    next.result.steps += result.steps;
+    outcome = std::move(next);
+  };
+  std::optional<Outcome> by_elements;
+  if (may_hand_over && !run.has_escaped() && (result.status == Status::failed || result.status == Status::stalled))
+    by_elements = better_by_elements(problem, result, initial, {request.since_start, request.max_seconds}, ranks, log);
+  if (!by_elements && result.status == Status::failed && run.has_given_up()) go_on_with(make_run(false).run(initial));
+  if (!by_elements && result.status == Status::failed && !request.upwind && !run.has_escaped()) {
     log.line("the central scheme failed; trying the upwind scheme");
-    const Index steps = result.steps;
-    outcome = Run(problem, request, true, session.ranks(), log, start_once).run(initial);
-    result.steps += steps;
+    go_on_with(make_run(true).run(initial));
     result.warnings.emplace_back("the central scheme failed, so the upwind scheme was used, which is of first order");
   }
   start_once();
-  add_reference_means(problem, outcome, ranks);
+  by_elements ? go_on_with(std::move(*by_elements)) : add_reference_means(problem, outcome, ranks);
   result.seconds = request.since_start.seconds();
   result.seconds_per_step = result.seconds / static_cast<double>(std::max<Index>(1, result.steps));
   result.ranks = ranks.size();

@@ -30,6 +30,11 @@ std::vector<double> Sample::values(const Exprs& alike, double stretch) const {
   return all;
 }
 
+double Sample::largest(const Exprs& alike, double stretch) const {
+  const std::vector<double> all = values(alike, stretch);
+  return std::max(-all.front(), all.back());
+}
+
 Estimate Sample::scale(const Exprs& alike) const {
   const std::vector<double> all = values(alike);
   const Estimate mean = mean_of(all);

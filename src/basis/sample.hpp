@@ -19,6 +19,8 @@ class Sample {
   /// Of some functions of x that are alike, pooled and in ascending order. A few hundred are enough. The
   /// points are first multiplied by `stretch`.
   std::vector<double> values(const Exprs& alike, double stretch = 1) const;
+  /// The largest of those in size.
+  double largest(const Exprs& alike, double stretch = 1) const;
   /// Their mean and standard deviation. That is 1 where they do not vary.
   Estimate scale(const Exprs& alike) const;
   /// The functions, less that mean and over that deviation.

@@ -47,8 +47,6 @@ NodeMap<Outline> shapes_of(const Exprs& roots, std::span<const Index> class_of_a
   return shapes;
 }
 
-double largest(const std::vector<double>& sorted) { return std::max(-sorted.front(), sorted.back()); }
-
 /// A pole in p puts a point mass into its Laplacian, which no sample sees.
 bool has_pole(Expr f, const Sample& sample) {
   constexpr double near = 1e-2;  // Of the usual size of a denominator.
@@ -78,7 +76,7 @@ bool is_periodic(Expr f, const Model& model, const Sample& sample) {
   for (const Index j : indices_in(f, Symbol::x)) {
     if (!model.domain[j].is_periodic()) continue;
     const Expr change = substitute(f, {{model.x(j), model.x(j) + model.domain[j].length()}}) - f;
-    if (!(largest(sample.values({change})) <= 1e-9 * largest(sample.values({f})))) return false;
+    if (!(sample.largest({change}) <= 1e-9 * sample.largest({f}))) return false;
   }
   return true;
 }
@@ -99,7 +97,7 @@ Expr flat_at_walls(Expr f, const Model& model, const Sample& sample) {
     if (axis.kind != Axis::Kind::box) continue;
     const Expr slope = derivative(f, model.x(j));
     const auto at = [&](double wall) { return abs(substitute(slope, {{model.x(j), model.graph().constant(wall)}})); };
-    if (!(largest(sample.values({at(axis.lower) + at(axis.upper)})) <= 1e-9 * largest(sample.values({slope}))))
+    if (!(sample.largest({at(axis.lower) + at(axis.upper)}) <= 1e-9 * sample.largest({slope})))
       levelling.emplace_back(model.x(j), levelled(model.x(j), axis));
   }
   return substitute(f, levelling);

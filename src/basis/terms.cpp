@@ -41,10 +41,25 @@ enum Kind : Index { of_axis, of_pair, of_feature };
 constexpr Index most_coefficients = 400;
 Index most_terms(const BasisSources& from) { return 1500 + 12 * from.model.dimension; }
 
+/// Features that grow faster than a square could outgrow the guard, so they level off beyond the population.
+Exprs tamed(Exprs alike, const BasisSources& from) {
+  constexpr double far = 100;
+  constexpr double most_gain = 5;  // At twice the distance.
+  constexpr double reach = 2;      // In the largest values of the sample.
+  const auto size = [&](double stretch) { return from.sample.largest(alike, stretch); };
+  if (!from.model.domain.has(Axis::Kind::space) || size(2 * far) < most_gain * size(far)) return alike;
+  const double edge = reach * size(1);
+  for (Expr& f : alike) {
+    const Expr within = min(max(f, -edge), edge);
+    f = within + edge * f.graph->apply(Op::atan, (f - within) / edge);
+  }
+  return alike;
+}
+
 /// Any smooth function of some features that are alike: hinges at their quantiles, which go on straight.
-void add_hinges(const Exprs& alike, const Sample& sample, Index knots, std::vector<Index> name, Terms& terms) {
-  const Exprs standard = sample.standardised(alike);
-  const std::vector<double> values = sample.values(standard);
+void add_hinges(const Exprs& alike, const BasisSources& from, Index knots, std::vector<Index> name, Terms& terms) {
+  const Exprs standard = tamed(from.sample.standardised(alike), from);
+  const std::vector<double> values = from.sample.values(standard);
   const auto quantile = [&](Index k) { return values[(length(values) - 1) * k / (knots + 1)]; };
   name.push_back(0);
   for (const Expr member : standard) terms.add(terms.feature(member), name);
@@ -69,7 +84,7 @@ void add_axes(const BasisSources& from, Terms& terms) {
     alike[kind].push_back(from.embeddings[j][0]);
   }
   for (Index kind = 0; kind < from.class_count && from.class_count * (knots + 5) < most_coefficients; ++kind)
-    add_hinges(alike[kind], from.sample, knots, {of_axis, kind, -1}, terms);
+    add_hinges(alike[kind], from, knots, {of_axis, kind, -1}, terms);
 }
 
 /// The pairs that are so many joins apart, nearest first. Those that nothing joins come last.
@@ -132,7 +147,7 @@ void add_features(const BasisSources& from, Terms& terms) {
     const FeatureClass& own = from.features[k];
     const Index own_knots = own.is_argument ? knots : 0;
     if (terms.count() + length(own.members) * (1 + own_knots) <= term_limit)
-      add_hinges(own.members, from.sample, own_knots, {of_feature, k}, terms);
+      add_hinges(own.members, from, own_knots, {of_feature, k}, terms);
   }
 }
 

@@ -41,8 +41,7 @@ RowMatrix longest_waves(const Domain& domain, const Values& points) {
 /// The rows run through the chains, and then through the snapshots.
 RowMatrix lagged_covariance(const RowMatrix& series, Index delay) {
   const Index count = series.rows() - delay * series.rows() / snapshots;
-  const RowMatrix product = series.topRows(count).transpose() * series.bottomRows(count);
-  return (product + product.transpose()) / (2 * static_cast<double>(count));
+  return symmetrised(series.topRows(count).transpose() * series.bottomRows(count)) / static_cast<double>(count);
 }
 
 /// The combinations of the columns with unit variance that are independent both at once and over the lag.

@@ -1,9 +1,10 @@
 #include "estimation/unseen_places.hpp"
-#include "model/well.hpp"
 
 #include <algorithm>
 #include <cmath>
 #include <utility>
+
+#include "model/well.hpp"
 
 namespace ergomf {
 
@@ -12,8 +13,8 @@ double error_from_unseen_places(const Subject& subject, ResidualEvaluator& evalu
   constexpr double least_hits = 10;
   constexpr double doubt = 2;         // Standard errors of a trial's mean.
   constexpr double affordable = 0.5;  // Nominal seconds; the cheapest landmarks come first.
-  constexpr double most_in_first_order =
-      1;  // Of the residual over the kinetic cost. Beyond it, a barrier empties itself.
+  // Of the residual over the kinetic cost. Beyond it, a barrier empties itself.
+  constexpr double most_in_first_order = 1;
   const Model& model = subject.model;
   const Index d = model.dimension;
   const std::vector<double> widths = Well::trial_widths();

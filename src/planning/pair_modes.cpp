@@ -50,7 +50,10 @@ std::vector<std::vector<FourierMode>> distant_pair_modes(const Structure& struct
       for (const auto& [end, paths] : next) {
         seen.insert(end);
         if (distance == 1 || end.first < origin) continue;
-        alike[{distance, paths, length(bonds[origin]) + length(bonds[end.first]), end.second}].push_back(
+        // Round a ring of equal sites, the symmetry says which pairs are alike.
+        const Index offset = std::min(end.first - origin, structure.dimension - (end.first - origin));
+        const Index kind = structure.class_count == 1 && structure.has_symmetric_solution() ? offset : paths;
+        alike[{distance, kind, length(bonds[origin]) + length(bonds[end.first]), end.second}].push_back(
             {{origin, 1}, end});
         ++count;
       }

@@ -10,6 +10,4 @@ namespace ergomf {
 /// after Roberts. Nothing if there is none. With D = 0 it solves Lyapunov's equation.
 std::optional<RowMatrix> solve_riccati(const RowMatrix& a, const RowMatrix& d, const RowMatrix& q);
 
-inline RowMatrix symmetrised(const RowMatrix& matrix) { return (matrix + matrix.transpose()) / 2; }
-
 }  // namespace ergomf

@@ -19,15 +19,11 @@ EquilibriumEstimate::EquilibriumEstimate(Walkers& walkers, Response& response)
       count_(length(fields_.integrands())),
       sums_(walkers.batch().table.add_rows(fields_.size() == 0 ? 0 : count_ + 1)) {}
 
-std::vector<Assignment> EquilibriumEstimate::clearing() const {
-  return assigning(sums_, Exprs(sums_.size(), walkers_.batch().graph().constant(0)));
-}
-
-std::vector<Assignment> EquilibriumEstimate::adding(Expr gain) const {
+Exprs EquilibriumEstimate::sums_after_move(Expr gain) const {
   Exprs totals = sums_;
   for (Index k = 0; k < length(totals); ++k) totals[k] = totals[k] + fields_.observables()[k];
   for (Index k = 0; k < count_; ++k) totals[k] = totals[k] + walkers_.scores()[k] / max(gain, 1e-30);
-  return assigning(sums_, totals);
+  return totals;
 }
 
 void EquilibriumEstimate::read(Index move, Index moves, Epoch& epoch) {

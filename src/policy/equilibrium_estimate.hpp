@@ -20,9 +20,9 @@ class EquilibriumEstimate {
   struct Epoch {
     RowMatrix defects, observed;
   };
-  /// What to run at the start of an epoch, and after each move. `gain` is γ times the time step.
-  std::vector<Assignment> clearing() const;
-  std::vector<Assignment> adding(Expr gain) const;
+  /// The rows that an epoch begins by clearing, and what a move makes of them. `gain` is γ times the time step.
+  const Exprs& sums() const { return sums_; }
+  Exprs sums_after_move(Expr gain) const;
   /// After each move, and after the last.
   void read(Index move, Index moves, Epoch& epoch);
   void close(Index moves, Epoch& epoch);

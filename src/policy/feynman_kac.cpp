@@ -29,11 +29,6 @@ Estimate ratio_of(std::span<const double> a, std::span<const double> b) {
   return {value, std::sqrt(misses) / weight};
 }
 
-std::vector<Assignment> joined_work(std::vector<Assignment> first, const std::vector<Assignment>& second) {
-  first.insert(first.end(), second.begin(), second.end());
-  return first;
-}
-
 /// The part of a difference that its noise cannot explain.
 double beyond_noise(double difference, double error) { return worst(std::abs(difference) - error, 0); }
 
@@ -48,19 +43,25 @@ FeynmanKac::FeynmanKac(Walkers& walkers, Response& response) : walkers_(walkers)
   const Expr residual = walkers.equation().energy() - centre_;
   // One move changes a weight by a factor of e at most. The bound recedes as the time step falls.
   const Expr exponent = min(max(gain_ * residual, -1), 1);
-  Exprs cleared(sum_count, table.graph().constant(0));
+  Exprs rows = sums_;
+  append(rows, equilibrium_.sums());
+  Exprs cleared(rows.size(), table.graph().constant(0));
   cleared[last] = exponent;
-  clear_.emplace(table, joined_work(assigning(sums_, cleared), equilibrium_.clearing()));
+  clear_.emplace(table, assigning(rows, cleared));
   const Expr memory = exp(-2 * gain_ * max(walkers.equation().crowding(), 0));
   const Expr logarithm = memory * (sums_[log_weight] - sums_[last] / 2) - exponent / 2;
   const Expr young_weight = ages_[0] * exp(logarithm);
   const Expr old_weight = ages_[1] * exp(logarithm);
-  add_.emplace(
-      table,
-      joined_work(assigning(sums_, {logarithm, exponent, sums_[plain_sum] + residual, sums_[squares] + square(residual),
-                                    sums_[young_weights] + young_weight, sums_[young_sum] + young_weight * residual,
-                                    sums_[old_weights] + old_weight, sums_[old_sum] + old_weight * residual}),
-                  equilibrium_.adding(gain_)));
+  Exprs added{logarithm,
+              exponent,
+              sums_[plain_sum] + residual,
+              sums_[squares] + square(residual),
+              sums_[young_weights] + young_weight,
+              sums_[young_sum] + young_weight * residual,
+              sums_[old_weights] + old_weight,
+              sums_[old_sum] + old_weight * residual};
+  append(added, equilibrium_.sums_after_move(gain_));
+  add_.emplace(table, assigning(rows, added));
 }
 
 /// Each walker gives a secant of H along one axis, over about the error of ∇p. A kink in H then counts too.
@@ -127,7 +128,7 @@ void FeynmanKac::forget() {
   equilibrium_.forget();
 }
 
-FeynmanKac::Pool FeynmanKac::run_epoch(Index moves, double time_step, std::vector<double>& means,
+FeynmanKac::Pool FeynmanKac::run_epoch(Index moves, double time_step, std::vector<double>& history,
                                        EquilibriumEstimate::Epoch& epoch, FunctionRef<void()> poll) {
   CollocationBatch& batch = walkers_.batch();
   BatchTable& table = batch.table;
@@ -138,8 +139,10 @@ FeynmanKac::Pool FeynmanKac::run_epoch(Index moves, double time_step, std::vecto
   clear_->run(batch.columns());
   for (Index move = 0; move < moves; ++move) {
     if (move % (moves / 4) == 0) {
-      table.set(ages_[0], move / (moves / 4) == 1 ? 1 : 0);
-      table.set(ages_[1], 2 * move >= moves ? 1 : 0);
+      // Walkers that have branched are old from the start.
+      const Index quarter = move / (moves / 4) + (branches() ? 1 : 0);
+      table.set(ages_[0], quarter == 1 ? 1 : 0);
+      table.set(ages_[1], quarter > 1 ? 1 : 0);
     }
     poll();
     walkers_.move(&*add_);
@@ -160,8 +163,21 @@ FeynmanKac::Pool FeynmanKac::run_epoch(Index moves, double time_step, std::vecto
   pool[2 * readings] = ratio_of(row(squares), counts).value - found[plain].value * found[plain].value;
   const Estimate weight = mean_of(row(old_weights));
   pool.back() = 1 / (1 + static_cast<double>(n) * std::pow(weight.error / weight.value, 2));
-  for (const double sum : row(plain_sum)) means.push_back(sum / static_cast<double>(moves) - found[plain].value);
+  for (const double sum : row(plain_sum)) history.push_back(sum / static_cast<double>(moves) - found[plain].value);
+  if (branches()) branch(row(log_weight), history);
   return pool;
+}
+
+bool FeynmanKac::branches() const { return moves_ > first_moves && walkers_.fields().size() == 0; }
+
+void FeynmanKac::branch(std::span<const double> log_weights, std::vector<double>& history) {
+  const Vector logarithms = vector_of(log_weights);
+  const Vector weights = (logarithms.array() - logarithms.maxCoeff()).exp();
+  if (!weights.allFinite()) return;
+  const std::vector<Index> parents = walkers_.branch(span_of(weights));
+  const std::vector<double> before = history;
+  const Index n = length(parents);
+  for (Index i = 0; i < length(history); ++i) history[i] = before[i - i % n + parents[i % n]];
 }
 
 void FeynmanKac::run_round(double aim, FunctionRef<void()> poll) {
@@ -188,17 +204,17 @@ void FeynmanKac::run_round(double aim, FunctionRef<void()> poll) {
       forget();
     }
   }
-  std::vector<double> means;
+  std::vector<double> history = history_;
   std::array<EquilibriumEstimate::Epoch, 2> epochs;
-  const std::array found{run_epoch(moves_, time_step_, means, epochs[0], poll),
-                         run_epoch(2 * moves_, time_step_ / 2, means, epochs[1], poll)};
+  const std::array found{run_epoch(moves_, time_step_, history, epochs[0], poll),
+                         run_epoch(2 * moves_, time_step_ / 2, history, epochs[1], poll)};
+  const std::span<const double> means = std::span(history).last(2 * walkers_.count());
   equilibrium_.add_round(epochs, response_ * time_step_ * static_cast<double>(moves_) *
                                      matrix_of(means, 2, walkers_.count()).colwise().sum());
   for (const Index level : {0, 1}) {
     for (Index k = 0; k < length(found[level]); ++k) pools_[level][k] += found[level][k];
   }
-  history_.insert(history_.end(), means.begin(), means.end());
-  history_.erase(history_.begin(), history_.end() - std::min(length(history_), remembered_epochs * walkers_.count()));
+  history_.assign(history.end() - std::min(length(history), remembered_epochs * walkers_.count()), history.end());
   ++rounds_;
   total_moves_ += static_cast<double>(moves_per_round());
 }

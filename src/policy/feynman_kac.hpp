@@ -13,6 +13,9 @@ namespace ergomf {
 ///
 /// An epoch starts the weights afresh, and reads E with them as they age. A round is two epochs of equal duration, one
 /// with half the time step. Walkers are independent, so the errors are plain standard errors.
+///
+/// Weights grow uneven with age. So where the first epochs do not suffice and nothing needs the control's own law, the
+/// walkers branch by their weights after each epoch, as in diffusion Monte Carlo.
 class FeynmanKac {
  public:
   /// It adds rows to the walkers' batch.
@@ -60,8 +63,11 @@ class FeynmanKac {
   enum Reading : Index { plain, young, old, readings };
   /// Sums over epochs, of each reading and of its squared standard error, then of the variance of E and of the share.
   using Pool = std::array<double, 2 * readings + 2>;
-  Pool run_epoch(Index moves, double time_step, std::vector<double>& means, EquilibriumEstimate::Epoch& epoch,
+  Pool run_epoch(Index moves, double time_step, std::vector<double>& history, EquilibriumEstimate::Epoch& epoch,
                  FunctionRef<void()> poll);
+  bool branches() const;
+  /// Each walker takes its parent's history.
+  void branch(std::span<const double> log_weights, std::vector<double>& history);
   Estimate reading(Index level, Reading which) const;
   /// The part of the Green–Kubo integral that lies beyond an epoch, and the size of what never decays.
   std::pair<double, double> slow_parts() const;

@@ -1,12 +1,13 @@
 #include "policy/normaliser.hpp"
 
+#include <algorithm>
 #include <cmath>
+
 #include "network/family.hpp"
 #include "sampling/streams.hpp"
 #include "sampling/thermodynamic_integration.hpp"
 
 namespace ergomf {
-
 namespace {
 
 /// The logarithm of the product's mass, which its tables give as 1 only to the accuracy of their meshes.
@@ -44,6 +45,31 @@ Estimate log_normaliser(const Model& model, Ansatz& ansatz, const LineDesign& pr
     if (!(log_z.error > aim) || !may_go_on(effort.evaluations()))
       return {log_z.value + log_mass_of(product), log_z.error};
   }
+}
+
+LogZDefect measure_log_z_defect(const Plan& plan, Walkers& walkers, const LineDesign& product, Index turn, double aim,
+                                double seconds, FunctionRef<void()> poll) {
+  Ansatz& ansatz = walkers.batch().ansatz;
+  const double price = plan.point_seconds(ansatz);
+  double spent = 0;
+  const auto may_go_on = [&](double points) {
+    if (spent + points * price > seconds) return false;
+    spent += points * price;
+    return true;
+  };
+  const Estimate found =
+      log_normaliser(plan.model(), ansatz, product, *plan.settings().seed * 1024 + turn, aim, may_go_on, poll);
+  return {{found.value - walkers.fields().seen().tail(1)[0], found.error}, spent};
+}
+
+std::optional<double> aim_for_log_z(const Plan& plan, const FeynmanKac& simulation) {
+  constexpr double share_of_allowed = 0.3;  // The bar has five other parts.
+  const FeynmanKac::Result now = simulation.result();
+  const double aim = share_of_allowed * plan.allowed_error(now.lambda);
+  if (!(now.normaliser_error > std::max({aim, now.sampling_error, now.time_step_error, now.relaxation_error,
+                                         now.weight_error, now.mean_field_error})))
+    return std::nullopt;
+  return simulation.equilibrium().log_z_error() * aim / now.normaliser_error;
 }
 
 }  // namespace ergomf

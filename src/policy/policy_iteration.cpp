@@ -77,76 +77,6 @@ PolicyIteration::PolicyIteration(const Plan& plan, Device& device, Observer& obs
   save_stage(level_start_);
 }
 
-PolicyIteration::PolicyIteration(const Plan& plan, Device& device, Observer& observer, const Archive& saved)
-    : plan_(plan), device_(device), observer_(observer) {
-  restore_stage(saved);
-  exchange(Exchange::restoring(saved));
-  level_start_ = saved.part("level_start/");
-  if (saved.arrays.contains("before_growth/parameters")) before_growth_ = saved.part("before_growth/");
-  if (state_ < State::training || state_ > State::escaping || level_ < 0 || level_ > 20)
-    fail("the stored stage of training is inconsistent");
-  // The tolerance, or the time for estimates, may have changed.
-  if (is_over() && state_ != State::escaping) decide();
-}
-
-void PolicyIteration::save(Archive& archive) {
-  save_stage(archive);
-  exchange(Exchange::saving(archive));
-  archive.put("level_start/", level_start_);
-  if (before_growth_) archive.put("before_growth/", *before_growth_);
-}
-
-void PolicyIteration::save_stage(Archive& archive) {
-  NetworkDesign(ansatz().design().networks[0]).exchange(Exchange::saving(archive), "networks/p/");
-  archive.put("parameters", ansatz().parameters_on_host());
-  exchange_stage(Exchange::saving(archive));
-}
-
-void PolicyIteration::restore_stage(const Archive& archive) {
-  NetworkDesign design{.domain = plan_.model().domain};
-  design.exchange(Exchange::restoring(archive), "networks/p/");
-  stage_ = std::make_unique<Stage>(plan_, device_, std::move(design));
-  ansatz().assign(archive.array("parameters", ansatz().parameter_count()));
-  exchange_stage(Exchange::restoring(archive));
-}
-
-void PolicyIteration::exchange_stage(const Exchange& with) {
-  guard_.exchange(with, "guard/", plan_.model().dimension);
-  walkers().exchange(with);
-  stage_->steps.exchange(with);
-  stage_->response.exchange(with);
-  stage_->simulation.exchange(with);
-}
-
-void PolicyIteration::exchange(const Exchange& with) {
-  start_.exchange(with, "start/", plan_.model().dimension);
-  auto state = static_cast<Index>(state_);
-  for (const auto& [name, number] : {std::pair{"state", &state},
-                                     {"level", &level_},
-                                     {"widenings", &widenings_},
-                                     {"runaways", &runaways_},
-                                     {"steps", &steps_},
-                                     {"idle", &idle_},
-                                     {"averaged", &averaged_}})
-    with(std::string("policy/") + name, *number);
-  state_ = static_cast<State>(state);
-  for (const auto& [name, number] : {std::pair{"energy", &energy_.value},
-                                     {"spread", &energy_.error},
-                                     {"marked_energy", &mark_.value},
-                                     {"marked_spread", &mark_.error},
-                                     {"ceiling", &ceiling_},
-                                     {"first_spread", &first_spread_},
-                                     {"lambda", &best_lambda_.value},
-                                     {"lambda_error", &best_lambda_.error},
-                                     {"work", &work_},
-                                     {"simulated", &simulated_}})
-    with(std::string("policy/") + name, *number);
-  with("policy/may_grow", may_grow_);
-  if (walkers().fields().size() == 0) return;
-  with("policy/externality", best_externality_);
-  with("policy/normalised", normalised_);
-}
-
 double PolicyIteration::move_seconds() const {
   return static_cast<double>(stage_->walkers.count()) * plan_.point_seconds(stage_->ansatz);
 }
@@ -179,19 +109,11 @@ double PolicyIteration::draw() {
 }
 
 Estimate PolicyIteration::log_z_defect(double aim, double seconds, FunctionRef<void()> poll) {
-  const double price = plan_.point_seconds(ansatz());
-  double spent = 0;
-  const auto may_go_on = [&](double points) {
-    if (spent + points * price > seconds) return false;
-    spent += points * price;
-    return true;
-  };
-  const Index seed = *plan_.settings().seed * 1024 + steps_ + stage_->simulation.rounds();
-  const Estimate found = log_normaliser(plan_.model(), ansatz(), start_.log_density, seed, aim, may_go_on, poll);
+  const auto [defect, spent] = measure_log_z_defect(plan_, walkers(), start_.log_density,
+                                                    steps_ + stage_->simulation.rounds(), aim, seconds, poll);
   work_ += spent;
-  simulated_ += spent;
-  normalised_ = spent;
-  return {found.value - walkers().fields().seen().tail(1)[0], found.error};
+  simulated_ += normalised_ = spent;
+  return defect;
 }
 
 void PolicyIteration::begin_simulation(FunctionRef<void()> poll) {
@@ -203,20 +125,6 @@ void PolicyIteration::begin_simulation(FunctionRef<void()> poll) {
   if (!walkers().fields().reads_density()) return;
   equilibrium.set_log_z_defect(log_z_defect(INFINITY, step_seconds(), poll));
   equilibrium.apply();
-}
-
-void PolicyIteration::refine_normaliser(FunctionRef<void()> poll) {
-  constexpr double share_of_allowed = 0.3;  // The bar has five other parts.
-  constexpr double lengthening = 5;         // Each effort takes about four times the last.
-  const FeynmanKac::Result now = stage_->simulation.result();
-  const double aim = share_of_allowed * plan_.allowed_error(now.lambda);
-  // Only the largest part is worth work of its own.
-  if (!(now.normaliser_error > std::max({aim, now.sampling_error, now.time_step_error, now.relaxation_error,
-                                         now.weight_error, now.mean_field_error})))
-    return;
-  EquilibriumEstimate& equilibrium = stage_->simulation.equilibrium();
-  equilibrium.set_log_z_defect(log_z_defect(equilibrium.log_z_error() * aim / now.normaliser_error,
-                                            lengthening * std::max(normalised_, step_seconds()), poll));
 }
 
 Estimate PolicyIteration::train(FunctionRef<void()> poll) {
@@ -344,7 +252,10 @@ void PolicyIteration::simulate(FunctionRef<void()> poll) {
   const double seconds = static_cast<double>(simulation.moves_per_round()) * move_seconds();
   work_ += seconds;
   simulated_ += seconds;
-  refine_normaliser(poll);
+  constexpr double lengthening = 5;  // Each effort for log Z takes about four times the last.
+  if (const std::optional<double> aim = aim_for_log_z(plan_, simulation))
+    simulation.equilibrium().set_log_z_defect(
+        log_z_defect(*aim, lengthening * std::max(normalised_, step_seconds()), poll));
   // The errors of the mean fields say nothing of that.
   const double now = walkers().fields().size() > 0 ? simulation.result().deviation : simulation.result().error();
   if (!may_grow_ || !takes_back_a_runaway(now, rough_error())) decide();

@@ -92,7 +92,6 @@ class PolicyIteration {
   /// The true log Z less that which is seen, to the aim if so many nominal seconds allow.
   Estimate log_z_defect(double aim, double seconds, FunctionRef<void()> poll);
   void begin_simulation(FunctionRef<void()> poll);
-  void refine_normaliser(FunctionRef<void()> poll);
   void follow_progress(const Estimate& energy);
   void decide();
   bool try_growth();

@@ -77,31 +77,32 @@ Vector Response::shift(const Vector& way, const Vector& change) {
   return rise;
 }
 
-Vector Response::means_after(const Vector& way, const Vector& change) {
+void Response::try_shift(const Vector& way, const Vector& change, FunctionRef<void(const Vector& rise)> look) {
   Ansatz& ansatz = walkers_.batch().ansatz;
   const std::vector<double> parameters = ansatz.parameters_on_host();
   const Vector seen = fields_.seen();
-  // What u leaves of an integrand follows the density, which changes about as a Gibbs density would.
-  const Vector rise = shift(way, change);
-  const Vector weights = (rise.array() - rise.maxCoeff()).exp();
-  const RowMatrix readings = read();
-  Vector means(count_ + 1);
-  means << readings.topRows(count_) * weights / weights.sum(), readings.row(count_).mean();
+  look(shift(way, change));
   ansatz.assign(parameters);
   fields_.see(seen);
   walkers_.equation().evaluate();
+}
+
+Vector Response::means_after(const Vector& way, const Vector& change) {
+  Vector means(count_ + 1);
+  try_shift(way, change, [&](const Vector& rise) {
+    // What u leaves of an integrand follows the density, which changes about as a Gibbs density would.
+    const Vector weights = (rise.array() - rise.maxCoeff()).exp();
+    const RowMatrix readings = read();
+    means << readings.topRows(count_) * weights / weights.sum(), readings.row(count_).mean();
+  });
   return means;
 }
 
 double Response::deviation_of(const Vector& way) {
-  Ansatz& ansatz = walkers_.batch().ansatz;
-  const std::vector<double> parameters = ansatz.parameters_on_host();
-  const Vector seen = fields_.seen();
-  const Vector rise = shift(way, Vector::Zero(seen.size()));
-  ansatz.assign(parameters);
-  fields_.see(seen);
-  walkers_.equation().evaluate();
-  return std::sqrt((rise.array() - rise.mean()).square().mean());
+  double variance = 0;
+  try_shift(way, Vector::Zero(fields_.size()),
+            [&](const Vector& rise) { variance = (rise.array() - rise.mean()).square().mean(); });
+  return std::sqrt(variance);
 }
 
 Vector Response::slope_along(const Vector& way, const Vector& change) {

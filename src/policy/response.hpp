@@ -44,6 +44,8 @@ class Response {
   Vector slope_along(const Vector& way, const Vector& change);
   /// Makes them, and returns what the network has gained at each walker.
   Vector shift(const Vector& way, const Vector& change);
+  /// The same, only for a look.
+  void try_shift(const Vector& way, const Vector& change, FunctionRef<void(const Vector& rise)> look);
   /// (1 + inertia − ∂made/∂seen)⁻¹.
   RowMatrix resolvent(double inertia) const;
 

@@ -83,25 +83,35 @@ void Walkers::refresh() {
 
 void Walkers::resample(const std::vector<double>& log_weights) {
   constexpr double even_share = 0.95;
-  const double top = *std::max_element(log_weights.begin(), log_weights.end());
   std::vector<double> weights = log_weights;
   // Wider weights would leave few walkers. Their own moves make up the rest.
   constexpr double widest = 0.8;
-  const double deviation = mean_of(log_weights).error * std::sqrt(static_cast<double>(count()));
-  for (double& weight : weights) weight = std::exp((weight - top) * std::min(1.0, widest / deviation));
+  constexpr double most_gain = 2;  // Or one walker, where a step is least sure, could replace all.
+  const Estimate mean = mean_of(log_weights);
+  const double share = std::min(1.0, widest / (mean.error * std::sqrt(static_cast<double>(count()))));
+  for (double& weight : weights) weight = std::exp(std::min(share * (weight - mean.value), most_gain));
   const double total = std::accumulate(weights.begin(), weights.end(), 0.0);
   const auto n = static_cast<double>(count());
   if (!(total * total < even_share * n * std::inner_product(weights.begin(), weights.end(), weights.begin(), 0.0)))
     return refresh();
+  branch(weights);
+}
+
+std::vector<Index> Walkers::branch(std::span<const double> weights) {
+  const double spacing = std::accumulate(weights.begin(), weights.end(), 0.0) / static_cast<double>(count());
+  std::vector<Index> parents(count());
+  double mass = weights[0];
+  for (Index i = 0, source = 0; i < count(); ++i) {
+    while (mass < spacing * (static_cast<double>(i) + 0.5) && source + 1 < count()) mass += weights[++source];
+    parents[i] = source;
+  }
   const Index d = batch().model.dimension;
   const std::vector<double> old = points();
   std::vector<double> drawn;
-  double mass = weights[0];
-  for (Index i = 0, source = 0; i < count(); ++i) {
-    while (mass < total * (static_cast<double>(i) + 0.5) / n && source + 1 < count()) mass += weights[++source];
-    drawn.insert(drawn.end(), old.begin() + source * d, old.begin() + (source + 1) * d);
-  }
+  for (const Index parent : parents)
+    drawn.insert(drawn.end(), old.begin() + parent * d, old.begin() + (parent + 1) * d);
   place(drawn);
+  return parents;
 }
 
 void Walkers::set_hot(bool is_hot) {

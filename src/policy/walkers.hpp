@@ -28,6 +28,9 @@ class Walkers {
   /// Draws the walkers anew from themselves, by these logarithms of weights, unless those are all but even.
   void resample(const std::vector<double>& log_weights);
 
+  /// Draws them anew by exactly these weights, and returns the parent of each.
+  std::vector<Index> branch(std::span<const double> weights);
+
   /// When hot, a part of them has more noise, so that training sees the tails.
   void set_hot(bool is_hot);
   double time_step() const { return time_step_; }

@@ -1,7 +1,11 @@
 #include "run/wider_reference.hpp"
 
+#include <cmath>
 #include "device/cpu/cpu_device.hpp"
+#include "problem/wider_reader.hpp"
+#include "run/progress_display.hpp"
 #include "solve/run_context.hpp"
+#include "support/error.hpp"
 
 namespace ergomf {
 
@@ -24,6 +28,32 @@ Outcome solve_wider_reference(const Problem& problem, SolveOptions options, cons
   Outcome outcome = solve(plan, device, options);
   outcome.result.command = "reference";
   return outcome;
+}
+
+std::optional<Outcome> better_by_elements(const Problem& problem, const RunResult& standing,
+                                          const std::optional<InitialGuess>& initial, TimeLimit limit,
+                                          const Ranks& ranks, Log& log) try {
+  constexpr double bars = 3;
+  log.line("finite differences fall short; trying spectral elements");
+  Document document = problem.document;
+  for (const std::string& key : settings_keys()) {
+    if (key != "solver.tolerance" && key != "solver.sensitivities") document.erase(key);
+  }
+  Problem wider(std::move(document));
+  wider.wider = read_wider_model(wider.document);
+  wider.key_beyond_model = "problem.kind";
+  wider.warnings.clear();
+  ProgressDisplay display(log);
+  Outcome outcome = solve_wider_reference(wider, {.observers = {&display, &limit}, .initial = initial}, ranks);
+  RunResult& found = outcome.result;
+  const double slack = bars * (found.lambda_error + standing.lambda_error);
+  const bool agrees = std::abs(found.lambda - standing.lambda) <= slack || found.cost < standing.cost - slack;
+  if (found.status != Status::converged || !(agrees || standing.status == Status::failed)) return std::nullopt;
+  found.warnings.emplace_back("finite differences fell short, so spectral elements were used");
+  return outcome;
+} catch (const InputError& error) {
+  log.line(error.what());
+  return std::nullopt;
 }
 
 }  // namespace ergomf

@@ -1,6 +1,6 @@
 #include "solution/wider_solution.hpp"
 
-#include "support/error.hpp"
+#include "problem/wider_reader.hpp"
 
 namespace ergomf {
 
@@ -15,8 +15,8 @@ Exprs state_variables(const WiderModel& model) {
   return variables;
 }
 
-WiderSolution::WiderSolution(const Archive& stored) : Solution(stored), constants_{stored.number("softness")} {
-  if (!problem().wider) fail("{}: the solution is not of its problem's kind", stored.source);
+WiderSolution::WiderSolution(const Archive& stored)
+    : Solution(stored), wider_(read_wider_model(problem().document)), constants_{stored.number("softness")} {
   const std::vector<double>& fields = stored.array("fields", length(wider().fields));
   constants_.insert(constants_.end(), fields.begin(), fields.end());
 }

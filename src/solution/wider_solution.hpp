@@ -16,7 +16,7 @@ class WiderSolution : public Solution {
   Index control_count() const override { return length(wider().populations[0].control); }
   std::vector<double> evaluate(std::span<const double> points) override;
 
-  const WiderModel& wider() const { return *problem().wider; }
+  const WiderModel& wider() const { return wider_; }
   /// The values of the state's variables at each point in turn, which must lie in the domain.
   std::vector<double> states(std::span<const double> points);
   /// p, log ν and ∇p of one population, for each point in turn.
@@ -25,6 +25,7 @@ class WiderSolution : public Solution {
  private:
   void fill_with_slopes(std::span<const double> points, double* values) override { fill(population(), points, values); }
 
+  WiderModel wider_;
   std::vector<double> constants_;
 };
 

@@ -9,9 +9,8 @@
 #include "estimation/estimator.hpp"
 #include "solve/fields.hpp"
 #include "solve/run_context.hpp"
-#include "solve/search.hpp"
 #include "solve/second_opinion.hpp"
-#include "solve/starts.hpp"
+#include "solve/start_sequence.hpp"
 #include "solve/verdict.hpp"
 
 namespace ergomf {
@@ -28,8 +27,9 @@ class CollocationRun {
         options_(context.options),
         observers_(context.observers),
         journal_(context.journal),
-        starts_(plan_starts(plan_, options_.initial)),
-        search_(plan_.size_of(0)),
+        sequence_(plan_, options_.initial),
+        starts_(sequence_.all()),
+        search_(sequence_.search()),
         may_hand_over_(plan_.may_hand_over()),
         resumes_(options_.checkpoint && options_.checkpoint->arrays.contains("trainer/concluded")) {
     resumes_ ? restore(*options_.checkpoint)
@@ -64,9 +64,7 @@ class CollocationRun {
       estimates_ = is_late ? best_->first : estimate_now(*plan_.settings().estimate_seconds);
     }
     if (result_.status != Status::completed && (interruption_ || !meets_tolerance())) return_to_best_estimate();
-    if (!meets_tolerance() && !estimates_.misses_well && !plan_.settings().steps &&
-        (!interruption_ || interruption_->out_of_time))
-      weigh_empty_wells(estimates_, [] {});
+    if (!meets_tolerance() && !estimates_.misses_well && !plan_.settings().steps) weigh_empty_wells_in_time();
     if (interruption_) judge_interrupted();
     return outcome();
   }
@@ -82,9 +80,7 @@ class CollocationRun {
     return plan_.structure().interaction.present && *plan_.settings().tolerance < reach_of_means ? INFINITY : usual;
   }
 
-  bool is_searching() const {
-    return !search_is_over_ && starts_.size() > 1 && search_.starts_done() < length(starts_);
-  }
+  bool is_searching() const { return sequence_.is_searching(); }
   bool is_sound() const {
     return trainer_->state() != Trainer::State::diverged && trainer_->state() != Trainer::State::escaping;
   }
@@ -110,20 +106,18 @@ class CollocationRun {
       best_.emplace(Estimates(), checkpoint.part("best/state/"));
       best_->first.exchange(Exchange::restoring(checkpoint), "best/");
     }
-    search_.restore(checkpoint);
-    search_is_over_ = checkpoint.integer("search/over") != 0;
+    sequence_.restore(checkpoint);
   }
 
   void save_checkpoint() {
     Archive checkpoint = context_.checkpoint();
     trainer_->save(checkpoint);
-    search_.save(checkpoint);
+    sequence_.save(checkpoint);
     exchange(Exchange::saving(checkpoint));
     if (best_) {
       best_->first.exchange(Exchange::saving(checkpoint), "best/");
       checkpoint.put("best/state/", best_->second);
     }
-    checkpoint.put("search/over", is_searching() ? 0 : 1);
     observers_.on_checkpoint(checkpoint, history());
   }
 
@@ -151,47 +145,15 @@ class CollocationRun {
     if (context_.consult(seconds_of_the_least_estimate() + step)) save_checkpoint();
   }
 
-  /// The known solution that the present start has come to, if any. It may yet leave one that could be a saddle, as the
-  /// last start is there to do.
-  Search::Candidate* repeated_solution() {
-    // Of the flat density's residual, and of the known solution's. λ then has little left to move.
-    constexpr double near = 2e-3;
-    constexpr double nearly_as_good = 2;
-    const std::optional<Trainer::Reading>& reading = trainer_->reading();
-    if (!is_searching() || !reading) return nullptr;
-    Search::Candidate* known = search_.find(reading->statistics.lambda, reading->statistics.cost);
-    const bool is_captured =
-        known != nullptr && known->attracts && search_.starts_done() + 1 < length(starts_) &&
-        trainer_->relative(reading->statistics.residual()) < std::max(near, nearly_as_good * known->relative_residual);
-    return reading->is_at_rest || is_captured ? known : nullptr;
-  }
-
-  /// The present reading, of a start that flows on a grid.
-  std::optional<Search::Waypoint> waypoint() const {
-    const std::optional<Trainer::Reading>& reading = trainer_->reading();
-    const Index number = search_.starts_done();
-    if (!is_searching() || !reading || !starts_[number].flows || plan_.coverage() != Coverage::fine)
-      return std::nullopt;
-    const BatchStatistics& now = reading->statistics;
-    return Search::Waypoint{now.lambda, now.cost, now.residual_under_density(),
-                            static_cast<double>(reading->parameters)};
-  }
-  bool follows_earlier_start() const {
-    const std::optional<Search::Waypoint> here = waypoint();
-    return here && search_.has_passed(*here);
-  }
-
   /// False if it stops early, to let policy iteration try.
   bool train() {
-    while (trainer_->state() == Trainer::State::training && repeated_solution() == nullptr) {
+    while (trainer_->state() == Trainer::State::training && !sequence_.repeats(*trainer_)) {
       const double step_seconds = plan_.step_seconds(trainer_->stage().ansatz(), trainer_->stage().batch());
       if (may_hand_over_ && !is_searching() && work_ + step_seconds > patience()) return false;
       poll_before_a_step();
       trainer_->advance();
       work_ += step_seconds;
-      if (follows_earlier_start()) return true;
-      if (const std::optional<Search::Waypoint> here = waypoint(); here && trainer_->reading()->is_at_rest)
-        search_.leave(*here);
+      sequence_.watch(*trainer_);
       for (const std::string& note : device_.take_notes()) observers_.on_note(note);
     }
     return true;
@@ -244,6 +206,20 @@ class CollocationRun {
     found.misses_well = found.misses_well || saving > plan_.allowed_error(found.mean.lambda);
   }
 
+  /// For a run that falls short, whose bar has not had that check.
+  void weigh_empty_wells_in_time() try {
+    constexpr double share_of_time = 0.3;
+    if (interruption_ && !interruption_->out_of_time) return;
+    const Stopwatch watch;
+    weigh_empty_wells(estimates_, [&] {
+      if (!interruption_) return context_.poll(0);
+      if (device_.ranks().any(watch.seconds() > share_of_time * interruption_->seconds_left))
+        throw Interruption(*interruption_);
+    });
+  } catch (const Interruption& stop) {
+    interruption_ = stop;
+  }
+
   void keep_if_best() {
     if (!is_sound() || plan_.settings().steps ||
         !(estimates_.lambda_error() < (best_ ? best_->first.lambda_error() : INFINITY)))
@@ -266,10 +242,9 @@ class CollocationRun {
 
   void list_start(const std::string& heading) {
     const bool flowed = starts_[search_.starts_done()].flows;
-    if (Search::Candidate* known = repeated_solution(); known != nullptr || follows_earlier_start()) {
-      if (known != nullptr) known->attracts = known->attracts || flowed;
+    if (sequence_.repeats(*trainer_)) {
       observers_.on_note(heading + ", comes to a known solution");
-      return search_.skip_start();
+      return sequence_.skip(*trainer_);
     }
     const Estimates found = estimate_now(glance_seconds);
     if (interruption_) throw Interruption(*interruption_);
@@ -396,12 +371,12 @@ class CollocationRun {
   const SolveOptions& options_;
   Observers& observers_;
   Journal& journal_;
-  std::vector<Start> starts_;
-  Search search_;
+  StartSequence sequence_;
+  const std::vector<Start>& starts_;
+  Search& search_;
   bool may_hand_over_;
   bool resumes_;
   double work_ = 0;  ///< The nominal seconds of the steps.
-  bool search_is_over_ = false;
   std::unique_ptr<Trainer> trainer_;
   std::optional<Interruption> interruption_;
   Estimates estimates_;

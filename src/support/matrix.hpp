@@ -29,6 +29,7 @@ inline Vector vector_of(std::span<const double> values) { return Vector::Map(val
 inline RowMatrix matrix_of(std::span<const double> values, Index rows, Index columns) {
   return RowMatrix::Map(values.data(), rows, columns);
 }
+inline RowMatrix symmetrised(const RowMatrix& matrix) { return (matrix + matrix.transpose()) / 2; }
 
 // Eigen's decompositions, compiled once. A singular matrix gives numbers that are not finite.
 RowMatrix solve_linear(const RowMatrix& matrix, const RowMatrix& right);

@@ -92,9 +92,9 @@ bool SparseFactors::is_of(const Sparse& matrix) const {
 
 bool SparseFactors::compute(const Sparse& matrix) {
   constexpr double least_pivot = 1e-4;  // Of its column. A pivot off the diagonal would spoil the ordering.
-  const Vector scales =
-      is_of(matrix) ? factors_->row_scales : Vector((matrix.cwiseAbs() * Vector::Ones(matrix.cols())).cwiseInverse());
   const bool is_new = !is_of(matrix);
+  const Vector scales =
+      is_new ? Vector((matrix.cwiseAbs() * Vector::Ones(matrix.cols())).cwiseInverse()) : factors_->row_scales;
   if (is_new) factors_ = scales.allFinite() ? std::make_unique<Factors>() : nullptr;
   if (!factors_) return false;
   Factors& own = *factors_;

@@ -23,8 +23,6 @@ struct Answer {
   std::vector<double> x, log_nu;
   /// The default tolerance, where the manual gives another one than the dimension's.
   double tolerance = 0;
-  /// Whether `ergomf reference` converges on it, in the dimensions that it takes.
-  bool suits_reference = true;
 
   Index dimension() const {
     Document document = Document::load(file);
@@ -42,8 +40,7 @@ inline std::vector<Answer> known_answers() {
     const double lambda = entry.at("lambda");
     answers.push_back({entry.at("name"), source_path(entry.at("file")), entry.value("set", Words()), lambda,
                        number_in(entry.value("cost", Json(lambda))), entry.at("uncertainty"), entry.value("unit", 1.0),
-                       numbers("solutions"), numbers("x"), numbers("log_nu"), entry.value("tolerance", 0.0),
-                       entry.value("reference", true)});
+                       numbers("solutions"), numbers("x"), numbers("log_nu"), entry.value("tolerance", 0.0)});
   }
   return answers;
 }

@@ -67,7 +67,7 @@ TEST_F(Reference, UpwindReachesSmallViscosity) {
 
 std::vector<Answer> answers_on_a_grid() {
   std::vector<Answer> answers = known_answers();
-  std::erase_if(answers, [](const Answer& answer) { return answer.dimension() > 2 || !answer.suits_reference; });
+  std::erase_if(answers, [](const Answer& answer) { return answer.dimension() > 2; });
   return answers;
 }
 
@@ -185,6 +185,17 @@ TEST(ReferenceInMemory, RunsManyTimesInOneProcess) {
     const auto outcome = solve_reference_in_memory(problem, {}, {}, Ranks(), log);
     expect_within_bars({outcome.result.lambda, outcome.result.lambda_error}, omega / 2, 1e-5 * omega);
     EXPECT_NEAR(make_solution(outcome.solutions.at(0), 1)->evaluate(std::vector{0.5})[2], -omega / 2, 1e-5);
+  }
+}
+
+TEST(ReferenceInMemory, FindsAWellThatItsFirstIntervalsLeaveOut) {
+  Log log;
+  for (const Index d : {1, 2}) {
+    Problem problem(document_with({"problem.domain=space", fmt::format("problem.dimension={}", d),
+                                   "problem.potential=min(sum(i, x[i]^2), sum(i, (x[i] - 13)^2) - 1)/2"}));
+    problem.model.domain = Domain(std::vector<Axis>(d, {Axis::Kind::space, -6, 6}));
+    const RunResult result = solve_reference_in_memory(problem, {.grid = 128}, {}, Ranks(), log).result;
+    EXPECT_NEAR(result.lambda, static_cast<double>(d - 1) / 2, 0.01);
   }
 }
 
