@@ -72,6 +72,8 @@ ergomf_add_kernel_loops(scalar)
 if(ERGOMF_X86)
   ergomf_add_kernel_loops(avx2 -mavx2 -mfma)
   ergomf_add_kernel_loops(avx512 -mavx512f -mavx512dq -mfma)
+elseif(ERGOMF_ARM)
+  ergomf_add_kernel_loops(neon -march=armv8-a)
 endif()
 
 file(GLOB commands CONFIGURE_DEPENDS cli/*.cpp)

@@ -28,6 +28,8 @@ const KernelLoop* loops_for([[maybe_unused]] InstructionSet instructions) {
 #ifdef __x86_64__
   if (instructions == InstructionSet::avx512) return avx512_kernel_loops();
   if (instructions == InstructionSet::avx2) return avx2_kernel_loops();
+#elif defined(__aarch64__)
+  if (instructions == InstructionSet::neon) return neon_kernel_loops();
 #endif
   return scalar_kernel_loops();
 }
@@ -52,6 +54,8 @@ InstructionSet best_instruction_set() {
 #ifdef __x86_64__
   if (__builtin_cpu_supports("avx512f") && __builtin_cpu_supports("avx512dq")) return InstructionSet::avx512;
   if (__builtin_cpu_supports("avx2") && __builtin_cpu_supports("fma")) return InstructionSet::avx2;
+#elif defined(__aarch64__)
+  return InstructionSet::neon;  // Every such processor has it.
 #endif
   return InstructionSet::scalar;
 }
@@ -94,9 +98,7 @@ CpuDevice::CpuDevice(const Ranks& ranks, Index threads, InstructionSet instructi
 CpuDevice::~CpuDevice() = default;
 
 std::string CpuDevice::description() const {
-  const char* name = instructions_ == InstructionSet::avx512 ? "AVX-512"
-                     : instructions_ == InstructionSet::avx2 ? "AVX2"
-                                                             : "scalar";
+  const char* name = std::array{"scalar", "NEON", "AVX2", "AVX-512"}[static_cast<Index>(instructions_)];
   return fmt::format("cpu ({}, {} thread{})", name, threads_, threads_ == 1 ? "" : "s");
 }
 

@@ -7,7 +7,7 @@
 
 namespace ergomf {
 
-enum class InstructionSet { scalar, avx2, avx512 };
+enum class InstructionSet { scalar, neon, avx2, avx512 };
 
 InstructionSet best_instruction_set();
 

@@ -2,7 +2,11 @@
 
 // A vector register's worth of columns, for the instruction set that this translation unit is compiled for.
 
+#ifdef __aarch64__
+#include <arm_neon.h>
+#else
 #include <immintrin.h>
+#endif
 #include <sleef.h>
 
 #include <array>
@@ -16,6 +20,10 @@ inline namespace avx512 {
 constexpr int vector_bytes = 64;
 #define ERGOMF_SLEEF(name, ulp, ...) \
   (pick(Sleef_##name##f16_##ulp##avx512f, Sleef_##name##d8_##ulp##avx512f)(__VA_ARGS__))
+#elif defined(__aarch64__)
+inline namespace neon {
+constexpr int vector_bytes = 16;
+#define ERGOMF_SLEEF(name, ulp, ...) (pick(Sleef_##name##f4_##ulp##advsimd, Sleef_##name##d2_##ulp##advsimd)(__VA_ARGS__))
 #else
 inline namespace avx2 {
 constexpr int vector_bytes = 32;
@@ -40,6 +48,10 @@ class VectorLanes {
 #ifdef __AVX512F__
     if constexpr (single) return _mm512_maskz_loadu_ps(mask(), from);
     if constexpr (!single) return _mm512_maskz_loadu_pd(mask(), from);
+#elif defined(__aarch64__)
+    Value value{};
+    for (int lane = 0; lane < width - 1 && lane < count_; ++lane) value[lane] = from[lane];
+    return value;
 #else
     if constexpr (single) return _mm256_maskload_ps(from, mask());
     if constexpr (!single) return _mm256_maskload_pd(from, mask());
@@ -51,6 +63,8 @@ class VectorLanes {
 #ifdef __AVX512F__
     if constexpr (Partial && single) _mm512_mask_storeu_ps(to, mask(), value);
     if constexpr (Partial && !single) _mm512_mask_storeu_pd(to, mask(), value);
+#elif defined(__aarch64__)
+    if constexpr (Partial) scatter(to, 1, value);
 #else
     if constexpr (Partial) store_in_pieces(reinterpret_cast<float*>(to), reinterpret_cast<__m256>(value));
 #endif
@@ -66,7 +80,11 @@ class VectorLanes {
   ERGOMF_KERNEL static void foresee(const T* here) { __builtin_prefetch(here + 128 / sizeof(T), 0, 2); }
   ERGOMF_KERNEL static Value splat(T value) { return value - Value{}; }
   ERGOMF_KERNEL static Value rounded(Value value) {
+#ifdef __aarch64__
+    asm("" : "+w"(value));
+#else
     asm("" : "+v"(value));
+#endif
     return value;
   }
   ERGOMF_KERNEL static Value sin(Value a) { return ERGOMF_SLEEF(sin, u35, a); }
@@ -83,6 +101,9 @@ class VectorLanes {
 #ifdef __AVX512F__
     if constexpr (single) return _mm512_maskz_sqrt_ps(0xFFFF, a);
     if constexpr (!single) return _mm512_maskz_sqrt_pd(0xFF, a);
+#elif defined(__aarch64__)
+    if constexpr (single) return vsqrtq_f32(a);
+    if constexpr (!single) return vsqrtq_f64(a);
 #else
     if constexpr (single) return _mm256_sqrt_ps(a);
     if constexpr (!single) return _mm256_sqrt_pd(a);
@@ -93,6 +114,9 @@ class VectorLanes {
 #ifdef __AVX512F__
     if constexpr (single) return _mm512_floor_ps(a);
     if constexpr (!single) return _mm512_floor_pd(a);
+#elif defined(__aarch64__)
+    if constexpr (single) return vrndmq_f32(a);
+    if constexpr (!single) return vrndmq_f64(a);
 #else
     if constexpr (single) return _mm256_floor_ps(a);
     if constexpr (!single) return _mm256_floor_pd(a);
@@ -144,7 +168,7 @@ class VectorLanes {
 
 #ifdef __AVX512F__
   ERGOMF_KERNEL std::uint16_t mask() const { return (1U << static_cast<unsigned>(count_)) - 1; }
-#else
+#elif !defined(__aarch64__)
   ERGOMF_KERNEL __m256i mask() const {
     return _mm256_cmpgt_epi32(_mm256_set1_epi32(single ? count_ : 2 * count_),
                               _mm256_setr_epi32(0, 1, 2, 3, 4, 5, 6, 7));
@@ -171,5 +195,5 @@ class VectorLanes {
 
 #undef ERGOMF_SLEEF
 
-}  // namespace avx512, avx2
+}  // namespace avx512, neon, avx2
 }  // namespace ergomf
