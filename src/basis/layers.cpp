@@ -13,6 +13,14 @@ namespace {
 /// A layer forms the even embedding of the whole line by itself.
 Index embedding_count(const Axis& axis) { return axis.kind == Axis::Kind::space ? 1 : 2; }
 
+/// Where only differences matter, an axis is read against another. Layers that read it alone would fit better by
+/// pinning the common phase, at a cost that relaxes too slowly for a simulation to remove.
+Expr reading_of(const BasisSources& from, Index axis, Index against, Index which) {
+  if (!from.structure.relative) return from.embeddings[axis][which];
+  const Expr angle = from.model.domain[axis].wavenumber() * (from.model.x(axis) - from.model.x(against));
+  return which == 0 ? cos(angle) : sin(angle);
+}
+
 /// The same inputs for each patch.
 FeatureLayersDesign layers_on(const std::vector<Exprs>& inputs, Index width) {
   FeatureLayersDesign design{{}, length(inputs), {}, {width, width}};
@@ -35,7 +43,8 @@ FeatureLayersDesign whole_state_layers(const BasisSources& from) {
   constexpr Index most_arguments = 16;
   std::vector<Exprs> inputs;
   for (Index j = 0; j < from.model.dimension; ++j) {
-    for (Index k = 0; k < embedding_count(from.model.domain[j]); ++k) inputs.push_back({from.embeddings[j][k]});
+    for (Index k = 0; k < embedding_count(from.model.domain[j]); ++k)
+      inputs.push_back({reading_of(from, j, (j + 1) % from.model.dimension, k)});
   }
   const Index limit = length(inputs) + most_arguments;
   for (const FeatureClass& own : from.features) {
@@ -62,7 +71,13 @@ FeatureLayersDesign site_layers(const BasisSources& from) {
   const std::set<Index> direct = offsets;
   if (length(offsets) == 2) offsets.insert({wrap(2 * *offsets.begin(), d), wrap(2 * *offsets.rbegin(), d)});
   if (length(offsets) > most_offsets) offsets.clear();
-  offsets.insert(0);
+  // Differences round a plaquette need its far corner.
+  for (const Index a : from.structure.relative&& length(direct) == 4 ? direct : std::set<Index>()) {
+    for (const Index b : direct) {
+      if (a != b && wrap(a + b, d) != 0) offsets.insert(wrap(a + b, d));
+    }
+  }
+  if (!from.structure.relative || offsets.empty()) offsets.insert(0);
   std::vector<Exprs> inputs;
   for (const Index offset : offsets) {
     for (Index k = 0; k < (model.domain.has(Axis::Kind::box) || model.domain.has(Axis::Kind::torus) ? 2 : 1); ++k) {
@@ -72,7 +87,7 @@ FeatureLayersDesign site_layers(const BasisSources& from) {
         const Index other = (j + offset) % d;
         const bool is_missing =
             direct.contains(offset) && !std::binary_search(from.neighbours[j].begin(), from.neighbours[j].end(), other);
-        input.push_back(is_missing ? zero : from.embeddings[other][k]);
+        input.push_back(is_missing ? zero : reading_of(from, other, j, k));
       }
     }
   }

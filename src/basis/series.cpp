@@ -10,9 +10,9 @@ void add_series(const BasisSources& from, Index level, NetworkDesign& design) {
   constexpr Index spare_classes = 8;
   constexpr Index harmonics = 3;
   constexpr Index most_classes = 400;
-  /// Beyond them, layers gain more for their cost.
+  /// Besides the distant pairs. Beyond them, layers gain more for their cost.
   const Index most_waves = 3000 + 60 * from.model.dimension;
-  if (!from.model.domain.is_torus() || design.series.waves() > most_waves / 2) return;
+  if (!from.model.domain.is_torus()) return;
   // A start that breaks the symmetry shares no coefficients.
   Structure structure = from.structure;
   std::map<std::pair<Index, Index>, Index> kinds;
@@ -24,9 +24,11 @@ void add_series(const BasisSources& from, Index level, NetworkDesign& design) {
   ModeRanking modes(structure);
   const Index own = structure.has_collective_features() ? 0 : modes.own_classes();
   const Index first = std::min(std::max(own, spare_classes + harmonics * structure.class_count), most_classes / 3);
-  const Index classes = std::min((first << level) + modes.insert_distant_pairs(first), most_classes);
-  if (const SeriesDesign longer = modes.series(classes); level == 0 || longer.waves() <= most_waves)
-    design.series = longer;
+  const Index distant = modes.insert_distant_pairs(first);
+  const Index room = most_waves + modes.series(first + distant).waves() - modes.series(first).waves();
+  if (level > 0 && design.series.waves() > room - most_waves / 2) return;
+  const SeriesDesign longer = modes.series(std::min((first << level) + distant, most_classes));
+  if (level == 0 || longer.waves() <= room) design.series = longer;
 }
 
 }  // namespace ergomf

@@ -175,9 +175,11 @@ void FeynmanKac::branch(std::span<const double> log_weights, std::vector<double>
   const Vector weights = (logarithms.array() - logarithms.maxCoeff()).exp();
   if (!weights.allFinite()) return;
   const std::vector<Index> parents = walkers_.branch(span_of(weights));
-  const std::vector<double> before = history;
-  const Index n = length(parents);
-  for (Index i = 0; i < length(history); ++i) history[i] = before[i - i % n + parents[i % n]];
+  const RowMatrix before = matrix_of(history, length(history) / length(parents), length(parents));
+  RowMatrix after(before.rows(), before.cols());
+  for (Index i = 0; i < after.cols(); ++i) after.col(i) = before.col(parents[i]);
+  after.colwise() -= Vector(after.rowwise().mean());
+  history = entries_of(after);
 }
 
 void FeynmanKac::run_round(double aim, FunctionRef<void()> poll) {
@@ -261,7 +263,10 @@ FeynmanKac::Result FeynmanKac::result() const {
   result.deviation = std::sqrt(std::max(0.0, pools_[1][2 * readings] / static_cast<double>(rounds_)));
   result.effective_share = pools_[1].back() / static_cast<double>(rounds_);
   result.moves = total_moves_;
-  const auto [slow, stuck] = slow_parts();
+  // A mode that only the control holds costs four times its second order. Branching has removed most of either.
+  constexpr double beyond_second_order = 4;
+  const auto [second_order, stuck] = slow_parts();
+  const double slow = (branches() ? 1 : beyond_second_order) * second_order;
   result.is_stuck = stuck > 0;
   result.relaxation_error =
       beyond_noise(both(old).value - both(young).value, std::hypot(both(old).error, both(young).error)) + slow + stuck;

@@ -31,14 +31,14 @@ Ending::Ending(RunContext& context, const std::optional<Interruption>& interrupt
   if (interruption) seconds_ = interruption->seconds_left;
 }
 
-bool Ending::has_time(double share) {
+bool Ending::has_time(double share, double seconds) {
   try {
-    if (!std::isfinite(seconds_)) context_.consult(0);
+    if (!std::isfinite(seconds_)) context_.consult(seconds);
   } catch (const Interruption& stop) {
     seconds_ = stop.seconds_left;
     watch_ = {};
   }
-  return context_.device.ranks().reduced(watch_.seconds(), Reduction::max) < share * seconds_;
+  return context_.device.ranks().reduced(watch_.seconds(), Reduction::max) + seconds < share * seconds_;
 }
 
 void Ending::judge(PolicyIteration& solve) {
@@ -84,7 +84,9 @@ Outcome Ending::outcome(PolicyIteration& solve, const ExactErrors& exact) {
   const Estimate log_z = log_normaliser(
       model, ansatz, solve.start().log_density, *plan.settings().seed, aim_for_log_z,
       [&](double count) {
-        return count * plan.point_seconds(ansatz) < share_of_work * solve.work() && has_time(for_normaliser);
+        const double seconds = count * plan.point_seconds(ansatz);
+        const auto ranks = static_cast<double>(context_.device.ranks().size());
+        return seconds < share_of_work * solve.work() && has_time(for_normaliser, seconds / ranks);
       },
       [] {});
   const double p_mean = mean_value(model, ansatz, walkers, [&] { return has_time(for_all); });

@@ -18,8 +18,9 @@ class Ending {
   const BatchStatistics& statistics() const { return statistics_; }
 
  private:
-  /// Whether less than that share of the time that a stop has left is used. A stop that comes now starts that clock.
-  bool has_time(double share);
+  /// Whether so many more seconds stay within that share of the time that a stop has left. A stop that comes now
+  /// starts that clock.
+  bool has_time(double share, double seconds = 0);
 
   RunContext& context_;
   double seconds_ = INFINITY;

@@ -128,6 +128,22 @@ TEST_P(GrownBasis, KeepsItsFunctionWhenItGrowsAndWhenItIsStored) {
   EXPECT_THAT(jet_of(larger, point), ::testing::Pointwise(::testing::DoubleNear(1e-10), jet_of(ansatz, point)));
 }
 
+using RelativeBasis = GrownBasis;
+
+TEST_P(RelativeBasis, IgnoresTheCommonPhase) {
+  std::vector<double> turned = point;
+  for (double& x : turned) x += 0.7;
+  EXPECT_THAT(jet_of(ansatz, turned), ::testing::Pointwise(::testing::DoubleNear(1e-8), jet_of(ansatz, point)));
+}
+
+INSTANTIATE_TEST_SUITE_P(
+    Models, RelativeBasis,
+    ::testing::Values(Variant{"Ring", {"problem.period=2*pi", "problem.potential=sum(i, cos(x[i] - x[i+1]))"}},
+                      Variant{"Grid",
+                              {"problem.dimension=16", "problem.period=2*pi",
+                               "problem.potential=sum(i, cos(x[i] - x[i+1]) + cos(x[i] - x[i+4]))"}}),
+    variant_name);
+
 INSTANTIATE_TEST_SUITE_P(
     Models, GrownBasis,
     ::testing::Values(
@@ -137,6 +153,7 @@ INSTANTIATE_TEST_SUITE_P(
         Variant{"Walls", {"problem.domain=box", "problem.potential=sum(i, 3*x[i] + 4*exp(-4*(x[i] - x[i+1])^2))"}},
         Variant{"WholeSpace",
                 {"problem.domain=space", "problem.potential=sum(i, x[i]^4 + max(x[i]*x[i+1], tanh(x[i] - x[i+2])))"}},
+        Variant{"SteepArguments", {"problem.domain=space", "problem.potential=-20/(1 + sum(i, x[i]^2))^2"}},
         Variant{"Turned",
                 {"problem.domain=space", "problem.dimension=2",
                  "problem.potential=(x[1] + x[2])^4 + (x[1] - x[2])^2 + cos(x[1] + x[2]) + 0.1*sin(x[1]*x[2])"}},
