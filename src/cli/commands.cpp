@@ -21,6 +21,7 @@
 #include "run/watchdog.hpp"
 #include "selftest/bench.hpp"
 #include "selftest/selftest.hpp"
+#include "solve/memory.hpp"
 #include "study/runner.hpp"
 #include "study/summary.hpp"
 #include "support/text.hpp"
@@ -89,6 +90,11 @@ int run_check(const Context& context) {
     rows.emplace_back();
     if (problem.model.dimension > 1 && !plan.is_wider()) rows.push_back({"structure", plan.structure().describe()});
     rows.push_back({"plan", plan.describe()});
+    CpuDevice device(Ranks(), threads_for_rank(Ranks()));
+    const MemoryEstimate memory = estimate_memory(plan, device);
+    rows.push_back(
+        {"memory", fmt::format("about {:.0f} MB for each rank at first, and up to {:.1f} GB as the solve grows",
+                               memory.first / 1e6, memory.most / 1e9)});
     for (const std::string& warning : problem.warnings) rows.push_back({"warning", warning});
     text = aligned(rows);
   });

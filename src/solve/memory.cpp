@@ -1,0 +1,37 @@
+#include "solve/memory.hpp"
+
+#include "support/files.hpp"
+#include "training/trainer.hpp"
+#include <algorithm>
+
+namespace ergomf {
+namespace {
+
+/// Walkers have two dozen rows for each axis, and the two matrices of a step a hundred columns each.
+double bytes_of_walkers(const Plan& plan, const Device& device) {
+  constexpr Index usual_walkers = 2048;
+  const Index walkers = device.ranks().shard_size(plan.settings().batch.value_or(usual_walkers));
+  return 8 * static_cast<double>(walkers * (24 * plan.model().dimension + 250));
+}
+
+double bytes_of_first_stage(const Plan& plan, Device& device) {
+  if (plan.is_wider()) return plan.has_elements() ? 0 : bytes_of_walkers(plan, device);
+  if (plan.settings().method == Method::policy) return plan.is_solved_by_lines() ? 0 : bytes_of_walkers(plan, device);
+  Observer silent;
+  Journal journal;
+  return Trainer(plan, device, silent, journal, Start{}).stage().memory_bytes();
+}
+
+}  // namespace
+
+MemoryEstimate estimate_memory(const Plan& plan, Device& device) {
+  // The estimates and the stored solution compile the model's formulas again, and the libraries take buffers.
+  constexpr double copies_of_the_plan = 2;
+  // The largest meshes, matrices and grids of every method are sized to stay within this, unless the model is large.
+  constexpr double growth = 1e9;
+  const double stage = bytes_of_first_stage(plan, device);
+  const double first = stage + copies_of_the_plan * peak_memory();
+  return {first, first + std::max(growth, 2 * copies_of_the_plan * peak_memory())};
+}
+
+}  // namespace ergomf
