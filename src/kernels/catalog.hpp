@@ -28,7 +28,7 @@ struct KernelList {
 template <class T>
 constexpr KernelList<Fill<T>, Copy<double, T>, Transpose<T>, SumParts<T>, EmbedPatches<T>, EmbedAxes<T>, AxisSlopes<T>,
                      SpreadSlopes<T>, SlopeGradient<T>, DirectionAdjoint<T>, AddBias<T>, BiasGradient<T>, Activate<T>,
-                     ActivateAdjoint<T>, Gate<T>, GateAdjoint<T>, GatherRows<T>, GatherUnits<T>>
+                     ActivateAdjoint<T>, Gate<T>, GateAdjoint<T>, GatherRows<T>, MixRows<T>>
     kernels_in_precision;
 
 /// Every kernel. Each back end compiles this list, and finds a kernel by its place in it.

@@ -82,21 +82,45 @@ struct SeedLines {
   }
 };
 
-/// to[row][sample][unit] = the table's row sources[row][unit], or 0 where that is negative. A column is a sample.
+/// A sparse matrix for each sample, times a dense one: to[row][sample][unit] = Σ_k table[sources[k]][sample] ·
+/// from[places[k]][sample][unit], over the row's entries k. A kernel's row is a run of samples of one such row.
 template <class T>
-struct GatherUnits {
+struct MixRows {
+  using Element = T;
+  static constexpr Index run = 4;
+
+  struct Strides {
+    Index row, sample;
+  };
   T* to;
+  Strides to_strides;
+  const T* from;
+  Strides from_strides;
   const double* table;
   Index stride;
+  const Index* starts;
   const Index* sources;
-  Index units;
-  Index samples;
+  const Index* places;
+  Index rows, samples;
 
-  ERGOMF_KERNEL void operator()(Index row, Index sample) const {
-    for (Index unit = 0; unit < units; ++unit) {
-      const Index source = sources[row * units + unit];
-      to[(row * samples + sample) * units + unit] = source < 0 ? 0 : static_cast<T>(table[source * stride + sample]);
+  template <class L>
+  ERGOMF_KERNEL void operator()(L at, Index number, Index unit) const {
+    const Index row = static_cast<unsigned>(number) % static_cast<unsigned>(rows);
+    const Index first = run * (static_cast<unsigned>(number) / static_cast<unsigned>(rows));
+    // A short run repeats its last sample.
+    Index own[run];
+    typename L::Value sums[run];
+    for (Index s = 0; s < run; ++s) {
+      own[s] = first + s < samples ? first + s : samples - 1;
+      sums[s] = L::splat(0);
     }
+    for (Index k = starts[row]; k < starts[row + 1]; ++k) {
+      const double* entries = table + sources[k] * stride;
+      const T* dense = from + places[k] * from_strides.row + unit;
+      for (Index s = 0; s < run; ++s)
+        sums[s] += static_cast<T>(entries[own[s]]) * at.load(dense + own[s] * from_strides.sample);
+    }
+    for (Index s = 0; s < run; ++s) at.store(to + row * to_strides.row + own[s] * to_strides.sample + unit, sums[s]);
   }
 };
 

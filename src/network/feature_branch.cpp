@@ -80,6 +80,44 @@ class FeatureJets {
   double* scale_rows_ = nullptr;
 };
 
+/// The entries of the features' jets that are not 0, by the rows of a product with them.
+class SparseJets {
+ public:
+  struct Entry {
+    Index source;  ///< In the table of the features.
+    Index place;   ///< Among the rows of the dense factor.
+  };
+  SparseJets(Device& device, const std::vector<std::vector<Entry>>& rows)
+      : device_(device), starts_(device), sources_(device), places_(device) {
+    std::vector<Index> starts{0}, sources, places;
+    for (const std::vector<Entry>& row : rows) {
+      for (const Entry& entry : row) {
+        sources.push_back(entry.source);
+        places.push_back(entry.place);
+      }
+      starts.push_back(length(sources));
+    }
+    starts_.assign(starts);
+    sources_.assign(sources);
+    places_.assign(places);
+  }
+
+  /// The kernel comes with its dense arrays and its table.
+  template <class T>
+  void mix(MixRows<T> kernel, Index samples, Index units) const {
+    kernel.starts = starts_.data();
+    kernel.sources = sources_.data();
+    kernel.places = places_.data();
+    kernel.rows = starts_.size() - 1;
+    kernel.samples = samples;
+    device_.for_each({kernel.rows * round_up(samples, kernel.run) / kernel.run, units}, kernel);
+  }
+
+ private:
+  Device& device_;
+  Buffer<Index> starts_, sources_, places_;
+};
+
 template <class T>
 class FeatureBranch final : public Branch {
  public:
@@ -88,14 +126,12 @@ class FeatureBranch final : public Branch {
         dimension_(dimension),
         patches_(design.patches()),
         features_(device, design, dimension),
-        sources_(device),
         weights_(device),
         transposed_(device) {
     const auto add_block = [&](Index rows, Index columns, Block::Role role) {
       whole.add_block(rows, columns, role);
       return layout_.add_block(rows, columns, role);
     };
-    input_ = layout_.add_slot(design.inputs);
     Index inputs = design.inputs;
     for (const Index width : design.layers) {
       layers_.push_back({add_block(inputs, width, Block::Role::weights), add_block(1, width, Block::Role::bias),
@@ -120,19 +156,21 @@ class FeatureBranch final : public Branch {
   Index tile_samples(const JetRequest& /*request*/) override { return features_.tile(); }
 
   void forward(const JetRequest& request, Range columns, Index lane) override {
-    on_tiles(request, columns, lane, [&](const Tile<T>& tile, const JetRequest& part, Index /*first*/) {
-      for (const Layer& layer : layers_) tile.linear(layer.h, layer.output, out_, &layer != layers_.data());
-      const Index n = tile.samples;
-      T* pooled = lanes_[lane].pooled.reserve((dimension_ + 2) * n);
-      device_.for_each({dimension_ + 2, n}, pool_->gather<T>(pooled, tile[out_], n));
-      device_.for_each({part.layout.channels(), n}, Copy<double, T>{part.jets, pooled, part.samples.stride, n, 1, 1});
-    });
+    on_tiles(request, columns, lane,
+             [&](const Tile<T>& tile, const JetRequest& part, Index /*first*/, const double* /*table*/) {
+               for (const Layer& layer : layers_) tile.linear(layer.h, layer.output, out_, &layer != layers_.data());
+               const Index n = tile.samples;
+               T* pooled = lanes_[lane].pooled.reserve((dimension_ + 2) * n);
+               device_.for_each({dimension_ + 2, n}, pool_->gather<T>(pooled, tile[out_], n));
+               device_.for_each({part.layout.channels(), n},
+                                Copy<double, T>{part.jets, pooled, part.samples.stride, n, 1, 1});
+             });
   }
 
   void backward(const JetRequest& request, Range columns, Index lane, const JacobianView* jacobian) override {
     Lane& own = lanes_[lane];
     const Index count = layout_.parameters();
-    on_tiles(request, columns, lane, [&](Tile<T> tile, const JetRequest& part, Index first) {
+    on_tiles(request, columns, lane, [&](Tile<T> tile, const JetRequest& part, Index first, const double* table) {
       const Index n = tile.samples;
       T* pooled = own.pooled.reserve((dimension_ + 2) * n);
       device_.for_each({dimension_ + 2, n}, Fill<T>{pooled, 0, n});
@@ -146,7 +184,7 @@ class FeatureBranch final : public Branch {
         tile.linear_adjoint(layer.h, layer.output, out_, layer.bar, l + 1 < length(layers_));
         tile.activate_adjoint(layer.z, layer.h, layer.bar);
         tile.bias_adjoint(layer.bias, layer.bar);
-        l == 0 ? tile.weight_gradient(tile[input_], layer.weights, tile[layer.bar], tile.rows())
+        l == 0 ? first_weights_gradient(tile, table)
                : tile.linear_adjoint(layers_[l - 1].h, layer.weights, layer.bar, layers_[l - 1].bar);
       }
       if (jacobian == nullptr) return;
@@ -177,6 +215,22 @@ class FeatureBranch final : public Branch {
     Buffer<T> workspace, pooled, gradient, per_sample, parts;
   };
 
+  void first_weights_gradient(const Tile<T>& tile, const double* table) const {
+    const Block w = layers_[0].weights;
+    const Index n = tile.samples;
+    const bool is_summed = tile.gradient.sample_stride == 0;
+    T* total = tile.gradient.data + w.offset;
+    T* each = is_summed ? tile.parts->reserve(n * w.size()) : total;
+    by_inputs_->mix(MixRows<T>{each,
+                               {w.columns, is_summed ? w.size() : tile.gradient.sample_stride},
+                               tile[layers_[0].bar],
+                               {n * w.columns, w.columns},
+                               table,
+                               features_.stride()},
+                    n, w.columns);
+    if (is_summed) sum_parts(device_, each, n, {1, w.size()}, total, w.size(), true);
+  }
+
   /// Finds each patch's axes, the rows that its channels read, and the channels of u that they add to.
   void connect(const FeatureLayersDesign& design) {
     std::vector<std::vector<Index>> axes;
@@ -189,7 +243,7 @@ class FeatureBranch final : public Branch {
       axes.emplace_back(own.begin(), own.end());
       directions_ = std::max(directions_, length(own));
     }
-    std::vector<Index> sources;
+    std::vector<std::vector<SparseJets::Entry>> by_rows((directions_ + 2) * patches_), by_inputs(design.inputs);
     std::vector<std::vector<Index>> pool(dimension_ + 2);
     std::vector<std::vector<Index>> unpool((directions_ + 2) * patches_);
     for (Index row = 0; row < length(unpool); ++row) {
@@ -202,16 +256,20 @@ class FeatureBranch final : public Branch {
       for (Index unit = 0; unit < design.inputs; ++unit) {
         const FeatureJets::Rows& rows = features_.rows(design.reads[row % patches_ * design.inputs + unit]);
         const auto slope = rows.slopes.find(pooled - 1);
-        sources.push_back(pooled == 0                  ? rows.value
-                          : pooled > dimension_        ? rows.second
-                          : slope != rows.slopes.end() ? slope->second
-                                                       : -1);
+        const Index source = pooled == 0                  ? rows.value
+                             : pooled > dimension_        ? rows.second
+                             : slope != rows.slopes.end() ? slope->second
+                                                          : -1;
+        if (source < 0) continue;
+        by_rows[row].push_back({source, unit});
+        by_inputs[unit].push_back({source, row});
       }
       if (pooled < 0) continue;
       pool[pooled].push_back(row);
       unpool[row].push_back(pooled);
     }
-    sources_.assign(sources);
+    by_rows_.emplace(device_, by_rows);
+    by_inputs_.emplace(device_, by_inputs);
     pool_.emplace(device_, pool);
     unpool_.emplace(device_, unpool);
   }
@@ -241,15 +299,20 @@ class FeatureBranch final : public Branch {
                            false,
                            {},
                            &own.parts};
-        device_.for_each({rows, n}, GatherUnits<T>{tile[input_], table + first - begin, features_.stride(),
-                                                   sources_.data(), input_.units, n});
-        Slot input = input_;
-        for (const Layer& layer : layers_) {
-          tile.linear(std::exchange(input, layer.h), layer.weights, layer.z);
-          tile.add_bias(layer.bias, layer.z);
-          tile.activate(layer.z, layer.h);
+        const Block w = layers_[0].weights;
+        by_rows_->mix(MixRows<T>{tile[layers_[0].z],
+                                 {n * w.columns, w.columns},
+                                 weights_.data() + w.offset,
+                                 {w.columns, 0},
+                                 table + first - begin,
+                                 features_.stride()},
+                      n, w.columns);
+        for (Index l = 0; l < length(layers_); ++l) {
+          if (l > 0) tile.linear(layers_[l - 1].h, layers_[l].weights, layers_[l].z);
+          tile.add_bias(layers_[l].bias, layers_[l].z);
+          tile.activate(layers_[l].z, layers_[l].h);
         }
-        finish(tile, request.from_column(first), first);
+        finish(tile, request.from_column(first), first, table + first - begin);
       }
     }
   }
@@ -259,9 +322,9 @@ class FeatureBranch final : public Branch {
   Index directions_ = 0;
   FeatureJets features_;
   Layout layout_;
-  Slot input_, out_;
+  Slot out_;
   std::vector<Layer> layers_;
-  Buffer<Index> sources_;
+  std::optional<SparseJets> by_rows_, by_inputs_;
   std::optional<RowLists> pool_, unpool_;
   Buffer<T> weights_, transposed_;
   std::vector<Lane> lanes_;

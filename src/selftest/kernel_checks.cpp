@@ -61,9 +61,19 @@ class Examples {
     return {dimension, units};
   }
   template <class T>
-  Shape fill(GatherUnits<T>& k) {
-    k = {any<T>(), any(), 41, list({2, -1, 0, 1, 1, -1}), 3, units};
-    return {2, units};
+  Shape fill(MixRows<T>& k) {
+    k = {any<T>(),
+         {6 * units, units},
+         any<T>(),
+         {7 * units, units},
+         any(),
+         41,
+         list({0, 2, 2, 5}),
+         list({2, 0, 1, 1, 3}),
+         list({1, 0, 2, 0, 1}),
+         3,
+         6};
+    return {6, units};
   }
 
   template <class T>

@@ -2,12 +2,26 @@
 
 #include <Eigen/Cholesky>
 #include <Eigen/Eigenvalues>
-#include <Eigen/LU>
+#include <cmath>
+#include <vector>
+
+// LAPACK's solver by LU factors, which is quicker than Eigen's on the matrix of a step.
+// NOLINTNEXTLINE(readability-identifier-naming)
+extern "C" void dgesv_(const int* size, const int* sides, double* a, const int* lda, int* pivots, double* b,
+                       const int* ldb, int* info);
 
 namespace ergomf {
 
 RowMatrix solve_linear(const RowMatrix& matrix, const RowMatrix& right) {
-  return Eigen::MatrixXd(Eigen::PartialPivLU<Eigen::MatrixXd>(matrix).solve(Eigen::MatrixXd(right)));
+  Eigen::MatrixXd factors = matrix;
+  Eigen::MatrixXd found = right;
+  const auto size = static_cast<int>(matrix.rows());
+  const auto sides = static_cast<int>(right.cols());
+  std::vector<int> pivots(size);
+  int info = 0;
+  if (size > 0) dgesv_(&size, &sides, factors.data(), &size, pivots.data(), found.data(), &size, &info);
+  if (info != 0) found.setConstant(NAN);
+  return found;
 }
 
 RowMatrix inverse(const RowMatrix& matrix) {

@@ -31,7 +31,7 @@ inline RowMatrix matrix_of(std::span<const double> values, Index rows, Index col
 }
 inline RowMatrix symmetrised(const RowMatrix& matrix) { return (matrix + matrix.transpose()) / 2; }
 
-// Eigen's decompositions, compiled once. A singular matrix gives numbers that are not finite.
+// Decompositions, compiled once. A singular matrix gives numbers that are not finite.
 RowMatrix solve_linear(const RowMatrix& matrix, const RowMatrix& right);
 RowMatrix inverse(const RowMatrix& matrix);
 /// By the normal equations.

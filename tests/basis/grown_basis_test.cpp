@@ -45,6 +45,10 @@ class GrownBasis : public ::testing::TestWithParam<Variant> {
     std::vector<double> tangents(networks.parameter_count(), 0);
     const JacobianView view{tangents.data(), length(tangents), {0, length(tangents)}};
     networks.network(0).backward(batch.request(evaluation), {0, 1}, 0, &view);
+    std::vector<double> summed(tangents.size());
+    networks.network(0).backward(batch.request(evaluation), {0, 1}, 0);
+    networks.network(0).collect_gradient(summed.data());
+    EXPECT_THAT(summed, ::testing::Pointwise(::testing::DoubleNear(1e-9), tangents));
     return tangents;
   }
 

@@ -19,6 +19,7 @@ CASES = {
     "test7": ("test7",),
     "chain": ("chain",),
     "rotors": ("rotors", "solver.tolerance=3e-4"),
+    "walkers": ("glass", "solver.method=policy", "solver.steps=20", "solver.batch=16384"),
     "default-rotors": ("rotors",),
 }
 # Chance decides how long the estimate of `rotors` runs, and whether training goes on after it. So each case runs with
@@ -64,8 +65,10 @@ def profile(build: Path, case: str, ranks: int, seed: int) -> Record:
         run = subprocess.run(command, env=environment, capture_output=True, text=True)
         if run.returncode != 0:
             raise SystemExit(f"{case} failed on {ranks} ranks:\n{run.stderr}")
-        each = [json.loads(Path(folder, f"{rank}.json").read_text()) for rank in range(ranks)]
         result = json.loads(Path(folder, "run/result.json").read_text())
+        if ranks == 1:  # It starts no MPI.
+            return {"seconds": result["seconds"], "result": result}
+        each = [json.loads(Path(folder, f"{rank}.json").read_text()) for rank in range(ranks)]
     return {name: max(rank[name] for rank in each) for name in each[0]} | {"result": result}
 
 
@@ -178,9 +181,9 @@ def main() -> None:
     if arguments.ranks < 2:
         parser.error("--ranks must be at least 2")
     if arguments.measure == "ranks":
-        report_ranks(arguments.build.resolve(), arguments.case or ["gauss-newton", "rotors"], arguments.ranks)
+        report_ranks(arguments.build.resolve(), arguments.case or ["gauss-newton", "rotors", "walkers"], arguments.ranks)
     elif arguments.measure == "two-ranks":
-        report_two_ranks(arguments.build.resolve(), arguments.case or ["test7", "chain", "default-rotors"])
+        report_two_ranks(arguments.build.resolve(), arguments.case or ["test7", "chain", "default-rotors", "walkers"])
     else:
         report_gpu(arguments.build.resolve(), arguments.case or ["test7", "chain", "rotors"], arguments.kernels)
 

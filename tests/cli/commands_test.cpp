@@ -91,6 +91,17 @@ TEST_F(Commands, CheckStatesTheModelAndSolvesNothing) {
     EXPECT_EQ(run({"check", problem("test2"), "--set", fault}).status, 2) << fault;
 }
 
+TEST_F(Commands, CheckEstimatesTheMemoryOfALargeBatch) {
+  for (const char* method : {"solver.method=policy", "solver.method=dgm"}) {
+    const Words model = Words{problem("rotors")} + with({"problem.dimension=24", method, "solver.batch=20000",
+                                                         "solver.steps=1", "solver.estimate_seconds=0.01"});
+    const std::string output = run(Words{"check"} + model).output;
+    const double estimate = 1e6 * std::stod(output.substr(output.find("about ", output.find("\nmemory")) + 6));
+    const double peak = result_of(Words{"solve", "--overwrite"} + model, "run").figures.at("peak_memory_bytes");
+    EXPECT_NEAR(std::log2(peak / estimate), 0, 1) << method;
+  }
+}
+
 TEST_F(Commands, CheckIsShortInAnyDimension) {
   const std::string zeros = joined(std::vector<std::string>(1000, "0"), ",");
   const Outcome outcome =
