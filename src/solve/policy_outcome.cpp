@@ -11,7 +11,8 @@ namespace {
 
 /// ∫ p dx = 0, or ∫ p ν = 0 where the domain has no finite volume.
 double mean_value(const Model& model, Ansatz& ansatz, Walkers& walkers, FunctionRef<bool()> may_go_on) {
-  constexpr Index batches = 16;
+  constexpr Index most_points = 32'768;
+  const Index batches = std::min<Index>(16, most_points / walkers.count());
   const bool is_open = model.domain.has(Axis::Kind::space);
   FieldReader read(model, ansatz);
   HostRandom random(20);
