@@ -56,7 +56,7 @@ Domain reaching(const Domain& domain, const std::vector<double>& point) {
 
 }  // namespace
 
-std::optional<Domain> with_cheaper_place(const Model& original, const Domain& domain, const State& state) {
+std::optional<Domain> with_cheaper_place(const Model& original, const Domain& domain, const State& state, double cost) {
   const Model model = original.copy();
   // A planner may move the whole population, and a player only itself.
   Exprs others = model.x();
@@ -64,7 +64,6 @@ std::optional<Domain> with_cheaper_place(const Model& original, const Domain& do
   for (Index j = 0; j < model.dimension && model.kind == Kind::game; ++j)
     others[j] = model.graph().constant(state.grid.axes[j].nodes[state.grid.index_along(j, peak)]);
   const Expr potential = substitute(effective_potential(model), paired(model.z(), others));
-  const double cost = state.cost;
   const Enclosure enclosure({potential});
   const HostFunction value({potential}, model.x());
   std::priority_queue<Candidate> open;

@@ -7,8 +7,8 @@
 
 namespace ergomf::reference {
 
-/// Looks beyond the intervals of the `space` axes for a place where to stand still would cost less than the
-/// solution, and returns intervals that hold it too. The solver's survey has no part in that.
-std::optional<Domain> with_cheaper_place(const Model& original, const Domain& domain, const State& state);
+/// Looks beyond the intervals of the `space` axes for a place where to stand still would cost less than so
+/// much, and returns intervals that hold it too. The solver's survey has no part in that.
+std::optional<Domain> with_cheaper_place(const Model& original, const Domain& domain, const State& state, double cost);
 
 }  // namespace ergomf::reference

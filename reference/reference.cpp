@@ -62,16 +62,16 @@ class Run {
 
   /// It gives up once Newton's method has worked on so many nodes, unless it has solved the model.
   Outcome run(const std::optional<InitialGuess>& initial, double patience = INFINITY) {
-    constexpr Index most_extensions = 3;
     ladder_.patience = patience;
-    std::optional<Domain> domain = model_.domain;
-    for (Index extensions = 0; domain; ++extensions) {
-      if (extensions > 0) log_.line("a place beyond the intervals may be cheaper; taking it in");
-      solve_on(*domain, initial);
-      const Branch& best = *ranked().front();
-      const bool may_extend = !initial && !is_late_ && best.is_solved() && extensions < most_extensions;
-      domain =
-          may_extend ? with_cheaper_place(model_, best.region()->survey.domain(), best.limit().finest()) : std::nullopt;
+    auto region = std::make_shared<const Region>(model_, scheme_, model_.domain);
+    branches_.emplace_back(ladder_, region, initial ? follow_initial(*region, *initial) : std::nullopt);
+    if (!initial && model_.domain.has(Axis::Kind::space)) region = take_in_cheaper_places(region);
+    if (!initial && feedback_ > 0) find_others(region);
+    // The cheapest may change as it is refined.
+    for (const Branch* cheapest = nullptr; cheapest != ranked().front();) {
+      Branch* next = ranked().front();
+      next->follow([&](const Branch& branch) { return is_accurate(branch, 1); });
+      cheapest = next;
     }
     return conclude();
   }
@@ -80,20 +80,23 @@ class Run {
   bool has_given_up() const { return ladder_.tally.work > ladder_.patience; }
 
  private:
-  void solve_on(const Domain& domain, const std::optional<InitialGuess>& initial) {
-    branches_.clear();
-    warnings_.clear();
-    const auto region = std::make_shared<const Region>(model_, scheme_, domain);
-    std::optional<State> start;
-    if (initial) start = follow_initial(*region, *initial);
-    branches_.emplace_back(ladder_, region, start);
-    if (!initial && feedback_ > 0) find_others(region);
-    // The cheapest may change as it is refined.
-    for (const Branch* cheapest = nullptr; cheapest != ranked().front();) {
-      Branch* next = ranked().front();
-      next->follow([&](const Branch& branch) { return is_accurate(branch, 1); });
-      cheapest = next;
+  /// Solves roughly, and begins again on longer intervals while a place beyond them may be cheaper.
+  std::shared_ptr<const Region> take_in_cheaper_places(std::shared_ptr<const Region> region) {
+    constexpr Index most_extensions = 3;
+    constexpr double rough = 0.1;
+    for (Index extension = 0; extension < most_extensions; ++extension) {
+      Branch& first = branches_[0];
+      first.follow([&](const Branch& own) { return is_late_ || own.error() < rough * own.scale(); });
+      if (!first.is_solved() || is_late_) break;
+      const double ceiling = first.limit().cost() + std::min(first.error(), rough * first.scale());
+      const std::optional<Domain> domain =
+          with_cheaper_place(model_, first.region()->survey.domain(), first.limit().finest(), ceiling);
+      if (!domain) break;
+      log_.line("a place beyond the intervals may be cheaper; taking it in");
+      region = std::make_shared<const Region>(model_, scheme_, *domain);
+      first = Branch(ladder_, region, std::nullopt);
     }
+    return region;
   }
 
   /// The least size on which a search can hold a concentrated crowd, and the largest that it can afford.

@@ -263,8 +263,8 @@ FeynmanKac::Result FeynmanKac::result() const {
   result.deviation = std::sqrt(std::max(0.0, pools_[1][2 * readings] / static_cast<double>(rounds_)));
   result.effective_share = pools_[1].back() / static_cast<double>(rounds_);
   result.moves = total_moves_;
-  // A mode that only the control holds costs four times its second order. Branching has removed most of either.
-  constexpr double beyond_second_order = 4;
+  // A mode that only the control holds costs four times its second order, which is then two bars. Branching removes it.
+  constexpr double beyond_second_order = 2;
   const auto [second_order, stuck] = slow_parts();
   const double slow = (branches() ? 1 : beyond_second_order) * second_order;
   result.is_stuck = stuck > 0;
