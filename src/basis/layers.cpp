@@ -71,12 +71,14 @@ FeatureLayersDesign site_layers(const BasisSources& from) {
   const std::set<Index> direct = offsets;
   if (length(offsets) == 2) offsets.insert({wrap(2 * *offsets.begin(), d), wrap(2 * *offsets.rbegin(), d)});
   if (length(offsets) > most_offsets) offsets.clear();
-  // Differences round a plaquette need its far corner.
-  for (const Index a : from.structure.relative&& length(direct) == 4 ? direct : std::set<Index>()) {
+  // Differences round a plaquette need its far corner, where there is room for those.
+  std::set<Index> with_corners = offsets;
+  for (const Index a : offsets) {
     for (const Index b : direct) {
-      if (a != b && wrap(a + b, d) != 0) offsets.insert(wrap(a + b, d));
+      if (direct.contains(a) && a != b && wrap(a + b, d) != 0) with_corners.insert(wrap(a + b, d));
     }
   }
+  if (from.structure.relative && length(with_corners) <= most_offsets + 2) offsets = with_corners;
   if (!from.structure.relative || offsets.empty()) offsets.insert(0);
   std::vector<Exprs> inputs;
   for (const Index offset : offsets) {

@@ -1,8 +1,10 @@
 #include "solve/memory.hpp"
 
-#include "support/files.hpp"
-#include "training/trainer.hpp"
 #include <algorithm>
+
+#include "planning/discretisation.hpp"
+#include "support/files.hpp"
+#include "training/training_stage.hpp"
 
 namespace ergomf {
 namespace {
@@ -17,9 +19,8 @@ double bytes_of_walkers(const Plan& plan, const Device& device) {
 double bytes_of_first_stage(const Plan& plan, Device& device) {
   if (plan.is_wider()) return plan.has_elements() ? 0 : bytes_of_walkers(plan, device);
   if (plan.settings().method == Method::policy) return plan.is_solved_by_lines() ? 0 : bytes_of_walkers(plan, device);
-  Observer silent;
-  Journal journal;
-  return Trainer(plan, device, silent, journal, Start{}).stage().memory_bytes();
+  Discretisation discretisation(plan);
+  return TrainingStage(plan, discretisation, device, discretisation.design()).memory_bytes();
 }
 
 }  // namespace

@@ -10,7 +10,7 @@ struct MemoryEstimate {
   double first, most;
 };
 
-/// For a process that has made the plan and little else. It throws InputError if the first networks do not fit.
+/// For a process that has made the plan and little else.
 MemoryEstimate estimate_memory(const Plan& plan, Device& device);
 
 }  // namespace ergomf

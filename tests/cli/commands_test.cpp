@@ -100,6 +100,8 @@ TEST_F(Commands, CheckEstimatesTheMemoryOfALargeBatch) {
     const double peak = result_of(Words{"solve", "--overwrite"} + model, "run").figures.at("peak_memory_bytes");
     EXPECT_NEAR(std::log2(peak / estimate), 0, 1) << method;
   }
+  const Words too_large = with({"problem.dimension=1000", "solver.batch=16000000", "solver.optimizer=adam"});
+  EXPECT_EQ(run(Words{"check", problem("rotors")} + too_large).status, 0) << "a larger machine may hold it";
 }
 
 TEST_F(Commands, CheckIsShortInAnyDimension) {
