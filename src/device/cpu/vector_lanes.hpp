@@ -23,7 +23,8 @@ constexpr int vector_bytes = 64;
 #elif defined(__aarch64__)
 inline namespace neon {
 constexpr int vector_bytes = 16;
-#define ERGOMF_SLEEF(name, ulp, ...) (pick(Sleef_##name##f4_##ulp##advsimd, Sleef_##name##d2_##ulp##advsimd)(__VA_ARGS__))
+#define ERGOMF_SLEEF(name, ulp, ...) \
+  (pick(Sleef_##name##f4_##ulp##advsimd, Sleef_##name##d2_##ulp##advsimd)(__VA_ARGS__))
 #else
 inline namespace avx2 {
 constexpr int vector_bytes = 32;
