@@ -181,7 +181,8 @@ def main() -> None:
     if arguments.ranks < 2:
         parser.error("--ranks must be at least 2")
     if arguments.measure == "ranks":
-        report_ranks(arguments.build.resolve(), arguments.case or ["gauss-newton", "rotors", "walkers"], arguments.ranks)
+        cases = arguments.case or ["gauss-newton", "rotors", "walkers"]
+        report_ranks(arguments.build.resolve(), cases, arguments.ranks)
     elif arguments.measure == "two-ranks":
         report_two_ranks(arguments.build.resolve(), arguments.case or ["test7", "chain", "default-rotors", "walkers"])
     else:
