@@ -1,7 +1,5 @@
 #include "ensemble/galerkin.hpp"
 
-#include <Eigen/LU>
-
 namespace ergomf::ensemble {
 
 double Galerkin::nudge(Index change, const Vector& sizes, Policy& policy, Walkers*& walkers) {
@@ -18,12 +16,14 @@ double Galerkin::nudge(Index change, const Vector& sizes, Policy& policy, Walker
   return own.step;
 }
 
-Matrix Galerkin::accumulate(const Policy& policy, const Vector& sizes, double test_time, Index draws,
-                            FunctionRef<void()> draw) {
+Galerkin::Sums Galerkin::accumulate(const Policy& policy, const Vector& sizes, double test_time, double inverse_time,
+                                    Index draws, FunctionRef<void()> draw) {
   const Index size = length(walkers_.process().basis());
-  const Index tests = size + length(walkers_.process().groups());
-  const Index width = size + tests + model_.mean_count() + change_count();
-  Buffer<double> sums(device_, tests * width);
+  const Index groups = length(walkers_.process().groups());
+  const Index tests = size + groups;
+  Walkers::Projections sums{Buffer<double>(device_, tests * (tests + (model_.discount > 0 ? size : 0))),
+                            Buffer<double>(device_, tests * (model_.mean_count() + change_count())),
+                            Buffer<double>(device_, groups * size)};
   for (Index k = 0; k < draws; ++k) {
     walkers_.set(policy);
     draw();
@@ -39,54 +39,56 @@ Matrix Galerkin::accumulate(const Policy& policy, const Vector& sizes, double te
       for (Index i = 0; i < columns; ++i) rows.push_back((moved[i] - rows[i]) / step);
     }
     walkers_.set(policy);
-    walkers_.project(test_time, rows, sums);
+    walkers_.project(test_time, inverse_time, rows, sums);
   }
-  device_.all_reduce(sums.data(), sums.size());
-  return Matrix::Map(sums.to_host().data(), width, tests).transpose() / static_cast<double>(draws * walkers_.count());
+  const auto mean = [&](Buffer<double>& sum, Index rows) -> RowMatrix {
+    device_.all_reduce(sum.data(), sum.size());
+    const std::vector<double> values = std::exchange(sum, Buffer<double>(device_)).to_host();
+    return RowMatrix::Map(values.data(), rows, length(values) / rows) / static_cast<double>(draws * walkers_.count());
+  };
+  return {mean(sums.matrix, tests), mean(sums.loads, tests), mean(sums.means, groups)};
 }
 
 Responses Galerkin::step(Policy& policy, const Vector& sizes, double inverse_time, double rate, Index draws,
                          Index readings, FunctionRef<void()> draw) {
-  // Of the rate: it holds terms that are all but the same on the sample.
-  constexpr double ridge = 1e-7;
-  constexpr double test_time = 2;  // η, over the rate.
-  const Matrix sums = accumulate(policy, sizes, test_time / rate, draws, draw);
-  const Index size = length(walkers_.process().basis());
-  const Index tests = sums.rows();
-  const Index groups = tests - size;
+  // Of the diagonal: it holds terms that are all but the same on the sample, above the matrix's rounding.
+  constexpr double ridge = 3e-6;
+  // η, over the rate. Least squares lets the walls' pushes into the slow modes, which cost most; with none, they upset
+  // the quick ones.
+  constexpr double test_time = 0.3;
+  const Sums sums = accumulate(policy, sizes, test_time / rate, inverse_time, draws, draw);
+  const Index size = sums.means.cols();
+  const Index groups = sums.means.rows();
   const Index means = model_.mean_count();
-  const auto solve = [&](double discount, const Matrix& right) {
-    Matrix found(tests, right.cols());
+  const auto solve = [&](double discount, Index first_load, Index loads) {
+    RowMatrix found(size + groups, loads);
     if (device_.ranks().is_root()) {
-      Matrix matrix = sums.middleCols(size, tests);
+      RowMatrix matrix = sums.matrix.leftCols(size + groups);
+      if (discount > 0) matrix.leftCols(size) += discount * sums.matrix.rightCols(size);
+      matrix.diagonal().head(size) += ridge * matrix.diagonal().head(size).cwiseAbs();
       const Vector scales = (matrix.diagonal().array().abs() + 1e-100).rsqrt();
-      matrix.leftCols(size) = discount * matrix.leftCols(size) - sums.leftCols(size);
-      matrix.diagonal().head(size) += ridge * rate * sums.middleCols(size, size).diagonal().cwiseAbs();
+      matrix = scales.asDiagonal() * matrix * scales.asDiagonal();
       found =
-          scales.asDiagonal() *
-          Matrix(scales.asDiagonal() * matrix * scales.asDiagonal()).partialPivLu().solve(scales.asDiagonal() * right);
+          scales.asDiagonal() * solve_linear(matrix, scales.asDiagonal() * sums.loads.middleCols(first_load, loads));
     }
-    device_.ranks().broadcast({found.data(), found.data() + found.size()});
+    device_.ranks().broadcast(span_of(found));
     return found;
   };
-  Responses found{-solve(model_.discount + inverse_time, sums.rightCols(change_count())).topRows(size)};
-  const Matrix poisson = solve(inverse_time, sums.middleCols(size + tests, means));
-  policy.control_variates = poisson.topRows(size);
-  found.base = Vector::Zero(means);
-  for (Index g = 0; g < groups; ++g)
-    found.base += (model_.switches ? 1 : model_.populations[g].share) * poisson.row(size + g).transpose();
-  // What the pseudo-time has damped.
-  found.base += inverse_time * policy.control_variates.transpose() * sums.block(size, size, groups, size).transpose() *
-                Vector::NullaryExpr(groups, [&](Index g) {
-                  return model_.switches ? 1 : static_cast<double>(groups) * model_.populations[g].share;
-                });
+  RowMatrix solved = solve(0, 0, sums.loads.cols());
+  if (model_.discount > 0) solved.rightCols(change_count()) = solve(model_.discount, means, change_count());
+  Responses found{-solved.topRightCorner(size, change_count())};
+  policy.control_variates = solved.topLeftCorner(size, means);
+  const Vector shares =
+      Vector::NullaryExpr(groups, [&](Index g) { return model_.switches ? 1 : model_.populations[g].share; });
+  // The second term is what the pseudo-time has damped.
+  found.base = solved.bottomLeftCorner(groups, means).transpose() * shares +
+               inverse_time * static_cast<double>(groups) * policy.control_variates.transpose() *
+                   (sums.means.transpose() * shares);
 
   // The mean of integrand + Lχ is right to first order on any sample, so the same points serve a changed control.
   const auto reading = [&](Walkers& walkers, const Policy& own) -> Vector {
     walkers.set(own);
-    walkers.set_sums(Matrix::Zero(walkers.count(), 0));
-    walkers.add_reading();
-    return walkers.sums().leftCols(means).colwise().mean();
+    return walkers.reading().leftCols(means).colwise().mean();
   };
   found.means = found.noise = Matrix::Zero(means, change_count());
   for (Index k = 0; k < readings; ++k) {

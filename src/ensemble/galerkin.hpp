@@ -41,7 +41,12 @@ class Galerkin {
   Index change_count() const { return 1 + length(model_.fields) + length(varied_); }
   /// The walkers and the policy after a small part of a change, and that part.
   double nudge(Index change, const Vector& sizes, Policy& policy, Walkers*& walkers);
-  Matrix accumulate(const Policy& policy, const Vector& sizes, double test_time, Index draws, FunctionRef<void()> draw);
+  /// The means of Walkers::Projections.
+  struct Sums {
+    RowMatrix matrix, loads, means;
+  };
+  Sums accumulate(const Policy& policy, const Vector& sizes, double test_time, double inverse_time, Index draws,
+                  FunctionRef<void()> draw);
 
   const WiderModel& model_;
   Walkers& walkers_;

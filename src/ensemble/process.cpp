@@ -3,38 +3,22 @@
 namespace ergomf::ensemble {
 
 Process::Process(const WiderModel& model, const BasisDesign& design, Variables variables)
-    : model_(model),
-      graph_(model.graph()),
-      variables_(std::move(variables)),
-      forms_(coordinate_forms(model)),
-      terms_(product_terms(model, forms_, design)) {
+    : model_(model), graph_(model.graph()), variables_(std::move(variables)), terms_(design.terms(model)) {
   const Index n = model.population_count();
-  for (Index c = 0; c < forms_.rows(); ++c)
-    places_.emplace_back(graph_.variable(Symbol::z, c), form(c, [&](Index j) { return model.outline.x(j); }));
   Exprs weights;
   for (Index k = 0; k < n; ++k) {
     indicators_.push_back(n == 1 ? graph_.constant(1)
                                  : is_positive(0.5 - abs(variables_.population - static_cast<double>(k))));
     weights.push_back(static_cast<double>(n) * model.populations[k].share * indicators_[k]);
-    for (const Expr term : terms_) basis_.push_back(indicators_[k] * substitute(term, places_));
+    for (const Expr term : terms_) basis_.push_back(indicators_[k] * term);
   }
   if (model.switches) basis_.insert(basis_.end(), indicators_.begin() + 1, indicators_.end());
   groups_ = model.switches ? Exprs{graph_.constant(1)} : indicators_;
   weight_ = model.switches ? groups_[0] : graph_.sum(weights);
 }
 
-Expr Process::form(Index coordinate, FunctionRef<Expr(Index axis)> component) const {
-  constexpr double rounding = 1e-13;
-  Exprs parts;
-  for (Index j = 0; j < forms_.cols(); ++j) {
-    if (std::abs(forms_(coordinate, j)) > rounding) parts.push_back(forms_(coordinate, j) * component(j));
-  }
-  return graph_.sum(parts);
-}
-
 Expr Process::value(Index population, const Exprs& coefficients) const {
-  const Expr sum =
-      substitute(graph_.dot(terms_, std::span(coefficients).subspan(population * term_count(), term_count())), places_);
+  const Expr sum = graph_.dot(terms_, std::span(coefficients).subspan(population * term_count(), term_count()));
   return model_.switches && population > 0 ? sum + coefficients[length(indicators_) * term_count() + population - 1]
                                            : sum;
 }
@@ -87,58 +71,47 @@ Expr Process::mobility() const {
   });
 }
 
-Exprs Process::images() const {
-  constexpr double rounding = 1e-12;
+std::vector<Process::Push> Process::pushes() const {
   const Index d = model_.dimension();
-  std::map<std::pair<Index, Index>, Expr> known_covariance;
-  const auto covariance_of = [&](Index a, Index b) {
-    const auto [entry, is_new] = known_covariance.try_emplace({a, b});
-    if (is_new) entry->second = form(a, [&](Index i) { return form(b, [&](Index j) { return covariance(i, j); }); });
-    return entry->second;
-  };
-  // For each coordinate: its velocity, and how far a unit push of each wall moves it.
-  Exprs speeds;
-  std::vector<std::map<Index, Expr>> pushed(forms_.rows());
-  for (Index c = 0; c < forms_.rows(); ++c) {
-    speeds.push_back(form(c, [&](Index j) { return velocity_[j]; }));
-    for (Index j = 0; j < d; ++j) {
-      if (!model_.outline.domain[j].has_a_wall()) continue;
-      const Expr reach = form(c, [&](Index i) { return reflection(i, j); });
-      if (!(std::abs(reach.constant().value_or(1)) < rounding)) pushed[c][j] = reach;
+  std::vector<Push> all;
+  for (Index j = 0; j < d; ++j) {
+    const Axis& axis = model_.outline.domain[j];
+    for (const bool upper : {false, true}) {
+      if (!axis.has_wall(upper ? Axis::Wall::upper : Axis::Wall::lower)) continue;
+      Push& push = all.emplace_back();
+      // While the wall pushed, the noise that led there had moved the other axes too. So the middle of the move is
+      // taken to the wall along the column of Σ; straight across, the error would go as the root of the time step.
+      const Expr wall = graph_.constant(upper ? axis.upper : axis.lower);
+      const Expr beyond = (variables_.middle[j] - wall) / max(covariance(j, j), 1e-100);
+      for (Index i = 0; i < d; ++i) {
+        push.place.push_back(i == j ? wall : variables_.middle[i] - covariance(i, j) * beyond);
+        push.velocity.push_back((upper ? -variables_.upper_pushes[j] : variables_.lower_pushes[j]) * reflection(i, j));
+      }
     }
   }
+  return all;
+}
+
+Exprs Process::images() const {
+  const std::vector<Push> walls = pushes();
+  const Exprs x = model_.outline.x();
   Exprs plain;
   for (const Expr term : terms_) {
-    const std::vector<Index> used = indices_in(term, Symbol::z);
-    Exprs parts;
-    Substitution here;
-    std::map<Index, Exprs> along_pushes;
+    const std::vector<Index> used = indices_in(term, Symbol::x);
+    Exprs parts, slopes;
     for (const Index a : used) {
-      here.push_back(places_[a]);
-      const Expr slope = derivative(term, places_[a].first);
-      parts.push_back(speeds[a] * slope);
+      const Expr slope = slopes.emplace_back(derivative(term, x[a]));
+      parts.push_back(velocity_[a] * slope);
       for (const Index b : used) {
-        if (b <= a) parts.push_back((a == b ? 0.5 : 1) * covariance_of(a, b) * derivative(slope, places_[b].first));
+        if (b <= a && !covariance(a, b).is_zero())
+          parts.push_back((a == b ? 0.5 : 1) * covariance(a, b) * derivative(slope, x[b]));
       }
-      for (const auto& [j, reach] : pushed[a]) along_pushes[j].push_back(reach * slope);
     }
-    parts = {substitute(graph_.sum(parts), here)};
-    for (const auto& [j, slopes] : along_pushes) {
-      const Axis& axis = model_.outline.domain[j];
-      for (const bool upper : {false, true}) {
-        if (!axis.has_wall(upper ? Axis::Wall::upper : Axis::Wall::lower)) continue;
-        // While the wall pushed, the noise that led there had moved the other axes too. So the middle of the move is
-        // taken to the wall along the column of Σ; straight across, the error would go as the root of the time step.
-        const Expr wall = graph_.constant(upper ? axis.upper : axis.lower);
-        Substitution on_wall = paired(model_.outline.x(), variables_.middle);
-        for (Index i = 0; i < d; ++i)
-          on_wall[i].second = i == j ? wall
-                                     : variables_.middle[i] - covariance(i, j) / max(covariance(j, j), 1e-100) *
-                                                                  (variables_.middle[j] - wall);
-        Substitution at_wall = here;
-        for (auto& [coordinate, place] : at_wall) place = substitute(place, on_wall);
-        parts.push_back((upper ? -variables_.upper_pushes[j] : variables_.lower_pushes[j]) *
-                        substitute(graph_.sum(slopes), at_wall));
+    for (const Push& push : walls) {
+      Substitution at_wall;
+      for (const Index a : used) at_wall.emplace_back(x[a], push.place[a]);
+      for (Index k = 0; k < length(used); ++k) {
+        if (!push.velocity[used[k]].is_zero()) parts.push_back(push.velocity[used[k]] * substitute(slopes[k], at_wall));
       }
     }
     plain.push_back(graph_.sum(parts));
@@ -151,8 +124,7 @@ Exprs Process::images() const {
                       model_.populations[k].rates[l] * indicators_[k]);
     inflows.push_back(graph_.sum(flows));
     for (Index b = 0; b < term_count(); ++b)
-      all.push_back(indicators_[k] * plain[b] +
-                    (model_.switches ? inflows[k] * substitute(terms_[b], places_) : graph_.constant(0)));
+      all.push_back(indicators_[k] * plain[b] + (model_.switches ? inflows[k] * terms_[b] : graph_.constant(0)));
   }
   if (model_.switches) all.insert(all.end(), inflows.begin() + 1, inflows.end());
   return all;

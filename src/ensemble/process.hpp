@@ -47,16 +47,18 @@ class Process {
   Expr energy(const Exprs& coefficients, const Exprs& images) const;
 
  private:
-  /// A linear form of the coordinates' rows.
-  Expr form(Index coordinate, FunctionRef<Expr(Index axis)> component) const;
+  /// What a wall has done in the last move, and where.
+  struct Push {
+    Exprs velocity, place;
+  };
+  std::vector<Push> pushes() const;
 
   const WiderModel& model_;
   Graph& graph_;
   Variables variables_;
-  Matrix forms_;
   Exprs terms_, indicators_, basis_, groups_;
   Expr weight_;
-  Substitution places_, control_;
+  Substitution control_;
   Exprs slopes_, velocity_;
   std::map<std::pair<Index, Index>, Expr> covariance_, reflection_;
 };

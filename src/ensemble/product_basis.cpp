@@ -1,40 +1,40 @@
 #include "ensemble/product_basis.hpp"
 
-#include <Eigen/LU>
 #include <algorithm>
-#include <array>
 #include <cmath>
-#include <map>
 #include <set>
 
 #include "expression/calculus.hpp"
 #include "expression/linear_change.hpp"
-#include "support/matrix.hpp"
+#include "expression/tape.hpp"
 
 namespace ergomf::ensemble {
 namespace {
 
-/// Over all populations. A step's matrix then takes some seconds to form.
-constexpr Index most_terms = 1600;
-constexpr Index embedding_count = 5;
+/// Over all populations. A step's matrix then takes half a minute to form, and its copies a gigabyte.
+constexpr Index most_products = 4400;
+constexpr Index most_own_terms = 400;
 
-/// Functions of one coordinate, the coarsest first.
-Exprs embeddings(Expr z, const Axis* axis, double centre, double spread) {
-  if (axis != nullptr && axis->is_periodic()) {
-    const Expr angle = axis->wavenumber() * z;
-    return {cos(angle), sin(angle), cos(2 * angle), sin(2 * angle), cos(3 * angle), sin(3 * angle)};
+/// 1, and functions of one axis, the coarsest first.
+Exprs embeddings(const WiderModel& model, const BasisDesign& design, Index j) {
+  const Axis& axis = model.outline.domain[j];
+  const Expr x = model.outline.x(j);
+  const Expr one = model.graph().constant(1);
+  if (axis.is_periodic()) {
+    const Expr angle = axis.wavenumber() * x;
+    return {one, cos(angle), sin(angle), cos(2 * angle), sin(2 * angle), cos(3 * angle), sin(3 * angle)};
   }
-  const Expr u = (z - centre) / spread;
+  const Expr u = (x - design.centres[j]) / design.spreads[j];
   const Expr hinge = sqrt(1 + square(u));
-  if (axis == nullptr || axis->wall == Axis::Wall::none)
-    return {u, hinge, u / hinge, 1 / hinge, u * hinge, u / (hinge * square(hinge))};
+  if (axis.wall == Axis::Wall::none)
+    return {one, u, hinge, u / hinge, 1 / hinge, u * hinge, u / (hinge * square(hinge))};
   // Beside a wall, p has a layer.
-  const Expr layer = exp(-(axis->wall == Axis::Wall::lower ? z - axis->lower : axis->upper - z) / spread);
-  return {u, layer, hinge, layer * square(layer), u * layer, square(square(square(layer)))};
+  const Expr layer = exp(-(axis.wall == Axis::Wall::lower ? x - axis.lower : axis.upper - x) / design.spreads[j]);
+  return {one, u, layer, layer * square(layer), hinge, u * layer, square(square(square(layer)))};
 }
 
-/// How many joins apart any two coordinates are. Those that nothing joins are far.
-Matrix distances(const WiderModel& model, const Matrix& forms) {
+/// How many joins apart any two axes are. Those that nothing joins are far.
+Matrix distances(const WiderModel& model) {
   constexpr double far = 6;
   constexpr Index most_axes = 8;  // A term that reads more says nothing of which are near.
   const Index d = model.dimension();
@@ -53,15 +53,13 @@ Matrix distances(const WiderModel& model, const Matrix& forms) {
     const Vector through = apart.col(via);
     for (Index j = 0; j < d; ++j) apart.col(j) = apart.col(j).cwiseMin(Vector(through.array() + through[j]));
   }
-  // A workload stands where its own axis does.
-  return apart.replicate(forms.rows() / d, forms.rows() / d);
+  return apart;
 }
 
 /// The model's own terms in few axes that no quadratic form holds.
 Exprs own_terms(const WiderModel& model) {
   std::set<NodeId> seen;
   Exprs found;
-  const Substitution coordinates = paired(model.outline.x(), model.outline.z());
   for (const Population& own : model.populations) {
     for (const Expr integrand : own.integrands) {
       for (const Expr term : terms_by_axis(integrand, model.dimension())) {
@@ -78,7 +76,7 @@ Exprs own_terms(const WiderModel& model) {
         const std::vector<Index> axes = indices_in(bare, Symbol::x);
         const bool wraps = std::ranges::any_of(axes, [&](Index j) { return model.outline.domain[j].is_periodic(); });
         if (is_plain && !wraps && axes.size() <= 3 && low_degree(bare, Symbol::x) > 2 && seen.insert(bare.id).second)
-          found.push_back(substitute(bare, coordinates));
+          found.push_back(bare);
       }
     }
   }
@@ -87,87 +85,117 @@ Exprs own_terms(const WiderModel& model) {
 
 }  // namespace
 
-Matrix coordinate_forms(const WiderModel& model) {
+void BasisDesign::centre_on(const WiderModel& model, const Matrix& states) {
+  // Of an embedding's own size. One that the others all but make is not blown up where there are no points.
+  constexpr double least_rest = 0.02;
   const Index d = model.dimension();
-  Matrix reflection = Matrix::Identity(d, d);
-  if (model.populations[0].reflection.empty() || model.outline.domain.has(Axis::Kind::torus)) return reflection;
-  for (const auto& [i, j, entry] : model.populations[0].reflection) reflection(i, j) = *entry.constant();
-  Matrix forms(2 * d, d);
-  forms << Matrix::Identity(d, d), reflection.inverse();
-  return forms;
+  const Matrix points = states.leftCols(d);
+  const auto root = std::sqrt(static_cast<double>(points.rows()));
+  centres = points.colwise().mean();
+  spreads = ((points.rowwise() - centres.transpose()).colwise().norm() / root).cwiseMax(1e-100);
+  mixing.resize(d * functions_per_axis, functions_per_axis + 1);
+  for (Index j = 0; j < d; ++j) {
+    Matrix values(functions_per_axis + 1, points.rows());
+    HostFunction(embeddings(model, *this, j), {model.outline.x(j)})
+        .evaluate(points.col(j).data(), points.rows(), values.data());
+    values /= root;
+    Matrix weights = Matrix::Identity(values.rows(), values.rows());
+    for (Index k = 1; k < values.rows(); ++k) {
+      const double size = values.row(k).norm();
+      for (Index l = 0; l < k; ++l) {
+        const double overlap = values.row(k).dot(values.row(l));
+        values.row(k) -= overlap * values.row(l);
+        weights.row(k) -= overlap * weights.row(l);
+      }
+      const double rest = std::max(values.row(k).norm(), least_rest * size) + 1e-100;
+      values.row(k) /= rest;
+      weights.row(k) /= rest;
+    }
+    mixing.middleRows(j * functions_per_axis, functions_per_axis) = weights.bottomRows(functions_per_axis);
+  }
 }
 
-void BasisDesign::exchange(const Exchange& with, Index coordinates) {
-  exchange_vector(with, "basis/centres", centres, coordinates);
-  exchange_vector(with, "basis/spreads", spreads, coordinates);
-  with("basis/level", level);
-}
-
-bool may_grow(const WiderModel& model, Index terms) { return terms < most_terms / model.population_count(); }
-
-Exprs product_terms(const WiderModel& model, const Matrix& forms, const BasisDesign& design) {
-  constexpr double growth = 3;
-  constexpr double price_of_distance = 0.6;  // In orders.
-  constexpr double price_of_a_third = 1.6;
-  const Index d = model.dimension();
-  const Index count = forms.rows();
-  const Matrix apart = distances(model, forms);
-  std::vector<Exprs> of;
-  for (Index c = 0; c < count; ++c)
-    of.push_back(embeddings(model.graph().variable(Symbol::z, c), c < d ? &model.outline.domain[c] : nullptr,
-                            design.centres[c], design.spreads[c]));
-  const auto is_wave = [&](Index c) { return c < d && model.outline.domain[c].is_periodic(); };
-  const auto order = [&](Index c, Index k) {
-    return is_wave(c) ? static_cast<double>(k - k % 2) : static_cast<double>(k);
-  };
-
-  // The quadratic forms have a rank below 0.
-  struct Candidate {
-    double rank;
-    std::array<std::pair<Index, Index>, 3> factors;
-    Index size;
-  };
-  // A workload's straight part is already among the axes', and is left out.
-  std::vector<Candidate> candidates;
-  for (Index a = 0; a < count; ++a) {
-    for (Index k = a < d ? 0 : 1; k <= embedding_count; ++k)
-      candidates.push_back({order(a, k) == 0 ? -3 : order(a, k) / 4, {{{a, k}}}, 1});
-    if (a < d && !is_wave(a)) candidates.push_back({-2, {{{a, 0}, {a, 0}}}, 2});
-    for (Index b = 0; b < a; ++b) {
-      const Index orders = d > most_terms / 16 ? 2 : embedding_count;
-      for (Index k = 0; k < orders * orders; ++k) {
-        const double sum = order(a, k / orders) + order(b, k % orders);
-        if ((a >= d && k / orders == 0) || (b >= d && k % orders == 0)) continue;
-        candidates.push_back({sum == 0 ? -1 / (1 + apart(a, b)) : sum + price_of_distance * apart(a, b),
-                              {{{a, k / orders}, {b, k % orders}}},
-                              2});
-      }
-      for (Index c = 0; c < b && a < d && apart(a, b) <= 2; ++c) {
-        const double spread = apart(a, b) + apart(b, c) + apart(a, c);
-        for (Index k = 0; k < 8 && spread <= 6; ++k) {
-          candidates.push_back({price_of_a_third + order(a, k / 4) + order(b, k / 2 % 2) + order(c, k % 2) +
-                                    price_of_distance * spread / 2,
-                                {{{a, k / 4}, {b, k / 2 % 2}, {c, k % 2}}},
-                                3});
-        }
-      }
+Exprs BasisDesign::functions(const WiderModel& model) const {
+  Exprs all;
+  for (Index j = 0; j < model.dimension(); ++j) {
+    const Exprs plain = embeddings(model, *this, j);
+    for (Index k = 0; k < functions_per_axis; ++k) {
+      Exprs parts;
+      for (Index l = 0; l <= k + 1; ++l) parts.push_back(mixing(j * functions_per_axis + k, l) * plain[l]);
+      all.push_back(model.graph().sum(parts));
     }
   }
-  std::ranges::stable_sort(candidates, {}, &Candidate::rank);
-  const Index room = most_terms / model.population_count();
-  const auto quadratic =
-      static_cast<double>(std::ranges::count_if(candidates, [](const Candidate& own) { return own.rank < 0; }));
-  const auto wanted =
-      static_cast<Index>(std::min(static_cast<double>(room), quadratic * std::pow(growth, design.level)));
-  Exprs terms = own_terms(model);
-  terms.resize(std::min(length(terms), room / 4));
-  for (Index k = 0; k < std::min(wanted, length(candidates)) && length(terms) < room; ++k) {
-    Exprs factors;
-    for (const auto& [c, which] : std::span(candidates[k].factors).first(candidates[k].size))
-      factors.push_back(of[c][which]);
-    terms.push_back(model.graph().product(factors));
+  return all;
+}
+
+Exprs BasisDesign::terms(const WiderModel& model) const {
+  // In deviations. A long product would be huge where no sample holds its coefficient, so its axes level off.
+  constexpr double reach = 5;
+  const Exprs plain = functions(model);
+  Exprs levelled = plain;
+  for (Index f = 0; f < length(plain); ++f) {
+    const Index j = f / functions_per_axis;
+    const Expr offset = model.outline.x(j) - centres[j];
+    if (model.outline.domain[j].kind == Axis::Kind::space)
+      levelled[f] = substitute(
+          plain[f], {{model.outline.x(j), centres[j] + offset / sqrt(1 + square(offset / (reach * spreads[j])))}});
   }
-  return terms;
+  Exprs all = own_terms(model);
+  all.resize(std::min(length(all), most_own_terms / model.population_count()));
+  for (const Monomial& product : products) {
+    Exprs factors;
+    for (const Index f : product) factors.push_back((product.size() > 2 ? levelled : plain)[f]);
+    all.push_back(model.graph().product(factors));
+  }
+  return all;
+}
+
+Index BasisDesign::room(const WiderModel& model) const {
+  return most_products / model.population_count() - length(products);
+}
+
+void BasisDesign::exchange(const Exchange& with, Index dimension) {
+  exchange_vector(with, "basis/centres", centres, dimension);
+  exchange_vector(with, "basis/spreads", spreads, dimension);
+  exchange_matrix(with, "basis/mixing", mixing);
+  with("basis/level", level);
+  // Each product ends in −1.
+  std::vector<Index> list;
+  for (const Monomial& product : products) {
+    list.insert(list.end(), product.begin(), product.end());
+    list.push_back(-1);
+  }
+  with("basis/products", list);
+  if (mixing.rows() != dimension * functions_per_axis || mixing.cols() != functions_per_axis + 1 ||
+      std::ranges::any_of(list, [&](Index f) { return f >= mixing.rows(); }))
+    fail("the stored basis is inconsistent");
+  products.assign(1, {});
+  for (const Index f : list) f < 0 ? void(products.emplace_back()) : products.back().push_back(f);
+  products.pop_back();
+}
+
+std::vector<Monomial> first_products(const WiderModel& model) {
+  const Matrix apart = distances(model);
+  // A wave's first two functions are of the same order.
+  std::vector<Index> straight;
+  for (Index j = 0; j < model.dimension(); ++j) {
+    straight.push_back(j * functions_per_axis);
+    if (model.outline.domain[j].is_periodic()) straight.push_back(j * functions_per_axis + 1);
+  }
+  std::vector<Monomial> products;
+  for (const Index f : straight) {
+    products.push_back({f});
+    if (!model.outline.domain[f / functions_per_axis].is_periodic()) products.push_back({f, f});
+    for (const Index g : straight) {
+      if (g / functions_per_axis < f / functions_per_axis) products.push_back({g, f});
+    }
+  }
+  std::ranges::stable_sort(products, {}, [&](const Monomial& own) {
+    return std::pair(apart(own.front() / functions_per_axis, own.back() / functions_per_axis), own.size());
+  });
+  // Half of the room is left for what the residual asks for.
+  products.resize(std::min(length(products), BasisDesign().room(model) / 2));
+  return products;
 }
 
 }  // namespace ergomf::ensemble

@@ -12,24 +12,31 @@ namespace ergomf::ensemble {
 
 using Matrix = Eigen::MatrixXd;
 
-/// Linear forms in x, by rows: the axes, and then the workloads R⁻¹x of oblique walls, each of which only one wall
-/// moves.
-Matrix coordinate_forms(const WiderModel& model);
+/// Each axis has this many functions. Function f belongs to axis f / functions_per_axis.
+constexpr Index functions_per_axis = 6;
+/// The functions of a product, in ascending order.
+using Monomial = std::vector<Index>;
 
 /// What a basis is made from, beside the model. It stays the same when a parameter is varied.
 struct BasisDesign {
-  /// The mean and the deviation of each coordinate.
+  /// The mean and the deviation of each axis.
   Vector centres, spreads;
+  /// A row for each function: the weights of 1 and of its axis's embeddings.
+  Matrix mixing;
+  std::vector<Monomial> products;
   Index level = 0;
 
-  void exchange(const Exchange& with, Index coordinates);
+  /// Makes each axis's functions orthonormal on the walkers, which are rows. Products are then nearly so too.
+  void centre_on(const WiderModel& model, const Matrix& states);
+  Exprs functions(const WiderModel& model) const;
+  /// The model's own terms, and then the products. None meets a wall's condition.
+  Exprs terms(const WiderModel& model) const;
+  /// How many more products there is room for.
+  Index room(const WiderModel& model) const;
+  void exchange(const Exchange& with, Index dimension);
 };
 
-/// Functions of up to three coordinates, which are the variables z. The first level has the quadratic forms, and each
-/// later one several times as many products of higher order, nearest neighbours first. None meets a wall's condition.
-Exprs product_terms(const WiderModel& model, const Matrix& forms, const BasisDesign& design);
-
-/// Whether a later level has more terms.
-bool may_grow(const WiderModel& model, Index terms);
+/// The quadratic forms, nearest neighbours first.
+std::vector<Monomial> first_products(const WiderModel& model);
 
 }  // namespace ergomf::ensemble

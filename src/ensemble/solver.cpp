@@ -1,10 +1,10 @@
 #include "ensemble/solver.hpp"
 
-#include <Eigen/Cholesky>
 #include <algorithm>
 #include <cmath>
 #include <numeric>
 
+#include "ensemble/selection.hpp"
 #include "expression/formulas.hpp"
 #include "sampling/streams.hpp"
 #include "support/host_random.hpp"
@@ -14,11 +14,11 @@
 namespace ergomf::ensemble {
 namespace {
 
-constexpr Index usual_walkers = 2048;
-constexpr Index moves_per_reading = 4;
 /// Of the short step, in units of one over the fastest rate.
 constexpr double first_pace = 0.15;
-constexpr Index most_levels = 6;
+/// A push counts as a velocity over one move, so shorter moves would make the sample noisier.
+constexpr double training_pace = 0.3;
+constexpr Index most_levels = 10;
 constexpr double seconds_per_operation = 2e-10;
 
 Vector deviations(const Matrix& rows) {
@@ -34,7 +34,7 @@ Solver::Solver(WiderModel model, std::vector<Variation> variations, Options opti
       device_(device),
       pace_(first_pace) {
   const Index d = model_.dimension();
-  const Index count = round_up(usual_walkers, Walkers::walkers_per_coarse * model_.population_count());
+  const Index count = round_up(Walkers::usual_count, Walkers::walkers_per_coarse * model_.population_count());
   HostRandom random(options.seed);
   Matrix states(count, d + 1);
   for (Index i = 0; i < count; ++i) {
@@ -49,7 +49,11 @@ Solver::Solver(WiderModel model, std::vector<Variation> variations, Options opti
     const MeanField& field = model_.fields[j];
     return field.clears ? (field.range.lower + field.range.upper) / 2 : 0;
   });
-  renew_basis(0, states);
+  design_.products = first_products(model_);
+  design_.centre_on(model_, states);
+  build(states);
+  policy_.coefficients = Vector::Zero(length(walkers_->process().basis()));
+  begin_training();
   // A multiplier reads the moments, which may read the control, which reads the multipliers.
   for (Index pass = 0; pass < 3; ++pass) {
     const Vector means = measure_sizes();
@@ -69,41 +73,80 @@ void Solver::build(const Matrix& states) {
     varied_.push_back({std::make_unique<Walkers>(own.near, design_, device_, states.rows(), key), own.step});
 }
 
-void Solver::renew_basis(Index level, const Matrix& states) {
-  constexpr double ridge = 1e-9;
-  const Index d = model_.dimension();
-  const Matrix points = states.leftCols(d + 1).transpose();
-  const auto values_of = [&](const Exprs& formulas) {
-    Exprs inputs = model_.outline.x();
-    inputs.push_back(walkers_->population());
-    Matrix values(length(formulas), points.cols());
-    HostFunction(formulas, inputs).evaluate(points.data(), points.cols(), values.data());
-    return values;
-  };
-  const Vector before = walkers_ ? Vector(values_of(walkers_->process().basis()).transpose() * policy_.coefficients)
-                                 : Vector::Zero(states.rows());
-  const Matrix coordinates = states.leftCols(d) * coordinate_forms(model_).transpose();
-  design_ = {coordinates.colwise().mean(), deviations(coordinates).cwiseMax(1e-100), level};
-  build(states);
-  Exprs terms = walkers_->process().basis();
-  append(terms, walkers_->process().groups());
-  const Matrix table = values_of(terms);
-  Matrix gram = table * table.transpose();
-  gram.diagonal() *= 1 + ridge;
-  policy_.coefficients = gram.ldlt().solve(table * before).head(length(walkers_->process().basis()));
-  device_.ranks().broadcast({policy_.coefficients.data(), policy_.coefficients.data() + unknowns()});
+void Solver::begin_training() {
   policy_.control_variates = Matrix::Zero(unknowns(), model_.mean_count());
   idle_ = 0;
   least_change_ = INFINITY;
   phase_ = Phase::training;
 }
 
+void Solver::centre_basis(const Matrix& states) {
+  constexpr double ridge = 1e-9;
+  const Index d = model_.dimension();
+  const Matrix points = states.leftCols(d + 1).transpose();
+  const auto table = [&] {
+    Exprs inputs = model_.outline.x();
+    inputs.push_back(walkers_->population());
+    Exprs terms = walkers_->process().basis();
+    append(terms, walkers_->process().groups());
+    Matrix values(length(terms), points.cols());
+    HostFunction(terms, inputs).evaluate(points.data(), points.cols(), values.data());
+    return values;
+  };
+  const Vector before = table().topRows(unknowns()).transpose() * policy_.coefficients;
+  design_.centre_on(model_, states);
+  build(states);
+  const Matrix values = table();
+  Matrix gram = values * values.transpose();
+  gram.diagonal() *= 1 + ridge;
+  // There may be more terms than walkers, so the fit is of a change.
+  const Vector missing = before - values.topRows(unknowns()).transpose() * policy_.coefficients;
+  policy_.coefficients += solve_linear(gram, values * missing).col(0).head(unknowns());
+  device_.ranks().broadcast(span_of(policy_.coefficients));
+  begin_training();
+}
+
+void Solver::grow(const Vector& shortfalls, FunctionRef<void()> poll) {
+  // Small steps choose better, but a level has a cost of its own.
+  constexpr double growth = 0.6;
+  constexpr Index least_growth = 100;
+  constexpr Index moves_per_draw = 3;
+  constexpr Index draws_per_step = 10;
+  constexpr double slowness_after_growth = 0.002;
+  // The HJB equation, and the mean that is furthest from its aim unless that is λ.
+  std::vector<Index> targets{2 * model_.mean_count()};
+  Index furthest = 0;
+  shortfalls.maxCoeff(&furthest);
+  if (furthest >= model_.field_mean(0)) targets.push_back(furthest);
+  const Index terms = walkers_->process().term_count();
+  const Index wanted = least_growth + std::llround(growth * static_cast<double>(terms));
+  const Index count = design_.room(model_) < 2 * wanted ? design_.room(model_) : wanted;
+  phase_ = Phase::training;
+  walkers_->set(policy_);
+  const std::vector<Monomial> more =
+      select_products(model_, design_, *walkers_, targets, count, draws_per_step * draws(), [&] {
+        poll();
+        move(moves_per_draw);
+      });
+
+  const Index populations = model_.population_count();
+  const Vector before = policy_.coefficients;
+  design_.products.insert(design_.products.end(), more.begin(), more.end());
+  ++design_.level;
+  build(walkers_->states());
+  policy_.coefficients = Vector::Zero(length(walkers_->process().basis()));
+  for (Index k = 0; k < populations; ++k)
+    policy_.coefficients.segment(k * (terms + length(more)), terms) = before.segment(k * terms, terms);
+  policy_.coefficients.tail(before.size() - populations * terms) = before.tail(before.size() - populations * terms);
+  steps_ = 0;
+  slowness_ = slowness_after_growth;
+  begin_training();
+}
+
 Vector Solver::measure_sizes() {
   constexpr double least_size = 1e-6;
   walkers_->set(policy_);
-  walkers_->set_sums(Matrix::Zero(walkers_->count(), 0));
-  walkers_->add_reading();
-  const Matrix integrands = walkers_->sums().middleCols(model_.mean_count(), model_.mean_count());
+  const Matrix integrands = walkers_->reading().middleCols(model_.mean_count(), model_.mean_count());
   Vector means = integrands.colwise().mean();
   const Vector spreads = deviations(integrands);
   energy_ = spreads[WiderModel::cost_mean] + 1e-3 * std::abs(means[WiderModel::cost_mean]) + 1e-100;
@@ -131,8 +174,9 @@ void Solver::measure_motion() {
   response_ = motion.rightCols(1).mean() / noises.sum();
 }
 
-void Solver::move(Index moves, double pace) {
-  for (Index k = 0; k < moves; ++k) walkers_->move(pace / rate_, ++moves_);
+void Solver::move(Index moves) {
+  const bool estimates = phase_ == Phase::estimating;
+  for (Index k = 0; k < moves; ++k) walkers_->move((estimates ? pace_ : training_pace) / rate_, estimates, ++moves_);
 }
 
 Index Solver::draws() const {
@@ -141,8 +185,9 @@ Index Solver::draws() const {
 }
 
 void Solver::train(FunctionRef<void()> poll) {
-  constexpr Index moves_per_draw = 12;
-  constexpr Index patience = 3;
+  constexpr Index moves_per_draw = 8;
+  // A larger basis begins near its solution.
+  const Index patience = design_.level == 0 ? 3 : 1;
   constexpr Index most_steps = 60;
   constexpr Index most_steps_in_all = 400;
   constexpr double moved_away = 0.6;  // In deviations, or as the logarithm of their ratio.
@@ -161,11 +206,10 @@ void Solver::train(FunctionRef<void()> poll) {
     return;
   }
   const Vector spreads = deviations(states.leftCols(d));
-  if (((states.leftCols(d).colwise().mean().transpose() - design_.centres.head(d)).cwiseQuotient(spreads))
-              .cwiseAbs()
-              .maxCoeff() > moved_away ||
-      spreads.cwiseQuotient(design_.spreads.head(d)).array().log().abs().maxCoeff() > moved_away) {
-    renew_basis(design_.level, states);
+  const Vector centres = states.leftCols(d).colwise().mean();
+  if ((centres - design_.centres).cwiseQuotient(spreads).cwiseAbs().maxCoeff() > moved_away ||
+      spreads.cwiseQuotient(design_.spreads).array().log().abs().maxCoeff() > moved_away) {
+    centre_basis(states);
     walkers_->set(policy_);
   }
   policy_.softness = first_softness * energy_ / static_cast<double>(d) * std::pow(0.5, design_.level);
@@ -177,7 +221,7 @@ void Solver::train(FunctionRef<void()> poll) {
                               .step(next, sizes_.segment(first_field, fields), inverse_time, rate_,
                                     draws() * (is_last ? 3 : 1), is_last && !varied_.empty() ? 64 : 4, [&] {
                                       poll();
-                                      move(moves_per_draw, first_pace);
+                                      move(moves_per_draw);
                                     });
   const Vector means = found.base + found.means.col(0) / 2;
   const FieldConditions conditions(model_, policy_.fields, means, found);
@@ -202,10 +246,10 @@ void Solver::train(FunctionRef<void()> poll) {
   const Vector changes = found.means.col(0).cwiseAbs() + (conditions.effect() * step).cwiseAbs();
   const double change = changes.cwiseQuotient(sizes_).maxCoeff();
   const bool is_at_full_pace = inverse_time < 3e-3 * rate_;
-  idle_ = !is_at_full_pace                   ? 0
-          : change < options_.tolerance / 30 ? patience
-          : change < least_change_ / 2       ? 0
-                                             : idle_ + 1;
+  idle_ = !is_at_full_pace                                                 ? 0
+          : change < options_.tolerance * (design_.level == 0 ? 0.03 : 10) ? patience
+          : change < least_change_ / 2                                     ? 0
+                                                                           : idle_ + 1;
   if (is_at_full_pace) least_change_ = std::min(least_change_, change);
   if (!best_ || !best_is_simulated_) best_ = finding(means + conditions.effect() * step, sizes_ + changes, conditions);
   if (is_last) begin_estimate();
@@ -214,20 +258,21 @@ void Solver::train(FunctionRef<void()> poll) {
 void Solver::begin_estimate() {
   constexpr Index settling_moves = 100;
   measure_motion();
-  move(settling_moves, pace_);
-  record_ = {Matrix::Zero(walkers_->count(), walkers_->reading_count()), 0, moves_per_reading * pace_ / rate_};
   phase_ = Phase::estimating;
+  move(settling_moves);
+  record_ = {Matrix::Zero(walkers_->count(), walkers_->reading_count()), 0,
+             static_cast<double>(moves_per_reading()) * pace_ / rate_};
 }
 
 double Solver::reading_seconds() const {
   return seconds_per_operation *
          static_cast<double>(walkers_->count() *
-                             (moves_per_reading * (walkers_->move_operations() + 40 * model_.dimension()) +
+                             (moves_per_reading() * (walkers_->move_operations() + 40 * model_.dimension()) +
                               walkers_->reading_operations()));
 }
 
 void Solver::simulate(FunctionRef<void()> poll) {
-  constexpr Index first_readings = 64;
+  constexpr Index first_readings = 128;
   constexpr double most_seconds = 4;
   const Index readings =
       std::max(first_readings, std::min<Index>(record_.readings / 2, std::llround(most_seconds / reading_seconds())));
@@ -235,21 +280,20 @@ void Solver::simulate(FunctionRef<void()> poll) {
   walkers_->set_sums(record_.sums);
   for (Index k = 0; k < readings; ++k) {
     poll();
-    move(moves_per_reading, pace_);
+    move(moves_per_reading());
     walkers_->add_reading();
   }
   record_.sums = walkers_->sums();
   record_.readings += readings;
   record_.close_round(model_.mean_count(), groups());
   simulated_ += static_cast<double>(readings) * reading_seconds();
-  decide();
+  decide(poll);
 }
 
-void Solver::decide() {
+void Solver::decide(FunctionRef<void()> poll) {
   constexpr Index rounds_to_judge = 3;
   // The error is a standard error, and a run that stops as soon as that is met has had luck on its side.
   constexpr double share_of_allowed = 0.85;
-  constexpr double slowness_after_growth = 0.02;
   constexpr double least_pace = first_pace / 20;
   const FieldConditions conditions(model_, policy_.fields, responses_.base, responses_);
   const Estimation now = estimate(model_, record_, conditions, policy_.fields, response_);
@@ -279,14 +323,11 @@ void Solver::decide() {
   const double seconds_left = control >= 1 ? INFINITY
                                            : (std::pow(sampling / (1 - control), 2) - 1) *
                                                  static_cast<double>(record_.readings) * reading_seconds();
-  // The next level has three times the terms, and its steps each form a matrix from a dozen draws or more.
-  const double seconds_to_grow = 2 + 3e-8 * std::pow(3 * static_cast<double>(unknowns()), 3) +
-                                 30 * static_cast<double>(record_.history(0, rounds_to_judge - 1)) * reading_seconds();
-  if (seconds_left > seconds_to_grow && may_grow(model_, walkers_->process().term_count()) &&
-      design_.level < most_levels) {
-    renew_basis(design_.level + 1, walkers_->states());
-    steps_ = 0;
-    slowness_ = slowness_after_growth;
+  // The steps of the next level each form a matrix from a dozen draws or more.
+  const double seconds_to_grow = 2 + 6e-8 * std::pow(static_cast<double>(unknowns()), 3) +
+                                 10 * static_cast<double>(record_.history(0, rounds_to_judge - 1)) * reading_seconds();
+  if (seconds_left > seconds_to_grow && design_.room(model_) > 0 && design_.level < most_levels) {
+    grow(now.errors().cwiseQuotient(now.means.cwiseAbs().cwiseMax(1)), poll);
   } else if (simulated_ > options_.estimate_seconds) {
     phase_ = all <= 1 ? Phase::converged : Phase::out_of_moves;
   } else if (shortfall(now.time_step, true) > std::max(0.5, 1.5 * sampling) && pace_ > least_pace) {
@@ -361,7 +402,7 @@ double Solver::unseen_saving() const {
       const Vector point = Vector::Map(well.point.data(), d);
       const Vector outside = (points.rowwise().minCoeff() - point).cwiseMax(point - points.rowwise().maxCoeff());
       // One that reaches to the walkers is a part of their own.
-      const Vector gaps = outside - Vector::Map(well.reach.data(), d) - margin * design_.spreads.head(d);
+      const Vector gaps = outside - Vector::Map(well.reach.data(), d) - margin * design_.spreads;
       if (gaps.maxCoeff() > 0) most = std::max(most, well.saving);
     }
   }
@@ -370,7 +411,7 @@ double Solver::unseen_saving() const {
 
 Index Solver::widest_axis() const {
   Index axis = 0;
-  design_.spreads.head(model_.dimension()).maxCoeff(&axis);
+  design_.spreads.maxCoeff(&axis);
   return axis;
 }
 

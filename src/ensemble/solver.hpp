@@ -48,18 +48,23 @@ class Solver {
   void exchange(const Exchange& with);
   void build(const Matrix& states);
   /// Centres the basis on the walkers, and keeps p as nearly as the new terms can.
-  void renew_basis(Index level, const Matrix& states);
+  void centre_basis(const Matrix& states);
+  /// Adds the products that gain most. `shortfalls` are the relative errors of the means.
+  void grow(const Vector& shortfalls, FunctionRef<void()> poll);
+  void begin_training();
   /// Returns the plain means.
   Vector measure_sizes();
   void measure_motion();
-  void move(Index moves, double pace);
+  void move(Index moves);
   void train(FunctionRef<void()> poll);
   void simulate(FunctionRef<void()> poll);
   void begin_estimate();
-  void decide();
+  void decide(FunctionRef<void()> poll);
   Finding finding(const Vector& means, const Vector& errors, const FieldConditions& conditions) const;
   /// On a nominal core, with its moves.
   double reading_seconds() const;
+  /// Where the variance of the readings measures the control's error, to skip a move would add to it.
+  Index moves_per_reading() const { return response_ > 0 ? 1 : 4; }
   Index draws() const;
   Index groups() const { return model_.switches ? 1 : model_.population_count(); }
 

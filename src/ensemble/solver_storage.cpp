@@ -6,7 +6,6 @@
 #include "support/matrix.hpp"
 
 namespace ergomf::ensemble {
-namespace {}  // namespace
 
 void Solver::save(Archive& archive) {
   if (interrupted_) archive.put("", *interrupted_);
@@ -16,12 +15,14 @@ void Solver::save(Archive& archive) {
   best_->exchange(Exchange::saving(found));
   found.put("solution/", best_->solution);
   archive.put("best/", found);
+  archive.put("best_is_simulated", best_is_simulated_ ? 1 : 0);
 }
 
 void Solver::restore(const Archive& archive) {
-  exchange(Exchange::restoring(archive));
+  if (archive.arrays.contains("phase")) exchange(Exchange::restoring(archive));
   if (archive.arrays.contains("best/figures")) {
     best_.emplace().exchange(Exchange::restoring(archive.part("best/")));
+    best_is_simulated_ = archive.integer("best_is_simulated") != 0;
     best_->solution = archive.part("best/solution/");
   }
   if (unknowns() != length(walkers_->process().basis()) || policy_.fields.size() != length(model_.fields) ||
@@ -29,11 +30,11 @@ void Solver::restore(const Archive& archive) {
       sizes_.size() != model_.mean_count() || phase_ < Phase::training || phase_ > Phase::escaping)
     fail("the stored walkers are inconsistent");
   // The tolerance, or the time for estimates, may have changed.
-  if (is_over() && phase_ != Phase::escaping) phase_ = Phase::estimating, decide();
+  if (is_over() && phase_ != Phase::escaping) phase_ = Phase::estimating, decide([] {});
 }
 
 void Solver::exchange(const Exchange& with) {
-  design_.exchange(with, design_.centres.size());
+  design_.exchange(with, model_.dimension());
   Matrix states = walkers_->states();
   exchange_matrix(with, "walkers", states);
   if (states.rows() != walkers_->count() || states.cols() != 4 * model_.dimension() + 1)
@@ -69,7 +70,6 @@ void Solver::exchange(const Exchange& with) {
                                      {"simulated", &simulated_},
                                      {"record/interval", &record_.interval}})
     with(name, *number);
-  with("best_is_simulated", best_is_simulated_);
 }
 
 }  // namespace ergomf::ensemble

@@ -3,6 +3,7 @@
 #include <cmath>
 #include <numbers>
 
+#include "kernels/array_kernels.hpp"
 #include "sampling/streams.hpp"
 
 namespace ergomf::ensemble {
@@ -48,7 +49,9 @@ Walkers::Walkers(const WiderModel& model, const BasisDesign& design, Device& dev
     : count_(count),
       columns_(device.ranks().shard_size(count)),
       key_(key),
-      table_(device, model.graph(), model.dimension()) {
+      table_(device, model.graph(), model.dimension()),
+      has_discount_(model.discount > 0),
+      singles_(device) {
   const Index d = model.dimension();
   Graph& graph = model.graph();
   variables_ = {table_.add_row(), table_.add_rows(d), table_.add_rows(d), table_.add_rows(d)};
@@ -56,7 +59,8 @@ Walkers::Walkers(const WiderModel& model, const BasisDesign& design, Device& dev
   for (const Exprs& more :
        {{variables_.population}, variables_.lower_pushes, variables_.upper_pushes, variables_.middle})
     append(state_rows_, more);
-  pace_ = table_.add_row();
+  is_coarse_ = table_.add_row();
+  coarseness_ = table_.add_scalar();
   const bool has_walls = std::ranges::any_of(model.outline.domain.axes(), &Axis::has_a_wall);
   uniforms_ = table_.add_rows(round_up(d, 2) + (has_walls ? d : 0) + (model.switches ? 1 : 0));
   Process& process = process_.emplace(model, design, variables_);
@@ -97,16 +101,23 @@ Walkers::Walkers(const WiderModel& model, const BasisDesign& design, Device& dev
   energy_row_ = table_.add_row();
   energy_.emplace(table_, assigning({energy_row_}, {energy}));
 
-  Exprs features = images;
-  for (const Exprs& more : {process.basis(), process.groups(), integrands}) append(features, more);
-  feature_rows_ = table_.add_rows(length(features));
-  test_rows_ = table_.add_rows(size + length(process.groups()));
+  const Index tests = size + length(process.groups());
+  test_rows_ = table_.add_rows(tests);
+  trial_rows_ = table_.add_rows(tests);
+  basis_rows_ = table_.add_rows(tests);
+  integrand_rows_ = table_.add_rows(means);
   test_time_ = table_.add_scalar();
-  for (Index b = 0; b < size; ++b) features.push_back(process.basis()[b] - test_time_ * images[b]);
-  append(features, process.groups());
-  Exprs targets = feature_rows_;
-  append(targets, test_rows_);
-  features_.emplace(table_, assigning(targets, features));
+  inverse_time_ = table_.add_scalar();
+  Exprs values = process.basis();
+  append(values, process.groups());
+  values_.emplace(table_, assigning(basis_rows_, values));
+  std::vector<Assignment> features = assigning(integrand_rows_, integrands);
+  for (Index b = 0; b < tests; ++b) {
+    features.push_back({test_rows_[b], b < size ? values[b] - test_time_ * images[b] : values[b]});
+    features.push_back({trial_rows_[b], b < size ? inverse_time_ * values[b] - images[b] : values[b]});
+    features.push_back({basis_rows_[b], values[b]});
+  }
+  features_.emplace(table_, features);
   Exprs motion = process.velocity();
   for (Index j = 0; j < d; ++j) motion.push_back(process.covariance(j, j));
   motion.push_back(process.mobility());
@@ -114,7 +125,7 @@ Walkers::Walkers(const WiderModel& model, const BasisDesign& design, Device& dev
   motion_.emplace(table_, assigning(motion_rows_, motion));
 
   table_.allocate(columns_);
-  scatter({pace_}, Vector::NullaryExpr(count, [](Index i) { return i % walkers_per_coarse == 0 ? coarse_ratio : 1; }));
+  scatter({is_coarse_}, Vector::NullaryExpr(count, [](Index i) { return i % walkers_per_coarse == 0 ? 1.0 : 0.0; }));
 }
 
 std::vector<Assignment> Walkers::moving(const WiderModel& model, const BasisDesign& design) const {
@@ -122,7 +133,7 @@ std::vector<Assignment> Walkers::moving(const WiderModel& model, const BasisDesi
   constexpr Index sweeps = 3;         // Over the walls, each of which may push the state through another.
   const Index d = model.dimension();
   const Domain& domain = model.outline.domain;
-  const Expr step = time_step_ * pace_;
+  const Expr step = time_step_ * (1 + is_coarse_ * (coarseness_ - 1));
   const Expr zero = model.graph().constant(0);
   Exprs normals;
   for (Index j = 0; j < d; ++j) {
@@ -180,18 +191,17 @@ std::vector<Assignment> Walkers::moving(const WiderModel& model, const BasisDesi
 }
 
 Matrix Walkers::gather(const Exprs& rows) const {
-  const Ranks& ranks = table_.device().ranks();
   const std::vector<double> own = table_.download(rows, columns_);
   Matrix all = Matrix::Zero(count_, length(rows));
-  for (Index i = 0; i < length(own); ++i) all(ranks.global_index(i % columns_), i / columns_) = own[i];
-  ranks.all_reduce({all.data(), all.data() + all.size()});
+  for (Index i = 0; i < length(own); ++i) all(ranks().global_index(i % columns_), i / columns_) = own[i];
+  ranks().all_reduce({all.data(), all.data() + all.size()});
   return all;
 }
 
 void Walkers::scatter(const Exprs& rows, const Matrix& values) {
   std::vector<double> own(columns_ * length(rows), 0);
   for (Index i = 0; i < columns_ * values.cols(); ++i)
-    own[i] = values(table_.device().ranks().global_index(i % columns_), i / columns_);
+    own[i] = values(ranks().global_index(i % columns_), i / columns_);
   if (columns_ > 0) table_.upload(rows, own);
 }
 
@@ -203,9 +213,10 @@ void Walkers::set(const Policy& policy) {
   table_.device().upload(table_[scalars_[0]], all.data(), 8 * all.size());
 }
 
-void Walkers::move(double time_step, Index number) {
+void Walkers::move(double time_step, bool with_coarse, Index number) {
   Device& device = table_.device();
   table_.set(time_step_, time_step);
+  table_.set(coarseness_, with_coarse ? coarse_ratio : 1);
   key_.step = number;
   device.on_lanes([&](Index lane) {
     const Range own = lane_share(device, columns_, lane);
@@ -227,29 +238,71 @@ std::vector<double> Walkers::energies() {
   return table_.download({energy_row_}, columns_);
 }
 
-void Walkers::project(double test_time, std::span<const double> rows, Buffer<double>& sums) {
+Matrix Walkers::reading() {
+  set_sums(Matrix::Zero(count_, 0));
+  add_reading();
+  return sums();
+}
+
+void Walkers::project(double test_time, double inverse_time, std::span<const double> rows, Projections& sums) {
   Device& device = table_.device();
-  table_.set(test_time_, test_time);
-  features_->run(columns_);
   const Index tests = length(test_rows_);
-  const Index given = columns_ == 0 ? 0 : length(rows) / columns_;
-  const Index width = sums.size() / tests;
-  const Buffer<double> more(device, std::vector(rows.begin(), rows.end()));
+  const Index size = length(process_->basis());
+  const Index width = tests + (has_discount_ ? size : 0);
+  const Index stride = table_.stride();
+  if (columns_ == 0) return;
+  table_.set(test_time_, test_time);
+  table_.set(inverse_time_, inverse_time);
+  features_->run(columns_);
+
+  // The rows of the tests, the trials and the basis follow each other.
+  float* singles = singles_.reserve((tests + width) * stride + tests * width);
+  float* products = singles + (tests + width) * stride;
+  device.for_each({tests + width, columns_}, Copy<float, double>{singles, table_[test_rows_[0]], stride, stride});
   device.on_lanes([&](Index lane) {
     const Range own = lane_share(device, tests, lane);
-    if (own.size() == 0 || columns_ == 0) return;
-    const ergomf::Matrix<const double> left{table_[test_rows_[own.begin]], table_.stride()};
-    double* out = sums.data() + own.begin * width;
-    device.multiply(Product<double>{own.size(),
-                                    length(feature_rows_),
-                                    columns_,
-                                    left,
-                                    {table_[feature_rows_[0]], table_.stride(), true},
-                                    {out, width},
-                                    true});
-    device.multiply(Product<double>{
-        own.size(), given, columns_, left, {more.data(), columns_, true}, {out + length(feature_rows_), width}, true});
+    if (own.size() == 0) return;
+    device.multiply(Product<float>{own.size(),
+                                   width,
+                                   columns_,
+                                   {singles + own.begin * stride, stride},
+                                   {singles + tests * stride, stride, true},
+                                   {products + own.begin * width, width}});
   });
+  device.for_each({tests, width}, Copy<double, float>{sums.matrix.data(), products, width, width, 1, 1});
+
+  const Index means = length(integrand_rows_);
+  const Index loads = sums.loads.size() / tests;
+  const Buffer<double> given(device, std::vector(rows.begin(), rows.end()));
+  const ergomf::Matrix<const double> left{table_[test_rows_[0]], stride};
+  device.multiply(Product<double>{
+      tests, means, columns_, left, {table_[integrand_rows_[0]], stride, true}, {sums.loads.data(), loads}, true});
+  device.multiply(Product<double>{
+      tests, loads - means, columns_, left, {given.data(), columns_, true}, {sums.loads.data() + means, loads}, true});
+  device.multiply(Product<double>{tests - size,
+                                  size,
+                                  columns_,
+                                  {table_[basis_rows_[size]], stride},
+                                  {table_[basis_rows_[0]], stride, true},
+                                  {sums.means.data(), size},
+                                  true});
+}
+
+Matrix Walkers::overlaps(const Matrix& loads) {
+  Device& device = table_.device();
+  const Index tests = length(basis_rows_);
+  values_->run(columns_);
+  const RowMatrix own = loads(Eigen::seqN(ranks().rank(), columns_, ranks().size()), Eigen::indexing::all);
+  const Buffer<double> right(device, entries_of(own));
+  const Buffer<double> sums(device, tests * loads.cols());
+  device.multiply(Product<double>{tests,
+                                  loads.cols(),
+                                  columns_,
+                                  {table_[basis_rows_[0]], table_.stride()},
+                                  {right.data(), loads.cols()},
+                                  {sums.data(), loads.cols()}});
+  device.all_reduce(sums.data(), sums.size());
+  return matrix_of(sums.to_host(), tests, loads.cols());
 }
 
 }  // namespace ergomf::ensemble

@@ -17,9 +17,10 @@ struct Policy {
 };
 
 /// Copies of the state on a device, sharded over the ranks. A move is Euler's, and a wall pushes by as much as a
-/// Brownian bridge would have crossed it. Every eighth walker takes longer steps, which shows what they cost.
+/// Brownian bridge would have crossed it. Every eighth walker may take longer steps, which shows what they cost.
 class Walkers {
  public:
+  static constexpr Index usual_count = 2048;
   static constexpr Index walkers_per_coarse = 8;
   static constexpr double coarse_ratio = 4;
 
@@ -27,6 +28,7 @@ class Walkers {
 
   const Process& process() const { return *process_; }
   Expr population() const { return variables_.population; }
+  const Ranks& ranks() const { return table_.device().ranks(); }
   Index count() const { return count_; }
   /// The operations of one walker in a move and in a reading.
   Index move_operations() const { return move_operations_; }
@@ -36,16 +38,25 @@ class Walkers {
   /// A row for each walker: x, its population, and what is known of its last move. The first two are enough.
   void place(const Matrix& states);
   Matrix states() const { return gather(state_rows_); }
-  void move(double time_step, Index number);
+  void move(double time_step, bool with_coarse, Index number);
 
   /// Of each walker, by columns: the velocity, the diagonal of Σ, and the trace of ∂v/∂y.
   Matrix motion();
 
   /// The HJB equation's local value at this rank's walkers.
   std::vector<double> energies();
-  /// Adds to the sums of [basis − test_time · images, groups]ᵀ · [images, basis, groups, integrands, the given rows]
-  /// over the walkers.
-  void project(double test_time, std::span<const double> rows, Buffer<double>& sums);
+  /// With Φ the basis, G the groups and Ψ = [Φ − test_time · LΦ, G], it adds to these sums over this rank's walkers.
+  struct Projections {
+    /// Ψᵀ[(inverse_time − L)Φ, G], and with a discount ΨᵀΦ beside it. Their products are in single precision.
+    Buffer<double> matrix;
+    /// Ψᵀ[integrands, the given rows].
+    Buffer<double> loads;
+    /// GᵀΦ.
+    Buffer<double> means;
+  };
+  void project(double test_time, double inverse_time, std::span<const double> rows, Projections& sums);
+  /// [Φ, G]ᵀ loads, where `loads` has a row for each walker.
+  Matrix overlaps(const Matrix& loads);
 
   /// A reading has, each times the weight: every integrand + Lχ, every integrand, the HJB equation's local value, and
   /// what softening adds to the cost.
@@ -53,6 +64,8 @@ class Walkers {
   void add_reading() { add_->run(columns_); }
   /// A row for each walker.
   Matrix sums() const { return gather(sum_rows_); }
+  /// One reading, in place of the sums.
+  Matrix reading();
   void set_sums(const Matrix& sums) { scatter(sum_rows_, sums); }
 
  private:
@@ -63,11 +76,14 @@ class Walkers {
   Index count_, columns_;
   RandomKey key_;
   BatchTable table_;
-  Exprs state_rows_, uniforms_, scalars_, feature_rows_, test_rows_, sum_rows_, motion_rows_;
-  Expr pace_, time_step_, test_time_, energy_row_;
+  Exprs state_rows_, uniforms_, scalars_, test_rows_, trial_rows_, basis_rows_, integrand_rows_, sum_rows_,
+      motion_rows_;
+  Expr is_coarse_, coarseness_, time_step_, test_time_, inverse_time_, energy_row_;
   Process::Variables variables_;
   std::optional<Process> process_;
-  std::optional<Program> move_, features_, energy_, add_, motion_;
+  std::optional<Program> move_, features_, values_, energy_, add_, motion_;
+  bool has_discount_;
+  Buffer<float> singles_;
   Index move_operations_ = 0, reading_operations_ = 0;
 };
 

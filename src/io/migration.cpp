@@ -84,11 +84,20 @@ void from_format_3(Archive& archive) {
   supply(archive, "search/last_to_rest", -1);
 }
 
+/// Up to format 4, the walkers of a wider model had a fixed list of terms. Their best estimate stands, and training
+/// begins again.
+void from_format_4(Archive& archive) {
+  std::erase_if(archive.arrays, [](const auto& entry) {
+    return entry.first.starts_with("ensemble/") && !entry.first.starts_with("ensemble/best");
+  });
+}
+
 }  // namespace
 
 void migrate(Archive& archive, Index format) {
   if (format <= 1) from_format_1(archive);
   if (format <= 3) from_format_3(archive);
+  if (format <= 4) from_format_4(archive);
 }
 
 }  // namespace ergomf

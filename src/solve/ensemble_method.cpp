@@ -16,8 +16,7 @@ class EnsembleMethod final : public WiderMethod {
     solver_.emplace(std::move(model), std::move(variations),
                     ensemble::Solver::Options{*settings.tolerance, *settings.estimate_seconds, *settings.seed},
                     context.device);
-    if (context.options.checkpoint && context.options.checkpoint->arrays.contains("ensemble/phase"))
-      solver_->restore(context.options.checkpoint->part("ensemble/"));
+    if (context.options.checkpoint) solver_->restore(context.options.checkpoint->part("ensemble/"));
   }
 
   bool advance() override {

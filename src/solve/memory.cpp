@@ -2,6 +2,7 @@
 
 #include <algorithm>
 
+#include "ensemble/walkers.hpp"
 #include "planning/discretisation.hpp"
 #include "support/files.hpp"
 #include "training/training_stage.hpp"
@@ -11,8 +12,7 @@ namespace {
 
 /// Walkers have two dozen rows for each axis, and the two matrices of a step a hundred columns each.
 double bytes_of_walkers(const Plan& plan, const Device& device) {
-  constexpr Index usual_walkers = 2048;
-  const Index walkers = device.ranks().shard_size(plan.settings().batch.value_or(usual_walkers));
+  const Index walkers = device.ranks().shard_size(plan.settings().batch.value_or(ensemble::Walkers::usual_count));
   return 8 * static_cast<double>(walkers * (24 * plan.model().dimension + 250));
 }
 
@@ -29,7 +29,7 @@ MemoryEstimate estimate_memory(const Plan& plan, Device& device) {
   // The estimates and the stored solution compile the model's formulas again, and the libraries take buffers.
   constexpr double copies_of_the_plan = 2;
   // The largest meshes, matrices and grids of every method are sized to stay within this, unless the model is large.
-  constexpr double growth = 1e9;
+  constexpr double growth = 1.5e9;
   const double stage = bytes_of_first_stage(plan, device);
   const double first = stage + copies_of_the_plan * peak_memory();
   return {first, first + std::max(growth, 2 * copies_of_the_plan * peak_memory())};
