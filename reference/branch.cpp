@@ -71,9 +71,10 @@ bool Branch::solve_next() {
     return false;
   }
   if (solved || (!level.states.empty() && !is_solved())) state_ = level.states[0];
-  if (solved) ladder_->patience = INFINITY;
   if (solved && widen()) return true;
   if (solved) record(level);
+  // Two grids may agree by chance.
+  if (limit_.grids() > 2 && is_roughly_solved()) ladder_->patience = INFINITY;
   ladder_->on_grid(*this, solved);
   return (!level.states.empty() && regrade()) || solved;
 }

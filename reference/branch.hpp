@@ -19,7 +19,7 @@ struct Ladder {
   Tally tally;
   /// Called after each grid, with whether it was solved.
   std::function<void(const Branch&, bool)> on_grid;
-  /// The tally's work beyond which no branch goes on. It ends with the first solution.
+  /// The tally's work beyond which no branch goes on. It ends with the first rough solution.
   double patience = INFINITY;
 };
 
@@ -42,6 +42,9 @@ class Branch {
 
   /// Whether the model itself was solved. What follows needs that.
   bool is_solved() const { return limit_.grids() > 0; }
+  /// Whether λ has its first digit.
+  bool is_roughly_solved() const { return is_solved() && error() < rough * scale(); }
+  static constexpr double rough = 0.1;
   const Extrapolation& limit() const { return limit_; }
   double error() const;
   /// What the error is relative to: |λ|, or the size of the terms that cancel in it.

@@ -180,7 +180,11 @@ std::optional<State> Newton::solve(const State& guess, double inverse_time_step,
   check(SNESGetConvergedReason(snes_, &reason));
   tally_.newton_steps += steps;
   tally_.linear_steps += linear_steps;
-  tally_.work += static_cast<double>(steps * guess.grid.nodes());
+  // Nested dissection takes n^(2d − 3) operations a node, and the rest of a step about this many.
+  constexpr double operations_per_node = 1000;
+  const double factorising =
+      uses_lu_ ? std::pow(static_cast<double>(guess.size()), 2 * guess.grid.dimension() - 3) / operations_per_node : 0;
+  tally_.work += static_cast<double>(steps * guess.grid.nodes()) * (1 + factorising);
   if (reason == SNES_DIVERGED_LINEAR_SOLVE && !uses_lu_ && can_factorise(guess.grid)) {
     tally_.direct = true;
     configure();

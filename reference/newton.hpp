@@ -13,7 +13,7 @@ namespace ergomf::reference {
 struct Tally {
   Index newton_steps = 0;
   Index linear_steps = 0;
-  /// Each step of Newton's method counts its nodes.
+  /// Each step of Newton's method counts its nodes, and more for a large factorisation.
   double work = 0;
   /// Multigrid has failed, so the grids that follow are solved directly too.
   bool direct = false;

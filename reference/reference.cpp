@@ -60,7 +60,7 @@ class Run {
                 [this](const Branch& branch, bool solved) { report(branch, solved); }},
         scheme_(model_, upwind) {}
 
-  /// It gives up once Newton's method has worked on so many nodes, unless it has solved the model.
+  /// It gives up once Newton's method has worked on so many nodes, unless it has a rough solution.
   Outcome run(const std::optional<InitialGuess>& initial, double patience = INFINITY) {
     ladder_.patience = patience;
     auto region = std::make_shared<const Region>(model_, scheme_, model_.domain);
@@ -83,12 +83,11 @@ class Run {
   /// Solves roughly, and begins again on longer intervals while a place beyond them may be cheaper.
   std::shared_ptr<const Region> take_in_cheaper_places(std::shared_ptr<const Region> region) {
     constexpr Index most_extensions = 3;
-    constexpr double rough = 0.1;
     for (Index extension = 0; extension < most_extensions; ++extension) {
       Branch& first = branches_[0];
-      first.follow([&](const Branch& own) { return is_late_ || own.error() < rough * own.scale(); });
+      first.follow([&](const Branch& own) { return is_late_ || own.is_roughly_solved(); });
       if (!first.is_solved() || is_late_) break;
-      const double ceiling = first.limit().cost() + std::min(first.error(), rough * first.scale());
+      const double ceiling = first.limit().cost() + std::min(first.error(), Branch::rough * first.scale());
       const std::optional<Domain> domain =
           with_cheaper_place(model_, first.region()->survey.domain(), first.limit().finest(), ceiling);
       if (!domain) break;
@@ -343,10 +342,12 @@ Outcome solve(const Problem& problem, const ReferenceRequest& request, const std
     outcome = std::move(next);
   };
   std::optional<Outcome> by_elements;
-  if (may_hand_over && !run.has_escaped() && (result.status == Status::failed || result.status == Status::stalled))
+  if (may_hand_over && !request.is_brief && !run.has_escaped() &&
+      (result.status == Status::failed || result.status == Status::stalled))
     by_elements = better_by_elements(problem, result, initial, {request.since_start, request.max_seconds}, ranks, log);
-  if (!by_elements && result.status == Status::failed && run.has_given_up()) go_on_with(make_run(false).run(initial));
-  if (!by_elements && result.status == Status::failed && !request.upwind && !run.has_escaped()) {
+  const bool goes_on = !by_elements && !request.is_brief;
+  if (goes_on && run.has_given_up()) go_on_with(make_run(false).run(initial));
+  if (goes_on && result.status == Status::failed && !request.upwind && !run.has_escaped()) {
     log.line("the central scheme failed; trying the upwind scheme");
     go_on_with(make_run(true).run(initial));
     result.warnings.emplace_back("the central scheme failed, so the upwind scheme was used, which is of first order");

@@ -41,6 +41,7 @@ Plan::Plan(const Problem& problem, const Ranks& ranks, Methods methods)
       modes_(structure_) {
   cpu::start_linear_algebra();
   model_operations_ = length(model_.graph().reachable(model_.fields()));
+  is_wider_ = problem.key_beyond_model || methods == Methods::wider;
   if (problem.wider) choose_for_means();
   if (methods == Methods::wider) {
     choose_wider();

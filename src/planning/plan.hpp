@@ -27,7 +27,7 @@ void fall_back(std::optional<T>& setting, Default value) {
 class Plan {
  public:
   /// What `auto` may choose from. A start that is given from outside the file needs collocation.
-  /// `wider` plans only the means, for a solution from elsewhere.
+  /// `wider` takes the methods of wider models, for any problem that has one.
   enum class Methods { any, collocation, wider };
 
   /// Throws InputError for choices that do not go together.
@@ -62,8 +62,8 @@ class Plan {
   bool is_solved_by_lines() const;
   Index walker_count() const;
 
-  /// Whether the equations go beyond a Model. Then only the settings, the problem and the description mean anything.
-  bool is_wider() const { return problem_.key_beyond_model.has_value(); }
+  /// Whether those methods solve it. Then only the settings, the problem and the description mean anything.
+  bool is_wider() const { return is_wider_; }
   /// Of such a model, or of the means of any other: whether elements find them, or else walkers.
   bool has_elements() const { return has_elements_; }
 
@@ -143,6 +143,7 @@ class Plan {
   mutable std::deque<Expansion> expansions_;  ///< The starts of a search ask for the same ones.
   std::optional<AxisSplit> split_;
   bool may_hand_over_ = false;
+  bool is_wider_ = false;
   bool has_elements_ = false;
   Index widest_factor_ = 0;
   Landmarks landmarks_;

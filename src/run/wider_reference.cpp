@@ -20,7 +20,7 @@ void add_reference_means(const Problem& problem, Outcome& outcome, const Ranks& 
 }
 
 Outcome solve_wider_reference(const Problem& problem, SolveOptions options, const Ranks& ranks) {
-  const Plan plan(problem, ranks);
+  const Plan plan(problem, ranks, Plan::Methods::wider);
   if (!plan.has_elements())
     problem.document.reject("problem.dimension", "a grid takes up to 3 axes that are joined; use `ergomf solve`");
   CpuDevice device(ranks, 1);
@@ -35,13 +35,8 @@ std::optional<Outcome> better_by_elements(const Problem& problem, const RunResul
                                           const Ranks& ranks, Log& log) try {
   constexpr double bars = 3;
   log.line("finite differences fall short; trying spectral elements");
-  Document document = problem.document;
-  for (const std::string& key : settings_keys()) {
-    if (key != "solver.tolerance" && key != "solver.sensitivities") document.erase(key);
-  }
-  Problem wider(std::move(document));
+  Problem wider(problem.document);
   wider.wider = read_wider_model(wider.document);
-  wider.key_beyond_model = "problem.kind";
   wider.warnings.clear();
   ProgressDisplay display(log);
   Outcome outcome = solve_wider_reference(wider, {.observers = {&display, &limit}, .initial = initial}, ranks);

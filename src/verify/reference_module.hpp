@@ -19,6 +19,8 @@ struct ReferenceRequest {
   std::vector<std::string> petsc_options;
   Stopwatch since_start;
   std::optional<double> max_seconds;
+  /// It then ends if the first seconds do not give a rough solution.
+  bool is_brief = false;
 };
 
 /// What reference/ offers, under the symbol `ergomf_reference_module`.

@@ -12,9 +12,9 @@
 #include "model/interaction.hpp"
 #include "model/scales.hpp"
 #include "solution/initial_guess.hpp"
-#include "verify/other_wells.hpp"
 #include "verify/particles.hpp"
 #include "verify/reference_module.hpp"
+#include "verify/second_solve.hpp"
 #include "verify/wider_particles.hpp"
 
 namespace ergomf {
@@ -111,7 +111,8 @@ class Verifier {
     for (const std::string& name : document.keys_in("initial")) document.erase("initial." + name);
     const Problem given(document);
     log_.line("solving by finite differences");
-    const RunResult other = solve_reference(document, {{folder_ / reference_folder, false, true}}, ranks_, log_);
+    const RunResult other = solve_reference(
+        document, {.folder = {folder_ / reference_folder, false, true}, .is_brief = has_failed()}, ranks_, log_);
     const bool may_differ = analyse_interaction(given.model).feedback > 0;
     ListedSolution match{other.lambda, other.lambda_error, other.cost};
     Values points;
@@ -139,7 +140,7 @@ class Verifier {
       });
     }
     ranks_.on_root([&] {
-      add_figure("reference", "lambda", {result_.lambda, result_.lambda_error}, {match.lambda, match.lambda_error});
+      add_lambda("reference", {match.lambda, match.lambda_error});
       if (wanted.empty()) return;
       add_figure("reference", "cost", {result_.cost, NAN}, {match.cost, match.lambda_error});
       const std::array<double, 3> apart = differences(points, wanted);
@@ -148,11 +149,15 @@ class Verifier {
     });
   }
 
-  void against_other_wells(const Document& document) {
-    const double lambda = ranks_.reduced(ranks_.is_root() ? result_.lambda : 0, Reduction::sum);
-    const std::optional<Estimate> cheaper =
-        find_cheaper_well(document, *solution_, density_.points, lambda, ranks_, log_);
-    if (cheaper && ranks_.is_root()) add_figure("another well", "lambda", {lambda, result_.lambda_error}, *cheaper);
+  void against_second_solve(const Problem& given) {
+    std::array lambda{result_.lambda, result_.lambda_error};
+    ranks_.broadcast(lambda);
+    const std::optional<SecondSolve> second = solve_again(given.document, {lambda[0], lambda[1]}, ranks_, log_);
+    ranks_.on_root([&] {
+      if (!second) return;
+      const Estimate other{second->outcome.result.lambda, second->outcome.result.lambda_error};
+      add_lambda(second->is_by_lines ? "lines" : "a cheaper control", other);
+    });
   }
 
   void against_exact(const Problem& problem) {
@@ -205,7 +210,7 @@ class Verifier {
       if (other) {
         const ListedSolution match = other->solutions.empty() ? ListedSolution{NAN, NAN, NAN}
                                                               : other->solutions[nearest_of(other->solutions) - 1];
-        add_figure("reference", "lambda", {result_.lambda, result_.lambda_error}, {match.lambda, match.lambda_error});
+        add_lambda("reference", {match.lambda, match.lambda_error});
         add_figure("reference", "cost", {result_.cost, NAN}, {match.cost, match.lambda_error});
         if (other->solutions.size() > 1)
           against_cheapest(*other, given.model.kind == Kind::control && given.document.keys_in("initial").empty());
@@ -303,6 +308,19 @@ class Verifier {
                              other.value, other.error});
   }
 
+  /// A run that has converged also claims its error bar, which may be far below the tolerance.
+  void add_lambda(const char* against, Estimate other) {
+    constexpr double bars = 5;
+    constexpr double rounding = 1e-9;
+    add_figure(against, "lambda", {result_.lambda, result_.lambda_error}, other);
+    if (result_.status != Status::converged) return;
+    outcome_.rows.push_back(
+        {against, "lambda, by its own bar", std::abs(result_.lambda - other.value),
+         bars * (result_.lambda_error + other.error) + rounding * std::max(unit_, std::abs(other.value))});
+  }
+
+  bool has_failed() const { return ranks_.any(ranks_.is_root() && !outcome_.passes()); }
+
   void add_field(const char* against, const char* quantity, double difference) {
     outcome_.rows.push_back({against, quantity, difference, 10 * outcome_.tolerance});
   }
@@ -376,11 +394,13 @@ Verification verify(const Path& folder, const std::vector<std::string>& assignme
   } else if (verifier.is_reference_run() && !is_changed) {
     notes.emplace_back(
         "this run is the reference, so it is not held against that; verify a run of `solve` to compare the two");
-  } else if (problem.model.dimension <= 3) {
-    const std::optional<std::string> obstacle = why_no_reference_solver(ranks);
-    obstacle ? notes.push_back("no reference: " + *obstacle) : verifier.against_reference(document);
   } else {
-    verifier.against_other_wells(document);
+    // In the plane a grid sees every well. In three dimensions it may take long to.
+    if (problem.model.dimension >= 3) verifier.against_second_solve(problem);
+    if (problem.model.dimension <= 3) {
+      const std::optional<std::string> obstacle = why_no_reference_solver(ranks);
+      obstacle ? notes.push_back("no reference: " + *obstacle) : verifier.against_reference(document);
+    }
   }
   ranks.on_root([&] { verifier.against_exact(problem); });
   if (!problem.key_beyond_model) verifier.against_particles(problem.model);

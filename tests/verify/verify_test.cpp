@@ -28,7 +28,7 @@ TEST_F(Verify, AgreesForEveryKindOfModel) {
 TEST_F(Verify, WorksInHighDimensionOnTwoRanks) {
   const Outcome outcome = run({"verify", problem("test6"), "--out", path("run"), "--set", "problem.dimension=6"}, 2);
   EXPECT_EQ(outcome.status, 0) << outcome.output;
-  EXPECT_EQ(sources(true), (std::set<std::string>{"itself", "exact", "particles"}));
+  EXPECT_EQ(sources(true), (std::set<std::string>{"itself", "lines", "exact", "particles"}));
 }
 
 TEST_F(Verify, ARunInADearerWellFailsInAnyDimension) {
@@ -40,7 +40,18 @@ TEST_F(Verify, ARunInADearerWellFailsInAnyDimension) {
   // Without the cheaper well, the solution stays at the origin.
   result_of(solve + with({"problem.potential=sum(i, x[i]^2)/2"}), "run");
   EXPECT_EQ(run({"verify", path("run"), "--set", solve.back()}, 2).status, 1);
-  EXPECT_EQ(sources(false), std::set<std::string>{"another well"});
+  EXPECT_EQ(sources(false), std::set<std::string>{"a cheaper control"});
+}
+
+/// The release of format 2 called these converged: in one well of three, in one of eight, and twelve bars off.
+TEST_F(Verify, FailsTheWrongRunsOfAnEarlierRelease) {
+  for (const auto& [name, source] : {std::pair{"triple", "reference"}, {"mirror", "reference"}, {"rods", "lines"}}) {
+    if (source == std::string("reference") && !has_reference_solver()) continue;
+    remove_all(path("run"));
+    copy(source_path("tests/stored/wrong") / name, path("run"));
+    EXPECT_EQ(run({"verify", path("run")}).status, 1) << read("output");
+    EXPECT_TRUE(sources(false).contains(source)) << read("output");
+  }
 }
 
 TEST_F(Verify, AnUndertrainedRunFails) {
