@@ -52,7 +52,7 @@ Galerkin::Sums Galerkin::accumulate(const Policy& policy, const Vector& sizes, d
 Responses Galerkin::step(Policy& policy, const Vector& sizes, double inverse_time, double rate, Index draws,
                          Index readings, FunctionRef<void()> draw) {
   // Of the diagonal: it holds terms that are all but the same on the sample, above the matrix's rounding.
-  constexpr double ridge = 3e-6;
+  constexpr float ridge = 3e-6F;
   // η, over the rate. Least squares lets the walls' pushes into the slow modes, which cost most; with none, they upset
   // the quick ones.
   constexpr double test_time = 0.3;
@@ -63,13 +63,13 @@ Responses Galerkin::step(Policy& policy, const Vector& sizes, double inverse_tim
   const auto solve = [&](double discount, Index first_load, Index loads) {
     RowMatrix found(size + groups, loads);
     if (device_.ranks().is_root()) {
-      RowMatrix matrix = sums.matrix.leftCols(size + groups);
-      if (discount > 0) matrix.leftCols(size) += discount * sums.matrix.rightCols(size);
+      SingleMatrix matrix = sums.matrix.leftCols(size + groups).cast<float>();
+      if (discount > 0) matrix.leftCols(size) += (discount * sums.matrix.rightCols(size)).cast<float>();
       matrix.diagonal().head(size) += ridge * matrix.diagonal().head(size).cwiseAbs();
-      const Vector scales = (matrix.diagonal().array().abs() + 1e-100).rsqrt();
-      matrix = scales.asDiagonal() * matrix * scales.asDiagonal();
+      const Vector scales = (matrix.diagonal().cast<double>().array().abs() + 1e-30).rsqrt();
+      matrix = scales.cast<float>().asDiagonal() * matrix * scales.cast<float>().asDiagonal();
       found =
-          scales.asDiagonal() * solve_linear(matrix, scales.asDiagonal() * sums.loads.middleCols(first_load, loads));
+          scales.asDiagonal() * solve_in_place(matrix, scales.asDiagonal() * sums.loads.middleCols(first_load, loads));
     }
     device_.ranks().broadcast(span_of(found));
     return found;

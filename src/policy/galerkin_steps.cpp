@@ -82,6 +82,7 @@ void GalerkinSteps::accumulate(bool is_first) {
     fill(*tangent_seeds_, tangents, borders_[0], 1);
     fill(*operator_seeds_, images, borders_[1], width - count_);
   });
+  // A few batches add up in single precision too.
   device.on_lanes([&](Index lane) {
     const Range own = lane_share(device, count_ + 1, lane);
     if (own.size() == 0) return;
@@ -90,33 +91,37 @@ void GalerkinSteps::accumulate(bool is_first) {
                                    n,
                                    {tangents + own.begin, width, true},
                                    {images, width},
-                                   {products + own.begin * width, width}});
+                                   {products + own.begin * width, width},
+                                   !is_first});
   });
-  device.for_each({count_ + 1, width},
-                  Copy<double, float>{sums_.reserve(products_.size()), products, width, width, 1, is_first ? 0 : 1});
 }
 
-RowMatrix GalerkinSteps::directions(double inverse_time_step) const {
+RowMatrix GalerkinSteps::directions(double inverse_time_step) {
   // The terms are of size 1 in log ν. Weights of hidden layers move no further than their tangents hold.
   constexpr double hidden_damping = 0.1;
   constexpr double linear_damping = 1e-3;
   constexpr double rounding = 3e-7;
-  const Device& device = equation_.batch().device();
+  Device& device = equation_.batch().device();
   const Index loads = length(borders_) - 4;
   RowMatrix ways(1 + loads, count_);
   if (device.ranks().is_root()) {
-    RowMatrix sums = matrix_of(sums_.to_host(), count_ + 1, count_ + 3 + loads);
-    sums /= double{sums(count_, count_)};
-    const Vector means = sums.col(count_).head(count_);
-    const RowMatrix covariances = sums.topRows(count_) - means * sums.row(count_);
-    // A density is normalised, so h acts on F less its mean.
-    RowMatrix matrix = covariances.leftCols(count_) - covariances.col(count_ + 2) * means.transpose();
-    for (Index a = 0; a < count_; ++a)
-      matrix(a, a) +=
-          rounding * std::abs(sums(a, a)) + (is_hidden_[a] ? hidden_damping : linear_damping) * inverse_time_step;
+    RowMatrix& sums = host_sums_;
+    sums.resize(count_ + 1, count_ + 3 + loads);
+    device.download(sums.data(), sums_.data(), 8 * sums.size());
+    const double weight = 1 / sums(count_, count_);
+    const Eigen::RowVectorXd means = weight * sums.col(count_).head(count_);
+    const Eigen::RowVectorXd images = weight * sums.row(count_);
+    factors_.resize(count_, count_);
     RowMatrix right(count_, 1 + loads);
-    right << covariances.col(count_ + 1), covariances.rightCols(loads);
-    ways = -solve_linear(matrix, right).transpose();
+    for (Index a = 0; a < count_; ++a) {
+      Eigen::RowVectorXd covariances = weight * sums.row(a) - means[a] * images;
+      covariances[a] += rounding * std::abs(weight * sums(a, a)) +
+                        (is_hidden_[a] ? hidden_damping : linear_damping) * inverse_time_step;
+      // A density is normalised, so h acts on F less its mean.
+      factors_.row(a) = (covariances.head(count_) - covariances[count_ + 2] * means).cast<float>();
+      right.row(a) << covariances[count_ + 1], covariances.tail(loads);
+    }
+    ways = -solve_in_place(factors_, right).transpose();
   }
   device.ranks().broadcast(span_of(ways));
   return ways;
@@ -132,6 +137,8 @@ RowMatrix GalerkinSteps::linearise(FunctionRef<void()> draw, double rate, double
     equation_.measure();
     accumulate(k == 0);
   }
+  batch.device().for_each({1, products_.size()},
+                          Copy<double, float>{sums_.reserve(products_.size()), products_.data()});
   batch.device().all_reduce(sums_.data(), sums_.size());
   return directions(inverse_time_step);
 }

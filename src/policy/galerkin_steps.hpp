@@ -51,7 +51,7 @@ class GalerkinSteps {
 
  private:
   void accumulate(bool is_first);
-  RowMatrix directions(double inverse_time_step) const;
+  RowMatrix directions(double inverse_time_step);
 
   LocalEquation& equation_;
   Index count_;
@@ -62,6 +62,9 @@ class GalerkinSteps {
   Buffer<double> rows_, sums_;
   /// In single precision, which a step can bear: it is only as good as its sample.
   Buffer<float> tangents_, images_, products_;
+  /// On the first rank. They are kept, as fresh pages would take as long as the factors.
+  RowMatrix host_sums_;
+  SingleMatrix factors_;
   /// 1/τ, over the rate of the process.
   double slowness_ = 0.3;
   double least_slowness_ = 3e-4;

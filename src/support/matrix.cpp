@@ -9,6 +9,11 @@
 // NOLINTNEXTLINE(readability-identifier-naming)
 extern "C" void dgesv_(const int* size, const int* sides, double* a, const int* lda, int* pivots, double* b,
                        const int* ldb, int* info);
+// NOLINTNEXTLINE(readability-identifier-naming)
+extern "C" void sgetrf_(const int* rows, const int* columns, float* a, const int* lda, int* pivots, int* info);
+// NOLINTNEXTLINE(readability-identifier-naming)
+extern "C" void sgetrs_(const char* side, const int* size, const int* sides, const float* a, const int* lda,
+                        const int* pivots, float* b, const int* ldb, int* info, std::size_t);
 
 namespace ergomf {
 
@@ -22,6 +27,20 @@ RowMatrix solve_linear(const RowMatrix& matrix, const RowMatrix& right) {
   if (size > 0) dgesv_(&size, &sides, factors.data(), &size, pivots.data(), found.data(), &size, &info);
   if (info != 0) found.setConstant(NAN);
   return found;
+}
+
+RowMatrix solve_in_place(SingleMatrix& matrix, const RowMatrix& right) {
+  Eigen::MatrixXf found = right.cast<float>();
+  const auto size = static_cast<int>(matrix.rows());
+  const auto sides = static_cast<int>(right.cols());
+  std::vector<int> pivots(size);
+  int info = 0;
+  if (size == 0) return right;
+  // LAPACK reads the rows as columns, and so factorises the transpose.
+  sgetrf_(&size, &size, matrix.data(), &size, pivots.data(), &info);
+  if (info == 0) sgetrs_("T", &size, &sides, matrix.data(), &size, pivots.data(), found.data(), &size, &info, 1);
+  if (info != 0) found.setConstant(NAN);
+  return found.cast<double>();
 }
 
 RowMatrix inverse(const RowMatrix& matrix) {

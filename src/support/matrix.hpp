@@ -13,6 +13,7 @@ namespace ergomf {
 using Vector = Eigen::VectorXd;
 /// Laid out as the devices' tables and the outputs of formulas are.
 using RowMatrix = Eigen::Matrix<double, Eigen::Dynamic, Eigen::Dynamic, Eigen::RowMajor>;
+using SingleMatrix = Eigen::Matrix<float, Eigen::Dynamic, Eigen::Dynamic, Eigen::RowMajor>;
 
 template <class Dense>
 auto span_of(Dense& numbers) {
@@ -33,6 +34,8 @@ inline RowMatrix symmetrised(const RowMatrix& matrix) { return (matrix + matrix.
 
 // Decompositions, compiled once. A singular matrix gives numbers that are not finite.
 RowMatrix solve_linear(const RowMatrix& matrix, const RowMatrix& right);
+/// For a matrix that is only known to single precision. Its factors replace it.
+RowMatrix solve_in_place(SingleMatrix& matrix, const RowMatrix& right);
 RowMatrix inverse(const RowMatrix& matrix);
 /// By the normal equations.
 RowMatrix least_squares(const RowMatrix& inputs, const RowMatrix& outputs);
