@@ -39,7 +39,8 @@ class FeatureJets {
       rows.second = row_of(graph_.sum(bends));
     }
     program_.emplace(table_, assignments);
-    tile_ = round_up(std::max(8 * device.lockstep(), device.tile_bytes() / 8 / table_.row_count()), device.lockstep());
+    // The first layer reads its rows out of order, so a tile has to stay in cache.
+    tile_ = round_up(1 + device.tile_bytes() / 8 / table_.row_count(), device.lockstep());
     table_.allocate(tile_ * device.lanes());
     scale_rows_ = table_[scales_[0]];
   }
@@ -279,8 +280,9 @@ class FeatureBranch final : public Branch {
   void on_tiles(const JetRequest& request, Range columns, Index lane, const Finish& finish) {
     const JetLayout jet{directions_, 1};
     const Index rows = jet.channels() * patches_;
-    const Index step =
-        std::max<Index>(1, device_.tile_bytes() / (rows * layout_.units() * static_cast<Index>(sizeof(T))));
+    // A part of a run of samples costs as much as a whole one.
+    const Index fitting = device_.tile_bytes() / (rows * layout_.units() * static_cast<Index>(sizeof(T)));
+    const Index step = std::max<Index>(1, fitting / MixRows<T>::run) * MixRows<T>::run;
     for (Index begin = columns.begin; begin < columns.end; begin += features_.tile()) {
       const Index end = std::min(columns.end, begin + features_.tile());
       const double* table = features_.evaluate(request.samples.from(begin), end - begin, lane);

@@ -22,7 +22,8 @@ struct Snapshot {
 /// The divergence is taken by differences. Axes that lie far apart in the order of the indices are nudged together.
 Snapshot take_snapshot(Walkers& walkers) {
   constexpr Index most_nudges = 32;
-  constexpr double nudge = 1e-7;  // Of an axis.
+  // Of an axis. Layers may be in single precision.
+  const double nudge = walkers.batch().ansatz.design().networks[0].feature_layers.empty() ? 1e-7 : 1e-4;
   const Domain& domain = walkers.batch().model.domain;
   const Index d = domain.dimension();
   const Index n = walkers.count();

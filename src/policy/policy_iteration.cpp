@@ -28,6 +28,12 @@ AnsatzDesign for_value(const Model& model, NetworkDesign network) {
   return {{std::move(network)}, Form::constrained, DensityOutput::exp, model.dynamics.value_scale()};
 }
 
+/// Of the hidden layers, which only correct the other terms. The response to mean fields is found by small differences.
+Precision precision_for(const Plan& plan) {
+  return plan.structure().interaction.present || !plan.model().moments.empty() ? Precision::float64
+                                                                               : Precision::float32;
+}
+
 /// A stop leaves the walkers where they were, so that a resumed run does the same work again.
 void whole_or_not_at_all(Walkers& walkers, FunctionRef<void()> work) {
   Archive before;
@@ -43,7 +49,7 @@ void whole_or_not_at_all(Walkers& walkers, FunctionRef<void()> work) {
 }  // namespace
 
 PolicyIteration::Stage::Stage(const Plan& plan, Device& device, NetworkDesign design)
-    : ansatz(device, for_value(plan.model(), std::move(design)), Precision::float64),
+    : ansatz(device, for_value(plan.model(), std::move(design)), precision_for(plan)),
       walkers(plan.model(), ansatz, random_key(*plan.settings().seed, Stream::walkers, 0)),
       steps(walkers.equation(), walkers.fields().loads()),
       response(walkers),
