@@ -21,7 +21,7 @@ add_compile_options("$<$<COMPILE_LANGUAGE:CXX>:${flags}>")
 
 set(ERGOMF_COMMON_HEADERS
     <algorithm> <array> <chrono> <cmath> <filesystem> <fstream> <functional> <map> <memory> <optional> <random> <set>
-    <span> <sstream> <string> <unordered_map> <variant> <vector> <fmt/format.h> <fmt/ranges.h>)
+    <span> <sstream> <string> <unordered_map> <variant> <vector> <fmt/format.h> <fmt/ranges.h> <Eigen/Core>)
 # At -O0, fmt 9 leaves GCC's __OPTIMIZE__ defined, and the intrinsics that Eigen reads after it do not compile.
 if(CMAKE_SYSTEM_PROCESSOR MATCHES "x86_64|AMD64")
   list(PREPEND ERGOMF_COMMON_HEADERS <emmintrin.h>)

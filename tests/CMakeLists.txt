@@ -26,7 +26,7 @@ function(ergomf_add_tests label)
 endfunction()
 
 ergomf_add_tests(unit support expression kernels domain model survey problem device network sampling loss optimizer
-                 separable elements estimation planning basis training policy io)
+                 separable elements ensemble estimation planning basis training policy io)
 target_link_libraries(ergomf_unit_tests PRIVATE OpenMP::OpenMP_CXX PkgConfig::OPENBLAS)
 if(ERGOMF_SANITIZE)
   add_subdirectory(fuzz)

@@ -184,15 +184,35 @@ Index Solver::draws() const {
   return std::max<Index>(6, points_per_unknown * unknowns() / walkers_->count());
 }
 
+double Solver::trusted_share(const Vector& way) {
+  constexpr double most_change = 1;
+  constexpr Index most_halvings = 60;
+  const Index d = model_.dimension();
+  const Matrix before = walkers_->motion();
+  const Eigen::ArrayXd room =
+      before.leftCols(d).cwiseAbs2().colwise().mean() + rate_ * before.middleCols(d, d).colwise().mean();
+  double share = 1;
+  for (Index halving = 0; halving < most_halvings; ++halving, share /= 2) {
+    Policy moved = policy_;
+    moved.coefficients += share * way;
+    walkers_->set(moved);
+    const Eigen::ArrayXd changes = (walkers_->motion() - before).leftCols(d).cwiseAbs2().colwise().mean();
+    if (!device_.ranks().any(!(changes.sum() <= most_change * room.sum()))) break;
+  }
+  return share;
+}
+
 void Solver::train(FunctionRef<void()> poll) {
-  constexpr Index moves_per_draw = 8;
+  // A step spans a few of its pseudo-times, in which a control that cannot yet hold the walkers does not lose them.
+  const auto moves_per_draw = static_cast<Index>(std::clamp(1 / slowness_, 1.0, 8.0));
   // A larger basis begins near its solution.
   const Index patience = design_.level == 0 ? 3 : 1;
   constexpr Index most_steps = 60;
   constexpr Index most_steps_in_all = 400;
   constexpr double moved_away = 0.6;  // In deviations, or as the logarithm of their ratio.
-  constexpr double spreading = 1.6;
+  constexpr double spreading = 1.3;
   constexpr double least_slowness = 1e-4;
+  constexpr double most_slowness = 30;
   constexpr double first_softness = 0.2;
   const Index d = model_.dimension();
   const Index first_field = model_.field_mean(0);
@@ -223,7 +243,8 @@ void Solver::train(FunctionRef<void()> poll) {
                                       poll();
                                       move(moves_per_draw);
                                     });
-  const Vector means = found.base + found.means.col(0) / 2;
+  const double share = trusted_share(found.coefficients.col(0));
+  const Vector means = found.base + share * (1 - share / 2) * found.means.col(0);
   const FieldConditions conditions(model_, policy_.fields, means, found);
   Vector step = conditions.step(means, inverse_time > 1e-3 * rate_ ? 3 * inverse_time / rate_ : 0);
   device_.ranks().broadcast({step.data(), step.data() + fields});
@@ -232,7 +253,7 @@ void Solver::train(FunctionRef<void()> poll) {
     step[j] = std::clamp(policy_.fields[j] + step[j], model_.fields[j].range.lower, model_.fields[j].range.upper) -
               policy_.fields[j];
   next.fields += step;
-  next.coefficients += found.coefficients.col(0) + found.coefficients.middleCols(1, fields) * step;
+  next.coefficients += share * found.coefficients.col(0) + found.coefficients.middleCols(1, fields) * step;
   if (!next.coefficients.allFinite() || !next.control_variates.allFinite()) {
     phase_ = Phase::escaping;
     return;
@@ -242,10 +263,11 @@ void Solver::train(FunctionRef<void()> poll) {
   ++steps_;
   // The pseudo-time step must stay shorter than the time in which the walkers spread, or p takes the wrong sign.
   const bool has_spread = deviations(walkers_->states().leftCols(d)).cwiseQuotient(spreads).maxCoeff() > spreading;
-  slowness_ = has_spread ? std::min(1.0, slowness_ * 3) : std::max(least_slowness, slowness_ / 3);
+  slowness_ =
+      has_spread || share < 1 ? std::min(most_slowness, slowness_ * 3) : std::max(least_slowness, slowness_ / 3);
   const Vector changes = found.means.col(0).cwiseAbs() + (conditions.effect() * step).cwiseAbs();
   const double change = changes.cwiseQuotient(sizes_).maxCoeff();
-  const bool is_at_full_pace = inverse_time < 3e-3 * rate_;
+  const bool is_at_full_pace = inverse_time < 3e-3 * rate_ && share == 1;
   idle_ = !is_at_full_pace                                                 ? 0
           : change < options_.tolerance * (design_.level == 0 ? 0.03 : 10) ? patience
           : change < least_change_ / 2                                     ? 0

@@ -56,6 +56,9 @@ class Solver {
   Vector measure_sizes();
   void measure_motion();
   void move(Index moves);
+  /// How much of a change of p to make. The equation is linear in it only while the velocity changes by no more than
+  /// its own size, or than that at which the noise moves the walkers.
+  double trusted_share(const Vector& way);
   void train(FunctionRef<void()> poll);
   void simulate(FunctionRef<void()> poll);
   void begin_estimate();

@@ -58,7 +58,8 @@ INSTANTIATE_TEST_SUITE_P(Releases, Stored,
                                                                     {"format3", "pooled"},
                                                                     {"format3", "well"},
                                                                     {"format4", "coupled"},
-                                                                    {"format4", "series"}}),
+                                                                    {"format4", "series"},
+                                                                    {"format5", "ensemble"}}),
                          [](const auto& info) { return info.param.format + "_" + info.param.name; });
 
 using StoredNetworks = ProgramTest;

@@ -76,6 +76,20 @@ TEST_F(Wider, WalkersSwitchAndGiveMeansAndSlopesOnAnyRanks) {
   EXPECT_THAT(run({"eval", path("run1"), "--samples", "3", "--population", "2"}).output, HasSubstr("alpha4\n"));
 }
 
+/// No queue feels those after it. Where these cost nothing, the line costs what elements find for the first two.
+TEST_F(Wider, WalkersControlQueuesInSeries) {
+  const auto line = [&](Index d) {
+    return result_of(
+        Words{"solve", problem("queues")} +
+            with({fmt::format("problem.dimension={}", d), "observables.waiting=1", "solver.tolerance=1e-3",
+                  "problem.drift=if(i == 1, -1, if(i == 2, a[1], -1)) - a[i]", "problem.potential=1.5*x[1] + x[2]"}),
+        fmt::format("run{}", d));
+  };
+  const RunResult walkers = line(4);
+  EXPECT_THAT(read("output"), HasSubstr("basis of products"));
+  expect_covered({walkers.lambda, walkers.lambda_error}, line(2).lambda, 2e-3);
+}
+
 TEST_F(Wider, WalkersDoubtAFarWellThatElementsMoveTo) {
   const std::string file = write("far.toml", R"toml([problem]
     kind = "control"
