@@ -1,4 +1,5 @@
 #include "ensemble/galerkin.hpp"
+#include <algorithm>
 
 namespace ergomf::ensemble {
 
@@ -53,9 +54,9 @@ Responses Galerkin::step(Policy& policy, const Vector& sizes, double inverse_tim
                          Index readings, FunctionRef<void()> draw) {
   // Of the diagonal: it holds terms that are all but the same on the sample, above the matrix's rounding.
   constexpr float ridge = 3e-6F;
-  // η, over the rate. Least squares lets the walls' pushes into the slow modes, which cost most; with none, they upset
-  // the quick ones.
-  constexpr double test_time = 0.3;
+  // η, over the rate. Least squares steadies the quick modes, but lets a wall's pushes into the slow ones, which cost
+  // most.
+  const double test_time = std::ranges::any_of(model_.outline.domain.axes(), &Axis::has_a_wall) ? 0.3 : 2;
   const Sums sums = accumulate(policy, sizes, test_time / rate, inverse_time, draws, draw);
   const Index size = sums.means.cols();
   const Index groups = sums.means.rows();

@@ -12,7 +12,7 @@ namespace ergomf::ensemble {
 namespace {
 
 /// Over all populations. A step's matrix then takes half a minute to form, and its copies a gigabyte.
-constexpr Index most_products = 4400;
+constexpr Index most_products = 6400;
 constexpr Index most_own_terms = 400;
 
 /// 1, and functions of one axis, the coarsest first.

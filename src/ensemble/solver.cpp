@@ -18,11 +18,18 @@ namespace {
 constexpr double first_pace = 0.15;
 /// A push counts as a velocity over one move, so shorter moves would make the sample noisier.
 constexpr double training_pace = 0.3;
+/// Of training: the least in which a step draws its points, and those in which it is tried.
+constexpr Index moves_per_step = 80;
 constexpr Index most_levels = 10;
 constexpr double seconds_per_operation = 2e-10;
 
 Vector deviations(const Matrix& rows) {
   return (rows.rowwise() - rows.colwise().mean()).colwise().norm() / std::sqrt(static_cast<double>(rows.rows()));
+}
+
+bool spreads_out(const Matrix& before, const Matrix& after) {
+  constexpr double beyond_noise = 1.3;
+  return deviations(after).cwiseQuotient(deviations(before)).maxCoeff() > beyond_noise;
 }
 
 }  // namespace
@@ -176,7 +183,11 @@ void Solver::measure_motion() {
 
 void Solver::move(Index moves) {
   const bool estimates = phase_ == Phase::estimating;
-  for (Index k = 0; k < moves; ++k) walkers_->move((estimates ? pace_ : training_pace) / rate_, estimates, ++moves_);
+  // A step of training spans few pseudo-times, so a control that cannot yet hold the walkers does not lose them.
+  constexpr double pseudo_times = 2;
+  const double pace =
+      estimates ? pace_ : std::min(training_pace, pseudo_times / (slowness_ * static_cast<double>(moves_per_step)));
+  for (Index k = 0; k < moves; ++k) walkers_->move(pace / rate_, estimates, ++moves_);
 }
 
 Index Solver::draws() const {
@@ -203,14 +214,12 @@ double Solver::trusted_share(const Vector& way) {
 }
 
 void Solver::train(FunctionRef<void()> poll) {
-  // A step spans a few of its pseudo-times, in which a control that cannot yet hold the walkers does not lose them.
-  const auto moves_per_draw = static_cast<Index>(std::clamp(1 / slowness_, 1.0, 8.0));
+  constexpr Index moves_per_draw = 8;
   // A larger basis begins near its solution.
   const Index patience = design_.level == 0 ? 3 : 1;
   constexpr Index most_steps = 60;
   constexpr Index most_steps_in_all = 400;
   constexpr double moved_away = 0.6;  // In deviations, or as the logarithm of their ratio.
-  constexpr double spreading = 1.3;
   constexpr double least_slowness = 1e-4;
   constexpr double most_slowness = 30;
   constexpr double first_softness = 0.2;
@@ -258,11 +267,21 @@ void Solver::train(FunctionRef<void()> poll) {
     phase_ = Phase::escaping;
     return;
   }
-  walkers_->set(policy_ = next);
   responses_ = found;
   ++steps_;
   // The pseudo-time step must stay shorter than the time in which the walkers spread, or p takes the wrong sign.
-  const bool has_spread = deviations(walkers_->states().leftCols(d)).cwiseQuotient(spreads).maxCoeff() > spreading;
+  const Matrix held = walkers_->states();
+  bool has_spread = spreads_out(states.leftCols(d), held.leftCols(d));
+  walkers_->set(next);
+  move(moves_per_step);
+  // A control that held them is not given up for one that does not.
+  if (!has_spread && spreads_out(held.leftCols(d), walkers_->states().leftCols(d))) {
+    has_spread = true;
+    walkers_->place(held);
+    next.coefficients = policy_.coefficients;
+    next.fields = policy_.fields;
+  }
+  walkers_->set(policy_ = next);
   slowness_ =
       has_spread || share < 1 ? std::min(most_slowness, slowness_ * 3) : std::max(least_slowness, slowness_ / 3);
   const Vector changes = found.means.col(0).cwiseAbs() + (conditions.effect() * step).cwiseAbs();

@@ -87,7 +87,7 @@ class Solver {
   /// The fastest rate of the process, γ, the time step in units of one over that rate, and the size of the costs.
   double rate_ = 1, response_ = 0, pace_ = 0, energy_ = 1;
   /// One over the pseudo-time step, in units of that rate.
-  double slowness_ = 1;
+  double slowness_ = 9;
   double least_change_ = 0, simulated_ = 0;
   /// Of each mean.
   Vector sizes_;

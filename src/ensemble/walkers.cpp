@@ -61,6 +61,7 @@ Walkers::Walkers(const WiderModel& model, const BasisDesign& design, Device& dev
     append(state_rows_, more);
   is_coarse_ = table_.add_row();
   coarseness_ = table_.add_scalar();
+  fence_ = table_.add_scalar();
   const bool has_walls = std::ranges::any_of(model.outline.domain.axes(), &Axis::has_a_wall);
   uniforms_ = table_.add_rows(round_up(d, 2) + (has_walls ? d : 0) + (model.switches ? 1 : 0));
   Process& process = process_.emplace(model, design, variables_);
@@ -166,6 +167,10 @@ std::vector<Assignment> Walkers::moving(const WiderModel& model, const BasisDesi
   std::vector<Assignment> all;
   for (Index j = 0; j < d; ++j) {
     Expr x = table_.x()[j] + pushed_by_others(j) + lower[j] - upper[j];
+    if (domain[j].kind == Axis::Kind::space) {
+      const Expr reach = design.spreads[j] * fence_;
+      x = x - max(x - design.centres[j] - reach, 0) - min(x - design.centres[j] + reach, 0);
+    }
     if (domain[j].has_wall(Axis::Wall::lower)) x = max(x, domain[j].lower);
     if (domain[j].has_wall(Axis::Wall::upper)) x = min(x, domain[j].upper);
     all.push_back({table_.x()[j], domain[j].is_periodic() ? domain[j].project(x) : x});
@@ -213,10 +218,13 @@ void Walkers::set(const Policy& policy) {
   table_.device().upload(table_[scalars_[0]], all.data(), 8 * all.size());
 }
 
-void Walkers::move(double time_step, bool with_coarse, Index number) {
+void Walkers::move(double time_step, bool estimates, Index number) {
   Device& device = table_.device();
   table_.set(time_step_, time_step);
-  table_.set(coarseness_, with_coarse ? coarse_ratio : 1);
+  table_.set(coarseness_, estimates ? coarse_ratio : 1);
+  // In deviations. A control that is still being trained may drive a walker off where there were no others.
+  constexpr double fence = 8;
+  table_.set(fence_, estimates ? 1e100 : fence);
   key_.step = number;
   device.on_lanes([&](Index lane) {
     const Range own = lane_share(device, columns_, lane);

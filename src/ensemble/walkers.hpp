@@ -17,7 +17,8 @@ struct Policy {
 };
 
 /// Copies of the state on a device, sharded over the ranks. A move is Euler's, and a wall pushes by as much as a
-/// Brownian bridge would have crossed it. Every eighth walker may take longer steps, which shows what they cost.
+/// Brownian bridge would have crossed it. In an estimate, every eighth walker takes longer steps, which shows what they
+/// cost.
 class Walkers {
  public:
   static constexpr Index usual_count = 2048;
@@ -38,7 +39,7 @@ class Walkers {
   /// A row for each walker: x, its population, and what is known of its last move. The first two are enough.
   void place(const Matrix& states);
   Matrix states() const { return gather(state_rows_); }
-  void move(double time_step, bool with_coarse, Index number);
+  void move(double time_step, bool estimates, Index number);
 
   /// Of each walker, by columns: the velocity, the diagonal of Σ, and the trace of ∂v/∂y.
   Matrix motion();
@@ -78,7 +79,7 @@ class Walkers {
   BatchTable table_;
   Exprs state_rows_, uniforms_, scalars_, test_rows_, trial_rows_, basis_rows_, integrand_rows_, sum_rows_,
       motion_rows_;
-  Expr is_coarse_, coarseness_, time_step_, test_time_, inverse_time_, energy_row_;
+  Expr is_coarse_, coarseness_, fence_, time_step_, test_time_, inverse_time_, energy_row_;
   Process::Variables variables_;
   std::optional<Process> process_;
   std::optional<Program> move_, features_, values_, energy_, add_, motion_;

@@ -90,6 +90,19 @@ TEST_F(Wider, WalkersControlQueuesInSeries) {
   expect_covered({walkers.lambda, walkers.lambda_error}, line(2).lambda, 2e-3);
 }
 
+/// V is such that ∂_i p = −x_i − x_i³ and λ = 1. Without control, the drift carries the walkers off.
+TEST_F(Wider, WalkersHoldAnUnstableDriftInASteepWell) {
+  const std::string file = write("steep.toml", R"toml([problem]
+    kind = "control"
+    dimension = 5
+    domain = "space"
+    covariance = "0.6^abs(i - j)"
+    drift = "x[i+1]"
+    potential = "1 + sum(i, (x[i]^3 + x[i])^2/2 - (3*x[i]^2 + 1)/2 - x[i+1]*(x[i]^3 + x[i]))")toml");
+  const RunResult result = result_of({"solve", file}, "run");
+  expect_covered({result.lambda, result.lambda_error}, 1, 1e-3);
+}
+
 TEST_F(Wider, WalkersDoubtAFarWellThatElementsMoveTo) {
   const std::string file = write("far.toml", R"toml([problem]
     kind = "control"
