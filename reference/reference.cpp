@@ -345,7 +345,7 @@ Outcome solve(const Problem& problem, const ReferenceRequest& request, const std
   if (may_hand_over && !request.is_brief && !run.has_escaped() &&
       (result.status == Status::failed || result.status == Status::stalled))
     by_elements = better_by_elements(problem, result, initial, {request.since_start, request.max_seconds}, ranks, log);
-  const bool goes_on = !by_elements && !request.is_brief;
+  const bool goes_on = !by_elements && !request.is_brief && result.status != Status::interrupted;
   if (goes_on && run.has_given_up()) go_on_with(make_run(false).run(initial));
   if (goes_on && result.status == Status::failed && !request.upwind && !run.has_escaped()) {
     log.line("the central scheme failed; trying the upwind scheme");

@@ -11,7 +11,7 @@
 namespace ergomf::ensemble {
 namespace {
 
-/// Over all populations. A step's matrix then takes half a minute to form, and its copies a gigabyte.
+/// Over all populations. A step's matrix then takes a minute to form, and with its copies 1.5 GB.
 constexpr Index most_products = 6400;
 constexpr Index most_own_terms = 400;
 

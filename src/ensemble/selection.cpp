@@ -72,7 +72,9 @@ std::vector<Monomial> select_products(const WiderModel& model, const BasisDesign
   }
 
   draw();
-  const Vector stiffness = stiffnesses(values, values_at(functions, model, walkers.states()));
+  Vector stiffness = stiffnesses(values, values_at(functions, model, walkers.states()));
+  walkers.ranks().broadcast(span_of(stiffness));
+  walkers.ranks().broadcast(span_of(gains));
   const std::set<Monomial> known(design.products.begin(), design.products.end());
   const Index first_product = terms - length(design.products);
   std::map<Monomial, double> candidates;

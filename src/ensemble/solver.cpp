@@ -328,10 +328,10 @@ void Solver::simulate(FunctionRef<void()> poll) {
   record_.readings += readings;
   record_.close_round(model_.mean_count(), groups());
   simulated_ += static_cast<double>(readings) * reading_seconds();
-  decide(poll);
+  if (const std::optional<Vector> shortfalls = decide()) grow(*shortfalls, poll);
 }
 
-void Solver::decide(FunctionRef<void()> poll) {
+std::optional<Vector> Solver::decide() {
   constexpr Index rounds_to_judge = 3;
   // The error is a standard error, and a run that stops as soon as that is met has had luck on its side.
   constexpr double share_of_allowed = 0.85;
@@ -343,11 +343,11 @@ void Solver::decide(FunctionRef<void()> poll) {
     return device_.ranks().reduced(own.shortfall(model_, options_.tolerance, with_the_rest) / share_of_allowed,
                                    Reduction::max);
   };
-  if (record_.history.cols() < rounds_to_judge) return;
+  if (record_.history.cols() < rounds_to_judge) return std::nullopt;
   const double all = shortfall(now.errors(), false);
   if (!now.means.allFinite() || !std::isfinite(all)) {
     phase_ = Phase::escaping;
-    return;
+    return std::nullopt;
   }
   if (!best_is_simulated_ ||
       all * share_of_allowed <
@@ -357,7 +357,7 @@ void Solver::decide(FunctionRef<void()> poll) {
   if (shortfall(now.errors(), true) <= 1) {
     best_ = finding(now.means, now.errors(), conditions);
     phase_ = Phase::converged;
-    return;
+    return std::nullopt;
   }
   const double control = shortfall(now.control, true);
   const double sampling = shortfall(now.sampling, true);
@@ -368,8 +368,9 @@ void Solver::decide(FunctionRef<void()> poll) {
   const double seconds_to_grow = 2 + 6e-8 * std::pow(static_cast<double>(unknowns()), 3) +
                                  10 * static_cast<double>(record_.history(0, rounds_to_judge - 1)) * reading_seconds();
   if (seconds_left > seconds_to_grow && design_.room(model_) > 0 && design_.level < most_levels) {
-    grow(now.errors().cwiseQuotient(now.means.cwiseAbs().cwiseMax(1)), poll);
-  } else if (simulated_ > options_.estimate_seconds) {
+    return now.errors().cwiseQuotient(now.means.cwiseAbs().cwiseMax(1));
+  }
+  if (simulated_ > options_.estimate_seconds) {
     phase_ = all <= 1 ? Phase::converged : Phase::out_of_moves;
   } else if (shortfall(now.time_step, true) > std::max(0.5, 1.5 * sampling) && pace_ > least_pace) {
     pace_ /= 2;
@@ -377,6 +378,7 @@ void Solver::decide(FunctionRef<void()> poll) {
   } else if (control > std::max(1.0, 4 * sampling)) {
     phase_ = all <= 1 ? Phase::converged : Phase::fully_grown;
   }
+  return std::nullopt;
 }
 
 Finding Solver::finding(const Vector& means, const Vector& errors, const FieldConditions& conditions) const {

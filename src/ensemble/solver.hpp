@@ -62,7 +62,8 @@ class Solver {
   void train(FunctionRef<void()> poll);
   void simulate(FunctionRef<void()> poll);
   void begin_estimate();
-  void decide(FunctionRef<void()> poll);
+  /// Returns the relative errors of the means if the basis should grow.
+  std::optional<Vector> decide();
   Finding finding(const Vector& means, const Vector& errors, const FieldConditions& conditions) const;
   /// On a nominal core, with its moves.
   double reading_seconds() const;

@@ -30,7 +30,7 @@ void Solver::restore(const Archive& archive) {
       sizes_.size() != model_.mean_count() || phase_ < Phase::training || phase_ > Phase::escaping)
     fail("the stored walkers are inconsistent");
   // The tolerance, or the time for estimates, may have changed.
-  if (is_over() && phase_ != Phase::escaping) phase_ = Phase::estimating, decide([] {});
+  if (is_over() && phase_ != Phase::escaping) phase_ = Phase::estimating, decide();
 }
 
 void Solver::exchange(const Exchange& with) {

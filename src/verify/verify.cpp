@@ -225,6 +225,11 @@ class Verifier {
             particle_row(quantity, {predicted.value, 0}, fine[k], coarse[k], allowed_for(predicted.value)));
       };
       add("cost", WiderModel::cost_mean, {result_.cost});
+      // With so little noise the time step shows. At a corner its error goes as the root, and is 2.4 such changes,
+      // which have noise too.
+      Verification::Row& sharp = outcome_.rows.emplace_back(particle_row(
+          "cost, less the change of p", {result_.cost, 0}, fine.back(), coarse.back(), allowed_for(result_.cost)));
+      sharp.allowed += 2 * (std::abs(fine.back().value - coarse.back().value) + 3 * coarse.back().error);
       for (Index j = 0; j < length(model.fields); ++j) {
         if (const MeanField& field = model.fields[j]; !field.clears && result_.means.contains(field.name))
           add("mean " + field.name, model.field_mean(j), result_.means.at(field.name));

@@ -77,6 +77,19 @@ class WiderSwarm {
     return integrands * weights_.asDiagonal();
   }
 
+  /// p of each particle, times its weight.
+  VectorXd values() {
+    VectorXd all(count);
+    for (Index k = model_.population_count(); k-- > 0;) {
+      solution_.choose_population(k);
+      const std::vector<double> table = solution_.evaluate({x_.data(), x_.data() + x_.size()});
+      for (Index i = 0; i < count; ++i) {
+        if (populations_[i] == k) all[i] = weights_[i] * table[i * (length(table) / count) + Solution::p_column];
+      }
+    }
+    return all;
+  }
+
  private:
   /// The velocity, Σ, ∇p and the integrands. What is left of a kernel is read at one other particle.
   void compile(Index k) {
@@ -161,10 +174,15 @@ std::vector<Estimate> simulate_wider(const WiderModel& model, WiderSolution& sol
   WiderSwarm swarm(model, solution, coarseness);
   const Index recorded = finest_steps / coarseness;
   MatrixXd sums = MatrixXd::Zero(model.mean_count(), WiderSwarm::count);
+  VectorXd first;
   for (Index taken = -recorded / 4; taken < recorded; ++taken) {
+    if (taken == 0) first = swarm.values();
     const MatrixXd now = swarm.advance(step);
     if (taken >= 0) sums += now / static_cast<double>(recorded);
   }
+  sums.conservativeResize(sums.rows() + 1, Eigen::NoChange);
+  sums.bottomRows(1) =
+      sums.row(WiderModel::cost_mean) - (swarm.values() - first).transpose() / (step * static_cast<double>(recorded));
   std::vector<Estimate> means;
   for (const auto& row : sums.rowwise()) means.push_back(mean_of(std::vector(row.begin(), row.end())));
   return means;
