@@ -139,7 +139,8 @@ void Solver::grow(const Vector& shortfalls, FunctionRef<void()> poll) {
   const Index populations = model_.population_count();
   const Vector before = policy_.coefficients;
   design_.products.insert(design_.products.end(), more.begin(), more.end());
-  ++design_.level;
+  // The new terms are quicker. Unless the longer step follows them too, it may agree with the shorter by chance.
+  pace_ = std::min(pace_, first_pace / static_cast<double>(++design_.level));
   build(walkers_->states());
   policy_.coefficients = Vector::Zero(length(walkers_->process().basis()));
   for (Index k = 0; k < populations; ++k)
@@ -361,9 +362,14 @@ std::optional<Vector> Solver::decide() {
   }
   const double control = shortfall(now.control, true);
   const double sampling = shortfall(now.sampling, true);
-  const double seconds_left = control >= 1 ? INFINITY
-                                           : (std::pow(sampling / (1 - control), 2) - 1) *
-                                                 static_cast<double>(record_.readings) * reading_seconds();
+  // At a corner the time step's error falls only as its root. A larger basis lowers that error too.
+  constexpr double room_for_step = 0.5;
+  const double time_step = shortfall(now.time_step, true);
+  const double shortening = std::max(1.0, std::pow(time_step / room_for_step, 2));
+  const double room = 1 - control - (time_step > room_for_step ? room_for_step : 0);
+  const double seconds_left = room <= 0 ? INFINITY
+                                        : (shortening * std::pow(sampling / room, 2) - 1) *
+                                              static_cast<double>(record_.readings) * reading_seconds();
   // The steps of the next level each form a matrix from a dozen draws or more.
   const double seconds_to_grow = 2 + 6e-8 * std::pow(static_cast<double>(unknowns()), 3) +
                                  10 * static_cast<double>(record_.history(0, rounds_to_judge - 1)) * reading_seconds();
@@ -372,7 +378,7 @@ std::optional<Vector> Solver::decide() {
   }
   if (simulated_ > options_.estimate_seconds) {
     phase_ = all <= 1 ? Phase::converged : Phase::out_of_moves;
-  } else if (shortfall(now.time_step, true) > std::max(0.5, 1.5 * sampling) && pace_ > least_pace) {
+  } else if (time_step > std::max(room_for_step, 1.5 * sampling) && pace_ > least_pace) {
     pace_ /= 2;
     begin_estimate();
   } else if (control > std::max(1.0, 4 * sampling)) {
