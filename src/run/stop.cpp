@@ -47,7 +47,7 @@ void TimeLimit::consult(double reserve, Requests& requests) {
   constexpr double seconds_for_files = 0.15;
   if (!max_seconds_) return;
   const double now = watch_.seconds();
-  longest_piece_ = std::max(forgetting * longest_piece_, now - std::exchange(last_call_, now));
+  longest_piece_ = std::max(forgetting * longest_piece_, now - std::exchange(last_call_, now).value_or(now));
   const double left = *max_seconds_ - now - seconds_for_files;
   requests.seconds_left = std::min(requests.seconds_left, left);
   if (growth_of_a_piece * longest_piece_ + reserve + std::min(share_for_estimate * *max_seconds_, most_for_estimate) >

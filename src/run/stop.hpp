@@ -23,13 +23,14 @@ class SignalWatcher final : public Observer {
 class TimeLimit final : public Observer {
  public:
   TimeLimit(Stopwatch since_start, std::optional<double> max_seconds)
-      : watch_(since_start), max_seconds_(max_seconds), last_call_(watch_.seconds()) {}
+      : watch_(since_start), max_seconds_(max_seconds) {}
   void consult(double reserve, Requests& requests) override;
 
  private:
   Stopwatch watch_;
   std::optional<double> max_seconds_;
-  double last_call_;
+  /// What precedes the first call is the start, which does not come again.
+  std::optional<double> last_call_;
   double longest_piece_ = 0;
 };
 
