@@ -122,6 +122,17 @@ Expr substitute(Expr f, const Substitution& replacements) {
   return image[f.id];
 }
 
+Expr copied_into(Graph& graph, Expr f) {
+  NodeValues image({f}, Expr{});
+  for (const NodeId id : image.ids()) {
+    const Node node = (*f.graph)[id];
+    image[id] = node.op == Op::constant   ? graph.constant(node.value)
+                : node.op == Op::variable ? graph.variable(node.symbol(), node.b)
+                                          : graph.apply(node.op, image[node.a], image[node.b]);
+  }
+  return image[f.id];
+}
+
 Substitution paired(std::span<const Expr> variables, std::span<const Expr> values) {
   Substitution result;
   for (std::size_t i = 0; i < variables.size(); ++i) result.emplace_back(variables[i], values[i]);

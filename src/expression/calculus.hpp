@@ -23,6 +23,9 @@ using Substitution = std::vector<std::pair<Expr, Expr>>;
 /// Replaces variables by expressions, all at once.
 Expr substitute(Expr f, const Substitution& replacements);
 
+/// The same formula in another graph.
+Expr copied_into(Graph& graph, Expr f);
+
 Substitution paired(std::span<const Expr> variables, std::span<const Expr> values);
 
 /// The indices of the variables of one kind that f uses, in ascending order.

@@ -69,6 +69,7 @@ Model frozen(const Model& original, const FrozenPopulation& population) {
   model.coupling = model.kernel = model.graph().constant(0);
   model.moments.clear();
   model.moment_names.clear();
+  model.observables.clear();
   return model;
 }
 

@@ -15,7 +15,7 @@ Model Model::copy() const {
   for (Expr* field : {&result.potential, &result.coupling, &result.kernel, &moved.drift_potential, &moved.kinetic}) {
     field->graph = &result.graph();
   }
-  for (Exprs* fields : {&moved.drift, &moved.diffusion, &moved.control, &result.moments}) {
+  for (Exprs* fields : {&moved.drift, &moved.diffusion, &moved.control, &result.moments, &result.observables}) {
     for (Expr& field : *fields) field.graph = &result.graph();
   }
   return result;
@@ -25,7 +25,7 @@ double Model::diffusion_gap() const { return dynamics.typical_diffusion * std::p
 
 Exprs Model::fields() const {
   Exprs all{potential, coupling, kernel, dynamics.drift_potential, dynamics.kinetic};
-  for (const Exprs* more : {&dynamics.drift, &dynamics.diffusion, &moments}) append(all, *more);
+  for (const Exprs* more : {&dynamics.drift, &dynamics.diffusion, &moments, &observables}) append(all, *more);
   return all;
 }
 

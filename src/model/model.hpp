@@ -23,6 +23,8 @@ struct ModelData {
   Expr kernel;     ///< k(x, z).
   Exprs moments;   ///< φ_j(x).
   std::vector<std::string> moment_names;
+  /// φ(x, log ν, s, ∇p), whose means policy iteration measures. They enter no equation.
+  Exprs observables;
   /// Whether some formula is not periodic round the torus, and so may break at its seam.
   bool has_seam = false;
 };

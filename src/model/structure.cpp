@@ -56,7 +56,8 @@ Expr fingerprint(const Model& model) {
               model.in_log_density(model.dynamics.kinetic),
               model.in_log_density(model.graph().dot(model.dynamics.drift, model.costate())),
               model.graph().dot(model.dynamics.diffusion, model.z())};
-  parts.insert(parts.end(), model.moments.begin(), model.moments.end());
+  append(parts, model.moments);
+  append(parts, model.observables);
   HostRandom random(3);
   for (Expr& part : parts) part = random.uniform(1, 2) * part;
   // An interval in the whole space is a guess at where the crowd is, and no part of the model.

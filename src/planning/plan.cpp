@@ -7,6 +7,7 @@
 #include "device/cpu/cpu_device.hpp"
 #include "device/cpu/linear_algebra.hpp"
 #include "network/family.hpp"
+#include "planning/plan_wider.hpp"
 #include "sampling/lattice.hpp"
 #include "support/error.hpp"
 #include "support/limits.hpp"
@@ -35,7 +36,7 @@ Index batch_of(Index points, SamplerKind sampler) {
 
 Plan::Plan(const Problem& problem, const Ranks& ranks, Methods methods)
     : problem_(problem),
-      model_(problem.model.copy()),
+      model_(model_to_solve(problem)),
       structure_(analyse_structure(model_)),
       settings_(problem.settings),
       modes_(structure_) {

@@ -66,6 +66,8 @@ class Plan {
   bool is_wider() const { return is_wider_; }
   /// Of such a model, or of the means of any other: whether elements find them, or else walkers.
   bool has_elements() const { return has_elements_; }
+  /// Whether policy iteration measures the observables as it solves, since neither of those could.
+  bool observes() const { return !model_.observables.empty(); }
 
   /// Whether `auto` has chosen a method that the other one may take over from; and the problem for policy iteration.
   bool may_hand_over() const { return may_hand_over_; }
@@ -106,6 +108,7 @@ class Plan {
   bool prefers_collocation() const;
   void fall_back_to_policy_defaults();
   void choose_for_means();
+  [[noreturn]] void reject_means(const std::string& need) const;
   void choose_wider();
   void survey(const Ranks& ranks);
   void choose_method();

@@ -16,6 +16,8 @@ constexpr std::array common_keys{
     "solver.method", "solver.tolerance",          "solver.seed",         "solver.log_every", "solver.estimate_seconds",
     "solver.tf32",   "solver.checkpoint_seconds", "solver.sensitivities"};
 constexpr std::array own_keys{"solver.batch", "solver.steps"};
+/// On walkers, a step costs a few moves for each.
+constexpr Index most_moments = 32;
 
 bool holds(const auto& keys, const std::string& key) { return std::find(keys.begin(), keys.end(), key) != keys.end(); }
 
@@ -62,9 +64,10 @@ bool suits_a_series(const Model& model) {
 /// The model as walkers take it, if they do. They have one network, so they know the density only where it is Gibbs's,
 /// and they search among the moments alone.
 std::optional<Model> for_walkers(const Model& original, const Interaction& interaction) {
-  constexpr Index most_moments = 32;  // A step costs a few moves for each.
   std::optional<Model> model = with_kernel_as_moments(original, most_moments);
-  if (!model || length(model->moments) > most_moments) return std::nullopt;
+  if (!model || length(model->moments) + length(model->observables) > most_moments) return std::nullopt;
+  const bool observes_m = std::ranges::any_of(model->observables, [](Expr phi) { return uses(phi, Symbol::m); });
+  if (observes_m && !model->dynamics.has_gibbs_form()) return std::nullopt;
   const Expr slope = derivative(model->in_log_density(model->local_hamiltonian()), model->m());
   const bool repels = interaction.feedback == 0 || slope.constant().value_or(-1) > 0;
   return slope.is_zero() || (model->dynamics.has_gibbs_form() && repels) ? std::move(model) : std::nullopt;
@@ -90,7 +93,7 @@ bool Plan::is_solved_by_lines() const {
   // Newton's method finds the few mean fields by differences.
   constexpr Index most_fields = 16;
   return split_->is_separable() && split_->field_count() <= most_fields && !problem_.settings.steps &&
-         !problem_.settings.batch;
+         !problem_.settings.batch && !observes();
 }
 
 Index Plan::walker_count() const {
@@ -125,8 +128,11 @@ bool Plan::choose_policy_iteration(bool by_collocation) {
     choose_wider();
     return true;
   }
-  const bool is_named = s.method == Method::policy;
+  const bool is_named = s.method == Method::policy || observes();
   const std::optional<std::string> clash = key_of_collocation(problem_.document, is_named);
+  if (observes() && (clash || by_collocation || s.method.value_or(Method::policy) != Method::policy))
+    reject_means("policy iteration if m is read; remove " +
+                 clash.value_or(s.method ? "solver.method" : "[observables]"));
   if (is_named && (clash || by_collocation)) {
     problem_.document.reject(clash.value_or("solver.method"),
                              clash ? "it belongs to the methods \"dgm\" and \"direct\", not to \"policy\""
@@ -138,10 +144,12 @@ bool Plan::choose_policy_iteration(bool by_collocation) {
   if (!is_solved_by_lines()) {
     std::optional<Model> walked = for_walkers(model_, structure_.interaction);
     if (is_named && !walked) {
-      problem_.document.reject(
-          "solver.method",
-          "policy iteration needs a kernel that is a short sum of products, and takes a coupling in m only "
-          "if it is monotone and the density is a Gibbs measure of p; use \"dgm\"");
+      const std::string needs = fmt::format(
+          "at most {} moments, observables and products in a kernel. It may read m only if the density is a Gibbs "
+          "measure of p, and the coupling is monotone in m",
+          most_moments);
+      if (observes()) reject_means(needs);
+      problem_.document.reject("solver.method", "policy iteration needs " + needs + "; use \"dgm\"");
     }
     if (!is_named && (!walked || prefers_collocation())) {
       // In the plane a grid has seen every well that a population may be drawn to.

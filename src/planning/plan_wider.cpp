@@ -1,29 +1,50 @@
 // The method and the settings for a wider model.
+#include "planning/plan_wider.hpp"
+
 #include <fmt/format.h>
 #include <algorithm>
 
+#include "expression/calculus.hpp"
 #include "model/factors.hpp"
 #include "planning/plan.hpp"
 #include "problem/wider_reader.hpp"
 
 namespace ergomf {
+namespace {
+
+/// Of a factor that elements solve.
+constexpr Index most_axes = 3;
+
+}  // namespace
+
+Model model_to_solve(const Problem& problem) {
+  Model model = problem.model.copy();
+  if (!problem.wider || problem.key_beyond_model) return model;
+  const WiderModel& wider = *problem.wider;
+  if (!wider.reads_density() || widest_factor(find_factors(wider)) <= most_axes) return model;
+  for (Index k = 0; k < length(wider.observables); ++k)
+    model.observables.push_back(copied_into(model.graph(), wider.populations[0].integrands[wider.observable_mean(k)]));
+  return model;
+}
 
 void Plan::choose_for_means() {
-  constexpr Index most_axes = 3;
   const WiderModel& wider = *problem_.wider;
   widest_factor_ = widest_factor(find_factors(wider));
   has_elements_ = widest_factor_ <= most_axes;
   for (const std::string& name : settings_.sensitivities.value_or(std::vector<std::string>()))
     value_of_parameter(problem_.document, name, "solver.sensitivities");
-  if (has_elements_ || !wider.reads_density()) return;
+  if (!has_elements_ && wider.reads_density() && (is_wider_ || settings_.sensitivities))
+    reject_means(
+        "a model that reads the population only through moments, or through a kernel that is a short sum of products; "
+        "not through m");
+}
+
+void Plan::reject_means(const std::string& need) const {
   const std::string key = problem_.key_beyond_model ? *problem_.key_beyond_model
                           : settings_.sensitivities ? "solver.sensitivities"
-                                                    : "observables." + wider.observables[0];
-  problem_.document.reject(
-      key,
-      fmt::format("where more than {} axes are joined, as {} are here, it needs a model that reads the "
-                  "population only through moments, or through a kernel that is a short sum of products; not through m",
-                  most_axes, widest_factor_));
+                                                    : "observables." + problem_.wider->observables[0];
+  problem_.document.reject(key, fmt::format("where more than {} axes are joined, as {} are here, it needs {}",
+                                            most_axes, widest_factor_, need));
 }
 
 void Plan::choose_wider() {

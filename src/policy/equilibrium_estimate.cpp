@@ -21,7 +21,7 @@ EquilibriumEstimate::EquilibriumEstimate(Walkers& walkers, Response& response)
 
 Exprs EquilibriumEstimate::sums_after_move(Expr gain) const {
   Exprs totals = sums_;
-  for (Index k = 0; k < length(totals); ++k) totals[k] = totals[k] + fields_.observables()[k];
+  for (Index k = 0; k < length(totals); ++k) totals[k] = totals[k] + fields_.covariates()[k];
   for (Index k = 0; k < count_; ++k) totals[k] = totals[k] + walkers_.scores()[k] / max(gain, 1e-30);
   return totals;
 }
@@ -100,22 +100,30 @@ void EquilibriumEstimate::summarise() {
       const Vector first = gain * first_;
       const Vector last = gain * last_;
       kept = over_walkers((first.array() - first.mean()) * (last.array() - last.mean()));
-      of_defects += gain.cwiseAbs().dot(defects.rowwise().mean().cwiseAbs());
+      Vector sizes = defects.rowwise().mean().cwiseAbs();
+      // A field's own defect passes through no response.
+      if (row < count_) sizes[row] = 0;
+      of_defects += gain.cwiseAbs().dot(sizes);
     }
     change.value += by_log_z * log_z_defect_.value;
+    const double stuck = kept.value > beyond_doubt * kept.error ? std::sqrt(kept.value) : 0;
+    const double of_step = worst(0, (std::abs(step.value) - step.error) / 2);
+    double unit = 1;
     if (row < size) {
       found.change[row] = change.value;
-      found.errors[row] =
-          std::hypot(change.error, by_log_z * log_z_defect_.error) + std::abs(step.value) / 2 + std::abs(effect.value);
-      continue;
+      found.errors[row] = margin_of_standard_errors * std::hypot(change.error, by_log_z * log_z_defect_.error) +
+                          of_step + stuck + std::abs(effect.value);
+      if (row < fields_.observed().begin || row >= fields_.observed().end) continue;
+      unit = size_of_lambda_ / std::max(1.0, std::abs(fields_.seen()[row] + change.value));
     }
     if (row == size) found.lambda = change.value;
-    found.sampling_error = worst(found.sampling_error, change.error);
-    found.normaliser_error = worst(found.normaliser_error, std::abs(by_log_z) * log_z_defect_.error);
-    found.time_step_error = worst(found.time_step_error, (std::abs(step.value) - step.error) / 2);
-    if (kept.value > beyond_doubt * kept.error) found.stuck = std::max(found.stuck, std::sqrt(kept.value));
-    found.of_residual = worst(found.of_residual, std::abs(effect.value));
-    found.of_defects = worst(found.of_defects, of_defects);
+    double& sampling_error = row < size ? found.observed_sampling_error : found.sampling_error;
+    sampling_error = worst(sampling_error, unit * change.error);
+    found.normaliser_error = worst(found.normaliser_error, unit * std::abs(by_log_z) * log_z_defect_.error);
+    found.time_step_error = worst(found.time_step_error, unit * of_step);
+    found.stuck = std::max(found.stuck, unit * stuck);
+    found.of_residual = worst(found.of_residual, unit * std::abs(effect.value));
+    found.of_defects = worst(found.of_defects, unit * of_defects);
   }
   found.externality = fields_.externality(fields_.seen() + found.change);
   result_ = found;
@@ -134,6 +142,7 @@ void EquilibriumEstimate::exchange(const Exchange& with) {
   with("equilibrium/log_z_defect", log_z_defect_.value);
   with("equilibrium/log_z_error", log_z_defect_.error);
   with("equilibrium/remainder", result_.remainder);
+  if (fields_.observed().size() > 0) with("equilibrium/size_of_lambda", size_of_lambda_);
   const auto exchange_rows = [&](const std::string& name, RowMatrix& matrix, Index rows) {
     if (rounds_ <= 0) return;
     std::vector<double> values = entries_of(matrix);

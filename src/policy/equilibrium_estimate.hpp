@@ -6,6 +6,9 @@
 
 namespace ergomf {
 
+/// They are estimates themselves.
+constexpr double margin_of_standard_errors = 1.25;
+
 /// What parts the equilibrium from the best response to the mean fields that are seen. A simulation reads what the
 /// walkers make of each field, and the linear response turns the defects into changes of the fields, λ and the cost.
 ///
@@ -16,7 +19,7 @@ class EquilibriumEstimate {
   /// It adds rows to the walkers' batch.
   EquilibriumEstimate(Walkers& walkers, Response& response);
 
-  /// Each walker's means over an epoch: of the defects, and of the observables.
+  /// Each walker's means over an epoch: of the defects, and of the covariates.
   struct Epoch {
     RowMatrix defects, observed;
   };
@@ -34,12 +37,15 @@ class EquilibriumEstimate {
   double log_z_error() const { return log_z_defect_.error; }
   void forget();
 
-  /// Each error is the larger of λ's and the cost's.
+  /// What λ's tolerance is relative to.
+  void set_size_of_lambda(double size) { size_of_lambda_ = size; }
+
+  /// Each error is the largest of λ's, the cost's, and those of the observables scaled to the size of λ.
   struct Result {
     Vector change, errors;  ///< Of the fields.
     double lambda = 0;      ///< To add.
     double externality = 0;
-    double sampling_error = 0;
+    double sampling_error = 0, observed_sampling_error = 0;  ///< The observables have theirs apart.
     double normaliser_error = 0;
     double time_step_error = 0;
     /// What the walkers have kept from the first round to the last.
@@ -65,10 +71,11 @@ class EquilibriumEstimate {
   Exprs sums_;
   Index rounds_ = 0;
   /// For each walker. The sums over rounds of the defects at either step, and of the residual's effects; the defects
-  /// of the first round and of the last; and the centred observables and the weighted residuals of the last.
+  /// of the first round and of the last; and the centred covariates and the weighted residuals of the last.
   std::array<RowMatrix, 2> defects_;
   RowMatrix effects_, first_, last_, observed_, residuals_;
   Estimate log_z_defect_;
+  double size_of_lambda_ = 1;
   Result result_;
 };
 

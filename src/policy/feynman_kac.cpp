@@ -246,7 +246,7 @@ std::pair<double, double> FeynmanKac::slow_parts() const {
 }
 
 FeynmanKac::Result FeynmanKac::result() const {
-  constexpr double margin = 1.25;  // Standard errors are estimates themselves.
+  constexpr double margin = margin_of_standard_errors;
   Result result;
   if (rounds_ == 0) return result;
   const auto both = [&](Reading which) {
@@ -279,7 +279,8 @@ FeynmanKac::Result FeynmanKac::result() const {
   const EquilibriumEstimate::Result& shift = equilibrium_.result();
   result.lambda += shift.lambda;
   result.externality = shift.externality;
-  result.sampling_error = std::hypot(result.sampling_error, margin * shift.sampling_error);
+  result.own_sampling_error = std::hypot(result.sampling_error, margin * shift.sampling_error);
+  result.sampling_error = worst(result.own_sampling_error, margin * shift.observed_sampling_error);
   result.normaliser_error = margin * shift.normaliser_error;
   result.time_step_error += shift.time_step_error;
   result.relaxation_error += shift.stuck;

@@ -35,6 +35,8 @@ class FeynmanKac {
     double externality = 0;  ///< λ less the cost.
     double excess = 0;       ///< Of the control's cost.
     double sampling_error = INFINITY;
+    /// The same without the observables, whose noise a better control does not lessen.
+    double own_sampling_error = INFINITY;
     double time_step_error = 0;
     /// From modes that relax more slowly than an epoch, or not at all.
     double relaxation_error = 0;

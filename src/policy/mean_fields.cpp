@@ -1,5 +1,6 @@
 #include "policy/mean_fields.hpp"
 
+#include <algorithm>
 #include <cmath>
 
 #include "expression/calculus.hpp"
@@ -11,13 +12,15 @@ MeanFields::MeanFields(LocalEquation& equation) : equation_(equation) {
   const Model& model = batch.model;
   const Index count = length(model.moments);
   const Expr h = model.in_log_density(model.local_hamiltonian());
-  const bool reads_m = uses(h, Symbol::m);
+  observes_density_ = std::ranges::any_of(model.observables, [](Expr phi) { return uses(phi, Symbol::m); });
+  const bool reads_m = observes_density_ || uses(h, Symbol::m);
   Expr energy = h;
   integrands_ = model.moments;
   if (model.kind == Kind::control) {
     append(integrands_, gradient(h, model.s()));
     if (reads_m) energy = energy + integrands_.emplace_back(derivative(h, model.m()));
   }
+  append(integrands_, model.observables);
   scalars_ = batch.table.add_scalars(length(integrands_) + (reads_m ? 1 : 0));
   seen_ = Vector::Zero(length(scalars_));
   for (Index j = 0; j < count && model.kind == Kind::control; ++j)
@@ -32,10 +35,10 @@ MeanFields::MeanFields(LocalEquation& equation) : equation_(equation) {
     Exprs& drift =
         drifts_.emplace_back(uses(integrand, Symbol::costate) ? gradient(integrand, model.costate()) : Exprs());
     for (Expr& component : drift) component = substitute(component, state);
-    observables_.push_back(substitute(integrand + derivative(integrand, model.m()), state));
+    covariates_.push_back(substitute(integrand + derivative(integrand, model.m()), state));
     integrand = substitute(integrand, state);
   }
-  observables_.push_back(crowding);
+  covariates_.push_back(crowding);
   Exprs velocity = model.dynamics.velocity();
   for (Expr& component : velocity) component = substitute(component, state);
   energy = substitute(energy, state);

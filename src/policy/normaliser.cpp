@@ -28,12 +28,12 @@ double log_mass_of(const LineDesign& product) {
 
 }  // namespace
 
-Estimate log_normaliser(const Model& model, Ansatz& ansatz, const LineDesign& product, Index seed, double aim,
-                        FunctionRef<bool(double points)> may_go_on, FunctionRef<void()> poll) {
+Estimate log_normaliser(const Model& model, Ansatz& ansatz, const LineDesign& product, const SeriesDesign& waves,
+                        Index seed, double aim, FunctionRef<bool(double points)> may_go_on, FunctionRef<void()> poll) {
   Ansatz reference(ansatz.device(), {{{.domain = model.domain, .family = network_families()[0], .lines = product}}},
                    Precision::float64);
   reference.assign(std::vector<double>(reference.parameter_count(), 0));
-  ThermodynamicIntegration integration(model, ansatz, {}, &reference.network(0));
+  ThermodynamicIntegration integration(model, ansatz, waves, &reference.network(0));
   ThermodynamicIntegration::Effort effort{64, 4, ThermodynamicIntegration::settling_moves(model.dimension) / 2, 8};
   HostRandom random(seed);
   for (Index run = 0;; ++run) {
@@ -57,8 +57,9 @@ LogZDefect measure_log_z_defect(const Plan& plan, Walkers& walkers, const LineDe
     spent += points * price;
     return true;
   };
+  const SeriesDesign waves = std::isfinite(aim) ? plan.control_modes() : SeriesDesign();
   const Estimate found =
-      log_normaliser(plan.model(), ansatz, product, *plan.settings().seed * 1024 + turn, aim, may_go_on, poll);
+      log_normaliser(plan.model(), ansatz, product, waves, *plan.settings().seed * 1024 + turn, aim, may_go_on, poll);
   return {{found.value - walkers.fields().seen().tail(1)[0], found.error}, spent};
 }
 

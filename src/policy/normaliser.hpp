@@ -10,9 +10,10 @@
 namespace ergomf {
 
 /// log Z of the ansatz's density, by thermodynamic integration from a product of lines that has mass 1. The effort
-/// doubles until the error meets the aim, or `may_go_on` says no to so many more points. `poll` may throw.
-Estimate log_normaliser(const Model& model, Ansatz& ansatz, const LineDesign& product, Index seed, double aim,
-                        FunctionRef<bool(double points)> may_go_on, FunctionRef<void()> poll);
+/// doubles until the error meets the aim, or `may_go_on` says no to so many more points. `waves` give control variates.
+/// `poll` may throw.
+Estimate log_normaliser(const Model& model, Ansatz& ansatz, const LineDesign& product, const SeriesDesign& waves,
+                        Index seed, double aim, FunctionRef<bool(double points)> may_go_on, FunctionRef<void()> poll);
 
 /// The true log Z less that which the walkers see, and the nominal seconds that it took beyond the least effort.
 struct LogZDefect {

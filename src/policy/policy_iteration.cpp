@@ -128,6 +128,7 @@ void PolicyIteration::begin_simulation(FunctionRef<void()> poll) {
   if (walkers().fields().size() == 0) return;
   stage_->response.take(stage_->steps.linearise([&] { poll(), draw(); }, walkers().rate(), slowness));
   EquilibriumEstimate& equilibrium = stage_->simulation.equilibrium();
+  equilibrium.set_size_of_lambda(plan_.size_of(energy_.value));
   if (!walkers().fields().reads_density()) return;
   equilibrium.set_log_z_defect(log_z_defect(INFINITY, step_seconds(), poll));
   equilibrium.apply();
@@ -228,12 +229,12 @@ PolicyIteration::Reading PolicyIteration::reading() const {
   return {{now.lambda, now.error()}, now.externality};
 }
 
-std::vector<Estimate> PolicyIteration::moments() const {
+std::vector<Estimate> PolicyIteration::means(Range which) const {
   const MeanFields& fields = stage_->walkers.fields();
   const EquilibriumEstimate::Result& shift = stage_->simulation.equilibrium().result();
   const bool is_measured = state_ != State::training && stage_->simulation.rounds() > 0;
   std::vector<Estimate> all;
-  for (Index j = 0; j < fields.moment_count(); ++j)
+  for (Index j = which.begin; j < which.end; ++j)
     all.push_back({fields.seen()[j] + (is_measured ? shift.change[j] : 0), is_measured ? shift.errors[j] : INFINITY});
   return all;
 }
@@ -288,13 +289,14 @@ void PolicyIteration::decide() {
                  std::abs(now.lambda - best_lambda_.value) > 3 * (now.error() + best_lambda_.error))) {
     best_lambda_ = {now.lambda, now.error()};
     best_externality_ = now.externality;
+    best_observables_ = means(walkers().fields().observed());
   }
   if (before_growth_ && now.deviation * least_gain > before_growth_->number("deviation"))
     return undo_growth(now.deviation);
   before_growth_.reset();
   const double room = allowed - now.weight_error - std::min(now.time_step_error + now.mean_field_error, allowed / 5);
   const double rounds_left =
-      static_cast<double>(simulation.rounds()) * (std::pow(1.5 * now.sampling_error / room, 2) - 1);
+      static_cast<double>(simulation.rounds()) * (std::pow(1.5 * now.own_sampling_error / room, 2) - 1);
   const double seconds_left =
       room > 0 ? rounds_left * static_cast<double>(simulation.moves_per_round()) * move_seconds() : INFINITY;
   const bool is_slow = now.relaxation_error > std::max(allowed, 3 * now.sampling_error) && simulation.rounds() > 4;

@@ -55,7 +55,11 @@ class PolicyIteration {
   /// Whether a simulation has run long enough to give that.
   bool is_judged() const { return std::isfinite(best_lambda_.error); }
   /// At the equilibrium, as far as they are known.
-  std::vector<Estimate> moments() const;
+  std::vector<Estimate> moments() const { return means({0, stage_->walkers.fields().moment_count()}); }
+  /// Those that go with `reading`.
+  std::vector<Estimate> observables() const {
+    return is_judged() ? best_observables_ : means(stage_->walkers.fields().observed());
+  }
   /// With no coupling: the least cost that a trained control has surely had. λ is no higher, whatever the weights say.
   double ceiling() const { return ceiling_; }
 
@@ -81,6 +85,7 @@ class PolicyIteration {
     FeynmanKac simulation;
   };
 
+  std::vector<Estimate> means(Range which) const;
   Sample sample() { return {walkers().points(), plan_.model().dimension}; }
   /// With the same function and walkers, and the guard about them.
   void replace_stage(NetworkDesign design);
@@ -123,6 +128,7 @@ class PolicyIteration {
   bool may_grow_ = true;
   Estimate best_lambda_{NAN, INFINITY};
   double best_externality_ = 0;
+  std::vector<Estimate> best_observables_;
   double ceiling_ = INFINITY;
   double work_ = 0, simulated_ = 0, normalised_ = 0;
 };

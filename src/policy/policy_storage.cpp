@@ -72,6 +72,11 @@ void PolicyIteration::exchange(const Exchange& with) {
   if (walkers().fields().size() == 0) return;
   with("policy/externality", best_externality_);
   with("policy/normalised", normalised_);
+  best_observables_.resize(walkers().fields().observed().size(), {NAN, INFINITY});
+  for (Index k = 0; k < length(best_observables_); ++k) {
+    with(fmt::format("policy/observables/{}/value", k), best_observables_[k].value);
+    with(fmt::format("policy/observables/{}/error", k), best_observables_[k].error);
+  }
 }
 
 }  // namespace ergomf

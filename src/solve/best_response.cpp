@@ -23,6 +23,7 @@ Deviation best_deviation(const Plan& plan, const Model& model, Device& device, c
 
   Problem problem(plan.by_policy_iteration());
   problem.model = std::move(still);
+  problem.wider.reset();
   const Plan alone(problem, device.ranks());
   Observer silent;
   Deviation found;

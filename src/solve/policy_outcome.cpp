@@ -83,7 +83,7 @@ Outcome Ending::outcome(PolicyIteration& solve, const ExactErrors& exact) {
   Ansatz ansatz(context_.device, design_of(model, std::move(networks)), Precision::float64);
   ansatz.assign(parameters);
   const Estimate log_z = log_normaliser(
-      model, ansatz, solve.start().log_density, *plan.settings().seed, aim_for_log_z,
+      model, ansatz, solve.start().log_density, {}, *plan.settings().seed, aim_for_log_z,
       [&](double count) {
         const double seconds = count * plan.point_seconds(ansatz);
         const auto ranks = static_cast<double>(context_.device.ranks().size());
@@ -102,6 +102,10 @@ Outcome Ending::outcome(PolicyIteration& solve, const ExactErrors& exact) {
   Outcome outcome{context_.result(), {stored_solution(plan, model, ansatz, log_z.value, p_mean, values)}};
   for (Index j = 0; j < length(moments); ++j) {
     if (std::isfinite(moments[j].error)) outcome.result.means[model.moment_names[j]] = moments[j];
+  }
+  const std::vector<Estimate> observed = solve.observables();
+  for (Index k = 0; k < length(observed); ++k) {
+    if (std::isfinite(observed[k].error)) outcome.result.means[plan.problem().wider->observables[k]] = observed[k];
   }
   points.resize(std::min(walkers.count(), stored_walkers) * d);
   outcome.solutions[0].put("walkers", points, {length(points) / d, d});

@@ -210,7 +210,7 @@ void add_stored_moments(const Model& original, Outcome& outcome) {
 
 void add_means(RunContext& context, Outcome& outcome) {
   if (outcome.solutions.empty() || outcome.result.status == Status::failed) return;
-  if (!context.plan.problem().wider || outcome.result.status == Status::interrupted) return;
+  if (!context.plan.problem().wider || context.plan.observes() || outcome.result.status == Status::interrupted) return;
   context.observers.on_note("finding the means");
   WiderRun run(context, false);
   run.run();

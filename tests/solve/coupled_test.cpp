@@ -54,6 +54,37 @@ TEST_F(Coupled, WalkersCorrectAPlannersPricesOfMomentsInTheDrift) {
                 {.lambda = lines.lambda, .cost = lines.cost, .uncertainty = 1e-6}, 1e-3);
 }
 
+// The ring's density is known, and its transfer matrix gives these means.
+TEST_F(Coupled, WalkersMeasureObservablesOfAModelThatReadsTheDensity) {
+  const Words solve = Words{"solve", problem("chain")} +
+                      with({"problem.dimension=5", "solver.tolerance=6e-3", "observables.site=sin(2*pi*x[1])",
+                            "observables.bond=sum(i, cos(2*pi*(x[i] - x[i+1])))/d", "observables.entropy=-log(m)",
+                            "observables.effort=sum(i, a[i]^2)/d"});
+  const RunResult result = result_of(solve, "run");
+  for (const auto& [name, mean] :
+       {std::pair{"site", 0.3315200}, {"bond", 0.3513274}, {"entropy", -0.9278779}, {"effort", 5.4697439}})
+    expect_within_bars(result.means.at(name), mean, 6e-3 * std::max(1.0, std::abs(mean)));
+
+  for (const auto& [key, need] :
+       {std::pair{"solver.method=dgm", "remove solver.method"}, {"problem.coupling=-m", "monotone in m"}}) {
+    const Outcome refused = run(Words{"check", problem("test7")} + with({"observables.crowd=m", key}));
+    EXPECT_EQ(refused.status, 2);
+    EXPECT_THAT(refused.output, ::testing::AllOf(HasSubstr("observables.crowd"), HasSubstr(need)));
+  }
+}
+
+// A planner's λ exceeds its cost by the mean of G, which is here 2 m².
+TEST_F(Coupled, AnObservableOfTheDensityIsThePlannersExternality) {
+  const RunResult result = result_of(
+      Words{"solve", problem("test7")} + with({"problem.dimension=5", "problem.kind=control", "parameters.C=6",
+                                               "solver.tolerance=4e-3", "observables.externality=2*m^2"}),
+      "run");
+  const RunResult series = result_of(
+      Words{"solve", problem("test7")} + with({"problem.dimension=5", "problem.kind=control", "parameters.C=6"}),
+      "series");
+  expect_within_bars(result.means.at("externality"), series.lambda - series.cost, 1e-2);
+}
+
 TEST_F(Coupled, WalkersSearchTheMomentsAndListWhatTheyFind) {
   const Answer trio = known_answer("trio");
   const RunResult result = result_of(

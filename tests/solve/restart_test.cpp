@@ -2,6 +2,7 @@
 #include <thread>
 
 #include "kit/models.hpp"
+#include "run/stop.hpp"
 
 namespace ergomf::testing {
 namespace {
@@ -99,6 +100,10 @@ INSTANTIATE_TEST_SUITE_P(
                                 with({"problem.moments.s=x[1]^2", "problem.coupling=s^2 + 50*m",
                                       "solver.tolerance=3e-3"}),
                             {"running on", "step"}},
+                      Stops{"Observables",
+                            Words{problem("chain")} +
+                                with({"problem.dimension=4", "observables.entropy=-log(m)", "solver.tolerance=1e-2"}),
+                            {"running on", "step      5"}},
                       Stops{"CoupledWells", Words{source_path("tests/answers/hamlets.toml")}, {"another well"}},
                       Stops{"Wells", Words{source_path("tests/answers/islands.toml")}, {"another well"}}),
     variant_name);
@@ -107,6 +112,16 @@ TEST_F(Restart, TheTimeLimitLeavesACompleteResult) {
   const RunResult result = result_of(adam + Words{"--set", "solver.steps=1e9", "--max-time", "1"}, "run", 1, 75);
   EXPECT_TRUE(std::isfinite(result.lambda + result.lambda_error + result.cost));
   EXPECT_THAT(result.reason, HasSubstr("time limit"));
+}
+
+TEST(TimeLimit, ReservesNothingForAStartThatDoesNotComeAgain) {
+  TimeLimit limit({}, 6);
+  std::this_thread::sleep_for(std::chrono::milliseconds(1500));
+  Requests requests;
+  limit.consult(0, requests);
+  EXPECT_FALSE(requests.stop);
+  limit.consult(6, requests);
+  EXPECT_TRUE(requests.out_of_time);
 }
 
 TEST_F(Restart, AStopWhileTheRunIsPlannedLeavesAFolderThatResumes) {
