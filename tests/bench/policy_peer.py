@@ -71,7 +71,8 @@ def step(width: int, draws: int, theta: Array, x: Array, key: Array) -> tuple[Ar
         tests = tangents + images / (KAPPA * RATE)
         right = jnp.column_stack([images / KAPPA + 0.3 * RATE * tangents, local / KAPPA])
         sums += (tests - tests.mean(0)).astype(jnp.float32).T @ right.astype(jnp.float32) / (draws * len(x))
-    moved = theta - jnp.linalg.solve(sums[:, :-1] + 0.2 * jnp.eye(theta.size), sums[:, -1])
+    matrix = (sums[:, :-1] + 0.2 * jnp.eye(theta.size)).astype(jnp.float32)
+    moved = theta - jnp.linalg.solve(matrix, sums[:, -1].astype(jnp.float32))
     x = draw(x, keys[0])
     before, after = (on_walkers(partial(energy, width), parameters, x).std() for parameters in (theta, moved))
     return jnp.where(after < 1.1 * before, moved, theta), x, after
@@ -95,8 +96,8 @@ def compare(dimension: int, width: int) -> None:
                 times.append(time.perf_counter() - start)
             pairs.append((ours["seconds"], statistics.median(times[1:])))
     own, peer = (statistics.median(times) for times in zip(*pairs, strict=True))
-    # The matrix is in single precision. Its factors are in double, which counts twice.
-    operations = 2 * ours["draws"] * len(x) * theta.size**2 + 2 * (2 / 3) * theta.size**3
+    # Of the matrix and its factors, in single precision.
+    operations = 2 * ours["draws"] * len(x) * theta.size**2 + (2 / 3) * theta.size**3
     share = operations / own / (1e9 * ours["peak_gigaflops"])
     print(f"| {dimension} | {theta.size} | {1e3 * own:.0f} | {1e3 * peer:.0f} | {peer / own:.1f} | {share:.0%} |")
 
