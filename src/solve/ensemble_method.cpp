@@ -33,6 +33,9 @@ class EnsembleMethod final : public WiderMethod {
     Finding found = *solver_->best();
     constexpr double bars = 3;
     for (Index q = 0; q < solver_->model().field_mean(0); ++q) found.errors[q] += unseen_saving_.value_or(0) / bars;
+    // However little that well saves, it may hold any share of the population.
+    for (Index k = 0; k < length(solver_->model().observables) && unseen_saving_.value_or(0) > 0; ++k)
+      found.errors[solver_->model().observable_mean(k)] = INFINITY;
     found.solution.texts["kind"] = "ensemble";
     return {found};
   }

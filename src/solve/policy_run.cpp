@@ -161,7 +161,11 @@ class PolicyRun {
     }
     if (result.solutions.size() > 1) result.warnings.push_back(warning_of_several(length(result.solutions)));
     if (const std::optional<std::string> survey = search_.describe_survey()) result.choices["survey"] = *survey;
-    if (search_.has_equal(answer)) {
+    const bool has_equal = search_.has_equal(answer);
+    const bool lacks_means = has_equal && plan_.observes();
+    for (Index k = 0; lacks_means && k < length(plan_.model().observables); ++k)
+      result.means.erase(plan_.problem().wider->observables[k]);
+    if (has_equal) {
       result.warnings.emplace_back(
           "another well costs the same, within the error bars. The solution lives in one, and the shares of the true "
           "density between them are unknown");
@@ -175,6 +179,9 @@ class PolicyRun {
       mark_interrupted(*interruption, result);
     } else if (plan_.settings().steps) {
       result.status = Status::completed;
+    } else if (lacks_means) {
+      result.status = Status::stalled;
+      result.reason = "the observables are missing, as they depend on the shares of wells that cost the same";
     } else if (was_converged && result.lambda_error <= allowed) {
       result.status = Status::converged;
     } else {

@@ -125,8 +125,10 @@ class WiderRun {
       if (!model_.fields[j].name.empty())
         result.means[model_.fields[j].name] = found.mean(model_, model_.field_mean(j));
     }
-    for (Index k = 0; k < length(model_.observables); ++k)
-      result.means[model_.observables[k]] = found.mean(model_, model_.observable_mean(k));
+    for (Index k = 0; k < length(model_.observables); ++k) {
+      const Estimate mean = found.mean(model_, model_.observable_mean(k));
+      if (std::isfinite(mean.error)) result.means[model_.observables[k]] = mean;
+    }
     const std::vector<std::string> names = plan_.settings().sensitivities.value_or(std::vector<std::string>());
     for (Index k = 0; k < length(names); ++k) {
       const Estimate lambda = found.lambda(model_, k + 1);
@@ -135,10 +137,11 @@ class WiderRun {
     }
     const double shortfall = found.shortfall(model_, *plan_.settings().tolerance, false);
     if (shortfall <= 1 && method_->has_searched() && (!interruption_ || interruption_->out_of_time)) return;
-    fall_short(Status::stalled,
-               fmt::format("the error of lambda or of a mean stays {:.2g} times above the tolerance. {}", shortfall,
-                           method_->obstacle()),
-               result);
+    const std::string what =
+        std::isfinite(shortfall)
+            ? fmt::format("the error of lambda or of a mean stays {:.2g} times above the tolerance", shortfall)
+            : "the error of lambda or of a mean is unknown";
+    fall_short(Status::stalled, what + ". " + method_->obstacle(), result);
   }
 
   RunContext& context_;

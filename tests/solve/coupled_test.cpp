@@ -85,6 +85,17 @@ TEST_F(Coupled, AnObservableOfTheDensityIsThePlannersExternality) {
   expect_within_bars(result.means.at("externality"), series.lambda - series.cost, 1e-2);
 }
 
+// In either well the mean of x₁ is far from the true 15.
+TEST_F(Coupled, WalkersGiveNoObservableOfOneWellAmongEquals) {
+  const RunResult result = result_of(
+      Words{"solve", problem("test1")} + with({"problem.dimension=4", "problem.domain=space", "solver.tolerance=2e-2",
+                                               "problem.potential=min(sum(i, x[i]^2), sum(i, (x[i] - 30)^2))/2",
+                                               "observables.side=x[1]", "observables.entropy=-log(m)"}),
+      "run", 1, 3);
+  EXPECT_THAT(result.reason, HasSubstr("wells that cost the same"));
+  EXPECT_FALSE(result.means.contains("side"));
+}
+
 TEST_F(Coupled, WalkersSearchTheMomentsAndListWhatTheyFind) {
   const Answer trio = known_answer("trio");
   const RunResult result = result_of(

@@ -110,8 +110,9 @@ TEST_F(Wider, WalkersDoubtAFarWellThatElementsMoveTo) {
     domain = "space"
     covariance = "0.2^abs(i - j)"
     potential = "min(sum(i, x[i]^2)/2, sum(i, (x[i] - 30)^2)/2 - 1)")toml");
-  const RunResult walkers = result_of({"solve", file}, "walkers", 1, 3);
+  const RunResult walkers = result_of(Words{"solve", file} + with({"observables.side=x[1]"}), "walkers", 1, 3);
   EXPECT_THAT(walkers.reason, HasSubstr("may be cheaper"));
+  EXPECT_FALSE(walkers.means.contains("side"));
   expect_covered({walkers.lambda, walkers.lambda_error}, 1, 2);
   const RunResult elements = result_of(Words{"solve", file} + with({"problem.dimension=1"}), "elements");
   expect_covered({elements.lambda, elements.lambda_error}, -0.5, 1e-6);
