@@ -7,7 +7,7 @@ set(ERGOMF_SCALAPACK AUTO CACHE STRING "Spread Gauss-Newton's solve over the ran
 option(ERGOMF_PYTHON "Build the Python package; needs nanobind" OFF)
 option(ERGOMF_TESTS "Build the tests" OFF)
 option(ERGOMF_WERROR "Treat warnings as errors" OFF)
-option(ERGOMF_SANITIZE "Build for ASan, UBSan and libFuzzer; needs clang" OFF)
+option(ERGOMF_SANITIZE "Build for ASan and UBSan, with the fuzzers; needs clang" OFF)
 
 if(PROJECT_IS_TOP_LEVEL AND NOT CMAKE_BUILD_TYPE)
   set(CMAKE_BUILD_TYPE Release CACHE STRING "" FORCE)

@@ -14,7 +14,7 @@ if(ERGOMF_WERROR)
   list(APPEND flags -Werror)
 endif()
 if(ERGOMF_SANITIZE)
-  list(APPEND flags -fsanitize=address,undefined,fuzzer-no-link -fno-sanitize-recover=all -fno-omit-frame-pointer -D_GLIBCXX_ASSERTIONS)
+  list(APPEND flags -fsanitize=address,undefined -fno-sanitize-recover=all -fno-omit-frame-pointer -D_GLIBCXX_ASSERTIONS)
   add_link_options(-fsanitize=address,undefined)
 endif()
 add_compile_options("$<$<COMPILE_LANGUAGE:CXX>:${flags}>")
@@ -27,9 +27,12 @@ if(CMAKE_SYSTEM_PROCESSOR MATCHES "x86_64|AMD64")
   list(PREPEND ERGOMF_COMMON_HEADERS <emmintrin.h>)
 endif()
 
-# With CMAKE_UNITY_BUILD, the files of one folder are compiled as one, as tests/lint reads them. It saves most of the time
-# of a build that is used once.
+# The files of one folder are compiled as one, which saves much of a first build. With -DCMAKE_UNITY_BUILD=OFF, an edit
+# rebuilds less.
 function(ergomf_unite_folders target)
+  if(NOT DEFINED CMAKE_UNITY_BUILD)
+    set_target_properties(${target} PROPERTIES UNITY_BUILD ON)
+  endif()
   set_target_properties(${target} PROPERTIES UNITY_BUILD_MODE GROUP)
   get_target_property(sources ${target} SOURCES)
   foreach(source IN LISTS sources)
