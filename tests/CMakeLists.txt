@@ -70,3 +70,5 @@ foreach(script install/setup_without_root layout slurm/private_cluster slurm/sev
   add_test(NAME ${script} COMMAND ${CMAKE_CURRENT_SOURCE_DIR}/${script} ${PROJECT_BINARY_DIR})
   set_tests_properties(${script} PROPERTIES LABELS script TIMEOUT 400 SKIP_RETURN_CODE 77 ENVIRONMENT ${environment})
 endforeach()
+# By far the longest, so it starts first.
+set_tests_properties(bench/random_slice PROPERTIES COST 1000)
