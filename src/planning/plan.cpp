@@ -10,6 +10,7 @@
 #include "planning/plan_wider.hpp"
 #include "sampling/lattice.hpp"
 #include "support/error.hpp"
+#include "support/files.hpp"
 #include "support/limits.hpp"
 
 namespace ergomf {
@@ -58,8 +59,19 @@ Plan::Plan(const Problem& problem, const Ranks& ranks, Methods methods)
 }
 
 void Plan::survey(const Ranks& ranks) {
-  if (model_.domain.has(Axis::Kind::space))
+  if (model_.domain.has(Axis::Kind::space)) {
+    // The fit takes 4 d points, and Riccati's equation is dense.
+    constexpr double bytes_per_pair_of_axes = 400;
+    const auto open = static_cast<double>(std::ranges::count(model_.domain.axes(), Axis::Kind::space, &Axis::kind));
+    const double bytes = bytes_per_pair_of_axes * open * static_cast<double>(model_.dimension);
+    if (ranks.any(ranks.is_root() && bytes > memory_limit())) {
+      problem_.document.reject("problem.dimension",
+                               fmt::format("in the whole space, collocation's start needs about {:.2g} GB, which does "
+                                           "not fit in memory; set solver.method = \"policy\"",
+                                           bytes / 1e9));
+    }
     model_.domain = gaussian_.emplace(model_, structure_, ranks).covering(model_.domain, ranks);
+  }
   scales_ = measure_scales(model_);
   // Sums of sines and powers have no thin features, and one solution needs no places to search from.
   const Features features = find_features(model_.copy());

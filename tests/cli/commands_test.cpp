@@ -104,6 +104,14 @@ TEST_F(Commands, CheckEstimatesTheMemoryOfALargeBatch) {
   EXPECT_EQ(run(Words{"check", problem("rotors")} + too_large).status, 0) << "a larger machine may hold it";
 }
 
+TEST_F(Commands, RefuseAStartInTheWholeSpaceThatWouldNotFitInMemory) {
+  Command limited = command(Words{"check", problem("springs")} + with({"problem.dimension=3000"}));
+  limited.words = Words{"prlimit", "--as=3000000000"} + limited.words;
+  Process process(limited);
+  EXPECT_EQ(process.wait(), 2);
+  EXPECT_THAT(read("output"), HasSubstr("does not fit in memory"));
+}
+
 TEST_F(Commands, CheckIsShortInAnyDimension) {
   const std::string zeros = joined(std::vector<std::string>(1000, "0"), ",");
   const Outcome outcome =
