@@ -2,6 +2,8 @@
 
 #include <cmath>
 
+#include "support/statistics.hpp"
+
 namespace ergomf::ensemble {
 namespace {
 
@@ -22,13 +24,25 @@ Vector variances(const Matrix& rows) {
   return (rows.rowwise() - rows.colwise().mean()).colwise().squaredNorm() / static_cast<double>(rows.rows() - 1);
 }
 
-Vector beyond_noise(const Vector& difference, const Vector& noise) {
-  return (difference.cwiseAbs() - noise).cwiseMax(0);
+Vector beyond_noise(const Vector& differences, const Vector& errors) {
+  return differences.binaryExpr(errors, &ergomf::beyond_noise);
 }
 
 }  // namespace
 
-void Record::close_round(Index means, Index groups) {
+void Record::close_round(const Matrix& later_sums, Index more, Index groups) {
+  const Index means = length(overlaps);
+  Matrix added = (later_sums - sums).leftCols(means);
+  // Groups differ in where they live and in what they read, which is no memory.
+  Matrix centres = Matrix::Zero(groups, means);
+  const auto group_of = [&](Index i) { return i / Walkers::walkers_per_coarse % groups; };
+  for (Index i = 0; i < added.rows(); ++i) centres.row(group_of(i)) += added.row(i);
+  centres /= static_cast<double>(added.rows()) / static_cast<double>(groups);
+  for (Index i = 0; i < added.rows(); ++i) added.row(i) -= centres.row(group_of(i));
+  for (Index q = 0; q < means; ++q)
+    overlaps[q].add(static_cast<double>(2 * readings + more), origins.overlaps(added.col(q)));
+  sums = later_sums;
+  readings += more;
   const Matrix rows = averages(*this, groups, false).leftCols(means);
   history.conservativeResize(1 + 2 * means, history.cols() + 1);
   history.col(history.cols() - 1) << static_cast<double>(readings), rows.colwise().mean().transpose(), variances(rows);
@@ -36,7 +50,6 @@ void Record::close_round(Index means, Index groups) {
 
 Estimation estimate(const WiderModel& model, const Record& record, const FieldConditions& conditions,
                     const Vector& fields, double response) {
-  constexpr double margin = 1.2;  // Standard errors are estimates themselves.
   // Of what the longer step changes: a third is left if the error is of first order in the step, and all if it goes as
   // the root.
   constexpr double left_of_step = 0.5;
@@ -56,10 +69,10 @@ Estimation estimate(const WiderModel& model, const Record& record, const FieldCo
   const Vector change = mean - coarse.leftCols(count).colwise().mean().transpose();
 
   Estimation found{mean + left_of_step * change};
-  found.sampling =
-      margin * ((1 + left_of_step) * fine_noise).binaryExpr(left_of_step * coarse_noise, [](double a, double b) {
-        return std::hypot(a, b);
-      });
+  found.sampling = margin_of_standard_errors *
+                   ((1 + left_of_step) * fine_noise).binaryExpr(left_of_step * coarse_noise, [](double a, double b) {
+                     return std::hypot(a, b);
+                   });
   found.time_step =
       left_of_step * beyond_noise(passing * change, (fine_noise.cwiseAbs2() + coarse_noise.cwiseAbs2()).cwiseSqrt());
 
@@ -69,13 +82,15 @@ Estimation estimate(const WiderModel& model, const Record& record, const FieldCo
     ++early;
   const double part = record.history(0, early) / static_cast<double>(record.readings);
   const Vector now = variances(fine.leftCols(count));
-  const Vector stuck =
+  Vector stuck =
       (now - std::sqrt(part) * record.history.col(early).tail(count)).cwiseMax(0) / (1 - std::sqrt(part) + 1e-9);
+  for (Index q = 0; q < count; ++q)
+    stuck[q] = worst(std::sqrt(stuck[q]), record.overlaps[q].deviation() / std::pow(record.readings, 2));
   found.relaxation = part == 1 ? Vector(now.cwiseSqrt())
                                : Vector(beyond_noise(passing * (record.history.col(early).segment(1, count) - mean),
                                                      2 * std::sqrt(1 / part - 1) * fine_noise) *
                                             part / (1 - part) +
-                                        passing.cwiseAbs() * stuck.cwiseSqrt());
+                                        passing.cwiseAbs() * stuck);
 
   const double duration = record.interval * static_cast<double>(record.readings * groups);
   const Matrix centred = fine.rightCols(count + 2).rowwise() - fine.rightCols(count + 2).colwise().mean();

@@ -2,6 +2,7 @@
 
 #include "ensemble/mean_fields.hpp"
 #include "model/findings.hpp"
+#include "sampling/origins.hpp"
 
 namespace ergomf::ensemble {
 
@@ -14,8 +15,12 @@ struct Record {
   /// After each round, by columns: its count of readings, and the mean and the variance over the walkers of each mean's
   /// time average.
   Matrix history;
+  /// Of each mean, where a reading counts by its number, so that what is soon forgotten counts little.
+  Origins origins;
+  std::vector<Origins::Overlaps> overlaps;
 
-  void close_round(Index means, Index groups);
+  /// With the sums after so many more readings.
+  void close_round(const Matrix& later_sums, Index more, Index groups);
 };
 
 /// The means with their errors, each of which is the sum of its parts.

@@ -28,8 +28,8 @@ Vector deviations(const Matrix& rows) {
 }
 
 bool spreads_out(const Matrix& before, const Matrix& after) {
-  constexpr double beyond_noise = 1.3;
-  return deviations(after).cwiseQuotient(deviations(before)).maxCoeff() > beyond_noise;
+  constexpr double sure_growth = 1.3;
+  return deviations(after).cwiseQuotient(deviations(before)).maxCoeff() > sure_growth;
 }
 
 }  // namespace
@@ -301,9 +301,15 @@ void Solver::begin_estimate() {
   constexpr Index settling_moves = 100;
   measure_motion();
   phase_ = Phase::estimating;
+  // A walker's population is a coordinate too.
+  std::vector<Axis> axes = model_.outline.domain.axes();
+  axes.push_back({Axis::Kind::box, 0, static_cast<double>(model_.population_count())});
+  const RowMatrix before = walkers_->states().leftCols(length(axes));
   move(settling_moves);
   record_ = {Matrix::Zero(walkers_->count(), walkers_->reading_count()), 0,
              static_cast<double>(moves_per_reading()) * pace_ / rate_};
+  record_.origins = {Domain(axes), before, walkers_->states().leftCols(length(axes))};
+  record_.overlaps.resize(model_.mean_count());
 }
 
 double Solver::reading_seconds() const {
@@ -325,9 +331,7 @@ void Solver::simulate(FunctionRef<void()> poll) {
     move(moves_per_reading());
     walkers_->add_reading();
   }
-  record_.sums = walkers_->sums();
-  record_.readings += readings;
-  record_.close_round(model_.mean_count(), groups());
+  record_.close_round(walkers_->sums(), readings, groups());
   simulated_ += static_cast<double>(readings) * reading_seconds();
   if (const std::optional<Vector> shortfalls = decide()) grow(*shortfalls, poll);
 }

@@ -51,6 +51,10 @@ void Solver::exchange(const Exchange& with) {
                                      {"record/sums", &record_.sums},
                                      {"record/history", &record_.history}})
     exchange_matrix(with, name, *matrix);
+  record_.origins.exchange(with, "record/origins", states.rows());
+  record_.overlaps.resize(model_.mean_count());
+  for (Index q = 0; q < model_.mean_count() && record_.origins.modes() > 0; ++q)
+    record_.overlaps[q].exchange(with, fmt::format("record/overlaps/{}", q));
   auto phase = static_cast<Index>(phase_);
   for (const auto& [name, number] : {std::pair{"phase", &phase},
                                      {"moves", &moves_},

@@ -103,8 +103,8 @@ bool MeanEstimator::is_good_enough(double error, double next_points) const {
 
 void MeanEstimator::summarise(const Readings& readings, Estimate (*mean)(std::span<const double>)) {
   for (const auto field : BatchStatistics::fields) result_.mean.*field = mean_of(column(readings, field)).value;
-  result_.sampling_error = caution * mean(column(readings, &BatchStatistics::lambda)).error;
-  result_.cost_error = caution * mean(column(readings, &BatchStatistics::cost)).error;
+  result_.sampling_error = margin_of_standard_errors * mean(column(readings, &BatchStatistics::lambda)).error;
+  result_.cost_error = margin_of_standard_errors * mean(column(readings, &BatchStatistics::cost)).error;
   result_.moments = evaluator_.moments();
   if (p_mean_) result_.mean.p_mean = *p_mean_;
 }

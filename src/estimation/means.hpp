@@ -69,8 +69,6 @@ class MeanEstimator {
     ChainSeries residuals;
   };
 
-  /// A standard error from a few values is itself uncertain.
-  static constexpr double caution = 1.25;
   /// Points that are fetched for other chains to start from.
   static constexpr Index most_kept = 128;
 

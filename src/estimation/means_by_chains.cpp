@@ -61,7 +61,8 @@ void MeanEstimator::find_normaliser(ThermodynamicIntegration& integration, Poll 
     has_result_ = false;
     result_.mean = rough;
 
-    const double excess = caution * log_z.error * std::max(effect, least_effect * plan_.size_of(0)) / aim();
+    const double excess =
+        margin_of_standard_errors * log_z.error * std::max(effect, least_effect * plan_.size_of(0)) / aim();
     const double room = (effect > 0 ? budget_for_lambda : budget_for_density) * points_left() / price;
     const double factor = std::min({room, most_growth, std::max(2.0, margin * excess * excess)});
     const bool dear = factor * price * point_seconds_ > long_seconds;
@@ -148,7 +149,7 @@ void MeanEstimator::by_chains(Poll poll) {
                                        static_cast<double>(wanted * count * thinning));
     result_.method = "thermodynamic integration and Langevin chains";
     result_.sampling_error += 3 * plan_.structure().interaction.response / static_cast<double>(count);
-    result_.log_z_error = caution * normaliser_->log_z.error;
+    result_.log_z_error = margin_of_standard_errors * normaliser_->log_z.error;
     result_.normaliser_error = normaliser_->effect * result_.log_z_error;
     result_.cost_error = std::hypot(result_.cost_error, result_.normaliser_error);
     if (wanted <= first_readings) {

@@ -8,7 +8,7 @@
 namespace ergomf {
 
 /// The version that every JSON, CSV and HDF5 file carries. docs/files.md says what must happen when it changes.
-constexpr Index stored_format = 5;
+constexpr Index stored_format = 6;
 
 inline void check_stored_format(Index format, const std::string& file) {
   if (format > stored_format) fail("{}: format {} is from a later release of ergomf; please upgrade", file, format);

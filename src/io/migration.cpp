@@ -92,12 +92,24 @@ void from_format_4(Archive& archive) {
   });
 }
 
+/// Up to format 5, a simulation did not keep where its walkers began.
+void from_format_5(Archive& archive) {
+  for (const auto& [entry, origins] :
+       {std::pair{"feynman_kac/rounds", "feynman_kac/origins"}, {"record/readings", "record/origins"}}) {
+    for (const std::string& state : groups_with(archive, entry)) {
+      archive.put(state + origins + "/columns", 0);
+      archive.put(state + origins + "/values", std::vector<double>());
+    }
+  }
+}
+
 }  // namespace
 
 void migrate(Archive& archive, Index format) {
   if (format <= 1) from_format_1(archive);
   if (format <= 3) from_format_3(archive);
   if (format <= 4) from_format_4(archive);
+  if (format <= 5) from_format_5(archive);
 }
 
 }  // namespace ergomf

@@ -12,9 +12,10 @@ Index moves_between_readings(Index integrands, Index moves) { return std::min(mo
 
 }  // namespace
 
-EquilibriumEstimate::EquilibriumEstimate(Walkers& walkers, Response& response)
+EquilibriumEstimate::EquilibriumEstimate(Walkers& walkers, Response& response, const Origins& origins)
     : walkers_(walkers),
       response_(response),
+      origins_(origins),
       fields_(walkers.fields()),
       count_(length(fields_.integrands())),
       sums_(walkers.batch().table.add_rows(fields_.size() == 0 ? 0 : count_ + 1)) {}
@@ -70,7 +71,6 @@ void EquilibriumEstimate::forget() {
 }
 
 void EquilibriumEstimate::summarise() {
-  constexpr double beyond_doubt = 3;  // Standard errors.
   const Index size = fields_.size();
   Result found{Vector::Zero(size), Vector::Zero(size)};
   found.remainder = result_.remainder;
@@ -87,7 +87,8 @@ void EquilibriumEstimate::summarise() {
   for (Index row = 0; row < size + 2; ++row) {
     const auto gain = gains.row(row).head(count_);
     const double by_log_z = fields_.reads_density() ? gains(row, size - 1) : 0;
-    Estimate change, step, effect, kept;
+    Estimate change, step, effect;
+    double stuck = 0;
     double of_defects = fields_.needs_normaliser() ? std::abs(by_log_z * log_z_defect_.value) : 0;
     if (rounds_ > 0) {
       Vector effects = gain * effects_.topRows(count_) / rounds;
@@ -99,15 +100,17 @@ void EquilibriumEstimate::summarise() {
       step = over_walkers(gain * (defects_[1] - defects_[0]) / rounds);
       const Vector first = gain * first_;
       const Vector last = gain * last_;
-      kept = over_walkers((first.array() - first.mean()) * (last.array() - last.mean()));
+      const Estimate kept = over_walkers((first.array() - first.mean()) * (last.array() - last.mean()));
+      const Vector later = (Vector(gain * (defects_[0] + defects_[1]) / 2) - first) / std::max(1.0, rounds - 1);
+      stuck = worst(kept.value > beyond_doubt * kept.error ? std::sqrt(kept.value) : 0,
+                    origins_.overlaps(later).deviation());
       Vector sizes = defects.rowwise().mean().cwiseAbs();
       // A field's own defect passes through no response.
       if (row < count_) sizes[row] = 0;
       of_defects += gain.cwiseAbs().dot(sizes);
     }
     change.value += by_log_z * log_z_defect_.value;
-    const double stuck = kept.value > beyond_doubt * kept.error ? std::sqrt(kept.value) : 0;
-    const double of_step = worst(0, (std::abs(step.value) - step.error) / 2);
+    const double of_step = beyond_noise(step.value, step.error) / 2;
     double unit = 1;
     if (row < size) {
       found.change[row] = change.value;

@@ -3,11 +3,9 @@
 #include <array>
 
 #include "policy/response.hpp"
+#include "sampling/origins.hpp"
 
 namespace ergomf {
-
-/// They are estimates themselves.
-constexpr double margin_of_standard_errors = 1.25;
 
 /// What parts the equilibrium from the best response to the mean fields that are seen. A simulation reads what the
 /// walkers make of each field, and the linear response turns the defects into changes of the fields, λ and the cost.
@@ -17,7 +15,7 @@ constexpr double margin_of_standard_errors = 1.25;
 class EquilibriumEstimate {
  public:
   /// It adds rows to the walkers' batch.
-  EquilibriumEstimate(Walkers& walkers, Response& response);
+  EquilibriumEstimate(Walkers& walkers, Response& response, const Origins& origins);
 
   /// Each walker's means over an epoch: of the defects, and of the covariates.
   struct Epoch {
@@ -48,7 +46,7 @@ class EquilibriumEstimate {
     double sampling_error = 0, observed_sampling_error = 0;  ///< The observables have theirs apart.
     double normaliser_error = 0;
     double time_step_error = 0;
-    /// What the walkers have kept from the first round to the last.
+    /// What the walkers have kept of their origins, or from the first round to the last.
     double stuck = 0;
     /// The size of what the residual does to first order, and of all that the defects do.
     double of_residual = 0;
@@ -66,6 +64,7 @@ class EquilibriumEstimate {
 
   Walkers& walkers_;
   Response& response_;
+  const Origins& origins_;
   const MeanFields& fields_;
   Index count_;
   Exprs sums_;

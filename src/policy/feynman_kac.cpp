@@ -29,12 +29,10 @@ Estimate ratio_of(std::span<const double> a, std::span<const double> b) {
   return {value, std::sqrt(misses) / weight};
 }
 
-/// The part of a difference that its noise cannot explain.
-double beyond_noise(double difference, double error) { return worst(std::abs(difference) - error, 0); }
-
 }  // namespace
 
-FeynmanKac::FeynmanKac(Walkers& walkers, Response& response) : walkers_(walkers), equilibrium_(walkers, response) {
+FeynmanKac::FeynmanKac(Walkers& walkers, Response& response)
+    : walkers_(walkers), equilibrium_(walkers, response, origins_) {
   BatchTable& table = walkers.batch().table;
   sums_ = table.add_rows(sum_count);
   centre_ = table.add_scalar();
@@ -110,10 +108,14 @@ void FeynmanKac::measure_response(double spread) {
 
 void FeynmanKac::begin(FunctionRef<void()> poll) {
   walkers_.set_hot(false);
+  const Domain& domain = walkers_.batch().model.domain;
+  const auto points = [&] { return matrix_of(walkers_.points(), walkers_.count(), domain.dimension()); };
+  const RowMatrix before = points();
   for (Index move = 0; move < first_moves; ++move) {
     poll();
     walkers_.move();
   }
+  origins_ = {domain, before, points()};
   time_step_ = first_step / walkers_.rate();
   moves_ = first_moves;
   total_moves_ = 0;
@@ -124,12 +126,12 @@ void FeynmanKac::begin(FunctionRef<void()> poll) {
 void FeynmanKac::forget() {
   rounds_ = 0;
   pools_ = {};
-  history_.clear();
+  memory_ = {};
   equilibrium_.forget();
 }
 
-FeynmanKac::Pool FeynmanKac::run_epoch(Index moves, double time_step, std::vector<double>& history,
-                                       EquilibriumEstimate::Epoch& epoch, FunctionRef<void()> poll) {
+FeynmanKac::Pool FeynmanKac::run_epoch(Index moves, double time_step, Memory& memory, EquilibriumEstimate::Epoch& epoch,
+                                       FunctionRef<void()> poll) {
   CollocationBatch& batch = walkers_.batch();
   BatchTable& table = batch.table;
   walkers_.set_time_step(time_step);
@@ -163,8 +165,10 @@ FeynmanKac::Pool FeynmanKac::run_epoch(Index moves, double time_step, std::vecto
   pool[2 * readings] = ratio_of(row(squares), counts).value - found[plain].value * found[plain].value;
   const Estimate weight = mean_of(row(old_weights));
   pool.back() = 1 / (1 + static_cast<double>(n) * std::pow(weight.error / weight.value, 2));
-  for (const double sum : row(plain_sum)) history.push_back(sum / static_cast<double>(moves) - found[plain].value);
-  if (branches()) branch(row(log_weight), history);
+  const Vector means = vector_of(row(plain_sum)).array() / static_cast<double>(moves) - found[plain].value;
+  memory.history.insert(memory.history.end(), means.begin(), means.end());
+  memory.overlaps.add(static_cast<double>(rounds_ + 1), origins_.overlaps(means));
+  if (branches()) branch(row(log_weight), memory.history);
   return pool;
 }
 
@@ -180,6 +184,7 @@ void FeynmanKac::branch(std::span<const double> log_weights, std::vector<double>
   for (Index i = 0; i < after.cols(); ++i) after.col(i) = before.col(parents[i]);
   after.colwise() -= Vector(after.rowwise().mean());
   history = entries_of(after);
+  origins_.follow(parents);
 }
 
 void FeynmanKac::run_round(double aim, FunctionRef<void()> poll) {
@@ -206,17 +211,19 @@ void FeynmanKac::run_round(double aim, FunctionRef<void()> poll) {
       forget();
     }
   }
-  std::vector<double> history = history_;
+  Memory memory = memory_;
   std::array<EquilibriumEstimate::Epoch, 2> epochs;
-  const std::array found{run_epoch(moves_, time_step_, history, epochs[0], poll),
-                         run_epoch(2 * moves_, time_step_ / 2, history, epochs[1], poll)};
+  const std::array found{run_epoch(moves_, time_step_, memory, epochs[0], poll),
+                         run_epoch(2 * moves_, time_step_ / 2, memory, epochs[1], poll)};
+  std::vector<double>& history = memory.history;
   const std::span<const double> means = std::span(history).last(2 * walkers_.count());
   equilibrium_.add_round(epochs, response_ * time_step_ * static_cast<double>(moves_) *
                                      matrix_of(means, 2, walkers_.count()).colwise().sum());
   for (const Index level : {0, 1}) {
     for (Index k = 0; k < length(found[level]); ++k) pools_[level][k] += found[level][k];
   }
-  history_.assign(history.end() - std::min(length(history), remembered_epochs * walkers_.count()), history.end());
+  history.erase(history.begin(), history.end() - std::min(length(history), remembered_epochs * walkers_.count()));
+  memory_ = std::move(memory);
   ++rounds_;
   total_moves_ += static_cast<double>(moves_per_round());
 }
@@ -227,22 +234,22 @@ Estimate FeynmanKac::reading(Index level, Reading which) const {
 }
 
 std::pair<double, double> FeynmanKac::slow_parts() const {
-  constexpr double beyond_doubt = 3;  // Standard errors.
   const Index n = walkers_.count();
-  const Index epochs = length(history_) / n;
+  const Index epochs = length(memory_.history) / n;
   double integral = 0;
   double covariance = 0;
   // Neighbouring epochs share the quick modes, which the weights have dealt with.
   for (Index lag = std::min<Index>(2, epochs - 1); lag < epochs; ++lag) {
     std::vector<double> products(n, 0);
-    for (Index i = lag * n; i < length(history_); ++i)
-      products[i % n] += history_[i] * history_[i - lag * n] / static_cast<double>(epochs - lag);
+    for (Index i = lag * n; i < length(memory_.history); ++i)
+      products[i % n] += memory_.history[i] * memory_.history[i - lag * n] / static_cast<double>(epochs - lag);
     const Estimate found = mean_of(products);
     covariance = found.value > beyond_doubt * found.error ? found.value : 0;
     if (covariance == 0) break;
     integral += response_ * time_step_ * static_cast<double>(moves_) * covariance;
   }
-  return {integral, std::sqrt(covariance)};
+  const double kept = memory_.overlaps.deviation() / static_cast<double>(rounds_ * (rounds_ + 1));
+  return {integral, worst(std::sqrt(covariance), kept)};
 }
 
 FeynmanKac::Result FeynmanKac::result() const {
@@ -297,15 +304,18 @@ void FeynmanKac::exchange(const Exchange& with) {
   with("feynman_kac/response_doubt", response_doubt_);
   with("feynman_kac/rounds", rounds_);
   with("feynman_kac/total_moves", total_moves_);
-  with("feynman_kac/history", history_);
+  with("feynman_kac/history", memory_.history);
+  origins_.exchange(with, "feynman_kac/origins", walkers_.count());
+  if (origins_.modes() > 0) memory_.overlaps.exchange(with, "feynman_kac/overlaps");
   for (const Index level : {0, 1}) {
     std::vector<double> pool(pools_[level].begin(), pools_[level].end());
     with(fmt::format("feynman_kac/pools/{}", level), pool, length(pool));
     std::copy(pool.begin(), pool.end(), pools_[level].begin());
   }
   equilibrium_.exchange(with);
-  if (moves_ < 0 || moves_ > most_moves || moves_ % 4 != 0 || rounds_ < 0 || length(history_) % walkers_.count() != 0 ||
-      (rounds_ > 0 && length(history_) < 2 * walkers_.count()))
+  if (moves_ < 0 || moves_ > most_moves || moves_ % 4 != 0 || rounds_ < 0 ||
+      length(memory_.history) % walkers_.count() != 0 ||
+      (rounds_ > 0 && length(memory_.history) < 2 * walkers_.count()))
     fail("the stored estimate is inconsistent");
 }
 

@@ -65,10 +65,16 @@ class FeynmanKac {
   enum Reading : Index { plain, young, old, readings };
   /// Sums over epochs, of each reading and of its squared standard error, then of the variance of E and of the share.
   using Pool = std::array<double, 2 * readings + 2>;
-  Pool run_epoch(Index moves, double time_step, std::vector<double>& history, EquilibriumEstimate::Epoch& epoch,
+  struct Memory {
+    /// Each walker's mean of E in the last epochs, one epoch after another.
+    std::vector<double> history;
+    /// Of those means. Round k counts k-fold, so that what is soon forgotten counts little.
+    Origins::Overlaps overlaps;
+  };
+  Pool run_epoch(Index moves, double time_step, Memory& memory, EquilibriumEstimate::Epoch& epoch,
                  FunctionRef<void()> poll);
   bool branches() const;
-  /// Each walker takes its parent's history.
+  /// Each walker takes its parent's history and origin.
   void branch(std::span<const double> log_weights, std::vector<double>& history);
   Estimate reading(Index level, Reading which) const;
   /// The part of the Green–Kubo integral that lies beyond an epoch, and the size of what never decays.
@@ -77,6 +83,7 @@ class FeynmanKac {
   void forget();
 
   Walkers& walkers_;
+  Origins origins_;
   EquilibriumEstimate equilibrium_;
   Exprs sums_;
   Expr centre_, gain_;
@@ -89,8 +96,7 @@ class FeynmanKac {
   Index rounds_ = 0;
   double total_moves_ = 0;
   std::array<Pool, 2> pools_{};
-  /// Each walker's mean of E in the last epochs, one epoch after another.
-  std::vector<double> history_;
+  Memory memory_;
 };
 
 }  // namespace ergomf

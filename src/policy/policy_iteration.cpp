@@ -192,8 +192,8 @@ bool PolicyIteration::takes_back_a_runaway(double now, double before) {
 }
 
 void PolicyIteration::follow_progress(const Estimate& energy) {
-  constexpr double gain = 0.9;  // Of the spread.
-  constexpr double beyond_noise = 5;
+  constexpr double gain = 0.9;     // Of the spread.
+  constexpr double sure_fall = 5;  // In standard errors.
   constexpr Index most_steps = 150;
   const bool has_layers = !ansatz().design().networks[0].feature_layers.empty();
   const Index patience = has_layers ? 6 : 3;
@@ -201,7 +201,7 @@ void PolicyIteration::follow_progress(const Estimate& energy) {
   const double noise = energy.error / std::sqrt(static_cast<double>(walkers().count()));
   // Mean fields may move λ either way.
   const double fall = walkers().fields().size() > 0 ? std::abs(mark_.value - energy.value) : mark_.value - energy.value;
-  const bool has_gained = energy.error < gain * mark_.error || fall > beyond_noise * noise + energy.error / 10;
+  const bool has_gained = energy.error < gain * mark_.error || fall > sure_fall * noise + energy.error / 10;
   idle_ = has_gained || !(stage_->steps.is_at_full_pace() || !has_layers) ? 0 : idle_ + 1;
   if (has_gained) mark_ = energy;
   // About what the control costs beyond the best one, and what two rounds of simulation leave of the spread.

@@ -47,7 +47,6 @@ Estimate ChainSeries::mean() const {
 }
 
 ChainStatistics ChainSeries::analyse() const {
-  constexpr double beyond_doubt = 3;  // Standard errors.
   const ChainValues series{values_.data(), moves_, columns_, mean().value};
   const Index half = moves_ / 2;
   double* integrals = work(2 * lags_at_once);

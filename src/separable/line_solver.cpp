@@ -20,9 +20,8 @@ constexpr double cell_budget = 135;
 
 bool is_open(const Axis& axis) { return axis.kind == Axis::Kind::space; }
 
-Values first_nodes(const Axis& axis) {
+Values first_nodes(const Axis& axis, double farthest) {
   constexpr Index even_cells = 32;
-  constexpr double farthest = 1e7;  // In intervals.
   constexpr double ratio = 1.5;
   Values nodes;
   for (Index i = 0; i <= even_cells; ++i) nodes.push_back(axis.from_unit(static_cast<double>(i) / even_cells));
@@ -70,8 +69,8 @@ class Lookout {
 
 }  // namespace
 
-LineSolver::LineSolver(const LineProblem& problem, std::span<const double> fields, double resolution)
-    : scheme_(problem, first_nodes(problem.axis), fields), resolution_(resolution) {
+LineSolver::LineSolver(const LineProblem& problem, std::span<const double> fields, double resolution, double reach)
+    : scheme_(problem, first_nodes(problem.axis, reach), fields), resolution_(resolution) {
   // Far out the data may overflow.
   constexpr double huge = 1e60;
   const auto& cells = scheme_.cells();
@@ -175,6 +174,23 @@ void LineSolver::adapt() {
       if (warmth > 0.1 || !(refine(warmth * energy_, round + 1 < most_rounds) || 2 * energy_ < before)) break;
     }
   }
+}
+
+bool LineSolver::confine() {
+  constexpr double widening = 4;
+  if (!escapes()) return true;
+  std::optional<LineSolver> best;
+  for (double reach = 1; reach < farthest && std::isfinite(unsettled_); reach *= widening) {
+    LineSolver trial(scheme_.problem(), scheme_.fields(), resolution_, reach);
+    trial.adapt();
+    const bool gains = !trial.escapes() && (!best || trial.other_error() < best->other_error());
+    if (best && !gains) break;
+    if (gains) best = std::move(trial);
+  }
+  if (!best) return false;
+  best->far_level_ = level();
+  *this = std::move(*best);
+  return true;
 }
 
 void LineSolver::trim() {

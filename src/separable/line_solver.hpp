@@ -1,5 +1,8 @@
 #pragma once
 
+#include <algorithm>
+#include <cmath>
+
 #include "network/line_design.hpp"
 #include "separable/line_scheme.hpp"
 
@@ -9,8 +12,10 @@ namespace ergomf {
 /// on either side, and interval arithmetic shows which cells could hold a cheaper well, so no guess limits the search.
 class LineSolver {
  public:
+  /// In intervals of the axis.
+  static constexpr double farthest = 1e7;
   /// `resolution` is about the change of log ν across a cell where ν is large.
-  LineSolver(const LineProblem& problem, std::span<const double> fields, double resolution);
+  LineSolver(const LineProblem& problem, std::span<const double> fields, double resolution, double reach = farthest);
 
   const LineScheme& scheme() const { return scheme_; }
   /// The size of the differences in cost that the population meets.
@@ -18,6 +23,11 @@ class LineSolver {
 
   /// Solves while the temperature falls, and refines the mesh. It may be called again, for other fields.
   void adapt();
+  /// If ν escapes, a well may still hold it at a level which the warmth and this mesh cannot tell from that far away.
+  /// This moves the ends in until one does, and returns false if none does.
+  bool confine();
+  /// What ν would save by escaping, as far as it has been confined.
+  double saving_of_escape() const { return std::max(0.0, level() - far_level_); }
   /// Cuts off the ends of the whole line, where ν is nil.
   void trim();
   /// Halves every cell.
@@ -37,6 +47,7 @@ class LineSolver {
   double mean_value(bool under_density) const;
 
  private:
+  double level() const { return scheme_.cost() + scheme_.problem().temperature * scheme_.entropy(); }
   /// How far the logarithm of each cell's share in the cost lies below the largest.
   std::vector<double> depths() const;
   /// Marks the suspects, and splits the cells that are too wide. False if it splits none.
@@ -47,6 +58,7 @@ class LineSolver {
   double resolution_;
   double energy_ = 0;
   double unsettled_ = 0;
+  double far_level_ = INFINITY;
   Index halvings_ = 0;
   /// Of the last refinement: the cells that may hold a cheaper well.
   std::vector<bool> suspects_;

@@ -134,6 +134,10 @@ void SeparableSolver::advance() {
     equilibrate();
   }
   if (levels() == 0) {
+    // The level far away would move with the fields.
+    for (LineSolver& line : lines_) {
+      if (!fields_.empty() || !line.confine()) break;
+    }
     for (LineSolver& line : lines_) line.trim();
   }
   equilibrate();
@@ -166,14 +170,20 @@ Index SeparableSolver::cells() const {
 }
 
 bool SeparableSolver::escapes() const {
-  return std::any_of(lines_.begin(), lines_.end(), [](const LineSolver& line) { return line.escapes(); });
+  return std::ranges::any_of(lines_, &LineSolver::escapes) || saving_of_escape() > beyond_doubt * mesh_error();
+}
+
+double SeparableSolver::saving_of_escape() const {
+  double saving = 0;
+  for (Index l = 0; l < length(lines_); ++l) saving += counts_[l] * lines_[l].saving_of_escape();
+  return saving;
 }
 
 double SeparableSolver::extrapolated(const Values& values) {
   return values.size() < 2 ? values.back() : (4 * values.back() - values.end()[-2]) / 3;
 }
 
-double SeparableSolver::lambda_error() const {
+double SeparableSolver::mesh_error() const {
   constexpr double rounding = 1e-12;
   double energy = 0;
   double error = split_.neglected() + rounding * std::abs(lambda());

@@ -21,13 +21,13 @@ class SeparableSolver {
   Index levels() const { return length(lambdas_); }
   /// Over the distinct lines.
   Index cells() const;
-  /// Whether some line holds no density, as it lies at an end of the whole space.
+  /// Whether some line holds no density, as that lies at an end of the whole space or would be cheaper there.
   bool escapes() const;
 
   /// By Richardson's extrapolation. The error is the whole change between the last two meshes.
   double lambda() const { return extrapolated(lambdas_); }
   double cost() const { return extrapolated(costs_); }
-  double lambda_error() const;
+  double lambda_error() const { return mesh_error() + saving_of_escape(); }
 
   /// Whether the mean fields that it assumed are those of its density, as nearly as its meshes tell.
   bool is_consistent() const;
@@ -41,6 +41,8 @@ class SeparableSolver {
   static double extrapolated(const std::vector<double>& values);
   /// Solves the lines in these fields, and returns how far the fields of the result are from them, in their scales.
   std::vector<double> defect(const std::vector<double>& fields);
+  double mesh_error() const;
+  double saving_of_escape() const;
   void respond();
   void equilibrate();
   void record();

@@ -51,7 +51,6 @@ double error_from_simulation(const Plan& plan, TrainingStage& stage, const Estim
   constexpr Index readings = 12;
   constexpr Index moves_between_readings = 12;
   constexpr double time_step = 0.25;  // Over the fastest rate.
-  constexpr double beyond_doubt = 3;
   // Walkers cannot follow a velocity that reads the density. On a bounded domain the points have been everywhere.
   if (!plan.gaussian() || uses(plan.model().copy().dynamics.hamiltonian(), Symbol::m) || estimates.sample.empty())
     return 0;

@@ -72,11 +72,13 @@ struct SparseFactors::Factors {
 
   Vector iterate(const Vector& right, bool is_transposed, double tolerance) const {
     constexpr Index most_steps = 600;
+    if (right.isZero(0)) return right;
     const ByRows system = is_transposed ? ByRows(matrix.transpose()) : ByRows(matrix);
     Eigen::BiCGSTAB<ByRows, Preconditioner> solver(system);
     solver.preconditioner() = {&lower, &upper, is_transposed};
     solver.setTolerance(tolerance).setMaxIterations(most_steps);
-    const Vector found = solver.solve(right);
+    // Eigen 3 takes the tolerance as relative, and Eigen 5 as absolute.
+    const Vector found = right.norm() * Vector(solver.solve(right.normalized()));
     return solver.error() < std::sqrt(tolerance) ? found : Vector::Constant(right.size(), NAN);
   }
 };

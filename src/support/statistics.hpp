@@ -1,5 +1,6 @@
 #pragma once
 
+#include <cmath>
 #include <span>
 #include <vector>
 
@@ -11,6 +12,11 @@ struct Estimate {
   double value = 0;
   double error = 0;
 };
+
+/// Standard errors count so much more, as they are estimates themselves.
+constexpr double margin_of_standard_errors = 1.25;
+/// In standard errors: an effect that is not noise.
+constexpr double beyond_doubt = 3;
 
 /// The mean and its standard error, from independent values.
 Estimate mean_of(std::span<const double> values);
@@ -31,5 +37,8 @@ std::vector<QuadratureNode> gauss_legendre(int count);
 
 /// The larger of two numbers, and NaN if either is.
 inline double worst(double a, double b) { return a >= b || a != a ? a : b; }
+
+/// The part of a difference that its noise cannot explain.
+inline double beyond_noise(double difference, double error) { return worst(std::abs(difference) - error, 0); }
 
 }  // namespace ergomf
