@@ -367,10 +367,11 @@ std::optional<Vector> Solver::decide() {
   const double control = shortfall(now.control, true);
   const double sampling = shortfall(now.sampling, true);
   // At a corner the time step's error falls only as its root. A larger basis lowers that error too.
-  constexpr double room_for_step = 0.5;
+  // It shares with sampling what the control leaves.
+  const double room_for_step = (1 - control) / 2;
   const double time_step = shortfall(now.time_step, true);
   const double shortening = std::max(1.0, std::pow(time_step / room_for_step, 2));
-  const double room = 1 - control - (time_step > room_for_step ? room_for_step : 0);
+  const double room = 1 - control - std::min(time_step, room_for_step);
   const double seconds_left = room <= 0 ? INFINITY
                                         : (shortening * std::pow(sampling / room, 2) - 1) *
                                               static_cast<double>(record_.readings) * reading_seconds();
@@ -382,7 +383,7 @@ std::optional<Vector> Solver::decide() {
   }
   if (simulated_ > options_.estimate_seconds) {
     phase_ = all <= 1 ? Phase::converged : Phase::out_of_moves;
-  } else if (time_step > std::max(room_for_step, 1.5 * sampling) && pace_ > least_pace) {
+  } else if (time_step > std::max(room > 0 ? room_for_step : control, 1.5 * sampling) && pace_ > least_pace) {
     pace_ /= 2;
     begin_estimate();
   } else if (control > std::max(1.0, 4 * sampling)) {
