@@ -17,6 +17,18 @@ Process::Process(const WiderModel& model, const BasisDesign& design, Variables v
   weight_ = model.switches ? groups_[0] : graph_.sum(weights);
 }
 
+std::set<std::pair<Index, Index>> Process::corners(const WiderModel& model) {
+  std::set<std::pair<Index, Index>> pairs;
+  const auto join = [&](Index wall, Index other) {
+    if (wall != other && model.outline.domain[wall].has_a_wall()) pairs.emplace(wall, other);
+  };
+  for (const Population& own : model.populations) {
+    for (const auto& [i, j, entry] : own.covariance) join(i, j), join(j, i);
+    for (const auto& [i, j, entry] : own.reflection) join(j, i);
+  }
+  return pairs;
+}
+
 Expr Process::value(Index population, const Exprs& coefficients) const {
   const Expr sum = graph_.dot(terms_, std::span(coefficients).subspan(population * term_count(), term_count()));
   return model_.switches && population > 0 ? sum + coefficients[length(indicators_) * term_count() + population - 1]
@@ -79,12 +91,10 @@ std::vector<Process::Push> Process::pushes() const {
     for (const bool upper : {false, true}) {
       if (!axis.has_wall(upper ? Axis::Wall::upper : Axis::Wall::lower)) continue;
       Push& push = all.emplace_back();
-      // While the wall pushed, the noise that led there had moved the other axes too. So the middle of the move is
-      // taken to the wall along the column of Σ; straight across, the error would go as the root of the time step.
       const Expr wall = graph_.constant(upper ? axis.upper : axis.lower);
-      const Expr beyond = (variables_.middle[j] - wall) / max(covariance(j, j), 1e-100);
       for (Index i = 0; i < d; ++i) {
-        push.place.push_back(i == j ? wall : variables_.middle[i] - covariance(i, j) * beyond);
+        const auto place = variables_.places.find({j, i});
+        push.place.push_back(i == j ? wall : place == variables_.places.end() ? variables_.middle[i] : place->second);
         push.velocity.push_back((upper ? -variables_.upper_pushes[j] : variables_.lower_pushes[j]) * reflection(i, j));
       }
     }

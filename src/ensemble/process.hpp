@@ -1,6 +1,7 @@
 #pragma once
 
 #include <map>
+#include <set>
 
 #include "ensemble/product_basis.hpp"
 #include "expression/calculus.hpp"
@@ -18,7 +19,11 @@ class Process {
     Exprs lower_pushes, upper_pushes;
     /// The middle of that move, about which the pushes acted.
     Exprs middle;
+    /// For each pair (j, i) of `corners`: where x_i was while a wall of axis j pushed.
+    std::map<std::pair<Index, Index>, Expr> places;
   };
+  /// The pairs of an axis with a wall, and another that moves with it there, by their noise or by the push.
+  static std::set<std::pair<Index, Index>> corners(const WiderModel& model);
   Process(const WiderModel& model, const BasisDesign& design, Variables variables);
 
   /// The terms times each population's indicator, and with switching those indicators but the first.

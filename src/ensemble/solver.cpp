@@ -315,7 +315,7 @@ void Solver::begin_estimate() {
 double Solver::reading_seconds() const {
   return seconds_per_operation *
          static_cast<double>(walkers_->count() *
-                             (moves_per_reading() * (walkers_->move_operations() + 40 * model_.dimension()) +
+                             (moves_per_reading() * walkers_->move_operations() +
                               walkers_->reading_operations()));
 }
 

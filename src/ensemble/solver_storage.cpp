@@ -36,8 +36,9 @@ void Solver::restore(const Archive& archive) {
 void Solver::exchange(const Exchange& with) {
   design_.exchange(with, model_.dimension());
   Matrix states = walkers_->states();
+  const Index columns = states.cols();
   exchange_matrix(with, "walkers", states);
-  if (states.rows() != walkers_->count() || states.cols() != 4 * model_.dimension() + 1)
+  if (states.rows() != walkers_->count() || states.cols() <= model_.dimension() || states.cols() > columns)
     fail("the stored walkers are inconsistent");
   if (with.restores()) build(states);
   for (const auto& [name, vector] : {std::pair{"coefficients", &policy_.coefficients},

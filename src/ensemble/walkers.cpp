@@ -1,41 +1,15 @@
 #include "ensemble/walkers.hpp"
 
 #include <cmath>
-#include <numbers>
 
+#include "ensemble/move.hpp"
 #include "kernels/array_kernels.hpp"
 #include "sampling/streams.hpp"
 
 namespace ergomf::ensemble {
 namespace {
 
-/// Σ^½ times the normals, by Cholesky's factor. A pivot of 0 leaves its column out.
-Exprs correlated(const Process& process, const Exprs& normals) {
-  constexpr double rounding = 1e-12;
-  Graph& graph = *normals[0].graph;
-  std::vector<std::map<Index, Expr>> rows(normals.size());
-  Exprs noise;
-  for (Index i = 0; i < length(normals); ++i) {
-    Exprs parts;
-    for (Index j = 0; j <= i; ++j) {
-      Expr rest = process.covariance(i, j);
-      for (const auto& [k, entry] : rows[i]) {
-        if (rows[j].contains(k)) rest = rest - entry * rows[j].at(k);
-      }
-      if (j < i && !rows[j].contains(j)) continue;
-      const Expr entry = j == i ? if_positive(rest - rounding * process.covariance(i, i), sqrt(max(rest, 0)))
-                                : if_positive(rows[j].at(j), rest / rows[j].at(j));
-      if (std::abs(entry.constant().value_or(1)) <
-              rounding * std::sqrt(process.covariance(i, i).constant().value_or(0)) ||
-          entry.is_zero())
-        continue;
-      rows[i][j] = entry;
-      parts.push_back(entry * normals[j]);
-    }
-    noise.push_back(graph.sum(parts));
-  }
-  return noise;
-}
+constexpr Index operations_per_uniform = 20;
 
 Index operations_in(const std::vector<Assignment>& assignments) {
   Exprs values;
@@ -59,11 +33,10 @@ Walkers::Walkers(const WiderModel& model, const BasisDesign& design, Device& dev
   for (const Exprs& more :
        {{variables_.population}, variables_.lower_pushes, variables_.upper_pushes, variables_.middle})
     append(state_rows_, more);
+  for (const auto& corner : Process::corners(model)) state_rows_.push_back(variables_.places[corner] = table_.add_row());
   is_coarse_ = table_.add_row();
   coarseness_ = table_.add_scalar();
   fence_ = table_.add_scalar();
-  const bool has_walls = std::ranges::any_of(model.outline.domain.axes(), &Axis::has_a_wall);
-  uniforms_ = table_.add_rows(round_up(d, 2) + (has_walls ? d : 0) + (model.switches ? 1 : 0));
   Process& process = process_.emplace(model, design, variables_);
 
   const Index size = length(process.basis());
@@ -73,9 +46,10 @@ Walkers::Walkers(const WiderModel& model, const BasisDesign& design, Device& dev
   const Exprs coefficients(scalars_.begin(), scalars_.begin() + size);
   const auto softness = scalars_.begin() + size + length(model.fields);
   process.set_control(coefficients, {scalars_.begin() + size, softness}, *softness);
-  const std::vector<Assignment> move = moving(model, design);
-  move_.emplace(table_, move);
-  move_operations_ = operations_in(move);
+  const Move move = {model, design, process, variables_, table_, time_step_ * (1 + is_coarse_ * (coarseness_ - 1)), fence_};
+  uniforms_ = move.uniforms();
+  move_.emplace(table_, move.assignments());
+  move_operations_ = operations_in(move.assignments()) + operations_per_uniform * length(uniforms_);
 
   const Exprs images = process.images();
   Exprs integrands, readings;
@@ -127,72 +101,6 @@ Walkers::Walkers(const WiderModel& model, const BasisDesign& design, Device& dev
 
   table_.allocate(columns_);
   scatter({is_coarse_}, Vector::NullaryExpr(count, [](Index i) { return i % walkers_per_coarse == 0 ? 1.0 : 0.0; }));
-}
-
-std::vector<Assignment> Walkers::moving(const WiderModel& model, const BasisDesign& design) const {
-  constexpr double longest_move = 3;  // In deviations, whatever the control does far out.
-  constexpr Index sweeps = 3;         // Over the walls, each of which may push the state through another.
-  const Index d = model.dimension();
-  const Domain& domain = model.outline.domain;
-  const Expr step = time_step_ * (1 + is_coarse_ * (coarseness_ - 1));
-  const Expr zero = model.graph().constant(0);
-  Exprs normals;
-  for (Index j = 0; j < d; ++j) {
-    const Expr angle = 2 * std::numbers::pi * uniforms_[j | 1];
-    normals.push_back(sqrt(-2 * log(uniforms_[j & ~Index{1}])) * (j % 2 == 0 ? cos(angle) : sin(angle)));
-  }
-  Exprs moves = correlated(*process_, normals);
-  for (Index j = 0; j < d; ++j) {
-    const double reach = longest_move * design.spreads[j];
-    moves[j] = sqrt(step) * moves[j] + min(max(step * process_->velocity()[j], -reach), reach);
-  }
-  Exprs lower(d, zero), upper(d, zero);
-  const auto pushed_by_others = [&](Index i) {
-    Exprs parts{moves[i]};
-    for (Index j = 0; j < d; ++j) {
-      if (j != i && !process_->reflection(i, j).is_zero())
-        parts.push_back(process_->reflection(i, j) * (lower[j] - upper[j]));
-    }
-    return model.graph().sum(parts);
-  };
-  for (Index k = 0; k < sweeps * d; ++k) {
-    const Index j = k % d;
-    if (!domain[j].has_a_wall()) continue;
-    // The bridge's least value is (move − swing)/2, and its greatest (move + swing)/2.
-    const Expr move = pushed_by_others(j);
-    const Expr swing = sqrt(square(move) - 2 * step * process_->covariance(j, j) * log(uniforms_[round_up(d, 2) + j]));
-    if (domain[j].has_wall(Axis::Wall::lower)) lower[j] = max(domain[j].lower - table_.x()[j] - (move - swing) / 2, 0);
-    if (domain[j].has_wall(Axis::Wall::upper)) upper[j] = max(table_.x()[j] + (move + swing) / 2 - domain[j].upper, 0);
-  }
-  std::vector<Assignment> all;
-  for (Index j = 0; j < d; ++j) {
-    Expr x = table_.x()[j] + pushed_by_others(j) + lower[j] - upper[j];
-    if (domain[j].kind == Axis::Kind::space) {
-      const Expr reach = design.spreads[j] * fence_;
-      x = x - max(x - design.centres[j] - reach, 0) - min(x - design.centres[j] + reach, 0);
-    }
-    if (domain[j].has_wall(Axis::Wall::lower)) x = max(x, domain[j].lower);
-    if (domain[j].has_wall(Axis::Wall::upper)) x = min(x, domain[j].upper);
-    all.push_back({table_.x()[j], domain[j].is_periodic() ? domain[j].project(x) : x});
-    if (std::ranges::any_of(domain.axes(), &Axis::has_a_wall))
-      all.push_back({variables_.middle[j], (table_.x()[j] + x) / 2});
-    if (!lower[j].is_zero()) all.push_back({variables_.lower_pushes[j], lower[j] / step});
-    if (!upper[j].is_zero()) all.push_back({variables_.upper_pushes[j], upper[j] / step});
-  }
-  if (!model.switches) return all;
-  all.push_back({variables_.population, process_->blend([&](const Population& own) {
-                   const auto now = static_cast<double>(&own - model.populations.data());
-                   Expr next = zero + now;
-                   double passed = 0;
-                   for (Index l = 0; l < model.population_count(); ++l) {
-                     const Expr beyond = is_positive(uniforms_.back() - passed * step);
-                     passed += own.rates[l];
-                     next = next +
-                            (static_cast<double>(l) - now) * (beyond - is_positive(uniforms_.back() - passed * step));
-                   }
-                   return next;
-                 })});
-  return all;
 }
 
 Matrix Walkers::gather(const Exprs& rows) const {

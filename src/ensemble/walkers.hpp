@@ -16,9 +16,8 @@ struct Policy {
   Matrix control_variates;
 };
 
-/// Copies of the state on a device, sharded over the ranks. A move is Euler's, and a wall pushes by as much as a
-/// Brownian bridge would have crossed it. In an estimate, every eighth walker takes longer steps, which shows what they
-/// cost.
+/// Copies of the state on a device, sharded over the ranks. In an estimate, every eighth walker takes longer steps, which
+/// shows what they cost.
 class Walkers {
  public:
   static constexpr Index usual_count = 2048;
@@ -70,7 +69,6 @@ class Walkers {
   void set_sums(const Matrix& sums) { scatter(sum_rows_, sums); }
 
  private:
-  std::vector<Assignment> moving(const WiderModel& model, const BasisDesign& design) const;
   Matrix gather(const Exprs& rows) const;
   void scatter(const Exprs& rows, const Matrix& values);
 
