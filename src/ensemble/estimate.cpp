@@ -28,6 +28,16 @@ Vector beyond_noise(const Vector& differences, const Vector& errors) {
   return differences.binaryExpr(errors, &ergomf::beyond_noise);
 }
 
+/// The share of the excess that may be wrong.
+double doubt_of_excess(const CorrectedCost& first, const CorrectedCost& now) {
+  // The least allows for a smaller error of the control that is of another shape.
+  constexpr double least = 0.2;
+  constexpr double untried = 0.5;
+  const double miss = std::abs(first.cost.value - now.cost.value) + std::hypot(first.cost.error, now.cost.error);
+  const double removed = first.excess - now.excess;
+  return miss < untried * removed ? std::max(least, miss / removed) : untried;
+}
+
 }  // namespace
 
 void Record::close_round(const Matrix& later_sums, Index more, Index groups) {
@@ -49,12 +59,11 @@ void Record::close_round(const Matrix& later_sums, Index more, Index groups) {
 }
 
 Estimation estimate(const WiderModel& model, const Record& record, const FieldConditions& conditions,
-                    const Vector& fields, double response) {
+                    const Vector& fields, double response, const CorrectedCost& first) {
   // Of what the longer step changes: a third is left if the error is of first order in the step, and all if it goes as
   // the root.
   constexpr double left_of_step = 0.5;
   constexpr double doubt_of_corrections = 0.3;
-  constexpr double doubt_of_excess = 0.5;
   const Index count = model.mean_count();
   const Index groups = model.switches ? 1 : model.population_count();
   const Matrix fine = averages(record, groups, false);
@@ -97,19 +106,23 @@ Estimation estimate(const WiderModel& model, const Record& record, const FieldCo
   const Vector covariances = duration * centred.transpose() * centred.col(count) / walkers;
   const double excess = response * covariances[count] / 2;
   Vector first_order = response * covariances.head(count).cwiseAbs();
-  Vector second_order = Vector::Zero(count);
+  Vector shares = Vector::Zero(count);
   for (Index q = 0; q < model.field_mean(0); ++q) {
     // Without a discount the agents minimise λ, which is then stationary.
-    const double share = q == WiderModel::cost_mean ? 1 : model.populations[q - 1].share;
-    second_order[q] = share * (doubt_of_excess * excess + std::abs(fine.rightCols(1).mean()) / 2);
+    shares[q] = q == WiderModel::cost_mean ? 1 : model.populations[q - 1].share;
     if (model.discount > 0) continue;
     first_order[q] = 0;
-    found.means[q] -= share * excess;
+    found.means[q] -= shares[q] * excess;
   }
   found.step = conditions.step(found.means, 0);
   const Vector correction = conditions.effect() * found.step;
   found.means += correction;
   for (Index j = 0; j < fields.size(); ++j) found.means[model.field_mean(j)] = fields[j] + found.step[j];
+  constexpr Index cost = WiderModel::cost_mean;
+  if (model.discount == 0)
+    found.corrected = {{found.means[cost], found.sampling[cost] + found.time_step[cost]}, excess};
+  const Vector second_order =
+      shares * (doubt_of_excess(first, found.corrected) * excess + std::abs(fine.rightCols(1).mean()) / 2);
   found.control = passing.cwiseAbs() * first_order + second_order + doubt_of_corrections * correction.cwiseAbs();
   return found;
 }

@@ -23,6 +23,12 @@ struct Record {
   void close_round(const Matrix& later_sums, Index more, Index groups);
 };
 
+/// A cost, from which an excess of the control's has been taken.
+struct CorrectedCost {
+  Estimate cost;
+  double excess = 0;
+};
+
 /// The means with their errors, each of which is the sum of its parts.
 struct Estimation {
   Vector means;
@@ -30,14 +36,16 @@ struct Estimation {
   Vector sampling, time_step, relaxation, control;
   /// Of the fields, which would meet their conditions.
   Vector step;
+  CorrectedCost corrected;
 
   Vector errors() const { return sampling + time_step + relaxation + control; }
 };
 
 /// `response` is γ, the ratio of ∂v/∂y to Σ. The control's error δ has the variance σ² = ∫ ∇δ·Σ∇δ ν in the time
 /// integral of the HJB residual, after Green and Kubo. It adds γσ²/2 to the cost, and moves any other mean by γ times
-/// the covariance of the two integrals.
+/// the covariance of the two integrals. That takes γ for one number; the `first` control, which had a far larger
+/// excess, shows how well it holds.
 Estimation estimate(const WiderModel& model, const Record& record, const FieldConditions& conditions,
-                    const Vector& fields, double response);
+                    const Vector& fields, double response, const CorrectedCost& first);
 
 }  // namespace ergomf::ensemble

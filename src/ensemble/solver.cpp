@@ -58,7 +58,7 @@ Solver::Solver(WiderModel model, std::vector<Variation> variations, Options opti
   });
   design_.products = first_products(model_);
   design_.centre_on(model_, states);
-  build(states);
+  build(level_start_ = states);
   policy_.coefficients = Vector::Zero(length(walkers_->process().basis()));
   begin_training();
   // A multiplier reads the moments, which may read the control, which reads the multipliers.
@@ -235,6 +235,7 @@ void Solver::train(FunctionRef<void()> poll) {
     phase_ = Phase::escaping;
     return;
   }
+  if (steps_ == 0) level_start_ = states.leftCols(d + 1);
   const Vector spreads = deviations(states.leftCols(d));
   const Vector centres = states.leftCols(d).colwise().mean();
   if ((centres - design_.centres).cwiseQuotient(spreads).cwiseAbs().maxCoeff() > moved_away ||
@@ -304,19 +305,17 @@ void Solver::begin_estimate() {
   // A walker's population is a coordinate too.
   std::vector<Axis> axes = model_.outline.domain.axes();
   axes.push_back({Axis::Kind::box, 0, static_cast<double>(model_.population_count())});
-  const RowMatrix before = walkers_->states().leftCols(length(axes));
   move(settling_moves);
   record_ = {Matrix::Zero(walkers_->count(), walkers_->reading_count()), 0,
              static_cast<double>(moves_per_reading()) * pace_ / rate_};
-  record_.origins = {Domain(axes), before, walkers_->states().leftCols(length(axes))};
+  record_.origins = {Domain(axes), level_start_.leftCols(length(axes)), walkers_->states().leftCols(length(axes))};
   record_.overlaps.resize(model_.mean_count());
 }
 
 double Solver::reading_seconds() const {
   return seconds_per_operation *
          static_cast<double>(walkers_->count() *
-                             (moves_per_reading() * walkers_->move_operations() +
-                              walkers_->reading_operations()));
+                             (moves_per_reading() * walkers_->move_operations() + walkers_->reading_operations()));
 }
 
 void Solver::simulate(FunctionRef<void()> poll) {
@@ -342,7 +341,7 @@ std::optional<Vector> Solver::decide() {
   constexpr double share_of_allowed = 0.85;
   constexpr double least_pace = first_pace / 20;
   const FieldConditions conditions(model_, policy_.fields, responses_.base, responses_);
-  const Estimation now = estimate(model_, record_, conditions, policy_.fields, response_);
+  const Estimation now = estimate(model_, record_, conditions, policy_.fields, response_, first_cost_);
   const auto shortfall = [&](const Vector& errors, bool with_the_rest) {
     Finding own{{now.means.begin(), now.means.end()}, {errors.begin(), errors.end()}, energy_};
     return device_.ranks().reduced(own.shortfall(model_, options_.tolerance, with_the_rest) / share_of_allowed,
@@ -379,6 +378,7 @@ std::optional<Vector> Solver::decide() {
   const double seconds_to_grow = 2 + 6e-8 * std::pow(static_cast<double>(unknowns()), 3) +
                                  10 * static_cast<double>(record_.history(0, rounds_to_judge - 1)) * reading_seconds();
   if (seconds_left > seconds_to_grow && design_.room(model_) > 0 && design_.level < most_levels) {
+    if (design_.level == 0) first_cost_ = now.corrected;
     return now.errors().cwiseQuotient(now.means.cwiseAbs().cwiseMax(1));
   }
   if (simulated_ > options_.estimate_seconds) {

@@ -81,7 +81,11 @@ class Solver {
   std::vector<Galerkin::Varied> varied_;
   Policy policy_;
   Responses responses_;
+  /// Where the walkers were as this level began. Later changes of the control move their law little.
+  Matrix level_start_;
   Record record_;
+  /// Of the first level, once that is left.
+  CorrectedCost first_cost_;
   Phase phase_ = Phase::training;
   /// Moves so far; and steps of this level, since the last marked gain, and at all.
   Index moves_ = 0, steps_ = 0, idle_ = 0, all_steps_ = 0;

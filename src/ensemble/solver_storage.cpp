@@ -38,7 +38,9 @@ void Solver::exchange(const Exchange& with) {
   Matrix states = walkers_->states();
   const Index columns = states.cols();
   exchange_matrix(with, "walkers", states);
-  if (states.rows() != walkers_->count() || states.cols() <= model_.dimension() || states.cols() > columns)
+  exchange_matrix(with, "level_start", level_start_);
+  if (level_start_.rows() != states.rows() || level_start_.cols() <= model_.dimension() ||
+      states.rows() != walkers_->count() || states.cols() <= model_.dimension() || states.cols() > columns)
     fail("the stored walkers are inconsistent");
   if (with.restores()) build(states);
   for (const auto& [name, vector] : {std::pair{"coefficients", &policy_.coefficients},
@@ -73,6 +75,9 @@ void Solver::exchange(const Exchange& with) {
                                      {"energy", &energy_},
                                      {"least_change", &least_change_},
                                      {"simulated", &simulated_},
+                                     {"first/cost", &first_cost_.cost.value},
+                                     {"first/error", &first_cost_.cost.error},
+                                     {"first/excess", &first_cost_.excess},
                                      {"record/interval", &record_.interval}})
     with(name, *number);
 }

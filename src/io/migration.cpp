@@ -92,7 +92,7 @@ void from_format_4(Archive& archive) {
   });
 }
 
-/// Up to format 5, a simulation did not keep where its walkers began.
+/// Up to format 5, a simulation did not keep where its walkers began, nor the cost of its first control.
 void from_format_5(Archive& archive) {
   for (const auto& [entry, origins] :
        {std::pair{"feynman_kac/rounds", "feynman_kac/origins"}, {"record/readings", "record/origins"}}) {
@@ -100,6 +100,11 @@ void from_format_5(Archive& archive) {
       archive.put(state + origins + "/columns", 0);
       archive.put(state + origins + "/values", std::vector<double>());
     }
+  }
+  for (const std::string& state : groups_with(archive, "record/readings")) {
+    for (const char* name : {"first/cost", "first/error", "first/excess"}) supply(archive, state + name, 0);
+    for (const char* part : {"/columns", "/values"})
+      archive.put(state + "level_start" + part, archive.array(state + "walkers" + part));
   }
 }
 
