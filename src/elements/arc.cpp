@@ -85,9 +85,9 @@ bool Arc::iterate(Point& point, const Point* from, std::optional<View>& view, Po
   normal = range_ * normal.cwiseProduct(weights).normalized().cwiseProduct(weights);
   double before = INFINITY;
   for (Index step = 0; step < most_steps; ++step) {
-    poll();
     if (step > 0 && !view.emplace(model_at_, point, &shares).system) return false;
     const System& system = *view->system;
+    poll(system.step_seconds());
     System::Response response = system.respond_to_residual();
     // The step leads into the range, beyond whose ends the model need not be valid.
     const double nudge = std::copysign(small_step * range_, middle_ - point.parameter);

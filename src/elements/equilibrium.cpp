@@ -26,7 +26,7 @@ std::optional<Equilibrium> iterate(System& system, State& state, Anchor anchor, 
   double before = INFINITY;
   double first = INFINITY;
   for (Index step = 0; step < most_steps; ++step) {
-    poll();
+    poll(system.step_seconds());
     if (!system.linearise(trial)) break;
     System::Response response = system.respond_to_residual();
     if (step == 0) anchor = {anchor.inertia, system.seen(trial), system.defect()};
@@ -79,7 +79,7 @@ bool best_response(System& system, State& state, Poll poll) {
   double now = misfit();
   double least = now;
   for (Index step = 0, idle = 0; step < most_steps && idle < patience && (now > settled || step == 0); ++step) {
-    poll();
+    poll(system.step_seconds());
     State trial = state;
     const System::Response response = system.respond_to_residual();
     system.advance(trial, Vector::Zero(system.defect().size()), response);

@@ -6,8 +6,8 @@
 
 namespace ergomf::elements {
 
-/// Called between pieces of work. It may throw.
-using Poll = FunctionRef<void()>;
+/// Called before each step, with its nominal seconds. It may throw.
+using Poll = FunctionRef<void(double)>;
 
 /// The means of a solution, and how far the last iteration moved them.
 struct Equilibrium {

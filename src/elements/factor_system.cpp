@@ -9,6 +9,16 @@ namespace {
 /// Whole factors of a large cube take minutes. Only they give the monotone scheme's tails to many digits.
 bool iterates(const Grid& grid, bool is_monotone) { return grid.dimension() == 3 && !is_monotone; }
 
+/// Whole factors of n rows on a axes take about n^((a + 1)/2) operations.
+double seconds_of_a_step(const Grid& grid, bool is_monotone) {
+  constexpr double per_row = 2e-5;
+  constexpr double per_operation = 3e-9;
+  const auto rows = static_cast<double>(grid.size());
+  const double operations =
+      iterates(grid, is_monotone) ? 0 : std::pow(rows, static_cast<double>(grid.dimension() + 1) / 2);
+  return per_row * rows + per_operation * operations;
+}
+
 }  // namespace
 
 FactorSystem::FactorSystem(const Equations& equations, Index factor, const Grid& grid, const Vector& monotone)
@@ -16,6 +26,7 @@ FactorSystem::FactorSystem(const Equations& equations, Index factor, const Grid&
       factor_(factor),
       generator_(grid, monotone),
       is_monotone_(monotone.minCoeff() == 1),
+      step_seconds_(seconds_of_a_step(grid, is_monotone_)),
       kernel_(equations.kernel(grid)),
       pins_(equations.model().switches ? 1 : grid.populations, -1),
       law_(iterates(grid, is_monotone_)),

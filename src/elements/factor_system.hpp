@@ -38,6 +38,7 @@ class FactorSystem {
   double energy() const;
   const Vector& weights() const { return generator_.weights(); }
   const Matrix& slopes() const { return slopes_; }
+  double step_seconds() const { return step_seconds_; }
 
  private:
   /// The populations that switching joins lie in one range of rows.
@@ -55,6 +56,7 @@ class FactorSystem {
   Index factor_;
   Generator generator_;
   bool is_monotone_;
+  double step_seconds_;
   Matrix kernel_;
   std::vector<Index> pins_;
 

@@ -26,6 +26,12 @@ System::System(const Equations& equations, const State& state, const std::vector
   }
 }
 
+double System::step_seconds() const {
+  double sum = 0;
+  for (const FactorSystem& own : factors_) sum += own.step_seconds();
+  return sum;
+}
+
 double System::energy() const {
   double sum = 0;
   for (const FactorSystem& own : factors_) sum += own.energy();

@@ -16,6 +16,8 @@ class System {
 
   const Equations& equations() const { return equations_; }
   const FactorSystem& factor(Index which) const { return factors_[which]; }
+  /// Of a linearisation and its responses, on a nominal core.
+  double step_seconds() const;
 
   /// False if something is not finite. `slowness` is as for a factor.
   bool linearise(const State& state, double slowness = 0);

@@ -383,7 +383,7 @@ std::optional<Vector> Solver::decide() {
   }
   if (simulated_ > options_.estimate_seconds) {
     phase_ = all <= 1 ? Phase::converged : Phase::out_of_moves;
-  } else if (time_step > std::max(room > 0 ? room_for_step : control, 1.5 * sampling) && pace_ > least_pace) {
+  } else if (time_step > std::max(room > 0 ? room_for_step : control, sampling) && pace_ > least_pace) {
     pace_ /= 2;
     begin_estimate();
   } else if (control > std::max(1.0, 4 * sampling)) {

@@ -84,7 +84,7 @@ RunResult follow_to_folder(const Document& document, const FollowRequest& reques
   };
   TimeLimit limit(request.since_start, request.max_seconds);
   SignalWatcher signals;
-  const auto poll = [&] {
+  const auto poll = [&](double /*seconds*/) {
     Requests requests;
     limit.consult(0, requests);
     signals.consult(0, requests);

@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <cmath>
+#include <iterator>
 #include <numbers>
 
 #include "expression/calculus.hpp"
@@ -20,8 +21,9 @@ constexpr double cell_budget = 135;
 
 bool is_open(const Axis& axis) { return axis.kind == Axis::Kind::space; }
 
-Values first_nodes(const Axis& axis, double farthest) {
+Values first_nodes(const Axis& axis) {
   constexpr Index even_cells = 32;
+  constexpr double farthest = 1e7;  // In intervals.
   constexpr double ratio = 1.5;
   Values nodes;
   for (Index i = 0; i <= even_cells; ++i) nodes.push_back(axis.from_unit(static_cast<double>(i) / even_cells));
@@ -69,8 +71,10 @@ class Lookout {
 
 }  // namespace
 
-LineSolver::LineSolver(const LineProblem& problem, std::span<const double> fields, double resolution, double reach)
-    : scheme_(problem, first_nodes(problem.axis, reach), fields), resolution_(resolution) {
+LineSolver::LineSolver(const LineProblem& problem, std::span<const double> fields, double resolution)
+    : LineSolver({problem, first_nodes(problem.axis), fields}, resolution) {}
+
+LineSolver::LineSolver(LineScheme scheme, double resolution) : scheme_(std::move(scheme)), resolution_(resolution) {
   // Far out the data may overflow.
   constexpr double huge = 1e60;
   const auto& cells = scheme_.cells();
@@ -79,7 +83,7 @@ LineSolver::LineSolver(const LineProblem& problem, std::span<const double> field
   };
   const Index begin = std::find_if(cells.begin(), cells.end(), is_tame) - cells.begin();
   const Index end = cells.rend() - std::find_if(cells.rbegin(), cells.rend(), is_tame);
-  if (is_open(problem.axis) && begin < end) scheme_.keep({begin, end});
+  if (is_open(scheme_.problem().axis) && begin < end) scheme_.keep({begin, end});
   update_energy();
 }
 
@@ -177,11 +181,21 @@ void LineSolver::adapt() {
 }
 
 bool LineSolver::confine() {
-  constexpr double widening = 4;
   if (!escapes()) return true;
+  // A well that has emptied is still a peak of ν, and the sharpest one.
+  const Values& nodes = scheme_.nodes();
+  const auto& cells = scheme_.cells();
+  Index well = 0;
+  for (Index i = 1; i < length(cells); ++i) {
+    if (cells[i - 1].velocity > 0 && cells[i].velocity <= 0 && (well == 0 || cells[i].width < cells[well].width))
+      well = i;
+  }
+  if (well == 0 || !std::isfinite(unsettled_)) return false;
   std::optional<LineSolver> best;
-  for (double reach = 1; reach < farthest && std::isfinite(unsettled_); reach *= widening) {
-    LineSolver trial(scheme_.problem(), scheme_.fields(), resolution_, reach);
+  for (double reach = cells[well].width / resolution_; reach < nodes.back() - nodes.front(); reach *= 2) {
+    Values near;
+    std::ranges::copy_if(nodes, std::back_inserter(near), [&](double x) { return std::abs(x - nodes[well]) < reach; });
+    LineSolver trial({scheme_.problem(), near, scheme_.fields()}, resolution_);
     trial.adapt();
     const bool gains = !trial.escapes() && (!best || trial.other_error() < best->other_error());
     if (best && !gains) break;

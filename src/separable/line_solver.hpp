@@ -12,10 +12,8 @@ namespace ergomf {
 /// on either side, and interval arithmetic shows which cells could hold a cheaper well, so no guess limits the search.
 class LineSolver {
  public:
-  /// In intervals of the axis.
-  static constexpr double farthest = 1e7;
   /// `resolution` is about the change of log ν across a cell where ν is large.
-  LineSolver(const LineProblem& problem, std::span<const double> fields, double resolution, double reach = farthest);
+  LineSolver(const LineProblem& problem, std::span<const double> fields, double resolution);
 
   const LineScheme& scheme() const { return scheme_; }
   /// The size of the differences in cost that the population meets.
@@ -47,6 +45,7 @@ class LineSolver {
   double mean_value(bool under_density) const;
 
  private:
+  LineSolver(LineScheme scheme, double resolution);
   double level() const { return scheme_.cost() + scheme_.problem().temperature * scheme_.entropy(); }
   /// How far the logarithm of each cell's share in the cost lies below the largest.
   std::vector<double> depths() const;

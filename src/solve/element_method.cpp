@@ -9,9 +9,12 @@
 namespace ergomf {
 namespace {
 
+struct RationSpent {};
+
 class ElementMethod final : public WiderMethod {
  public:
-  explicit ElementMethod(RunContext& context) : context_(context), ranks_(context.device.ranks()) {
+  ElementMethod(RunContext& context, double ration)
+      : context_(context), ranks_(context.device.ranks()), ration_(ration) {
     auto [model, variations] = read_with_variations(context.plan);
     // Other degrees put no node in the same place.
     const elements::Degrees degrees = context.options.is_reference ? elements::Degrees{3, 5, 7} : elements::Degrees{};
@@ -22,13 +25,21 @@ class ElementMethod final : public WiderMethod {
 
   bool advance() override {
     bool has_worked = false;
+    bool is_cut_short = false;
     std::exception_ptr fault;
     if (ranks_.is_root()) {
       try {
-        has_worked = search_->advance([&] {
+        has_worked = search_->advance([&](double seconds) {
+          // With nothing to show, it gives way sooner.
+          constexpr double share_for_a_start = 1.0 / 6;
+          if ((spent_ += seconds) > ration_ * (search_->solutions().empty() ? share_for_a_start : 1))
+            throw RationSpent();
           ranks_.any(true);
           context_.consult(0);
         });
+      } catch (const RationSpent&) {
+        is_cut_short = true;
+        ration_ = INFINITY;
       } catch (const std::exception&) {
         fault = std::current_exception();
       }
@@ -37,7 +48,7 @@ class ElementMethod final : public WiderMethod {
     status_ = from_root(ranks_, [&](Archive& status) {
       if (fault) std::rethrow_exception(fault);
       const Document& document = context_.plan.problem().document;
-      if (!has_worked && search_->solutions().empty()) {
+      if (!has_worked && !is_cut_short && search_->solutions().empty()) {
         if (const auto price = search_->stuck_price())
           reject_price(document, search_->equations().model().fields[*price]);
         if (const auto axis = search_->open_axis()) reject_without_density(document, *axis);
@@ -86,14 +97,15 @@ class ElementMethod final : public WiderMethod {
  private:
   RunContext& context_;
   Ranks ranks_;
+  double ration_, spent_ = 0;
   std::optional<elements::Search> search_;
   Archive status_;
 };
 
 }  // namespace
 
-std::unique_ptr<WiderMethod> make_element_method(RunContext& context) {
-  return std::make_unique<ElementMethod>(context);
+std::unique_ptr<WiderMethod> make_element_method(RunContext& context, double ration) {
+  return std::make_unique<ElementMethod>(context, ration);
 }
 
 }  // namespace ergomf

@@ -10,12 +10,13 @@ using Phase = ensemble::Solver::Phase;
 
 class EnsembleMethod final : public WiderMethod {
  public:
-  explicit EnsembleMethod(RunContext& context) : context_(context) {
+  EnsembleMethod(RunContext& context, double ration) : context_(context) {
     auto [model, variations] = read_with_variations(context.plan);
     const Settings& settings = context.plan.settings();
-    solver_.emplace(std::move(model), std::move(variations),
-                    ensemble::Solver::Options{*settings.tolerance, *settings.estimate_seconds, *settings.seed},
-                    context.device);
+    solver_.emplace(
+        std::move(model), std::move(variations),
+        ensemble::Solver::Options{*settings.tolerance, std::min(ration, *settings.estimate_seconds), *settings.seed},
+        context.device);
     if (context.options.checkpoint) solver_->restore(context.options.checkpoint->part("ensemble/"));
   }
 
@@ -76,8 +77,8 @@ class EnsembleMethod final : public WiderMethod {
 
 }  // namespace
 
-std::unique_ptr<WiderMethod> make_ensemble_method(RunContext& context) {
-  return std::make_unique<EnsembleMethod>(context);
+std::unique_ptr<WiderMethod> make_ensemble_method(RunContext& context, double ration) {
+  return std::make_unique<EnsembleMethod>(context, ration);
 }
 
 }  // namespace ergomf

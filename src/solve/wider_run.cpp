@@ -20,7 +20,7 @@ class WiderRun {
         plan_(context.plan),
         model_(*plan_.problem().wider),
         owns_the_run_(owns_the_run),
-        method_(plan_.has_elements() ? make_element_method(context) : make_ensemble_method(context)) {}
+        method_(make_wider_method(context)) {}
 
   void run() {
     try {

@@ -75,5 +75,26 @@ TEST(ProductBasis, ItsImagesAreTheGeneratorByDifferences) {
   EXPECT_LT((found - expected).norm(), 1e-5 * expected.norm());
 }
 
+/// With this noise and a constant drift, the queues are independent and exponential, with the mean 1/2.
+TEST(Corners, LeaveTheGeneratorLittleMeanOnASteepLayer) {
+  FirstLevel level({"problem.domain=box", "problem.bounds=[0, inf]", "problem.control_gain=0",
+                    "problem.drift=if(i == 1, -1, 0)", "problem.potential=x[1]",
+                    "problem.covariance=if(i == j, 1, if(abs(i - j) == 1, -0.5, 0))",
+                    "problem.reflection=if(i == j, 1, if(i == j + 1, -1, 0))"});
+  level.states.leftCols(4) = -level.states.leftCols(4).array().log() / 2;
+  level.design.centre_on(level.model, level.states);
+  level.design.products = {{2, ensemble::functions_per_axis + 2}};
+  ensemble::Walkers& walkers = level.start();
+  walkers.set({Vector::Zero(1), {}, 1, ensemble::Matrix::Ones(1, level.model.mean_count())});
+  constexpr Index moves = 4000;
+  for (Index k = 1; k <= moves; ++k) {
+    walkers.move(0.01, false, k);
+    walkers.add_reading();
+  }
+  const Vector images = walkers.sums().col(0) / moves;
+  // The step is as long as the layer is wide. A move in one part is off by 6.7.
+  EXPECT_NEAR(images.mean(), 0.5, 2);
+}
+
 }  // namespace
 }  // namespace ergomf::testing

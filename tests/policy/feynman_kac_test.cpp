@@ -32,6 +32,22 @@ TEST(FeynmanKac, RemovesAnExcessThatOutlastsAnEpoch) {
   expect_within_bars({found.lambda, found.error()}, 0.5625, 0.015);
 }
 
+// Along the slow axis the walkers stay where they begin for longer than they are simulated.
+TEST(FeynmanKac, CountsAFirstLawThatHasNotRelaxed) {
+  const Problem problem = PoorControl::oscillators(1, 0.01);
+  const Plan plan(problem);
+  CpuDevice device(Ranks(), 1);
+  Observer silent;
+  PolicyIteration solve(plan, device, silent,
+                        product_start(PoorControl::oscillators(1.3, 0.002).model, {}, {}, Ranks()).state);
+  solve.stop_training([] {});
+  for (Index round = 0; round < 2; ++round) solve.simulate([] {});
+  const FeynmanKac::Result found = solve.estimate();
+  expect_within_bars({found.lambda, found.error()}, 0.505, 0.04);
+  // The residual along the slow axis has the deviation 0.017, which the quick one's noise hides from a covariance.
+  EXPECT_GT(found.relaxation_error, 0.01);
+}
+
 TEST(Walkers, BranchByTheirWeightsAndNeverAllFromOne) {
   PoorControl poor;
   Walkers& walkers = poor.solve.walkers();

@@ -23,6 +23,24 @@ TEST(Lines, FindAnOscillatorOfAnySizeAnywhere) {
   }
 }
 
+// With the first term, ψ = (1 + x²)^−a has λ = 1, which is also the cost far away. The second term lifts the well.
+TEST(Lines, HoldADensityThatIsBarelyBoundAndNoneThatIsNot) {
+  for (const double a : {2.0, 2.5, 4.0}) {
+    for (const double lift : {0.0, 0.01}) {
+      const Problem problem(
+          document_with({"problem.domain=space",
+                         fmt::format("problem.potential=1 + {}*x^2/(1 + x^2)^2 - {}/(1 + x^2) + {}*exp(-(x/20)^2)",
+                                     2 * a * (a + 1), a, lift)}));
+      const AxisSplit split(problem.model);
+      SeparableSolver solver(split);
+      do solver.advance();
+      while (solver.levels() < 7 && !solver.escapes());
+      EXPECT_EQ(solver.escapes(), lift > 0) << a;
+      expect_within_bars({solver.lambda(), solver.lambda_error()}, 1, 1e-5 + 2 * lift);
+    }
+  }
+}
+
 TEST(Lines, TakeOnlyModelsThatSeparate) {
   for (const auto& [assignment, separates] : {std::pair{"problem.coupling=2*log(m)", true},
                                               {"problem.drift=1 + sin(2*pi*x[i])", true},

@@ -87,7 +87,11 @@ TEST_F(Wider, WalkersControlQueuesInSeries) {
   };
   const RunResult walkers = line(4);
   EXPECT_THAT(read("output"), HasSubstr("basis of products"));
-  expect_covered({walkers.lambda, walkers.lambda_error}, line(2).lambda, 2e-3);
+  const double lambda = line(2).lambda;
+  expect_covered({walkers.lambda, walkers.lambda_error}, lambda, 2e-3);
+  const RunResult relay = line(3);
+  EXPECT_THAT(read("output"), HasSubstr("walkers may do better"));
+  expect_covered({relay.lambda, relay.lambda_error}, lambda, 2e-3);
 }
 
 /// V is such that ∂_i p = −x_i − x_i³ and λ = 1. Without control, the drift carries the walkers off.
