@@ -23,6 +23,8 @@ LocalDescent::LocalDescent(Domain domain, Expr f)
 
 double LocalDescent::run(std::vector<double>& x, std::optional<double> first_step) const {
   constexpr double usual_step = 0.02;  // Of the first axis.
+  // In a long, narrow valley. Descents that ended short of its bottom would count as so many wells.
+  constexpr Index most_evaluations = 6 * evaluations;
   const auto evaluate = [&](std::span<const double> point, std::span<double> slope) {
     const std::vector<double> found = function_(inside({point.begin(), point.end()}));
     std::copy(found.begin(), found.end() - 1, slope.begin());
@@ -33,7 +35,7 @@ double LocalDescent::run(std::vector<double>& x, std::optional<double> first_ste
     }
     return found.back();
   };
-  const double value = minimise(evaluate, x, first_step.value_or(usual_step * domain_[0].length()), evaluations);
+  const double value = minimise(evaluate, x, first_step.value_or(usual_step * domain_[0].length()), most_evaluations);
   x = inside(x);
   return value;
 }
