@@ -147,9 +147,11 @@ class CollocationRun {
 
   /// False if it stops early, to let policy iteration try.
   bool train() {
+    constexpr double least_steps = 8;  // From a start to the tolerance.
     while (trainer_->state() == Trainer::State::training && !sequence_.repeats(*trainer_)) {
       const double step_seconds = plan_.step_seconds(trainer_->stage().ansatz(), trainer_->stage().batch());
-      if (may_hand_over_ && !is_searching() && work_ + step_seconds > patience()) return false;
+      if (may_hand_over_ && !is_searching() && work_ + (work_ == 0 ? least_steps : 1) * step_seconds > patience())
+        return false;
       poll_before_a_step();
       trainer_->advance();
       work_ += step_seconds;
