@@ -170,7 +170,8 @@ Index SeparableSolver::cells() const {
 }
 
 bool SeparableSolver::escapes() const {
-  return std::ranges::any_of(lines_, &LineSolver::escapes) || saving_of_escape() > beyond_doubt * mesh_error();
+  return std::ranges::any_of(lines_, &LineSolver::escapes) ||
+         (levels() > 0 && saving_of_escape() > beyond_doubt * mesh_error());
 }
 
 double SeparableSolver::saving_of_escape() const {
