@@ -125,8 +125,12 @@ class MeshEquations final : public NormalEquations {
 
   /// (JᵀJ − LᵀL) v.
   Vector global_part(const Vector& v) const {
-    const Vector means = of_means_.transpose() * v;
-    Vector image = crossed_ * means + of_means_ * (crossed_.transpose() * v + overlaps_ * means);
+    Vector image = Vector::Zero(count_);
+    // BLAS prints a complaint about an empty matrix.
+    if (of_means_.size() > 0) {
+      const Vector means = of_means_.transpose() * v;
+      image = crossed_ * means + of_means_ * (crossed_.transpose() * v + overlaps_ * means);
+    }
     for (const Vector& mode : free_modes_) image -= mode.dot(v) * mode;
     return image;
   }

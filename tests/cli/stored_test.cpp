@@ -59,7 +59,9 @@ INSTANTIATE_TEST_SUITE_P(Releases, Stored,
                                                                     {"format3", "well"},
                                                                     {"format4", "coupled"},
                                                                     {"format4", "series"},
-                                                                    {"format5", "ensemble"}}),
+                                                                    {"format5", "ensemble"},
+                                                                    {"format6", "walkers"},
+                                                                    {"format6", "queues"}}),
                          [](const auto& info) { return info.param.format + "_" + info.param.name; });
 
 using StoredNetworks = ProgramTest;

@@ -61,6 +61,7 @@ Command ProgramTest::command(const Words& arguments, Index ranks) const {
 
 Outcome ProgramTest::run(const Words& arguments, Index ranks) const {
   const int status = Process(command(arguments, ranks)).wait();
+  EXPECT_EQ(occurrences(read("output"), "had an illegal value"), 0) << "BLAS has refused a call";
   return {status, read("output")};
 }
 
