@@ -398,7 +398,8 @@ Finding Solver::finding(const Vector& means, const Vector& errors, const FieldCo
   const Matrix passing = Matrix::Identity(means.size(), means.size()) + conditions.effect() * conditions.gain();
   for (Index k = 0; k < length(variations_); ++k) {
     const Index change = 1 + policy_.fields.size() + k;
-    const Vector steps = conditions.gain() * responses_.means.col(change) +
+    // There may be no fields, and BLAS refuses an empty matrix.
+    const Vector steps = conditions.gain().lazyProduct(responses_.means.col(change)) +
                          conditions.step_for(variations_[k].near) / variations_[k].step;
     const Vector slopes = responses_.means.col(change) + conditions.effect() * steps;
     const Vector noise =
