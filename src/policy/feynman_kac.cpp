@@ -32,7 +32,7 @@ Estimate ratio_of(std::span<const double> a, std::span<const double> b) {
 }  // namespace
 
 FeynmanKac::FeynmanKac(Walkers& walkers, Response& response)
-    : walkers_(walkers), equilibrium_(walkers, response, origins_) {
+    : walkers_(walkers), equilibrium_(walkers, response, memory_.origins) {
   BatchTable& table = walkers.batch().table;
   sums_ = table.add_rows(sum_count);
   centre_ = table.add_scalar();
@@ -115,7 +115,7 @@ void FeynmanKac::begin(FunctionRef<void()> poll) {
     poll();
     walkers_.move();
   }
-  origins_ = {domain, before, points()};
+  memory_.origins = {domain, before, points()};
   time_step_ = first_step / walkers_.rate();
   moves_ = first_moves;
   total_moves_ = 0;
@@ -126,7 +126,8 @@ void FeynmanKac::begin(FunctionRef<void()> poll) {
 void FeynmanKac::forget() {
   rounds_ = 0;
   pools_ = {};
-  memory_ = {};
+  memory_.history.clear();
+  memory_.overlaps = {};
   equilibrium_.forget();
 }
 
@@ -167,24 +168,24 @@ FeynmanKac::Pool FeynmanKac::run_epoch(Index moves, double time_step, Memory& me
   pool.back() = 1 / (1 + static_cast<double>(n) * std::pow(weight.error / weight.value, 2));
   const Vector means = vector_of(row(plain_sum)).array() / static_cast<double>(moves) - found[plain].value;
   memory.history.insert(memory.history.end(), means.begin(), means.end());
-  memory.overlaps.add(static_cast<double>(rounds_ + 1), origins_.overlaps(means));
-  if (branches()) branch(row(log_weight), memory.history);
+  memory.overlaps.add(static_cast<double>(rounds_ + 1), memory.origins.overlaps(means));
+  if (branches()) branch(row(log_weight), memory);
   return pool;
 }
 
 bool FeynmanKac::branches() const { return moves_ > first_moves && walkers_.fields().size() == 0; }
 
-void FeynmanKac::branch(std::span<const double> log_weights, std::vector<double>& history) {
+void FeynmanKac::branch(std::span<const double> log_weights, Memory& memory) {
   const Vector logarithms = vector_of(log_weights);
   const Vector weights = (logarithms.array() - logarithms.maxCoeff()).exp();
   if (!weights.allFinite()) return;
   const std::vector<Index> parents = walkers_.branch(span_of(weights));
-  const RowMatrix before = matrix_of(history, length(history) / length(parents), length(parents));
+  const RowMatrix before = matrix_of(memory.history, length(memory.history) / length(parents), length(parents));
   RowMatrix after(before.rows(), before.cols());
   for (Index i = 0; i < after.cols(); ++i) after.col(i) = before.col(parents[i]);
   after.colwise() -= Vector(after.rowwise().mean());
-  history = entries_of(after);
-  origins_.follow(parents);
+  memory.history = entries_of(after);
+  memory.origins.follow(parents);
 }
 
 void FeynmanKac::run_round(double aim, FunctionRef<void()> poll) {
@@ -305,8 +306,8 @@ void FeynmanKac::exchange(const Exchange& with) {
   with("feynman_kac/rounds", rounds_);
   with("feynman_kac/total_moves", total_moves_);
   with("feynman_kac/history", memory_.history);
-  origins_.exchange(with, "feynman_kac/origins", walkers_.count());
-  if (origins_.modes() > 0) memory_.overlaps.exchange(with, "feynman_kac/overlaps");
+  memory_.origins.exchange(with, "feynman_kac/origins", walkers_.count());
+  if (memory_.origins.modes() > 0) memory_.overlaps.exchange(with, "feynman_kac/overlaps");
   for (const Index level : {0, 1}) {
     std::vector<double> pool(pools_[level].begin(), pools_[level].end());
     with(fmt::format("feynman_kac/pools/{}", level), pool, length(pool));

@@ -66,6 +66,7 @@ class FeynmanKac {
   /// Sums over epochs, of each reading and of its squared standard error, then of the variance of E and of the share.
   using Pool = std::array<double, 2 * readings + 2>;
   struct Memory {
+    Origins origins;
     /// Each walker's mean of E in the last epochs, one epoch after another.
     std::vector<double> history;
     /// Of those means. Round k counts k-fold, so that what is soon forgotten counts little.
@@ -75,7 +76,7 @@ class FeynmanKac {
                  FunctionRef<void()> poll);
   bool branches() const;
   /// Each walker takes its parent's history and origin.
-  void branch(std::span<const double> log_weights, std::vector<double>& history);
+  void branch(std::span<const double> log_weights, Memory& memory);
   Estimate reading(Index level, Reading which) const;
   /// The part of the Green–Kubo integral that lies beyond an epoch, and the size of what never decays.
   std::pair<double, double> slow_parts() const;
@@ -83,7 +84,7 @@ class FeynmanKac {
   void forget();
 
   Walkers& walkers_;
-  Origins origins_;
+  Memory memory_;
   EquilibriumEstimate equilibrium_;
   Exprs sums_;
   Expr centre_, gain_;
@@ -96,7 +97,6 @@ class FeynmanKac {
   Index rounds_ = 0;
   double total_moves_ = 0;
   std::array<Pool, 2> pools_{};
-  Memory memory_;
 };
 
 }  // namespace ergomf

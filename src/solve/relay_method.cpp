@@ -11,8 +11,12 @@ constexpr double ration = 60;
 
 class RelayMethod final : public WiderMethod {
  public:
-  explicit RelayMethod(RunContext& context)
-      : context_(context), model_(*context.plan.problem().wider), elements_(make_element_method(context, ration)) {}
+  explicit RelayMethod(RunContext& context) : context_(context), model_(*context.plan.problem().wider) {
+    // A run that was stopped after the elements' first turn does not repeat it.
+    if (context.options.checkpoint && context.options.checkpoint->arrays.contains("ensemble/phase"))
+      walkers_ = make_ensemble_method(context, ration);
+    elements_ = make_element_method(context, walkers_ ? INFINITY : ration);
+  }
 
   bool advance() override {
     if (!walkers_) {
@@ -24,13 +28,13 @@ class RelayMethod final : public WiderMethod {
     if (!have_walked_) {
       if (walkers_->advance()) return true;
       have_walked_ = true;
-      if (suffices(*walkers_)) return false;
+      if (suffices(*walkers_) && agree()) return false;
     }
     return elements_->advance();
   }
 
   std::vector<Finding> findings(bool with_fields) override {
-    walkers_lead_ = walkers_ && !suffices(*elements_) && shortfall_of(*walkers_) < shortfall_of(*elements_);
+    walkers_lead_ = walkers_ && !suffices(*elements_) && shortfall_of(*walkers_) < shortfall_of(*elements_) && agree();
     return leader().findings(with_fields);
   }
 
@@ -60,6 +64,16 @@ class RelayMethod final : public WiderMethod {
     const double shortfall =
         found.empty() ? NAN : found[0].shortfall(model_, *context_.plan.settings().tolerance, false);
     return context_.device.ranks().reduced(std::isnan(shortfall) ? INFINITY : shortfall, Reduction::max);
+  }
+  /// Otherwise the elements count, which look for far wells and other solutions.
+  bool agree() const {
+    constexpr double bars = 3;
+    const std::vector<Finding> first = elements_->findings(false);
+    const std::vector<Finding> second = walkers_->findings(false);
+    if (first.empty() || second.empty()) return true;
+    const Estimate a = first[0].lambda(model_);
+    const Estimate b = second[0].lambda(model_);
+    return !context_.device.ranks().any(!(std::abs(a.value - b.value) <= bars * (a.error + b.error)));
   }
   bool suffices(WiderMethod& method) const { return has_searched(method) && shortfall_of(method) <= 1; }
 

@@ -31,8 +31,7 @@ class WiderMethod {
 /// The model of a plan, with a graph of its own, and its variations by the parameters of `solver.sensitivities`.
 std::pair<WiderModel, std::vector<Variation>> read_with_variations(const Plan& plan);
 
-/// After `ration` nominal seconds, `advance` drops its piece of work and returns false. It goes on
-/// if it is called again.
+/// After `ration` nominal seconds, `advance` drops its piece of work and returns false. It goes on if called again.
 std::unique_ptr<WiderMethod> make_element_method(RunContext& context, double ration);
 /// It simulates for `ration` nominal seconds at most.
 std::unique_ptr<WiderMethod> make_ensemble_method(RunContext& context, double ration);

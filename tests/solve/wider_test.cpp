@@ -92,6 +92,8 @@ TEST_F(Wider, WalkersControlQueuesInSeries) {
   const RunResult relay = line(3);
   EXPECT_THAT(read("output"), HasSubstr("walkers may do better"));
   expect_covered({relay.lambda, relay.lambda_error}, lambda, 2e-3);
+  EXPECT_NEAR(result_of({"solve", path("run3/problem.toml"), "--resume"}, "run3", 2).lambda, relay.lambda, 1e-12);
+  EXPECT_THAT(read("output"), Not(HasSubstr("walkers may do better")));
 }
 
 /// V is such that ∂_i p = −x_i − x_i³ and λ = 1. Without control, the drift carries the walkers off.

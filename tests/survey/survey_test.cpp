@@ -34,6 +34,15 @@ TEST(Survey, FindsEveryWellBesideADeeperOne) {
   EXPECT_THAT(floors, ::testing::Pointwise(::testing::DoubleNear(1e-6), {-13.0, -9.0, -5.0}));
 }
 
+// Its curvatures span six decades, along axes that are not the coordinates.
+TEST(Survey, TakesALongNarrowValleyForOneWell) {
+  const Problem problem(document_with({"problem.dimension=12", "problem.domain=space",
+                                       "problem.potential=sum(i, 10^(i/2 - 3)*(x[i] - sum(j, x[j])/6 - 1)^2)"}));
+  const Survey survey = survey_below(30, problem.model.potential, problem.model);
+  ASSERT_EQ(length(survey.minima), 1);
+  EXPECT_THAT(survey.minima[0].point, ::testing::Each(::testing::DoubleNear(-1, 1e-3)));
+}
+
 TEST(Survey, LeavesNothingOpenBelowTheLeastValue) {
   const Problem problem(document_with({"problem.dimension=8", "problem.potential=sum(i, cos(2*pi*(x[i] - x[i+1])))"}));
   const Survey survey = survey_below(-8.5, problem.model.potential, problem.model);
