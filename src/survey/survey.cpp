@@ -18,7 +18,8 @@ namespace {
 /// A tenth of a second of interval arithmetic.
 constexpr Index most_operations = 8'000'000;
 constexpr Index most_descents = 96;
-constexpr Index most_minima = 12;
+/// The wells that later dives are kept away from.
+constexpr Index most_basins = 12;
 /// A box is low throughout once its range is this share of its depth below the ceiling.
 constexpr double resolved_share = 0.5;
 /// In a chart, where a bounded axis has the length 4.
@@ -306,11 +307,10 @@ Survey survey_below(double ceiling, Expr f, const Model& model) {
                                 clearance_at(point, model.domain)};
     if (!is_new(found, survey, model.domain)) continue;
     survey.minima.push_back(found);
-    if (length(survey.minima) <= most_minima) search.look_beyond(point);
+    if (length(survey.minima) <= most_basins) search.look_beyond(point);
   }
   std::stable_sort(survey.minima.begin(), survey.minima.end(),
                    [](const Survey::Minimum& a, const Survey::Minimum& b) { return a.value < b.value; });
-  survey.minima.resize(std::min(length(survey.minima), most_minima));
   search.report(survey);
   return survey;
 }

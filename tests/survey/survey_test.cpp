@@ -34,6 +34,13 @@ TEST(Survey, FindsEveryWellBesideADeeperOne) {
   EXPECT_THAT(floors, ::testing::Pointwise(::testing::DoubleNear(1e-6), {-13.0, -9.0, -5.0}));
 }
 
+// A floor says little of a well's level, so none that is found may be dropped.
+TEST(Survey, KeepsTheShallowerOfManyWells) {
+  const Problem problem(
+      document_with({"problem.dimension=5", "problem.potential=sum(i, cos(4*pi*x[i]) + 2^i/50*sin(2*pi*x[i]))"}));
+  EXPECT_GT(length(survey_below(0, problem.model.potential, problem.model).minima), 16);
+}
+
 // Its curvatures span six decades, along axes that are not the coordinates.
 TEST(Survey, TakesALongNarrowValleyForOneWell) {
   const Problem problem(document_with({"problem.dimension=12", "problem.domain=space",
