@@ -39,7 +39,7 @@ Exprs correlated(const Process& process, const Exprs& normals) {
 Move::Move(const WiderModel& model, const BasisDesign& design, const Process& process,
            const Process::Variables& variables, BatchTable& table, Expr step, Expr fence)
     : model_(model), process_(process), table_(table) {
-  constexpr double longest_move = 3;  // In deviations, whatever the control does far out.
+  constexpr double longest_move = 3;     // In deviations, whatever the control does far out.
   constexpr Index parts_at_corners = 8;  // What is left then comes from holding the velocity.
   const Index d = model.dimension();
   const Domain& domain = model.outline.domain;

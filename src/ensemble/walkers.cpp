@@ -33,7 +33,8 @@ Walkers::Walkers(const WiderModel& model, const BasisDesign& design, Device& dev
   for (const Exprs& more :
        {{variables_.population}, variables_.lower_pushes, variables_.upper_pushes, variables_.middle})
     append(state_rows_, more);
-  for (const auto& corner : Process::corners(model)) state_rows_.push_back(variables_.places[corner] = table_.add_row());
+  for (const auto& corner : Process::corners(model))
+    state_rows_.push_back(variables_.places[corner] = table_.add_row());
   is_coarse_ = table_.add_row();
   coarseness_ = table_.add_scalar();
   fence_ = table_.add_scalar();
@@ -46,7 +47,8 @@ Walkers::Walkers(const WiderModel& model, const BasisDesign& design, Device& dev
   const Exprs coefficients(scalars_.begin(), scalars_.begin() + size);
   const auto softness = scalars_.begin() + size + length(model.fields);
   process.set_control(coefficients, {scalars_.begin() + size, softness}, *softness);
-  const Move move = {model, design, process, variables_, table_, time_step_ * (1 + is_coarse_ * (coarseness_ - 1)), fence_};
+  const Move move = {model, design, process, variables_, table_, time_step_ * (1 + is_coarse_ * (coarseness_ - 1)),
+                     fence_};
   uniforms_ = move.uniforms();
   move_.emplace(table_, move.assignments());
   move_operations_ = operations_in(move.assignments()) + operations_per_uniform * length(uniforms_);

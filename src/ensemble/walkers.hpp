@@ -16,8 +16,8 @@ struct Policy {
   Matrix control_variates;
 };
 
-/// Copies of the state on a device, sharded over the ranks. In an estimate, every eighth walker takes longer steps, which
-/// shows what they cost.
+/// Copies of the state on a device, sharded over the ranks. In an estimate, every eighth walker takes longer steps,
+/// which shows what they cost.
 class Walkers {
  public:
   static constexpr Index usual_count = 2048;
