@@ -21,13 +21,14 @@ std::optional<Equilibrium> iterate(System& system, State& state, Anchor anchor, 
   constexpr double linear_share = 1e-4;
   constexpr double divergence = 3;
   // Steps below this that have stopped shrinking come from rounding, from kinks or from the far tails.
-  constexpr double noise = 1e-4;
+  constexpr double least_noise = 1e-4;
   State trial = state;
   double before = INFINITY;
   double first = INFINITY;
   for (Index step = 0; step < most_steps; ++step) {
     poll(system.step_seconds());
     if (!system.linearise(trial)) break;
+    const double noise = std::max(least_noise, system.noise());
     System::Response response = system.respond_to_residual();
     if (step == 0) anchor = {anchor.inertia, system.seen(trial), system.defect()};
     const Vector inertia = anchor.inertia * (1 - system.prices().array());

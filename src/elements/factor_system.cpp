@@ -136,15 +136,16 @@ bool FactorSystem::linearise(const State& whole, double slowness) {
 }
 
 double FactorSystem::density_floor() const {
-  // Of the peak. Below it, what elements of high degree give is noise.
+  // Of the peak. Below it, what elements of high degree give is noise, and so is all below its most negative value.
   constexpr double resolved = 1e-11;
   constexpr double representable = 1e-200;
-  return (is_monotone_ ? representable : resolved) * density().maxCoeff();
+  const Vector now = density();
+  return std::max((is_monotone_ ? representable : resolved) * now.maxCoeff(), -now.minCoeff());
 }
 
 Vector FactorSystem::density_defect() const {
   const double floor = density_floor();
-  return ((density().array().max(0) + floor) / (state_.log_m.array().exp() + floor)).log();
+  return ((density().array().abs() + floor) / (state_.log_m.array().exp() + floor)).log();
 }
 
 FactorSystem::Change FactorSystem::respond(const Equations& equations, const Vector& log_m, const Vector& fields,
@@ -171,8 +172,8 @@ FactorSystem::Change FactorSystem::respond(const Equations& equations, const Vec
   change.means = means_of(local - local_, masses_) + means_of(local, change.masses);
   const Vector now = density();
   change.log_m =
-      (change.masses.cwiseQuotient(weights()) / volume_ - std::log(equations.volume(factor_) / volume_) * now).array() /
-      (now.array().abs() + density_floor());
+      (change.masses.cwiseQuotient(weights()) / volume_ - std::log(equations.volume(factor_) / volume_) * now).array() *
+      now.array().sign() / (now.array().abs() + density_floor());
   return change;
 }
 

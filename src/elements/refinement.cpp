@@ -216,11 +216,17 @@ void Refinement::advance(const std::vector<Varied>& variations, Poll poll) {
   errors.head(count) += doubt_ + beyond * sizes_;
   for (Index k = 0; k < length(variations); ++k)
     errors.segment((k + 1) * count, count) += rounding_of_differences / variations[k].step * sizes_;
+  const bool is_softened = equations_->model().is_softened();
   if (std::exchange(has_high_degree_, true)) {
     // Two degrees may agree by chance, so the change since the last mesh counts too. And noise in the tails of one
     // solve does not undo what the last has shown.
     const Vector change = (*fine - figures_).cwiseAbs();
+    // What softness does may have parts that cancel, so its changes must first be seen to be of second order.
     errors = errors.cwiseMin(errors_ + change).cwiseMax(left_by_halving * change);
+    if (is_softened) errors = errors.cwiseMax(change_.size() == 0 ? change : change - change_ / 4);
+    change_ = change;
+  } else if (is_softened) {
+    errors.head(count) += std::pow(state_.softness / energy_, 2) * sizes_;
   }
   errors_ = errors;
   figures_ = *fine;

@@ -64,7 +64,7 @@ class Refinement {
   std::vector<Whereabouts> whereabouts_;
   std::vector<std::vector<Vector>> roughness_;
   std::vector<Vector> shares_;
-  Vector figures_, errors_, doubt_, sizes_;
+  Vector figures_, change_, errors_, doubt_, sizes_;
   double energy_ = 1;
   Index rounds_ = 0;
   bool has_high_degree_ = false;

@@ -38,6 +38,12 @@ double System::energy() const {
   return sum;
 }
 
+double System::noise() const {
+  double sum = 0;
+  for (const FactorSystem& own : factors_) sum += own.masses().cwiseMin(0).lpNorm<1>();
+  return equations_.reads_density() ? std::sqrt(sum) : 0;
+}
+
 Vector System::made(const Vector& means, const Vector& fields) const {
   return means.segment(equations_.model().field_mean(0), fields.size()) +
          prices_.head(fields.size()).cwiseProduct(fields);
@@ -150,9 +156,15 @@ void System::advance(State& state, const Vector& seen, const Response& response)
     FactorState& own = state.factors[f];
     own.p += response.p[f];
     const double top = own.log_m.maxCoeff() + most_rise;
-    own.log_m +=
-        equations_.reads_density() ? Vector(seen.segment(starts_[f], own.p.size())) : factors_[f].density_defect();
-    if (equations_.reads_density()) own.log_m = own.log_m.cwiseMin(top);
+    const Eigen::ArrayXd defect = factors_[f].density_defect();
+    if (!equations_.reads_density()) {
+      own.log_m.array() += defect;
+      continue;
+    }
+    // Beyond the defect, a step is δν/ν, which is huge where ν is near 0 and is not to be exponentiated.
+    const Eigen::ArrayXd step = seen.segment(starts_[f], own.p.size());
+    const Eigen::ArrayXd room = (step - defect).abs().asinh();
+    own.log_m = (own.log_m.array() + step.min((defect + room).max(1)).max((defect - room).min(-1))).min(top);
   }
 }
 

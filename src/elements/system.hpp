@@ -31,6 +31,8 @@ class System {
   /// 1 for a price, and else 0.
   const Vector& prices() const { return prices_; }
   double energy() const;
+  /// The weighted size of a defect that is all noise in the densities' tails, which negative masses show.
+  double noise() const;
 
   /// Changes to first order.
   struct Response {

@@ -38,17 +38,38 @@ double doubt_of_excess(const CorrectedCost& first, const CorrectedCost& now) {
   return miss < untried * removed ? std::max(least, miss / removed) : untried;
 }
 
+/// What the error δ of log ν does to each mean, at fixed fields. `rows` are the walkers' time averages from the HJB
+/// equation's local value on, which a `duration` makes Green and Kubo's covariances.
+///
+/// In a reversible process ∫ w δ ν is half the covariance of the residual and the influence w. The control's error
+/// moves ν itself, and so log ν, by γ times that of the HJB residual.
+Vector density_errors(const WiderModel& model, const Matrix& rows, double duration, double response, double rate) {
+  // Of Cauchy and Schwarz's bound, for what a current turns out of those covariances.
+  constexpr double unmeasured = 0.1;
+  const Index count = model.mean_count();
+  const Matrix centred =
+      (rows.rowwise() - rows.colwise().mean()) * std::sqrt(duration / static_cast<double>(rows.rows()));
+  const Matrix influences = centred.middleCols(3, count);
+  Vector errors = rows.rightCols(count).colwise().mean();
+  for (const Vector& residual : {Vector(response * centred.col(0)), Vector(centred.col(2) / 2)}) {
+    errors += (influences.transpose() * residual).cwiseAbs() +
+              unmeasured * residual.norm() * influences.colwise().norm().transpose();
+  }
+  // With the right mass, δ has the mean −Var(δ)/2.
+  for (Index j = 0; j < length(model.fields); ++j) {
+    if (model.fields[j].is_normaliser)
+      errors[model.field_mean(j)] +=
+          static_cast<double>(model.group_count()) * centred.col(2).squaredNorm() / (2 * rate);
+  }
+  return errors;
+}
+
 }  // namespace
 
 void Record::close_round(const Matrix& later_sums, Index more, Index groups) {
   const Index means = length(overlaps);
-  Matrix added = (later_sums - sums).leftCols(means);
   // Groups differ in where they live and in what they read, which is no memory.
-  Matrix centres = Matrix::Zero(groups, means);
-  const auto group_of = [&](Index i) { return i / Walkers::walkers_per_coarse % groups; };
-  for (Index i = 0; i < added.rows(); ++i) centres.row(group_of(i)) += added.row(i);
-  centres /= static_cast<double>(added.rows()) / static_cast<double>(groups);
-  for (Index i = 0; i < added.rows(); ++i) added.row(i) -= centres.row(group_of(i));
+  const Matrix added = centred_by_group((later_sums - sums).leftCols(means), groups);
   for (Index q = 0; q < means; ++q)
     overlaps[q].add(static_cast<double>(2 * readings + more), origins.overlaps(added.col(q)));
   sums = later_sums;
@@ -59,13 +80,13 @@ void Record::close_round(const Matrix& later_sums, Index more, Index groups) {
 }
 
 Estimation estimate(const WiderModel& model, const Record& record, const FieldConditions& conditions,
-                    const Vector& fields, double response, const CorrectedCost& first) {
+                    const Vector& fields, double response, double rate, const CorrectedCost& first) {
   // Of what the longer step changes: a third is left if the error is of first order in the step, and all if it goes as
   // the root.
   constexpr double left_of_step = 0.5;
   constexpr double doubt_of_corrections = 0.3;
   const Index count = model.mean_count();
-  const Index groups = model.switches ? 1 : model.population_count();
+  const Index groups = model.group_count();
   const Matrix fine = averages(record, groups, false);
   const Matrix coarse = averages(record, groups, true);
   const auto walkers = static_cast<double>(fine.rows());
@@ -102,7 +123,8 @@ Estimation estimate(const WiderModel& model, const Record& record, const FieldCo
                                         passing.cwiseAbs() * stuck);
 
   const double duration = record.interval * static_cast<double>(record.readings * groups);
-  const Matrix centred = fine.rightCols(count + 2).rowwise() - fine.rightCols(count + 2).colwise().mean();
+  const Matrix centred =
+      fine.middleCols(count, count + 1).rowwise() - fine.middleCols(count, count + 1).colwise().mean();
   const Vector covariances = duration * centred.transpose() * centred.col(count) / walkers;
   const double excess = response * covariances[count] / 2;
   Vector first_order = response * covariances.head(count).cwiseAbs();
@@ -114,6 +136,8 @@ Estimation estimate(const WiderModel& model, const Record& record, const FieldCo
     first_order[q] = 0;
     found.means[q] -= shares[q] * excess;
   }
+  if (model.reads_density())
+    first_order += density_errors(model, fine.rightCols(2 * count + 3), duration, response, rate);
   found.step = conditions.step(found.means, 0);
   const Vector correction = conditions.effect() * found.step;
   found.means += correction;
@@ -122,7 +146,7 @@ Estimation estimate(const WiderModel& model, const Record& record, const FieldCo
   if (model.discount == 0)
     found.corrected = {{found.means[cost], found.sampling[cost] + found.time_step[cost]}, excess};
   const Vector second_order =
-      shares * (doubt_of_excess(first, found.corrected) * excess + std::abs(fine.rightCols(1).mean()) / 2);
+      shares * (doubt_of_excess(first, found.corrected) * excess + std::abs(fine.col(2 * count + 1).mean()) / 2);
   found.control = passing.cwiseAbs() * first_order + second_order + doubt_of_corrections * correction.cwiseAbs();
   return found;
 }

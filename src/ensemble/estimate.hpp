@@ -32,7 +32,8 @@ struct CorrectedCost {
 /// The means with their errors, each of which is the sum of its parts.
 struct Estimation {
   Vector means;
-  /// From the walkers' noise; from the time step; from a law that has not settled; and from the control's own error.
+  /// From the walkers' noise; from the time step; from a law that has not settled; and from the errors of the
+  /// control and of log ν.
   Vector sampling, time_step, relaxation, control;
   /// Of the fields, which would meet their conditions.
   Vector step;
@@ -44,8 +45,8 @@ struct Estimation {
 /// `response` is γ, the ratio of ∂v/∂y to Σ. The control's error δ has the variance σ² = ∫ ∇δ·Σ∇δ ν in the time
 /// integral of the HJB residual, after Green and Kubo. It adds γσ²/2 to the cost, and moves any other mean by γ times
 /// the covariance of the two integrals. That takes γ for one number; the `first` control, which had a far larger
-/// excess, shows how well it holds.
+/// excess, shows how well it holds. `rate` is the fastest of the process.
 Estimation estimate(const WiderModel& model, const Record& record, const FieldConditions& conditions,
-                    const Vector& fields, double response, const CorrectedCost& first);
+                    const Vector& fields, double response, double rate, const CorrectedCost& first);
 
 }  // namespace ergomf::ensemble

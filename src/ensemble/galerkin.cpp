@@ -17,31 +17,42 @@ double Galerkin::nudge(Index change, const Vector& sizes, Policy& policy, Walker
   return own.step;
 }
 
-Galerkin::Sums Galerkin::accumulate(const Policy& policy, const Vector& sizes, double test_time, double inverse_time,
-                                    Index draws, FunctionRef<void()> draw) {
-  const Index size = length(walkers_.process().basis());
-  const Index groups = length(walkers_.process().groups());
-  const Index tests = size + groups;
-  Walkers::Projections sums{Buffer<double>(device_, tests * (tests + (model_.discount > 0 ? size : 0))),
-                            Buffer<double>(device_, tests * (model_.mean_count() + change_count())),
-                            Buffer<double>(device_, groups * size)};
+std::vector<Galerkin::Sums> Galerkin::accumulate(const Policy& policy, const Vector& sizes, double test_time,
+                                                 double inverse_time, Index draws, FunctionRef<void()> draw) {
+  // No smooth log ν cancels a corner's part of the residual, and least squares would spoil the rest in trying.
+  const bool has_corners = !Process::corners(model_).empty();
+  std::vector<Walkers::Projections> sums;
+  sums.reserve(walkers_.equation_count());
+  for (Index equation = 0; equation < walkers_.equation_count(); ++equation)
+    sums.push_back(walkers_.empty_projections(equation, change_count()));
   for (Index k = 0; k < draws; ++k) {
     walkers_.set(policy);
     draw();
-    // E, and its derivative by each other change.
-    std::vector<double> rows = walkers_.energies();
-    const Index columns = length(rows);
-    for (Index change = 1; change < change_count(); ++change) {
-      Policy near = policy;
-      Walkers* walkers = nullptr;
-      const double step = nudge(change, sizes, near, walkers);
-      walkers->set(near);
-      const std::vector<double> moved = walkers->energies();
-      for (Index i = 0; i < columns; ++i) rows.push_back((moved[i] - rows[i]) / step);
+    for (Index equation = 0; equation < length(sums); ++equation) {
+      // E, and its derivative by each other change.
+      std::vector<double> rows = walkers_.energies(equation);
+      const Index columns = length(rows);
+      for (Index change = 1; change < change_count(); ++change) {
+        Policy near = policy;
+        Walkers* walkers = nullptr;
+        const double step = nudge(change, sizes, near, walkers);
+        walkers->set(near);
+        const std::vector<double> moved = walkers->energies(equation);
+        for (Index i = 0; i < columns; ++i) rows.push_back((moved[i] - rows[i]) / step);
+      }
+      walkers_.set(policy);
+      walkers_.project(equation, equation == 1 && has_corners ? 0 : test_time, inverse_time, rows, sums[equation]);
     }
-    walkers_.set(policy);
-    walkers_.project(test_time, inverse_time, rows, sums);
   }
+  std::vector<Sums> means;
+  means.reserve(sums.size());
+  for (Walkers::Projections& own : sums) means.push_back(mean_of(std::move(own), draws));
+  return means;
+}
+
+Galerkin::Sums Galerkin::mean_of(Walkers::Projections sums, Index draws) const {
+  const Index groups = model_.group_count();
+  const Index tests = length(walkers_.process().basis()) + groups;
   const auto mean = [&](Buffer<double>& sum, Index rows) -> RowMatrix {
     device_.all_reduce(sum.data(), sum.size());
     const std::vector<double> values = std::exchange(sum, Buffer<double>(device_)).to_host();
@@ -50,34 +61,119 @@ Galerkin::Sums Galerkin::accumulate(const Policy& policy, const Vector& sizes, d
   return {mean(sums.matrix, tests), mean(sums.loads, tests), mean(sums.means, groups)};
 }
 
-Responses Galerkin::step(Policy& policy, const Vector& sizes, double inverse_time, double rate, Index draws,
-                         Index readings, FunctionRef<void()> draw) {
+RowMatrix Galerkin::solve(SingleMatrix matrix, const RowMatrix& loads) const {
   // Of the diagonal: it holds terms that are all but the same on the sample, above the matrix's rounding.
   constexpr float ridge = 3e-6F;
+  const Index size = length(walkers_.process().basis());
+  RowMatrix found(loads.rows(), loads.cols());
+  if (device_.ranks().is_root()) {
+    for (Index first = 0; first < matrix.rows(); first += size + model_.group_count())
+      matrix.diagonal().segment(first, size) += ridge * matrix.diagonal().segment(first, size).cwiseAbs();
+    const Vector scales = (matrix.diagonal().cast<double>().array().abs() + 1e-30).rsqrt();
+    matrix = scales.cast<float>().asDiagonal() * matrix * scales.cast<float>().asDiagonal();
+    found = scales.asDiagonal() * solve_in_place(matrix, scales.asDiagonal() * loads);
+  }
+  device_.ranks().broadcast(span_of(found));
+  return found;
+}
+
+Matrix Galerkin::respond(const std::vector<Sums>& sums) const {
+  const Index size = sums[0].means.cols();
+  const Index groups = model_.group_count();
+  const Index tests = size + groups;
+  SingleMatrix matrix = SingleMatrix::Zero(length(sums) * tests, length(sums) * tests);
+  RowMatrix loads(matrix.rows(), change_count());
+  // The constants in log ν follow its other terms, so that the mass stays as it is.
+  const RowMatrix constants = -static_cast<double>(groups) * sums[0].means;
+  for (Index equation = 0; equation < length(sums); ++equation) {
+    const RowMatrix& own = sums[equation].matrix;
+    auto rows = matrix.middleRows(equation * tests, tests);
+    rows.middleCols(equation * tests, tests) = own.leftCols(tests).cast<float>();
+    loads.middleRows(equation * tests, tests) = sums[equation].loads.rightCols(change_count());
+    if (length(sums) == 1) break;
+    rows.middleCols((1 - equation) * tests, size) = own.middleCols(tests, size).cast<float>();
+    rows.middleCols(tests, size) += (own.middleCols(tests + size, groups) * constants).cast<float>();
+  }
+  if (model_.discount > 0)
+    matrix.topLeftCorner(tests, size) += (model_.discount * sums[0].matrix.rightCols(size)).cast<float>();
+  const RowMatrix solved = -solve(std::move(matrix), loads);
+  if (length(sums) == 1) return solved.topRows(size);
+  Matrix all(walkers_.coefficient_count(), change_count());
+  all << solved.topRows(size), solved.middleRows(tests, size), constants * solved.middleRows(tests, size);
+  return all;
+}
+
+/// The mean of integrand + Lχ is right to first order on any sample, so the same points serve a changed control. Where
+/// log ν is known, its change times the reading adds what χ misses.
+Matrix Galerkin::slopes(const Policy& policy, const Vector& sizes, const Matrix& coefficients) {
+  const Index means = model_.mean_count();
+  const auto reading = [&](Walkers& walkers, const Policy& own) -> std::pair<Matrix, Vector> {
+    walkers.set(own);
+    return {walkers.reading().leftCols(means), walkers.density() ? walkers.log_densities() : Vector()};
+  };
+  const auto [before, log_densities] = reading(walkers_, policy);
+  Matrix all(before.rows(), means * change_count());
+  for (Index change = 0; change < change_count(); ++change) {
+    Policy near = policy;
+    Walkers* walkers = nullptr;
+    const double step = nudge(change, sizes, near, walkers);
+    near.coefficients += step * coefficients.col(change);
+    auto [after, moved] = reading(*walkers, near);
+    // The step of log ν alone changes no law.
+    if (walkers->density() && change > 0) {
+      after += centred_by_group(moved - log_densities, model_.group_count()).asDiagonal() *
+               centred_by_group(before, model_.group_count());
+    }
+    all.middleCols(change * means, means) = (after - before) / step;
+  }
+  walkers_.set(policy);
+  return all;
+}
+
+void Galerkin::measure(Responses& found, const Policy& policy, const Vector& sizes, double test_time, Index draws,
+                       bool is_precise, FunctionRef<void()> draw) {
+  constexpr Index rough_readings = 4;
+  constexpr Index least_precise_readings = 64;
+  // Of what control variates take off the time step's error: they cannot see the rest.
+  constexpr double doubt_of_variates = 0.15;
+  const Index readings = is_precise ? std::max(least_precise_readings, draws) : rough_readings;
+  const Index count = model_.mean_count() * change_count();
+  std::optional<Walkers::Projections> sums;
+  if (is_precise) sums = walkers_.empty_projections(0, count);
+  Eigen::ArrayXXd plain(count, readings);
+  for (Index k = 0; k < readings; ++k) {
+    draw();
+    const Matrix rows = slopes(policy, sizes, found.coefficients);
+    plain.col(k) = rows.colwise().mean();
+    if (sums) walkers_.project(0, test_time, 0, entries_of(walkers_.own_rows(rows)), *sums);
+  }
+  Eigen::ArrayXd means = plain.rowwise().mean();
+  Eigen::ArrayXd noise =
+      ((plain.colwise() - means).square().rowwise().mean() / static_cast<double>(readings - 1)).sqrt();
+  if (sums) {
+    const Sums own = mean_of(std::move(*sums), readings);
+    const RowMatrix solved = solve(own.matrix.leftCols(own.matrix.rows()).cast<float>(), own.loads.rightCols(count));
+    means = solved.bottomRows(model_.group_count()).colwise().mean();
+    noise += doubt_of_variates * (means - plain.rowwise().mean()).abs();
+  }
+  found.means = means.reshaped(model_.mean_count(), change_count());
+  found.noise = noise.reshaped(model_.mean_count(), change_count());
+}
+
+Responses Galerkin::step(Policy& policy, const Vector& sizes, double inverse_time, double rate, Index draws,
+                         bool is_precise, FunctionRef<void()> draw) {
   // η, over the rate. Least squares steadies the quick modes, but lets a wall's pushes into the slow ones, which cost
   // most.
-  const double test_time = std::ranges::any_of(model_.outline.domain.axes(), &Axis::has_a_wall) ? 0.3 : 2;
-  const Sums sums = accumulate(policy, sizes, test_time / rate, inverse_time, draws, draw);
+  const double test_time = (std::ranges::any_of(model_.outline.domain.axes(), &Axis::has_a_wall) ? 0.3 : 2) / rate;
+  const std::vector<Sums> all = accumulate(policy, sizes, test_time, inverse_time, draws, draw);
+  const Sums& sums = all[0];
   const Index size = sums.means.cols();
   const Index groups = sums.means.rows();
   const Index means = model_.mean_count();
-  const auto solve = [&](double discount, Index first_load, Index loads) {
-    RowMatrix found(size + groups, loads);
-    if (device_.ranks().is_root()) {
-      SingleMatrix matrix = sums.matrix.leftCols(size + groups).cast<float>();
-      if (discount > 0) matrix.leftCols(size) += (discount * sums.matrix.rightCols(size)).cast<float>();
-      matrix.diagonal().head(size) += ridge * matrix.diagonal().head(size).cwiseAbs();
-      const Vector scales = (matrix.diagonal().cast<double>().array().abs() + 1e-30).rsqrt();
-      matrix = scales.cast<float>().asDiagonal() * matrix * scales.cast<float>().asDiagonal();
-      found =
-          scales.asDiagonal() * solve_in_place(matrix, scales.asDiagonal() * sums.loads.middleCols(first_load, loads));
-    }
-    device_.ranks().broadcast(span_of(found));
-    return found;
-  };
-  RowMatrix solved = solve(0, 0, sums.loads.cols());
-  if (model_.discount > 0) solved.rightCols(change_count()) = solve(model_.discount, means, change_count());
-  Responses found{-solved.topRightCorner(size, change_count())};
+  const RowMatrix solved = solve(sums.matrix.leftCols(size + groups).cast<float>(), sums.loads);
+  // One factorisation serves both where the matrices are the same.
+  Responses found{model_.discount > 0 || length(all) > 1 ? respond(all)
+                                                         : Matrix(-solved.topRightCorner(size, change_count()))};
   policy.control_variates = solved.topLeftCorner(size, means);
   const Vector shares =
       Vector::NullaryExpr(groups, [&](Index g) { return model_.switches ? 1 : model_.populations[g].share; });
@@ -85,29 +181,8 @@ Responses Galerkin::step(Policy& policy, const Vector& sizes, double inverse_tim
   found.base = solved.bottomLeftCorner(groups, means).transpose() * shares +
                inverse_time * static_cast<double>(groups) * policy.control_variates.transpose() *
                    (sums.means.transpose() * shares);
-
-  // The mean of integrand + Lχ is right to first order on any sample, so the same points serve a changed control.
-  const auto reading = [&](Walkers& walkers, const Policy& own) -> Vector {
-    walkers.set(own);
-    return walkers.reading().leftCols(means).colwise().mean();
-  };
-  found.means = found.noise = Matrix::Zero(means, change_count());
-  for (Index k = 0; k < readings; ++k) {
-    walkers_.set(policy);
-    draw();
-    const Vector before = reading(walkers_, policy);
-    for (Index change = 0; change < change_count(); ++change) {
-      Policy near = policy;
-      Walkers* walkers = nullptr;
-      const double step = nudge(change, sizes, near, walkers);
-      near.coefficients += step * found.coefficients.col(change);
-      const Vector slope = (reading(*walkers, near) - before) / step;
-      found.means.col(change) += slope / static_cast<double>(readings);
-      found.noise.col(change) += slope.cwiseAbs2() / static_cast<double>(readings);
-    }
-  }
   walkers_.set(policy);
-  found.noise = ((found.noise - found.means.cwiseAbs2()).cwiseMax(0) / static_cast<double>(readings - 1)).cwiseSqrt();
+  measure(found, policy, sizes, test_time, draws, is_precise, draw);
   return found;
 }
 

@@ -22,6 +22,7 @@ struct Responses {
 ///   Ψᵀ(ρ + 1/τ − L)Φ δc = −Ψᵀ(E − λ),     Ψᵀ(1/τ − L)Φ χ = Ψᵀ(integrand − its mean),     Ψ = Φ − η LΦ.
 ///
 /// τ is a pseudo-time. Modes quicker than η follow least squares, which the noise of the walls' pushes cannot upset.
+/// If the model reads m, the step is for p and log ν together, and the Fokker–Planck equation is tested likewise.
 class Galerkin {
  public:
   /// The walkers of a model with one parameter larger by a step. They never move, but take the others' places.
@@ -33,8 +34,9 @@ class Galerkin {
       : model_(model), walkers_(walkers), varied_(varied), device_(device) {}
 
   /// `draw` moves the walkers to fresh places. `sizes` are those of the mean fields. It sets the policy's control
-  /// variates. The first `draws` give the matrices, and `readings` more the responses of the means.
-  Responses step(Policy& policy, const Vector& sizes, double inverse_time, double rate, Index draws, Index readings,
+  /// variates. The first `draws` give the matrices, and more the responses of the means, which get control variates of
+  /// their own if they are to be precise.
+  Responses step(Policy& policy, const Vector& sizes, double inverse_time, double rate, Index draws, bool is_precise,
                  FunctionRef<void()> draw);
 
  private:
@@ -45,8 +47,19 @@ class Galerkin {
   struct Sums {
     RowMatrix matrix, loads, means;
   };
-  Sums accumulate(const Policy& policy, const Vector& sizes, double test_time, double inverse_time, Index draws,
-                  FunctionRef<void()> draw);
+  /// For each equation.
+  std::vector<Sums> accumulate(const Policy& policy, const Vector& sizes, double test_time, double inverse_time,
+                               Index draws, FunctionRef<void()> draw);
+  Sums mean_of(Walkers::Projections sums, Index draws) const;
+  /// On the first rank, for all.
+  RowMatrix solve(SingleMatrix matrix, const RowMatrix& loads) const;
+  /// The coefficients' answer to each change.
+  Matrix respond(const std::vector<Sums>& sums) const;
+  /// Of each reading by each change, with a row for each walker.
+  Matrix slopes(const Policy& policy, const Vector& sizes, const Matrix& coefficients);
+  /// Adds the responses of the means.
+  void measure(Responses& found, const Policy& policy, const Vector& sizes, double test_time, Index draws,
+               bool is_precise, FunctionRef<void()> draw);
 
   const WiderModel& model_;
   Walkers& walkers_;

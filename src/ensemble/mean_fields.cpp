@@ -15,12 +15,8 @@ std::pair<Vector, Matrix> conditions_at(const WiderModel& model, const Vector& m
     append(outputs, gradient(outputs.back(), fields));
   }
   Matrix values(made.size() + 1, made.size());
-  if (made.size() > 0) HostFunction(outputs, fields).evaluate(made.data(), 1, values.data());
+  HostFunction(outputs, fields).evaluate(made.data(), 1, values.data());
   return {values.row(0), values.bottomRows(made.size()).transpose()};
-}
-
-Matrix solved(const Matrix& matrix, const Matrix& right) {
-  return matrix.size() == 0 ? right : Matrix(matrix.completeOrthogonalDecomposition().solve(right));
 }
 
 }  // namespace
@@ -30,9 +26,10 @@ FieldConditions::FieldConditions(const WiderModel& model, const Vector& fields, 
     : model_(model), fields_(fields), effect_(responses.means.middleCols(1, fields.size())) {
   const Index count = fields.size();
   prices_ = Vector::NullaryExpr(count, [&](Index j) { return model.fields[j].clears ? 1.0 : 0.0; });
-  effect_.middleRows(model.field_mean(0), count).diagonal() += prices_;
+  for (Index j = 0; j < count; ++j) effect_(model.field_mean(j), j) += prices_[j];
   at_ = made(means);
   by_means_ = Matrix::Zero(count, model.mean_count());
+  if (count == 0) return;
   by_means_.middleCols(model.field_mean(0), count) = conditions_at(model, at_).second;
   jacobian_ = Matrix(Vector(1 - prices_.array()).asDiagonal()) - by_means_ * effect_;
 }
@@ -43,23 +40,30 @@ Vector FieldConditions::made(const Vector& means) const {
 
 Vector FieldConditions::step(const Vector& means, double inertia) const {
   constexpr double margin = 2;  // Over the rate at which an unstable mode grows.
+  if (fields_.size() == 0) return {};
   std::vector<Index> relaxing;
   for (Index j = 0; j < prices_.size(); ++j) {
-    if (prices_[j] == 0) relaxing.push_back(j);
+    if (prices_[j] == 0 && !model_.fields[j].is_normaliser) relaxing.push_back(j);
   }
 
   if (inertia > 0 && !relaxing.empty())
     inertia = std::max(inertia, -margin * Matrix(jacobian_(relaxing, relaxing)).eigenvalues().real().minCoeff());
   const Vector free = 1 - prices_.array();
   const Vector defect = conditions_at(model_, made(means)).first - free.cwiseProduct(fields_);
-  return solved(jacobian_ + Matrix(Vector(inertia * free).asDiagonal()),
-                defect.array() * (free + prices_ / (1 + inertia)).array());
+  Matrix damped = jacobian_;
+  for (const Index j : relaxing) damped(j, j) += inertia;
+  return damped.completeOrthogonalDecomposition().solve(defect.cwiseProduct(free + prices_ / (1 + inertia)));
 }
 
-Matrix FieldConditions::gain() const { return solved(jacobian_, by_means_); }
+Matrix FieldConditions::gain() const {
+  if (fields_.size() == 0) return by_means_;
+  return jacobian_.completeOrthogonalDecomposition().solve(by_means_);
+}
 
 Vector FieldConditions::step_for(const WiderModel& varied) const {
-  return solved(jacobian_, conditions_at(varied, at_).first - conditions_at(model_, at_).first);
+  if (fields_.size() == 0) return {};
+  return jacobian_.completeOrthogonalDecomposition().solve(conditions_at(varied, at_).first -
+                                                           conditions_at(model_, at_).first);
 }
 
 }  // namespace ergomf::ensemble

@@ -5,7 +5,8 @@
 
 namespace ergomf::ensemble {
 
-/// The conditions on the mean fields, linearised: each is its mean, or clears if it is a price.
+/// The conditions on the mean fields, linearised: each is its mean, or clears if it is a price. There may be none,
+/// and Eigen neither factorises an empty matrix nor takes blocks of it.
 class FieldConditions {
  public:
   FieldConditions(const WiderModel& model, const Vector& fields, const Vector& means, const Responses& responses);

@@ -87,6 +87,8 @@ Move::Move(const WiderModel& model, const BasisDesign& design, const Process& pr
     if (!lower[j].is_zero()) assignments_.push_back({variables.lower_pushes[j], lower[j] / step});
     if (!upper[j].is_zero()) assignments_.push_back({variables.upper_pushes[j], upper[j] / step});
   }
+  if (!variables.draws.empty())
+    std::ranges::copy(assigning(variables.draws, normals()), std::back_inserter(assignments_));
   if (model.switches) assignments_.push_back({variables.population, next_population(step)});
 }
 

@@ -37,20 +37,30 @@ Expr Process::value(Index population, const Exprs& coefficients) const {
 
 Expr Process::blend(FunctionRef<Expr(const Population&)> formula) const {
   Exprs parts;
-  for (const Population& own : model_.populations) parts.push_back(substitute(formula(own), control_));
+  for (Index k = 0; k < length(controls_); ++k)
+    parts.push_back(substitute(formula(model_.populations[k]), controls_[k]));
   if (std::count(parts.begin(), parts.end(), parts[0]) == length(parts)) return parts[0];
   for (Index k = 0; k < length(parts); ++k) parts[k] = if_positive(indicators_[k], parts[k]);
   return graph_.sum(parts);
 }
 
-void Process::set_control(const Exprs& coefficients, const Exprs& fields, Expr softness) {
+void Process::set_control(const Exprs& coefficients, const Exprs& fields, Expr softness, const Exprs& log_densities) {
   Exprs values;
   for (Index k = 0; k < length(indicators_); ++k) values.push_back(value(k, coefficients));
   slopes_ = gradient(graph_.dot(indicators_, values), model_.outline.x());
-  control_ = paired(model_.mean_fields(), fields);
-  control_.emplace_back(model_.softness(), softness);
-  for (Index k = 0; k < length(indicators_); ++k) {
-    for (const auto& pair : paired(model_.costate(k), slopes_)) control_.push_back(pair);
+  controls_.assign(indicators_.size(), paired(model_.mean_fields(), fields));
+  for (Index k = 0; k < length(controls_); ++k) {
+    controls_[k].emplace_back(model_.softness(), softness);
+    std::ranges::copy(paired(model_.costate(k), slopes_), std::back_inserter(controls_[k]));
+  }
+  // Only through m does a population read the others. Its own are blended, so that equal formulas stay equal.
+  for (Index l = 0; l < length(log_densities); ++l) {
+    const Substitution costate = paired(model_.costate(l), gradient(values[l], model_.outline.x()));
+    for (Index k = 0; k < length(controls_); ++k) {
+      controls_[k].emplace_back(model_.log_density(l),
+                                k == l ? graph_.dot(indicators_, log_densities) : log_densities[l]);
+      if (k != l) std::ranges::copy(costate, std::back_inserter(controls_[k]));
+    }
   }
   for (Index j = 0; j < model_.dimension(); ++j)
     velocity_.push_back(blend([&](const Population& own) { return own.velocity[j]; }));
@@ -90,7 +100,7 @@ std::vector<Process::Push> Process::pushes() const {
     const Axis& axis = model_.outline.domain[j];
     for (const bool upper : {false, true}) {
       if (!axis.has_wall(upper ? Axis::Wall::upper : Axis::Wall::lower)) continue;
-      Push& push = all.emplace_back();
+      Push& push = all.emplace_back(Push{j});
       const Expr wall = graph_.constant(upper ? axis.upper : axis.lower);
       for (Index i = 0; i < d; ++i) {
         const auto place = variables_.places.find({j, i});

@@ -21,6 +21,8 @@ class Process {
     Exprs middle;
     /// For each pair (j, i) of `corners`: where x_i was while a wall of axis j pushed.
     std::map<std::pair<Index, Index>, Expr> places;
+    /// Standard normals that each move draws anew, if the model reads m.
+    Exprs draws;
   };
   /// The pairs of an axis with a wall, and another that moves with it there, by their noise or by the push.
   static std::set<std::pair<Index, Index>> corners(const WiderModel& model);
@@ -30,12 +32,13 @@ class Process {
   const Exprs& basis() const { return basis_; }
   /// Of the groups of populations that switching joins. Each has a λ of its own.
   const Exprs& groups() const { return groups_; }
+  const Exprs& indicators() const { return indicators_; }
   Index term_count() const { return length(terms_); }
   /// What makes means over walkers, of which each group has as many, means under ν.
   Expr weight() const { return weight_; }
 
-  /// The model's formulas then read ∇p, and these in place of the mean fields and the softness.
-  void set_control(const Exprs& coefficients, const Exprs& fields, Expr softness);
+  /// The model's formulas then read ∇p, and these in place of the mean fields, the softness and any log densities.
+  void set_control(const Exprs& coefficients, const Exprs& fields, Expr softness, const Exprs& log_densities);
   /// One population's p.
   Expr value(Index population, const Exprs& coefficients) const;
 
@@ -50,20 +53,21 @@ class Process {
   Exprs images() const;
   /// The value of λ that the HJB equation gives here.
   Expr energy(const Exprs& coefficients, const Exprs& images) const;
-
- private:
   /// What a wall has done in the last move, and where.
   struct Push {
+    Index axis;
     Exprs velocity, place;
   };
   std::vector<Push> pushes() const;
 
+ private:
   const WiderModel& model_;
   Graph& graph_;
   Variables variables_;
   Exprs terms_, indicators_, basis_, groups_;
   Expr weight_;
-  Substitution control_;
+  /// For the formulas of each population.
+  std::vector<Substitution> controls_;
   Exprs slopes_, velocity_;
   std::map<std::pair<Index, Index>, Expr> covariance_, reflection_;
 };

@@ -11,7 +11,7 @@
 namespace ergomf::ensemble {
 namespace {
 
-/// Over all populations. A step's matrix then takes a minute to form, and with its copies 1.5 GB.
+/// Over all populations, in p and log ν. A step's matrix then takes a minute to form, and with its copies 1.5 GB.
 constexpr Index most_products = 6400;
 constexpr Index most_own_terms = 400;
 
@@ -56,14 +56,23 @@ Matrix distances(const WiderModel& model) {
   return apart;
 }
 
+/// Without its constant factor.
+Expr bare_of(Expr term) { return term.node().op == Op::multiply && term.first().constant() ? term.second() : term; }
+
 /// The model's own terms in few axes that no quadratic form holds.
 Exprs own_terms(const WiderModel& model) {
+  const bool has_density = model.reads_density();
   std::set<NodeId> seen;
   Exprs found;
   for (const Population& own : model.populations) {
-    for (const Expr integrand : own.integrands) {
+    Exprs formulas = own.integrands;
+    // log ν is about the drift's integral, which for a power of x_j is a multiple of x_j times it.
+    for (Index j = 0; j < model.dimension() && has_density; ++j) {
+      for (const Expr term : additive_terms(own.velocity[j])) formulas.push_back(model.outline.x(j) * bare_of(term));
+    }
+    for (const Expr integrand : formulas) {
       for (const Expr term : terms_by_axis(integrand, model.dimension())) {
-        const Expr bare = term.node().op == Op::multiply && term.first().constant() ? term.second() : term;
+        const Expr bare = bare_of(term);
         const std::vector<NodeId> parts = model.graph().reachable({&bare, 1});
         // The generator needs two derivatives, and a torus a period.
         const bool is_plain = std::ranges::none_of(parts, [&](NodeId id) {
@@ -81,6 +90,18 @@ Exprs own_terms(const WiderModel& model) {
     }
   }
   return found;
+}
+
+/// Of one population's walkers, or of all if those are too few for a covariance.
+RowMatrix places_of(Index population, const WiderModel& model, const Matrix& states) {
+  constexpr Index least_per_axis = 4;
+  const Index d = model.dimension();
+  std::vector<Index> members;
+  for (Index i = 0; i < states.rows(); ++i) {
+    if (states(i, d) == static_cast<double>(population)) members.push_back(i);
+  }
+  if (length(members) < least_per_axis * (d + 1)) return states.leftCols(d);
+  return states(members, Eigen::seqN(0, d));
 }
 
 }  // namespace
@@ -113,6 +134,21 @@ void BasisDesign::centre_on(const WiderModel& model, const Matrix& states) {
     }
     mixing.middleRows(j * functions_per_axis, functions_per_axis) = weights.bottomRows(functions_per_axis);
   }
+  references.clear();
+  for (Index k = 0; k < model.population_count() && model.reads_density(); ++k)
+    references.emplace_back(model.outline.domain, places_of(k, model, states));
+}
+
+bool BasisDesign::is_stale(const WiderModel& model, const Matrix& states) const {
+  constexpr double moved_away = 0.6;  // In deviations, or as the logarithm of their ratio.
+  const Matrix offsets =
+      (states.leftCols(model.dimension()).rowwise() - centres.transpose()) * spreads.cwiseInverse().asDiagonal();
+  const Eigen::ArrayXd shifts = offsets.colwise().mean();
+  const Eigen::ArrayXd variances = Eigen::ArrayXd(offsets.cwiseAbs2().colwise().mean()) - shifts.square();
+  for (Index k = 0; k < length(references); ++k) {
+    if (references[k].staleness(places_of(k, model, states)) > moved_away * moved_away / 2) return true;
+  }
+  return shifts.abs().maxCoeff() > moved_away || variances.log().abs().maxCoeff() > 2 * moved_away;
 }
 
 Exprs BasisDesign::functions(const WiderModel& model) const {
@@ -151,7 +187,7 @@ Exprs BasisDesign::terms(const WiderModel& model) const {
 }
 
 Index BasisDesign::room(const WiderModel& model) const {
-  return most_products / model.population_count() - length(products);
+  return most_products / (model.population_count() * (model.reads_density() ? 2 : 1)) - length(products);
 }
 
 void BasisDesign::exchange(const Exchange& with, Index dimension) {
@@ -159,6 +195,7 @@ void BasisDesign::exchange(const Exchange& with, Index dimension) {
   exchange_vector(with, "basis/spreads", spreads, dimension);
   exchange_matrix(with, "basis/mixing", mixing);
   with("basis/level", level);
+  for (Index k = 0; k < length(references); ++k) references[k].exchange(with, fmt::format("basis/references/{}", k));
   // Each product ends in −1.
   std::vector<Index> list;
   for (const Monomial& product : products) {

@@ -3,11 +3,12 @@
 #include <Eigen/Core>
 #include <vector>
 
+#include "ensemble/reference_law.hpp"
 #include "model/wider_model.hpp"
 #include "support/archive.hpp"
 #include "support/matrix.hpp"
 
-/// Policy iteration on walkers, for a wider model in any dimension that reads its populations only through means.
+/// Policy iteration on walkers, for a wider model in any dimension.
 namespace ergomf::ensemble {
 
 using Matrix = Eigen::MatrixXd;
@@ -25,9 +26,13 @@ struct BasisDesign {
   Matrix mixing;
   std::vector<Monomial> products;
   Index level = 0;
+  /// Of each population, if the model reads m.
+  std::vector<ReferenceLaw> references;
 
   /// Makes each axis's functions orthonormal on the walkers, which are rows. Products are then nearly so too.
   void centre_on(const WiderModel& model, const Matrix& states);
+  /// Whether the walkers have left the place that it is centred on.
+  bool is_stale(const WiderModel& model, const Matrix& states) const;
   Exprs functions(const WiderModel& model) const;
   /// The model's own terms, and then the products. None meets a wall's condition.
   Exprs terms(const WiderModel& model) const;

@@ -22,16 +22,6 @@ Vector stiffnesses(const Matrix& before, const Matrix& after) {
   return (after - before).cwiseAbs2().colwise().mean().array() + 1e-100;
 }
 
-/// Less the mean of each population, which has a λ of its own.
-Matrix centred(Matrix residuals, const Vector& populations, const WiderModel& model) {
-  for (Index k = 0; k < (model.switches ? 1 : model.population_count()); ++k) {
-    const Vector members =
-        populations.unaryExpr([&](double own) { return model.switches || own == static_cast<double>(k) ? 1.0 : 0.0; });
-    residuals -= members * (members.transpose() * residuals) / members.sum();
-  }
-  return residuals;
-}
-
 }  // namespace
 
 std::vector<Monomial> select_products(const WiderModel& model, const BasisDesign& design, Walkers& walkers,
@@ -45,8 +35,8 @@ std::vector<Monomial> select_products(const WiderModel& model, const BasisDesign
   for (Index k = 0; k < draws; ++k) {
     draw();
     const Matrix states = walkers.states();
-    const Matrix residuals =
-        centred(walkers.reading()(Eigen::indexing::all, targets), states.col(model.dimension()), model);
+    // Each group has a λ of its own.
+    const Matrix residuals = centred_by_group(walkers.reading()(Eigen::indexing::all, targets), model.group_count());
     variances += residuals.colwise().squaredNorm();
     values = values_at(functions, model, states);
     Matrix loads(values.rows(), width * length(targets));

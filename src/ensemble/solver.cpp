@@ -34,12 +34,13 @@ bool spreads_out(const Matrix& before, const Matrix& after) {
 }  // namespace
 
 Solver::Solver(WiderModel model, std::vector<Variation> variations, Options options, Device& device)
-    : model_(std::move(model)),
+    : model_(with_normalisers(std::move(model))),
       variations_(std::move(variations)),
       options_(options),
       device_(device),
       pace_(first_pace) {
   const Index d = model_.dimension();
+  for (Variation& own : variations_) own.near = with_normalisers(std::move(own.near));
   const Index count = round_up(Walkers::usual_count, Walkers::walkers_per_coarse * model_.population_count());
   HostRandom random(options.seed);
   Matrix states(count, d + 1);
@@ -58,8 +59,8 @@ Solver::Solver(WiderModel model, std::vector<Variation> variations, Options opti
   design_.products = first_products(model_);
   design_.centre_on(model_, states);
   build(level_start_ = states);
-  policy_.coefficients = Vector::Zero(length(walkers_->process().basis()));
-  begin_training();
+  policy_.coefficients = Vector::Zero(walkers_->coefficient_count());
+  walkers_->density() ? centre_basis(states) : begin_training();
   // A multiplier reads the moments, which may read the control, which reads the multipliers.
   for (Index pass = 0; pass < 3; ++pass) {
     const Vector means = measure_sizes();
@@ -80,7 +81,7 @@ void Solver::build(const Matrix& states) {
 }
 
 void Solver::begin_training() {
-  policy_.control_variates = Matrix::Zero(unknowns(), model_.mean_count());
+  policy_.control_variates = Matrix::Zero(basis_size(), model_.mean_count());
   idle_ = 0;
   least_change_ = INFINITY;
   phase_ = Phase::training;
@@ -90,24 +91,40 @@ void Solver::centre_basis(const Matrix& states) {
   constexpr double ridge = 1e-9;
   const Index d = model_.dimension();
   const Matrix points = states.leftCols(d + 1).transpose();
-  const auto table = [&] {
+  const auto table = [&](const Exprs& formulas) {
     Exprs inputs = model_.outline.x();
     inputs.push_back(walkers_->population());
-    Exprs terms = walkers_->process().basis();
-    append(terms, walkers_->process().groups());
-    Matrix values(length(terms), points.cols());
-    HostFunction(terms, inputs).evaluate(points.data(), points.cols(), values.data());
+    Matrix values(length(formulas), points.cols());
+    HostFunction(formulas, inputs).evaluate(points.data(), points.cols(), values.data());
     return values;
   };
-  const Vector before = table().topRows(unknowns()).transpose() * policy_.coefficients;
+  const auto terms = [&] {
+    Exprs all = walkers_->process().basis();
+    append(all, walkers_->process().groups());
+    return table(all);
+  };
+  const Index size = basis_size();
+  const Index groups = model_.group_count();
+  // A column for p, and one for log ν.
+  Matrix weights = Matrix::Zero(size + groups, walkers_->equation_count());
+  weights.col(0).head(size) = policy_.coefficients.head(size);
+  if (walkers_->density()) weights.col(1) = policy_.coefficients.tail(size + groups);
+  Matrix targets = terms().transpose() * weights;
   design_.centre_on(model_, states);
   build(states);
-  const Matrix values = table();
+  if (walkers_->density() && design_.level == 0) {
+    targets.col(1) = table({walkers_->density()->reference()}).transpose();
+    weights.col(1).setZero();
+    policy_.fields.tail(groups).setZero();
+  }
+  const Matrix values = terms();
   Matrix gram = values * values.transpose();
   gram.diagonal() *= 1 + ridge;
+  gram.diagonal().array() += 1e-100;  // A population may have no walkers.
   // There may be more terms than walkers, so the fit is of a change.
-  const Vector missing = before - values.topRows(unknowns()).transpose() * policy_.coefficients;
-  policy_.coefficients += solve_linear(gram, values * missing).col(0).head(unknowns());
+  weights += solve_linear(gram, values * (targets - values.transpose() * weights));
+  policy_.coefficients.head(size) = weights.col(0).head(size);
+  if (walkers_->density()) policy_.coefficients.tail(size + groups) = weights.col(1);
   device_.ranks().broadcast(span_of(policy_.coefficients));
   begin_training();
 }
@@ -119,8 +136,9 @@ void Solver::grow(const Vector& shortfalls, FunctionRef<void()> poll) {
   constexpr Index moves_per_draw = 3;
   constexpr Index draws_per_step = 10;
   constexpr double slowness_after_growth = 0.002;
-  // The HJB equation, and the mean that is furthest from its aim unless that is λ.
+  // The equations, and the mean that is furthest from its aim unless that is λ.
   std::vector<Index> targets{2 * model_.mean_count()};
+  if (walkers_->density()) targets.push_back(targets[0] + 2);
   Index furthest = 0;
   shortfalls.maxCoeff(&furthest);
   if (furthest >= model_.field_mean(0)) targets.push_back(furthest);
@@ -135,16 +153,17 @@ void Solver::grow(const Vector& shortfalls, FunctionRef<void()> poll) {
         move(moves_per_draw);
       });
 
-  const Index populations = model_.population_count();
-  const Vector before = policy_.coefficients;
+  // The new terms come after each population's others.
+  std::vector<double> padded = entries_of(policy_.coefficients);
+  for (Index equation = walkers_->equation_count(); equation-- > 0;) {
+    for (Index k = model_.population_count(); k > 0; --k)
+      padded.insert(padded.begin() + equation * basis_size() + k * terms, more.size(), 0);
+  }
   design_.products.insert(design_.products.end(), more.begin(), more.end());
   // The new terms are quicker. Unless the longer step follows them too, it may agree with the shorter by chance.
   pace_ = std::min(pace_, first_pace / static_cast<double>(++design_.level));
   build(walkers_->states());
-  policy_.coefficients = Vector::Zero(length(walkers_->process().basis()));
-  for (Index k = 0; k < populations; ++k)
-    policy_.coefficients.segment(k * (terms + length(more)), terms) = before.segment(k * terms, terms);
-  policy_.coefficients.tail(before.size() - populations * terms) = before.tail(before.size() - populations * terms);
+  policy_.coefficients = vector_of(padded);
   steps_ = 0;
   slowness_ = slowness_after_growth;
   begin_training();
@@ -159,6 +178,7 @@ Vector Solver::measure_sizes() {
   energy_ = spreads[WiderModel::cost_mean] + 1e-3 * std::abs(means[WiderModel::cost_mean]) + 1e-100;
   sizes_ = (spreads + means.cwiseAbs()).array() + least_size;
   for (Index j = 0; j < length(model_.fields); ++j) {
+    if (model_.fields[j].is_normaliser) sizes_[model_.field_mean(j)] = 1;
     if (model_.fields[j].clears)
       sizes_[model_.field_mean(j)] = model_.fields[j].range.upper - model_.fields[j].range.lower;
   }
@@ -192,7 +212,7 @@ void Solver::move(Index moves) {
 
 Index Solver::draws() const {
   constexpr Index points_per_unknown = 24;
-  return std::max<Index>(6, points_per_unknown * unknowns() / walkers_->count());
+  return std::max<Index>(6, points_per_unknown * basis_size() / walkers_->count());
 }
 
 double Solver::trusted_share(const Vector& way) {
@@ -207,8 +227,9 @@ double Solver::trusted_share(const Vector& way) {
     Policy moved = policy_;
     moved.coefficients += share * way;
     walkers_->set(moved);
-    const Eigen::ArrayXd changes = (walkers_->motion() - before).leftCols(d).cwiseAbs2().colwise().mean();
-    if (!device_.ranks().any(!(changes.sum() <= most_change * room.sum()))) break;
+    const Eigen::ArrayXd changes = (walkers_->motion() - before).cwiseAbs2().colwise().mean();
+    const bool is_small = changes.head(d).sum() <= most_change * room.sum() && changes[2 * d] <= most_change;
+    if (!device_.ranks().any(!is_small)) break;
   }
   return share;
 }
@@ -219,7 +240,6 @@ void Solver::train(FunctionRef<void()> poll) {
   const Index patience = design_.level == 0 ? 3 : 1;
   constexpr Index most_steps = 60;
   constexpr Index most_steps_in_all = 400;
-  constexpr double moved_away = 0.6;  // In deviations, or as the logarithm of their ratio.
   constexpr double least_slowness = 1e-4;
   constexpr double most_slowness = 30;
   constexpr double first_softness = 0.2;
@@ -235,10 +255,7 @@ void Solver::train(FunctionRef<void()> poll) {
     return;
   }
   if (steps_ == 0) level_start_ = states.leftCols(d + 1);
-  const Vector spreads = deviations(states.leftCols(d));
-  const Vector centres = states.leftCols(d).colwise().mean();
-  if ((centres - design_.centres).cwiseQuotient(spreads).cwiseAbs().maxCoeff() > moved_away ||
-      spreads.cwiseQuotient(design_.spreads).array().log().abs().maxCoeff() > moved_away) {
+  if (device_.ranks().any(design_.is_stale(model_, states))) {
     centre_basis(states);
     walkers_->set(policy_);
   }
@@ -249,7 +266,7 @@ void Solver::train(FunctionRef<void()> poll) {
   Policy next = policy_;
   const Responses found = Galerkin(model_, *walkers_, varied_, device_)
                               .step(next, sizes_.segment(first_field, fields), inverse_time, rate_,
-                                    draws() * (is_last ? 3 : 1), is_last && !varied_.empty() ? 64 : 4, [&] {
+                                    draws() * (is_last ? 3 : 1), is_last && !varied_.empty(), [&] {
                                       poll();
                                       move(moves_per_draw);
                                     });
@@ -329,7 +346,7 @@ void Solver::simulate(FunctionRef<void()> poll) {
     move(moves_per_reading());
     walkers_->add_reading();
   }
-  record_.close_round(walkers_->sums(), readings, groups());
+  record_.close_round(walkers_->sums(), readings, model_.group_count());
   simulated_ += static_cast<double>(readings) * reading_seconds();
   if (const std::optional<Vector> shortfalls = decide()) grow(*shortfalls, poll);
 }
@@ -340,7 +357,7 @@ std::optional<Vector> Solver::decide() {
   constexpr double share_of_allowed = 0.85;
   constexpr double least_pace = first_pace / 20;
   const FieldConditions conditions(model_, policy_.fields, responses_.base, responses_);
-  const Estimation now = estimate(model_, record_, conditions, policy_.fields, response_, first_cost_);
+  const Estimation now = estimate(model_, record_, conditions, policy_.fields, response_, rate_, first_cost_);
   const auto shortfall = [&](const Vector& errors, bool with_the_rest) {
     Finding own{{now.means.begin(), now.means.end()}, {errors.begin(), errors.end()}, energy_};
     return device_.ranks().reduced(own.shortfall(model_, options_.tolerance, with_the_rest) / share_of_allowed,
@@ -405,7 +422,7 @@ Finding Solver::finding(const Vector& means, const Vector& errors, const FieldCo
     const Vector noise =
         margin * passing.cwiseAbs() *
             (responses_.noise.col(change) + responses_.noise.middleCols(1, steps.size()) * steps.cwiseAbs()) +
-        slopes.cwiseAbs() * (std::sqrt(errors[WiderModel::cost_mean] / energy_) + first_pace / 4);
+        slopes.cwiseAbs() * std::sqrt(errors[WiderModel::cost_mean] / energy_);
     found.figures.insert(found.figures.end(), slopes.begin(), slopes.end());
     found.errors.insert(found.errors.end(), noise.begin(), noise.end());
   }
@@ -413,10 +430,21 @@ Finding Solver::finding(const Vector& means, const Vector& errors, const FieldCo
   found.solution.put("walkers", {states.data(), states.data() + states.size()}, {states.cols(), states.rows()});
   found.solution.put("fields", std::vector(policy_.fields.begin(), policy_.fields.end()));
   found.solution.put("softness", policy_.softness);
-  Exprs coefficients, values;
-  for (const double coefficient : policy_.coefficients) coefficients.push_back(model_.graph().constant(coefficient));
-  for (Index k = 0; k < model_.population_count(); ++k) values.push_back(walkers_->process().value(k, coefficients));
+  const auto constants = [&](const Vector& numbers) {
+    Exprs all;
+    for (const double number : numbers) all.push_back(model_.graph().constant(number));
+    return all;
+  };
+  Exprs values;
+  for (Index k = 0; k < model_.population_count(); ++k)
+    values.push_back(walkers_->process().value(k, constants(policy_.coefficients)));
   Formulas(values).exchange(Exchange::saving(found.solution), "p/", model_.dimension());
+  if (walkers_->density()) {
+    const Density density(model_, design_, walkers_->process(),
+                          constants(policy_.coefficients.tail(unknowns() - basis_size())),
+                          constants(means.segment(model_.field_mean(0), policy_.fields.size())), {});
+    Formulas(density.logarithms()).exchange(Exchange::saving(found.solution), "log_nu/", model_.dimension());
+  }
   std::vector<Axis> axes = model_.outline.domain.axes();
   for (Index j = 0; j < length(axes); ++j) axes[j] = axes[j].over(states.row(j).minCoeff(), states.row(j).maxCoeff());
   Domain(axes).exchange(Exchange::saving(found.solution));

@@ -31,9 +31,11 @@ class Solver {
   /// `poll` may throw, and the piece is then lost.
   void advance(FunctionRef<void()> poll);
 
+  /// With its normalisers.
   const WiderModel& model() const { return model_; }
   Index unknowns() const { return policy_.coefficients.size(); }
-  /// The narrowest so far, if any. Its solution has p as a formula, and the walkers for ν.
+  /// The narrowest so far, if any. Its solution has p as a formula, and the walkers for ν, or a formula if
+  /// the model reads it.
   const std::optional<Finding>& best() const { return best_; }
   bool has_simulated() const { return best_is_simulated_; }
   /// The most that a well could save which the walkers do not reach. It needs a `best`.
@@ -47,7 +49,8 @@ class Solver {
  private:
   void exchange(const Exchange& with);
   void build(const Matrix& states);
-  /// Centres the basis on the walkers, and keeps p as nearly as the new terms can.
+  /// Centres the basis on the walkers, and keeps p as nearly as the new terms can. So it does log ν, which on the first
+  /// level begins again from the reference laws.
   void centre_basis(const Matrix& states);
   /// Adds the products that gain most. `shortfalls` are the relative errors of the means.
   void grow(const Vector& shortfalls, FunctionRef<void()> poll);
@@ -57,7 +60,7 @@ class Solver {
   void measure_motion();
   void move(Index moves);
   /// How much of a change of p to make. The equation is linear in it only while the velocity changes by no more than
-  /// its own size, or than that at which the noise moves the walkers.
+  /// its own size, or than that at which the noise moves the walkers, and while ν changes by less than a factor of e.
   double trusted_share(const Vector& way);
   void train(FunctionRef<void()> poll);
   void simulate(FunctionRef<void()> poll);
@@ -68,9 +71,9 @@ class Solver {
   /// On a nominal core, with its moves.
   double reading_seconds() const;
   /// Where the variance of the readings measures the control's error, to skip a move would add to it.
-  Index moves_per_reading() const { return response_ > 0 ? 1 : 4; }
+  Index moves_per_reading() const { return response_ > 0 || walkers_->density() ? 1 : 4; }
   Index draws() const;
-  Index groups() const { return model_.switches ? 1 : model_.population_count(); }
+  Index basis_size() const { return length(walkers_->process().basis()); }
 
   WiderModel model_;
   std::vector<Variation> variations_;

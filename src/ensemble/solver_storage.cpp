@@ -25,8 +25,8 @@ void Solver::restore(const Archive& archive) {
     best_is_simulated_ = archive.integer("best_is_simulated") != 0;
     best_->solution = archive.part("best/solution/");
   }
-  if (unknowns() != length(walkers_->process().basis()) || policy_.fields.size() != length(model_.fields) ||
-      policy_.control_variates.rows() != unknowns() || policy_.control_variates.cols() != model_.mean_count() ||
+  if (unknowns() != walkers_->coefficient_count() || policy_.fields.size() != length(model_.fields) ||
+      policy_.control_variates.rows() != basis_size() || policy_.control_variates.cols() != model_.mean_count() ||
       sizes_.size() != model_.mean_count() || phase_ < Phase::training || phase_ > Phase::escaping)
     fail("the stored walkers are inconsistent");
   // The tolerance, or the time for estimates, may have changed.

@@ -13,6 +13,8 @@ double Solver::unseen_saving() const {
   const Matrix states = walkers_->states();
   Factor whole{std::vector<Index>(d), model_.populations};
   std::iota(whole.axes.begin(), whole.axes.end(), 0);
+  walkers_->set(policy_);
+  const Vector log_densities = walkers_->log_densities();
   double most = 0;
   for (Index k = 0; k < model_.population_count() && device_.ranks().is_root(); ++k) {
     std::vector<Index> members;
@@ -22,8 +24,13 @@ double Solver::unseen_saving() const {
     const Matrix points = states(members, Eigen::seqN(0, d)).transpose();
     const Vector weights = Vector::Constant(points.cols(), 1 / static_cast<double>(points.cols()));
     const double lambda = (model_.switches ? best_->lambda(model_) : best_->lambda_of(model_, k)).value;
-    const PopulationView view{span_of(points), span_of(weights), span_of(policy_.fields), policy_.softness, 0,
-                              lambda,          energy_};
+    const PopulationView view{span_of(points),
+                              span_of(weights),
+                              span_of(policy_.fields),
+                              policy_.softness,
+                              log_densities(members).maxCoeff() - 1,
+                              lambda,
+                              energy_};
     for (const PopulationWell& well : find_population_wells(model_, whole, k, view)) {
       const Vector point = Vector::Map(well.point.data(), d);
       const Vector outside = (points.rowwise().minCoeff() - point).cwiseMax(point - points.rowwise().maxCoeff());

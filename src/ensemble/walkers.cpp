@@ -35,18 +35,24 @@ Walkers::Walkers(const WiderModel& model, const BasisDesign& design, Device& dev
     append(state_rows_, more);
   for (const auto& corner : Process::corners(model))
     state_rows_.push_back(variables_.places[corner] = table_.add_row());
+  if (model.reads_density()) append(state_rows_, variables_.draws = table_.add_rows(d));
   is_coarse_ = table_.add_row();
   coarseness_ = table_.add_scalar();
   fence_ = table_.add_scalar();
   Process& process = process_.emplace(model, design, variables_);
 
   const Index size = length(process.basis());
-  const Index means = model.mean_count();
-  scalars_ = table_.add_scalars(size + length(model.fields) + 1 + size * means);
+  coefficient_count_ = size + (model.reads_density() ? size + model.group_count() : 0);
+  scalars_ = table_.add_scalars(coefficient_count_ + length(model.fields) + 1 + size * model.mean_count());
   time_step_ = table_.add_scalar();
   const Exprs coefficients(scalars_.begin(), scalars_.begin() + size);
-  const auto softness = scalars_.begin() + size + length(model.fields);
-  process.set_control(coefficients, {scalars_.begin() + size, softness}, *softness);
+  const auto softness = scalars_.begin() + coefficient_count_ + length(model.fields);
+  const Exprs fields(scalars_.begin() + coefficient_count_, softness);
+  if (model.reads_density()) {
+    density_.emplace(model, design, process, Exprs(scalars_.begin() + size, scalars_.begin() + coefficient_count_),
+                     fields, variables_.draws);
+  }
+  process.set_control(coefficients, fields, *softness, density_ ? density_->logarithms() : Exprs());
   const Move move = {model, design, process, variables_, table_, time_step_ * (1 + is_coarse_ * (coarseness_ - 1)),
                      fence_};
   uniforms_ = move.uniforms();
@@ -54,55 +60,79 @@ Walkers::Walkers(const WiderModel& model, const BasisDesign& design, Device& dev
   move_operations_ = operations_in(move.assignments()) + operations_per_uniform * length(uniforms_);
 
   const Exprs images = process.images();
-  Exprs integrands, readings;
-  for (Index q = 0; q < means; ++q) {
-    integrands.push_back(process.blend([&](const Population& own) { return own.integrands[q]; }));
-    // Equal integrands share their χ, and a constant needs none.
-    const Index first = std::find(integrands.begin(), integrands.end(), integrands[q]) - integrands.begin();
-    readings.push_back(integrands[q].constant() ? integrands[q]
-                                                : integrands[q] + graph.dot(images, {&softness[1 + first * size],
-                                                                                     static_cast<std::size_t>(size)}));
-  }
-  const Expr energy = process.energy(coefficients, images);
-  append(readings, integrands);
-  readings.push_back(energy);
-  readings.push_back(!model.is_softened() ? graph.constant(0) : process.blend([&](const Population& own) {
-    const Index k = &own - model.populations.data();
-    return own.hamiltonian + graph.dot(own.velocity, model.costate(k)) - own.integrands[WiderModel::lambda_mean(k)];
-  }));
-  sum_rows_ = table_.add_rows(length(readings));
-  for (Index q = 0; q < length(readings); ++q) readings[q] = sum_rows_[q] + process.weight() * readings[q];
-  // A term's image is then used at once, and holds no register for long.
-  add_.emplace(table_, assigning(sum_rows_, readings), images);
-  reading_operations_ = operations_in(assigning(sum_rows_, readings));
-  energy_row_ = table_.add_row();
-  energy_.emplace(table_, assigning({energy_row_}, {energy}));
-
-  const Index tests = size + length(process.groups());
-  test_rows_ = table_.add_rows(tests);
-  trial_rows_ = table_.add_rows(tests);
-  basis_rows_ = table_.add_rows(tests);
-  integrand_rows_ = table_.add_rows(means);
-  test_time_ = table_.add_scalar();
-  inverse_time_ = table_.add_scalar();
-  Exprs values = process.basis();
-  append(values, process.groups());
-  values_.emplace(table_, assigning(basis_rows_, values));
-  std::vector<Assignment> features = assigning(integrand_rows_, integrands);
-  for (Index b = 0; b < tests; ++b) {
-    features.push_back({test_rows_[b], b < size ? values[b] - test_time_ * images[b] : values[b]});
-    features.push_back({trial_rows_[b], b < size ? inverse_time_ * values[b] - images[b] : values[b]});
-    features.push_back({basis_rows_[b], values[b]});
-  }
-  features_.emplace(table_, features);
+  Exprs energies{process.energy(coefficients, images)};
+  if (density_) energies.push_back(density_->residual());
+  compile_projections(images, energies, compile_readings(model, images, energies, {softness + 1, scalars_.end()}));
   Exprs motion = process.velocity();
   for (Index j = 0; j < d; ++j) motion.push_back(process.covariance(j, j));
-  motion.push_back(process.mobility());
+  append(motion, Exprs{density_ ? density_->logarithm() : graph.constant(0), process.mobility()});
   motion_rows_ = table_.add_rows(length(motion));
   motion_.emplace(table_, assigning(motion_rows_, motion));
 
   table_.allocate(columns_);
   scatter({is_coarse_}, Vector::NullaryExpr(count, [](Index i) { return i % walkers_per_coarse == 0 ? 1.0 : 0.0; }));
+}
+
+Exprs Walkers::compile_readings(const WiderModel& model, const Exprs& images, const Exprs& energies,
+                                const Exprs& variates) {
+  Graph& graph = model.graph();
+  const Process& process = *process_;
+  Exprs integrands, readings, doubts(density_ ? 2 * model.mean_count() : 0);
+  for (Index q = 0; q < model.mean_count(); ++q) {
+    integrands.push_back(density_ ? density_->integrand(q)
+                                  : process.blend([&](const Population& own) { return own.integrands[q]; }));
+    // Equal integrands share their χ, and a constant needs none.
+    const Index first = std::find(integrands.begin(), integrands.end(), integrands[q]) - integrands.begin();
+    const Exprs chi(variates.begin() + first * length(images), variates.begin() + (first + 1) * length(images));
+    readings.push_back(integrands[q].constant() ? integrands[q] : integrands[q] + graph.dot(images, chi));
+    if (!density_) continue;
+    doubts[q] = density_->influence(q, chi);
+    doubts[model.mean_count() + q] = density_->extrapolated(q);
+  }
+  append(readings, integrands);
+  readings.push_back(energies[0]);
+  readings.push_back(!model.is_softened() ? graph.constant(0) : process.blend([&](const Population& own) {
+    const Index k = &own - model.populations.data();
+    return own.hamiltonian + graph.dot(own.velocity, model.costate(k)) - own.integrands[WiderModel::lambda_mean(k)];
+  }));
+  for (Expr& reading : readings) reading = process.weight() * reading;
+  if (density_) readings.push_back(energies[1]);
+  for (const Expr doubt : doubts) readings.push_back(process.weight() * doubt);
+  sum_rows_ = table_.add_rows(length(readings));
+  for (Index q = 0; q < length(readings); ++q) readings[q] = sum_rows_[q] + readings[q];
+  // A term's image is then used at once, and holds no register for long.
+  add_.emplace(table_, assigning(sum_rows_, readings), images);
+  reading_operations_ = operations_in(assigning(sum_rows_, readings));
+  return integrands;
+}
+
+void Walkers::compile_projections(const Exprs& images, const Exprs& energies, const Exprs& integrands) {
+  const Index size = length(images);
+  Exprs values = process_->basis();
+  append(values, process_->groups());
+  const Index tests = length(values);
+  energy_row_ = table_.add_row();
+  test_rows_ = table_.add_rows(tests);
+  const Exprs trial_rows = table_.add_rows(length(energies) * tests);
+  basis_rows_ = table_.add_rows(tests);
+  integrand_rows_ = table_.add_rows(length(integrands));
+  test_time_ = table_.add_scalar();
+  inverse_time_ = table_.add_scalar();
+  values_.emplace(table_, assigning(basis_rows_, values));
+  for (Index equation = 0; equation < length(energies); ++equation) {
+    energies_.emplace_back(table_, assigning({energy_row_}, {energies[equation]}));
+    const Exprs slopes =
+        density_ ? gradient(energies[equation], std::span(scalars_).first(coefficient_count_)) : Exprs();
+    std::vector<Assignment> features = assigning(integrand_rows_, integrands);
+    for (Index b = 0; b < tests; ++b) {
+      const Expr image = b >= size ? Expr() : equation == 0 ? images[b] : -slopes[size + b];
+      features.push_back({test_rows_[b], b < size ? values[b] - test_time_ * image : values[b]});
+      features.push_back({trial_rows[b], b < size ? inverse_time_ * values[b] - image : values[b]});
+      features.push_back({basis_rows_[b], values[b]});
+      if (density_) features.push_back({trial_rows[tests + b], slopes[equation == 1 && b < size ? b : size + b]});
+    }
+    features_.emplace_back(table_, features);
+  }
 }
 
 Matrix Walkers::gather(const Exprs& rows) const {
@@ -151,8 +181,8 @@ Matrix Walkers::motion() {
   return gather(motion_rows_);
 }
 
-std::vector<double> Walkers::energies() {
-  energy_->run(columns_);
+std::vector<double> Walkers::energies(Index equation) {
+  energies_[equation].run(columns_);
   return table_.download({energy_row_}, columns_);
 }
 
@@ -162,16 +192,29 @@ Matrix Walkers::reading() {
   return sums();
 }
 
-void Walkers::project(double test_time, double inverse_time, std::span<const double> rows, Projections& sums) {
+Index Walkers::projection_width(Index equation) const {
+  return equation_count() * length(test_rows_) + (has_discount_ && equation == 0 ? length(process_->basis()) : 0);
+}
+
+Walkers::Projections Walkers::empty_projections(Index equation, Index rows) const {
+  Device& device = table_.device();
+  const Index tests = length(test_rows_);
+  return {Buffer<double>(device, tests * projection_width(equation)),
+          Buffer<double>(device, tests * (length(integrand_rows_) + rows)),
+          Buffer<double>(device, length(process_->groups()) * length(process_->basis()))};
+}
+
+void Walkers::project(Index equation, double test_time, double inverse_time, std::span<const double> rows,
+                      Projections& sums) {
   Device& device = table_.device();
   const Index tests = length(test_rows_);
   const Index size = length(process_->basis());
-  const Index width = tests + (has_discount_ ? size : 0);
+  const Index width = projection_width(equation);
   const Index stride = table_.stride();
   if (columns_ == 0) return;
   table_.set(test_time_, test_time);
   table_.set(inverse_time_, inverse_time);
-  features_->run(columns_);
+  features_[equation].run(columns_);
 
   // The rows of the tests, the trials and the basis follow each other.
   float* singles = singles_.reserve((tests + width) * stride + tests * width);
@@ -210,7 +253,7 @@ Matrix Walkers::overlaps(const Matrix& loads) {
   Device& device = table_.device();
   const Index tests = length(basis_rows_);
   values_->run(columns_);
-  const RowMatrix own = loads(Eigen::seqN(ranks().rank(), columns_, ranks().size()), Eigen::indexing::all);
+  const RowMatrix own = own_rows(loads);
   const Buffer<double> right(device, entries_of(own));
   const Buffer<double> sums(device, tests * loads.cols());
   device.multiply(Product<double>{tests,
@@ -221,6 +264,15 @@ Matrix Walkers::overlaps(const Matrix& loads) {
                                   {sums.data(), loads.cols()}});
   device.all_reduce(sums.data(), sums.size());
   return matrix_of(sums.to_host(), tests, loads.cols());
+}
+
+Matrix centred_by_group(Matrix rows, Index groups) {
+  Matrix centres = Matrix::Zero(groups, rows.cols());
+  const auto group_of = [&](Index i) { return i / Walkers::walkers_per_coarse % groups; };
+  for (Index i = 0; i < rows.rows(); ++i) centres.row(group_of(i)) += rows.row(i);
+  centres /= static_cast<double>(rows.rows()) / static_cast<double>(groups);
+  for (Index i = 0; i < rows.rows(); ++i) rows.row(i) -= centres.row(group_of(i));
+  return rows;
 }
 
 }  // namespace ergomf::ensemble

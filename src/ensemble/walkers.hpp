@@ -3,14 +3,16 @@
 #include <optional>
 
 #include "device/batch_table.hpp"
-#include "ensemble/process.hpp"
+#include "ensemble/density.hpp"
 #include "kernels/point_kernels.hpp"
 
 namespace ergomf::ensemble {
 
 /// All that steers the walkers and their readings.
 struct Policy {
-  Vector coefficients, fields;
+  /// Those of p, and then any of log ν.
+  Vector coefficients;
+  Vector fields;
   double softness = 1;
   /// For each mean, by columns: the coefficients of a χ for which integrand + Lχ is all but constant.
   Matrix control_variates;
@@ -27,8 +29,17 @@ class Walkers {
   Walkers(const WiderModel& model, const BasisDesign& design, Device& device, Index count, RandomKey key);
 
   const Process& process() const { return *process_; }
+  /// If the model reads m.
+  const std::optional<Density>& density() const { return density_; }
+  /// HJB, and Fokker–Planck if the model reads m.
+  Index equation_count() const { return length(features_); }
+  Index coefficient_count() const { return coefficient_count_; }
   Expr population() const { return variables_.population; }
   const Ranks& ranks() const { return table_.device().ranks(); }
+  /// This rank's, of a row for each walker.
+  Matrix own_rows(const Matrix& rows) const {
+    return rows(Eigen::seqN(ranks().rank(), columns_, ranks().size()), Eigen::indexing::all);
+  }
   Index count() const { return count_; }
   /// The operations of one walker in a move and in a reading.
   Index move_operations() const { return move_operations_; }
@@ -40,26 +51,33 @@ class Walkers {
   Matrix states() const { return gather(state_rows_); }
   void move(double time_step, bool estimates, Index number);
 
-  /// Of each walker, by columns: the velocity, the diagonal of Σ, and the trace of ∂v/∂y.
+  /// Of each walker, by columns: the velocity, the diagonal of Σ, log ν or 0, and the trace of ∂v/∂y.
   Matrix motion();
+  Vector log_densities() { return motion().col(2 * length(table_.x())); }
 
-  /// The HJB equation's local value at this rank's walkers.
-  std::vector<double> energies();
-  /// With Φ the basis, G the groups and Ψ = [Φ − test_time · LΦ, G], it adds to these sums over this rank's walkers.
+  /// An equation's local value at this rank's walkers.
+  std::vector<double> energies(Index equation);
+  /// With Φ the basis, G the groups and Ψ = [Φ − test_time · LΦ, G], it adds to these sums over this rank's walkers. In
+  /// the Fokker–Planck equation, L is the generator of the reversed process.
   struct Projections {
-    /// Ψᵀ[(inverse_time − L)Φ, G], and with a discount ΨᵀΦ beside it. Their products are in single precision.
+    /// Ψᵀ[(inverse_time − L)Φ, G]. With two equations, Ψᵀ of the local value's derivatives follows: by the other's
+    /// coefficients of Φ, and by the constants in log ν. With a discount, ΨᵀΦ is last. The products are in single
+    /// precision.
     Buffer<double> matrix;
     /// Ψᵀ[integrands, the given rows].
     Buffer<double> loads;
     /// GᵀΦ.
     Buffer<double> means;
   };
-  void project(double test_time, double inverse_time, std::span<const double> rows, Projections& sums);
+  /// For so many given rows.
+  Projections empty_projections(Index equation, Index rows) const;
+  void project(Index equation, double test_time, double inverse_time, std::span<const double> rows, Projections& sums);
   /// [Φ, G]ᵀ loads, where `loads` has a row for each walker.
   Matrix overlaps(const Matrix& loads);
 
   /// A reading has, each times the weight: every integrand + Lχ, every integrand, the HJB equation's local value, and
-  /// what softening adds to the cost.
+  /// what softening adds to the cost. If the model reads m, there follow the Fokker–Planck residual, without the
+  /// weight, and each mean's influence and extrapolated part.
   Index reading_count() const { return length(sum_rows_); }
   void add_reading() { add_->run(columns_); }
   /// A row for each walker.
@@ -69,21 +87,30 @@ class Walkers {
   void set_sums(const Matrix& sums) { scatter(sum_rows_, sums); }
 
  private:
+  /// With the coefficients of each mean's χ. Returns the integrands.
+  Exprs compile_readings(const WiderModel& model, const Exprs& images, const Exprs& energies, const Exprs& variates);
+  void compile_projections(const Exprs& images, const Exprs& energies, const Exprs& integrands);
+  Index projection_width(Index equation) const;
   Matrix gather(const Exprs& rows) const;
   void scatter(const Exprs& rows, const Matrix& values);
 
-  Index count_, columns_;
+  Index count_, columns_, coefficient_count_ = 0;
   RandomKey key_;
   BatchTable table_;
-  Exprs state_rows_, uniforms_, scalars_, test_rows_, trial_rows_, basis_rows_, integrand_rows_, sum_rows_,
-      motion_rows_;
+  Exprs state_rows_, uniforms_, scalars_, test_rows_, basis_rows_, integrand_rows_, sum_rows_, motion_rows_;
   Expr is_coarse_, coarseness_, fence_, time_step_, test_time_, inverse_time_, energy_row_;
   Process::Variables variables_;
   std::optional<Process> process_;
-  std::optional<Program> move_, features_, values_, energy_, add_, motion_;
+  std::optional<Density> density_;
+  std::optional<Program> move_, values_, add_, motion_;
+  /// For each equation.
+  std::vector<Program> features_, energies_;
   bool has_discount_;
   Buffer<float> singles_;
   Index move_operations_ = 0, reading_operations_ = 0;
 };
+
+/// Rows of walkers, less the mean of each one's group.
+Matrix centred_by_group(Matrix rows, Index groups);
 
 }  // namespace ergomf::ensemble

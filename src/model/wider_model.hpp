@@ -37,6 +37,8 @@ struct MeanField {
   /// A price makes this formula in the mean fields 0. Any other field is the mean of its integrand.
   std::optional<Expr> clears;
   Bounds range;
+  /// A method's constant in log ν, which has no inertia.
+  bool is_normaliser = false;
 };
 
 /// A model that may use every key of the problem file, with the controls eliminated:
@@ -56,6 +58,8 @@ struct WiderModel {
   Graph& graph() const { return outline.graph(); }
   Index dimension() const { return outline.dimension; }
   Index population_count() const { return length(populations); }
+  /// Of populations that switching joins.
+  Index group_count() const { return switches ? 1 : population_count(); }
 
   // The variables.
   Exprs costate(Index population) const {

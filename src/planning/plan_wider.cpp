@@ -33,10 +33,8 @@ void Plan::choose_for_means() {
   has_elements_ = widest_factor_ <= most_axes;
   for (const std::string& name : settings_.sensitivities.value_or(std::vector<std::string>()))
     value_of_parameter(problem_.document, name, "solver.sensitivities");
-  if (!has_elements_ && wider.reads_density() && (is_wider_ || settings_.sensitivities))
-    reject_means(
-        "a model that reads the population only through moments, or through a kernel that is a short sum of products; "
-        "not through m");
+  if (!has_elements_ && wider.has_kernels() && (is_wider_ || settings_.sensitivities))
+    reject_means("a kernel that is a short sum of products");
 }
 
 void Plan::reject_means(const std::string& need) const {

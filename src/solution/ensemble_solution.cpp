@@ -30,6 +30,11 @@ class EnsembleSolution final : public WiderSolution {
     if (formulas.size() != n || length(walkers) < d + 1) fail("{}: the walkers are inconsistent", stored.source);
     const Exprs x = wider().outline.x();
     const Exprs values = formulas.build(wider().graph(), x);
+    if (wider().reads_density()) {
+      formulas.exchange(Exchange::restoring(stored), "log_nu/", d);
+      if (formulas.size() != n) fail("{}: the densities are inconsistent", stored.source);
+      for (const Expr logarithm : formulas.build(wider().graph(), x)) log_densities_.emplace_back(Exprs{logarithm}, x);
+    }
     const bool is_under_density = wider().discount > 0 || wider().switches || domain().has(Axis::Kind::space);
     for (Index k = 0; k < n; ++k) {
       const double share = static_cast<double>(length(points_[k]) * (d + 1)) / static_cast<double>(length(walkers) * d);
@@ -54,10 +59,13 @@ class EnsembleSolution final : public WiderSolution {
   void fill(Index population, std::span<const double> points, double* values) override {
     const Index d = model().dimension;
     const std::vector<double> fields = fields_[population](points);
+    const std::vector<double> fitted =
+        log_densities_.empty() ? std::vector<double>() : log_densities_[population](points);
     for (Index i = 0; i < length(points) / d; ++i, values += columns()) {
       values[p_column] = fields[i * (d + 1)] - levels_[population];
       values[log_nu_column] =
-          std::log(shares_[population]) + copulas_[population].log_density(points.subspan(i * d, d));
+          !fitted.empty() ? fitted[i]
+                          : std::log(shares_[population]) + copulas_[population].log_density(points.subspan(i * d, d));
       std::copy_n(&fields[i * (d + 1) + 1], d, values + control_column);
     }
   }
@@ -69,6 +77,8 @@ class EnsembleSolution final : public WiderSolution {
   std::vector<GaussianCopula> copulas_;
   /// p and ∇p.
   std::vector<HostFunction> fields_;
+  /// If the model reads m.
+  std::vector<HostFunction> log_densities_;
 };
 
 }  // namespace

@@ -38,7 +38,7 @@ class EnsembleMethod final : public WiderMethod {
     for (Index k = 0; k < length(solver_->model().observables) && unseen_saving_.value_or(0) > 0; ++k)
       found.errors[solver_->model().observable_mean(k)] = INFINITY;
     found.solution.texts["kind"] = "ensemble";
-    return {found};
+    return {ensemble::without_normalisers(solver_->model(), std::move(found))};
   }
 
   bool has_searched() const override { return unseen_saving_.has_value(); }
@@ -64,6 +64,7 @@ class EnsembleMethod final : public WiderMethod {
 
   void describe(RunResult& result) const override {
     result.choices["estimate"] = "the controlled process, with control variates";
+    if (solver_->model().reads_density()) return;
     result.warnings.emplace_back(
         "nu is a Gaussian copula fitted to the walkers, and only rough; lambda, the means and the control do not "
         "depend on it");

@@ -87,7 +87,7 @@ class RelayMethod final : public WiderMethod {
 
 std::unique_ptr<WiderMethod> make_wider_method(RunContext& context) {
   if (!context.plan.has_elements()) return make_ensemble_method(context, INFINITY);
-  if (context.options.is_reference || context.plan.problem().wider->reads_density())
+  if (context.options.is_reference || context.plan.problem().wider->has_kernels())
     return make_element_method(context, INFINITY);
   return std::make_unique<RelayMethod>(context);
 }

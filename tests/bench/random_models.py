@@ -23,6 +23,7 @@ from dataclasses import asdict, dataclass, field
 from pathlib import Path
 
 from coupled_generator import coupled_case
+from crowd_generator import crowd_case
 from known_generator import known_case
 from random_generator import make_case
 from wider_generator import wider_case
@@ -146,6 +147,7 @@ def main() -> int:
         ("--known", known_case, "draws models whose answers need no reference"),
         ("--coupled", coupled_case, "draws such models with a coupling"),
         ("--wider", wider_case, "draws such models with the wider keys"),
+        ("--crowds", crowd_case, "draws such models with the wider keys and m"),
     ):
         judge_by.add_argument(name, action="store_const", dest="generator", const=generator, help=what)
     parser.set_defaults(generator=make_case)

@@ -23,7 +23,7 @@ ensemble::Estimation estimate_of(double kept, const ensemble::CorrectedCost& fir
     record.close_round(sums, 1, 1);
   }
   const ensemble::Responses none{.means = ensemble::Matrix::Zero(means, 1), .base = Vector::Zero(means)};
-  return estimate(model, record, {model, Vector(), none.base, none}, Vector(), 1, first);
+  return estimate(model, record, {model, Vector(), none.base, none}, Vector(), 1, 1, first);
 }
 
 TEST(EnsembleEstimate, CountsWhatWalkersKeepOfTheirOrigins) {
