@@ -55,11 +55,15 @@ Vector density_errors(const WiderModel& model, const Matrix& rows, double durati
     errors += (influences.transpose() * residual).cwiseAbs() +
               unmeasured * residual.norm() * influences.colwise().norm().transpose();
   }
+  // Fisher's divergence is the residual's variance, and also −2 times its mean, which alone shows a false tail.
+  const double variance = centred.col(2).squaredNorm();
+  const double noise = std::sqrt(variance / (duration * static_cast<double>(rows.rows())));
+  const double hidden = std::max(0.0, -2 * (rows.col(2).mean() + beyond_doubt * noise) - variance);
+  errors += std::sqrt(hidden) / 2 * influences.colwise().norm().transpose();
   // With the right mass, δ has the mean −Var(δ)/2.
   for (Index j = 0; j < length(model.fields); ++j) {
     if (model.fields[j].is_normaliser)
-      errors[model.field_mean(j)] +=
-          static_cast<double>(model.group_count()) * centred.col(2).squaredNorm() / (2 * rate);
+      errors[model.field_mean(j)] += static_cast<double>(model.group_count()) * (variance + hidden) / (2 * rate);
   }
   return errors;
 }

@@ -77,6 +77,31 @@ RowMatrix Galerkin::solve(SingleMatrix matrix, const RowMatrix& loads) const {
   return found;
 }
 
+/// The residual's mean is −I/2, where I = ∫ ∇δ·Σ∇δ ν is Fisher's divergence of the fit. The equations ask only that it
+/// be constant, which heavier tails than ν's achieve too. So in the measure of I they give way to a step down I itself,
+/// as in score matching, whose least point is unique but noisy.
+void Galerkin::match_scores(std::vector<Sums>& sums, double inverse_time, double rate) const {
+  constexpr double large_divergence = 0.003;  // For each axis, over the rate. That is about its noise.
+  constexpr double weight_of_scores = 0.1;    // Enough to leave a false tail, where the equations have no pull.
+  const Index size = sums[0].means.cols();
+  const Index groups = model_.group_count();
+  Sums& own = sums[1];
+  auto residuals = own.loads.col(model_.mean_count());
+  const double divergence = std::max(0.0, -2 * residuals.tail(groups).sum());
+  const double share = divergence / (divergence + large_divergence * rate * static_cast<double>(model_.dimension()));
+  const Vector slope = (inverse_time * own.means - own.matrix.bottomLeftCorner(groups, size)).colwise().sum();
+  // Centred tests leave the groups' unknowns out. The other equation's matrix then stands in for half of I's Hessian.
+  const auto centred = [&](const RowMatrix& matrix, const RowMatrix& columns) -> RowMatrix {
+    return columns.topRows(size) -
+           static_cast<double>(groups) * matrix.block(0, size, size, groups) * columns.bottomRows(groups);
+  };
+  own.loads.topRows(size) = centred(own.matrix, own.loads);
+  own.matrix.topRows(size) = centred(own.matrix, own.matrix);
+  residuals.head(size) += weight_of_scores * share * (slope / 2 - residuals.head(size));
+  own.matrix.topLeftCorner(size, size) +=
+      share * (centred(sums[0].matrix, sums[0].matrix.leftCols(size)) - own.matrix.topLeftCorner(size, size));
+}
+
 Matrix Galerkin::respond(const std::vector<Sums>& sums) const {
   const Index size = sums[0].means.cols();
   const Index groups = model_.group_count();
@@ -165,7 +190,8 @@ Responses Galerkin::step(Policy& policy, const Vector& sizes, double inverse_tim
   // η, over the rate. Least squares steadies the quick modes, but lets a wall's pushes into the slow ones, which cost
   // most.
   const double test_time = (std::ranges::any_of(model_.outline.domain.axes(), &Axis::has_a_wall) ? 0.3 : 2) / rate;
-  const std::vector<Sums> all = accumulate(policy, sizes, test_time, inverse_time, draws, draw);
+  std::vector<Sums> all = accumulate(policy, sizes, test_time, inverse_time, draws, draw);
+  if (walkers_.density()) match_scores(all, inverse_time, rate);
   const Sums& sums = all[0];
   const Index size = sums.means.cols();
   const Index groups = sums.means.rows();

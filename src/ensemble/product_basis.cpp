@@ -219,9 +219,13 @@ std::vector<Monomial> first_products(const WiderModel& model) {
     straight.push_back(j * functions_per_axis);
     if (model.outline.domain[j].is_periodic()) straight.push_back(j * functions_per_axis + 1);
   }
+  const bool has_density = model.reads_density();
   std::vector<Monomial> products;
   for (const Index f : straight) {
     products.push_back({f});
+    // Without the layer at a wall, the noise of its pushes upsets the tails of log ν.
+    if (has_density && model.outline.domain[f / functions_per_axis].has_a_wall())
+      products.insert(products.end(), {Monomial{f + 1}, Monomial{f + 2}});
     if (!model.outline.domain[f / functions_per_axis].is_periodic()) products.push_back({f, f});
     for (const Index g : straight) {
       if (g / functions_per_axis < f / functions_per_axis) products.push_back({g, f});

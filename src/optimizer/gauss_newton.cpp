@@ -20,16 +20,27 @@ class GaussNewton final : public Optimizer {
         jacobian_(std::make_unique<Jacobian>(objective)),
         vectors_(device_) {}
 
-  void step(double /*learning_rate*/) override {
+  void step(double learning_rate) override {
+    step_with_polls(learning_rate, [] {});
+  }
+
+  void step_with_polls(double /*learning_rate*/, FunctionRef<void()> poll) override {
     const double start = device_.seconds();
     const Index batch_size = objective_.batch().global_count();
     if (!equations_) equations_ = make_normal_equations(*jacobian_, ansatz_, batch_size, jacobian_bytes_);
+    equations_->poll = poll;
     vectors_.reserve(5 * count_ + figure_count);
     equations_->derivative_seconds = 0;
     device_.for_each({}, Copy<double, double>{figure(loss_before), objective_.evaluate(true)});
     equations_->linearise(gradient());
     dot(gradient(), gradient(), squared_gradient);
-    search(static_cast<double>(batch_size));
+    device_.for_each({1, count_}, Copy<double, double>{origin(), ansatz_.parameters()});
+    try {
+      search(static_cast<double>(batch_size));
+    } catch (...) {
+      move(0);
+      throw;
+    }
     times.derivatives += equations_->derivative_seconds;
     times.update += device_.seconds() - start - equations_->derivative_seconds;
   }
@@ -88,6 +99,7 @@ class GaussNewton final : public Optimizer {
   /// back into it; they are damped more, so that they do not slide on. Returns the loss at their end.
   double bend(double loss, double before) {
     for (int round = 0; round < 4 && loss >= before && equations_->project_residuals(correction()); ++round) {
+      equations_->poll();
       equations_->find_step({damping_.least, 100 * damping_.usual}, correction(), correction(), [] {});
       device_.for_each({1, count_}, Copy<double, double>{direction(), correction(), 0, 0, 1, 1});
       move(1);
@@ -97,7 +109,6 @@ class GaussNewton final : public Optimizer {
   }
 
   void search(double batch_size) {
-    device_.for_each({1, count_}, Copy<double, double>{origin(), ansatz_.parameters()});
     loss_ratio_ = 1;
     has_more_to_gain_ = false;
     bool moved = false;
@@ -107,6 +118,7 @@ class GaussNewton final : public Optimizer {
       objective_.evaluate();
     };
     for (int trial = 0; trial < 8; ++trial) {
+      equations_->poll();
       equations_->find_step(damping_, gradient(), direction(), restore);
       move(1);
       moved = true;

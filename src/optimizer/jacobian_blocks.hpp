@@ -25,6 +25,8 @@ class JacobianBlocks {
         residuals_(device_) {}
 
   Index rows() const { return rows_; }
+  /// On any rank.
+  Index most_rows() const { return most_rows_; }
   Index parameters() const { return count_; }
   Index width() const { return width_; }
   bool is_whole() const { return width_ == count_; }

@@ -26,6 +26,20 @@ DiagonalShift shift_of_parameters(Damping damping, Index count) {
   return {damping.least, damping.usual, 1, 1e-2 / static_cast<double>(count)};
 }
 
+/// `add_gram` in parts, with a poll before each. `most_inner` is the largest on any rank.
+void add_gram_in_parts(DampedMatrix& normal, Index size, Index inner, Index most_inner, Matrix<const double> a,
+                       bool first, bool last, const std::function<void()>& poll) {
+  constexpr double operations_per_part = 3e10;  // Under a second of one core.
+  const auto parts =
+      1 + static_cast<Index>(static_cast<double>(size * size) * static_cast<double>(most_inner) / operations_per_part);
+  for (Index part = 0; part < parts; ++part) {
+    poll();
+    const Range some{inner * part / parts, inner * (part + 1) / parts};
+    normal.add_gram(some.size(), {a.data + some.begin * (a.transposed ? a.stride : 1), a.stride, a.transposed},
+                    first && part == 0, last && part + 1 == parts);
+  }
+}
+
 /// Each rank forms JᵀJ of its own rows, and those are summed.
 class ParameterSpace final : public NormalEquations {
  public:
@@ -38,7 +52,8 @@ class ParameterSpace final : public NormalEquations {
     blocks_.forget();
     project_residuals(gradient);
     blocks_.on_each([&](Range all, const double* matrix) {
-      normal_->add_gram(blocks_.rows(), {matrix, all.size(), true}, true, true);
+      add_gram_in_parts(*normal_, all.size(), blocks_.rows(), blocks_.most_rows(), {matrix, all.size(), true}, true,
+                        true, poll);
     });
   }
 
@@ -88,7 +103,8 @@ class SampleSpace final : public NormalEquations {
     blocks_.on_each([&](Range some, const double* block) {
       blocks_.combine_rows(own, some, block, gradient);
       const Matrix<const double> columns = own_columns(block, some.size());
-      normal_->add_gram(columns.stride, columns, some.begin == 0, some.end == blocks_.parameters());
+      add_gram_in_parts(*normal_, rows_, columns.stride, some.size() / device_.ranks().size(), columns, some.begin == 0,
+                        some.end == blocks_.parameters(), poll);
     });
     device_.all_reduce(gradient, blocks_.parameters());
   }
@@ -183,6 +199,7 @@ class ConjugateGradients final : public NormalEquations {
     double gain = 0;
     double last_norm = 0;
     for (Index iteration = 1; iteration <= most_iterations; ++iteration) {
+      poll();
       device_.for_each(all, Multiply{at(product), at(inverses), at(remainder)});
       const double norm = dot(product, remainder);
       if (norm == 0) return;

@@ -1,5 +1,6 @@
 #pragma once
 
+#include <functional>
 #include <memory>
 
 #include "loss/jacobian.hpp"
@@ -32,6 +33,8 @@ class NormalEquations {
   virtual double least_useful_damping() const { return 0; }
 
   double derivative_seconds = 0;
+  /// Called on every rank between the parts of long work. It may throw.
+  std::function<void()> poll = [] {};
 
  protected:
   Device& device_;

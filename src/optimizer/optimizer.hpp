@@ -3,6 +3,7 @@
 #include <memory>
 
 #include "loss/objective.hpp"
+#include "support/function_ref.hpp"
 
 namespace ergomf {
 
@@ -13,6 +14,8 @@ class Optimizer {
 
   /// One step on the objective's current batch. A step that is not finite is rejected.
   virtual void step(double learning_rate) = 0;
+  /// The same, but it may call `poll` between its parts, on every rank. If that throws, the parameters are as before.
+  virtual void step_with_polls(double learning_rate, FunctionRef<void()> /*poll*/) { step(learning_rate); }
 
   /// After a step that did harm on other points than its own.
   virtual void shorten_steps() {}

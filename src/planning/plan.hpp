@@ -108,7 +108,7 @@ class Plan {
   bool prefers_collocation() const;
   void fall_back_to_policy_defaults();
   void choose_for_means();
-  [[noreturn]] void reject_means(const std::string& need) const;
+  [[noreturn]] void reject_kernel() const;
   void choose_wider();
   void survey(const Ranks& ranks);
   void choose_method();

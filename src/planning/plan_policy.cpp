@@ -128,11 +128,15 @@ bool Plan::choose_policy_iteration(bool by_collocation) {
     choose_wider();
     return true;
   }
+  // Where these walkers cannot measure the observables, the method for wider models does afterwards.
+  if (observes() &&
+      (key_of_collocation(problem_.document, true) || by_collocation ||
+       s.method.value_or(Method::policy) != Method::policy || !for_walkers(model_, structure_.interaction))) {
+    if (problem_.wider->has_kernels()) reject_kernel();
+    model_.observables.clear();
+  }
   const bool is_named = s.method == Method::policy || observes();
   const std::optional<std::string> clash = key_of_collocation(problem_.document, is_named);
-  if (observes() && (clash || by_collocation || s.method.value_or(Method::policy) != Method::policy))
-    reject_means("policy iteration if m is read; remove " +
-                 clash.value_or(s.method ? "solver.method" : "[observables]"));
   if (is_named && (clash || by_collocation)) {
     problem_.document.reject(clash.value_or("solver.method"),
                              clash ? "it belongs to the methods \"dgm\" and \"direct\", not to \"policy\""
@@ -144,12 +148,11 @@ bool Plan::choose_policy_iteration(bool by_collocation) {
   if (!is_solved_by_lines()) {
     std::optional<Model> walked = for_walkers(model_, structure_.interaction);
     if (is_named && !walked) {
-      const std::string needs = fmt::format(
-          "at most {} moments, observables and products in a kernel. It may read m only if the density is a Gibbs "
-          "measure of p, and the coupling is monotone in m",
-          most_moments);
-      if (observes()) reject_means(needs);
-      problem_.document.reject("solver.method", "policy iteration needs " + needs + "; use \"dgm\"");
+      problem_.document.reject(
+          "solver.method",
+          fmt::format("policy iteration needs at most {} moments and products in a kernel. It may read m only if the "
+                      "density is a Gibbs measure of p, and the coupling is monotone in m; use \"dgm\"",
+                      most_moments));
     }
     if (!is_named && (!walked || prefers_collocation())) {
       // In the plane a grid has seen every well that a population may be drawn to.

@@ -33,16 +33,17 @@ void Plan::choose_for_means() {
   has_elements_ = widest_factor_ <= most_axes;
   for (const std::string& name : settings_.sensitivities.value_or(std::vector<std::string>()))
     value_of_parameter(problem_.document, name, "solver.sensitivities");
-  if (!has_elements_ && wider.has_kernels() && (is_wider_ || settings_.sensitivities))
-    reject_means("a kernel that is a short sum of products");
+  if (!has_elements_ && wider.has_kernels() && (is_wider_ || settings_.sensitivities)) reject_kernel();
 }
 
-void Plan::reject_means(const std::string& need) const {
+void Plan::reject_kernel() const {
   const std::string key = problem_.key_beyond_model ? *problem_.key_beyond_model
                           : settings_.sensitivities ? "solver.sensitivities"
                                                     : "observables." + problem_.wider->observables[0];
-  problem_.document.reject(key, fmt::format("where more than {} axes are joined, as {} are here, it needs {}",
-                                            most_axes, widest_factor_, need));
+  problem_.document.reject(
+      key, fmt::format(
+               "where more than {} axes are joined, as {} are here, it needs a kernel that is a short sum of products",
+               most_axes, widest_factor_));
 }
 
 void Plan::choose_wider() {

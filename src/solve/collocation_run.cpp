@@ -55,7 +55,7 @@ class CollocationRun {
       }
     } catch (const Interruption& stop) {
       interruption_ = stop;
-      save_checkpoint();
+      if (!is_within_step_) save_checkpoint();
       if (is_searching() && search_.best() != nullptr) resume(search_.best()->state);
       trainer_->return_to_best();
       // Networks that have just grown may be too large to judge in the time that is left.
@@ -138,11 +138,16 @@ class CollocationRun {
     return std::max(least_points, on_rules) * plan_.point_seconds(stage.ansatz());
   }
 
-  void poll_before_a_step() {
+  /// A long step hears a stop too. It is then lost, and the checkpoint from before it stands.
+  void take_step() {
+    constexpr double long_step = 1;  // In nominal seconds.
     TrainingStage& stage = trainer_->stage();
     const auto cores = static_cast<double>(device_.ranks().size() * device_.lanes());
     const double step = device_.kind() == "cpu" ? plan_.step_seconds(stage.ansatz(), stage.batch()) / cores : 0;
-    if (context_.consult(seconds_of_the_least_estimate() + step)) save_checkpoint();
+    if (context_.consult(seconds_of_the_least_estimate() + step) || step > long_step) save_checkpoint();
+    is_within_step_ = true;
+    trainer_->advance([&] { step > long_step ? context_.poll(seconds_of_the_least_estimate()) : void(); });
+    is_within_step_ = false;
   }
 
   /// False if it stops early, to let policy iteration try.
@@ -152,8 +157,7 @@ class CollocationRun {
       const double step_seconds = plan_.step_seconds(trainer_->stage().ansatz(), trainer_->stage().batch());
       if (may_hand_over_ && !is_searching() && work_ + (work_ == 0 ? least_steps : 1) * step_seconds > patience())
         return false;
-      poll_before_a_step();
-      trainer_->advance();
+      take_step();
       work_ += step_seconds;
       sequence_.watch(*trainer_);
       for (const std::string& note : device_.take_notes()) observers_.on_note(note);
@@ -376,6 +380,7 @@ class CollocationRun {
   StartSequence sequence_;
   const std::vector<Start>& starts_;
   Search& search_;
+  bool is_within_step_ = false;
   bool may_hand_over_;
   bool resumes_;
   double work_ = 0;  ///< The nominal seconds of the steps.

@@ -195,7 +195,7 @@ void Trainer::record(const BatchStatistics& statistics) {
                      forecast_error(plan_, statistics), plan_.allowed_error(statistics.lambda)});
 }
 
-void Trainer::advance() {
+void Trainer::advance(FunctionRef<void()> poll) {
   constexpr Index descent_steps_per_review = 100;
   const auto timed = [&](FunctionRef<void()> work) { journal_.timed(device_, work); };
   const Index step = journal_.steps;
@@ -215,7 +215,7 @@ void Trainer::advance() {
     if (logged) record(statistics);
     if (reviewed && !review(statistics)) return;
   }
-  timed([&] { stage_->step(learning_rate(), flow_.inverse_time_step(progress_.last()), flow_.strength()); });
+  timed([&] { stage_->step(learning_rate(), flow_.inverse_time_step(progress_.last()), flow_.strength(), poll); });
   ++journal_.steps;
   ++stage_steps_;
 }

@@ -36,7 +36,8 @@ class Trainer {
     escaping,       ///< In the whole space, ν spreads as far as it is let.
   };
   State state() const { return state_; }
-  void advance();
+  /// If `poll` throws, the networks are sound, but the rest is not fit for a checkpoint.
+  void advance(FunctionRef<void()> poll);
   /// Goes back to training after an estimate of the networks' error that is too large, if that may help.
   bool train_further(const Estimates& estimates);
   /// Before a stop: returns to the best parameters of the stage.

@@ -155,12 +155,12 @@ BatchStatistics TrainingStage::measure() {
   return evaluator_.read(keeps_rule(to, measured_at_));
 }
 
-void TrainingStage::step(double learning_rate, double inverse_time_step, double splitting) {
+void TrainingStage::step(double learning_rate, double inverse_time_step, double splitting, FunctionRef<void()> poll) {
   if (!plan_.is_first_order()) {
     objective_.set_inverse_time_step(inverse_time_step);
     objective_.set_splitting(splitting);
   }
-  optimizer_->step(learning_rate);
+  optimizer_->step_with_polls(learning_rate, poll);
   if (chains_) chains_->retarget();
 }
 

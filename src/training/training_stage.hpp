@@ -57,7 +57,8 @@ class TrainingStage {
   void draw(Index step);
   /// On the points that were drawn, which no step has seen yet.
   BatchStatistics measure();
-  void step(double learning_rate, double inverse_time_step, double splitting = 0);
+  void step(
+      double learning_rate, double inverse_time_step, double splitting = 0, FunctionRef<void()> poll = [] {});
 
   /// Points like those of a step, but finer where a rule gives them, and what the equations say there.
   std::pair<std::vector<double>, ResidualEvaluator::Pointwise> inspect();

@@ -47,7 +47,7 @@ def draw_line(draw: Draw) -> tuple[str, Line]:
             (0, 16),
             (f"-{0.7 + a}*@ - {b}*@*@", f"-{0.7 + a} - 2*{b}*@"),
             ("exp(-@)", "-exp(-@)"),
-            ("-@*@/2", "-@", "-1"),
+            ("-(@ + exp(-@))/2", "(exp(-@) - 1)/2", "-exp(-@)/2"),
         ),
     }
     name = draw.choice(list(lines))

@@ -40,5 +40,25 @@ TEST(EnsembleEstimate, DoubtsTheExcessAsFarAsTheFirstControlShows) {
     EXPECT_NEAR(estimate_of(0, {{cost.value + miss, 0}, excess + 10}).control[0] / excess, doubt, 0.01) << miss;
 }
 
+/// The residual has no variance, and only its mean shows that the fit's Fisher divergence is 0.04.
+TEST(EnsembleEstimate, SeesAFalseTailInTheMeanOfTheFokkerPlanckResidual) {
+  const WiderModel model = ensemble::with_normalisers(read_wider_model(document_with({"problem.coupling=m"})));
+  const Index means = model.mean_count();
+  const auto error_at = [&](double residual) {
+    HostRandom random(1);
+    ensemble::Record record{ensemble::Matrix::Zero(2048, 4 * means + 3), 0, 1};
+    record.overlaps.resize(means);
+    ensemble::Matrix sums = record.sums;
+    sums.col(2 * means + 2).setConstant(residual);
+    sums.col(2 * means + 3) = Vector::NullaryExpr(2048, [&] { return random.normal(); });
+    record.close_round(sums, 1, 1);
+    const ensemble::Responses none{.means = ensemble::Matrix::Zero(means, 2), .base = Vector::Zero(means)};
+    const Vector fields = Vector::Zero(1);
+    return estimate(model, record, {model, fields, none.base, none}, fields, 1, 1, {}).control[0];
+  };
+  EXPECT_EQ(error_at(0), 0);
+  EXPECT_NEAR(error_at(-0.02), 0.1, 0.01);
+}
+
 }  // namespace
 }  // namespace ergomf::testing

@@ -65,12 +65,10 @@ TEST_F(Coupled, WalkersMeasureObservablesOfAModelThatReadsTheDensity) {
        {std::pair{"site", 0.3315200}, {"bond", 0.3513274}, {"entropy", -0.9278779}, {"effort", 5.4697439}})
     expect_within_bars(result.means.at(name), mean, 6e-3 * std::max(1.0, std::abs(mean)));
 
-  for (const auto& [key, need] :
-       {std::pair{"solver.method=dgm", "remove solver.method"}, {"problem.coupling=-m", "monotone in m"}}) {
-    const Outcome refused = run(Words{"check", problem("test7")} + with({"observables.crowd=m", key}));
-    EXPECT_EQ(refused.status, 2);
-    EXPECT_THAT(refused.output, ::testing::AllOf(HasSubstr("observables.crowd"), HasSubstr(need)));
-  }
+  const Outcome refused = run(Words{"check", problem("test7")} +
+                              with({"observables.crowd=m", "problem.kernel=exp(sum(i, cos(2*pi*(x[i] - y[i])))/d)"}));
+  EXPECT_EQ(refused.status, 2);
+  EXPECT_THAT(refused.output, ::testing::AllOf(HasSubstr("observables.crowd"), HasSubstr("short sum of products")));
 }
 
 // A planner's λ exceeds its cost by the mean of G, which is here 2 m².

@@ -108,6 +108,33 @@ INSTANTIATE_TEST_SUITE_P(
                       Stops{"Wells", Words{source_path("tests/answers/islands.toml")}, {"another well"}}),
     variant_name);
 
+/// Its solution is a formula, whose terms may be stored in another order.
+TEST_F(Restart, AFittedDensityGoesOnAsItWas) {
+  const Words solve = Words{"solve", problem("tracker")} +
+                      with({"problem.dimension=4", "problem.potential=sum(i, x[i]^2 + (x[i] - x[i+1])^2)",
+                            "problem.coupling=log(m)", "problem.discount=0.5"});
+  Process process(command(resumed(solve)));
+  await(process, "step      1");
+  process.signal(SIGUSR1);
+  EXPECT_EQ(process.wait(), 75) << read("output");
+  EXPECT_NEAR(result_of(solve + Words{"--resume"}, "parts").lambda, result_of(solve, "whole").lambda, 1e-9);
+  const auto table = [&](const char* folder) { return numbers_in(run({"eval", path(folder), "--grid", "2"}).output); };
+  EXPECT_THAT(table("parts"), ::testing::Pointwise(::testing::DoubleNear(1e-7), table("whole")));
+}
+
+TEST_F(Restart, ASignalDropsALongStep) {
+  const Words solve = Words{"solve", problem("test7")} + with({"problem.dimension=2", "network.layers=[48, 48]",
+                                                               "solver.steps=1", "solver.estimate_seconds=0.02"});
+  Process process(command(resumed(solve)));
+  // A long step begins with a checkpoint.
+  await(process, "running on");
+  while (!exists(path("parts/checkpoint.h5"))) std::this_thread::sleep_for(std::chrono::milliseconds(5));
+  process.signal(SIGUSR1);
+  EXPECT_EQ(process.wait(), 75) << read("output");
+  EXPECT_EQ(read_result(path("parts")).steps, 0);
+  expect_same_as_whole(solve);
+}
+
 TEST_F(Restart, TheTimeLimitLeavesACompleteResult) {
   const RunResult result = result_of(adam + Words{"--set", "solver.steps=1e9", "--max-time", "1"}, "run", 1, 75);
   EXPECT_TRUE(std::isfinite(result.lambda + result.lambda_error + result.cost));

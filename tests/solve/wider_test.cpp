@@ -1,6 +1,7 @@
 // Wider models against the answers in tests/answers/wider, each of which names its method.
 #include <cmath>
 #include <nlohmann/json.hpp>
+#include <numbers>
 
 #include "kit/program.hpp"
 
@@ -74,6 +75,91 @@ TEST_F(Wider, WalkersSwitchAndGiveMeansAndSlopesOnAnyRanks) {
   EXPECT_EQ(run({"verify", path("run1")}).status, 0) << read("output");
   EXPECT_EQ(result_of({"solve", file, "--resume"}, "run1").status, Status::converged);
   EXPECT_THAT(run({"eval", path("run1"), "--samples", "3", "--population", "2"}).output, HasSubstr("alpha4\n"));
+}
+
+/// Along an eigenvector of Σ with the eigenvalue s, p = −k x²/2, where k² + (ρ + 2c/s) k = 1.
+TEST_F(Wider, WalkersFitTheDensityThatTheModelReadsOnAnyRanks) {
+  const std::string file = write("crowd.toml", R"toml(
+    observables.entropy = "-log(m)"
+    parameters.c = 0.4
+    solver.sensitivities = ["c"]
+    [problem]
+    kind = "game"
+    dimension = 4
+    domain = "space"
+    discount = 0.5
+    covariance = "if(i == j, 1, 0.3)"
+    potential = "sum(i, x[i]^2)/2"
+    coupling = "c*log(m)")toml");
+  const auto exact = [](double c) {
+    double costs = 0;
+    double entropy = 0;
+    for (const double s : {1.9, 0.7, 0.7, 0.7}) {
+      const double k = std::hypot(1, 0.25 + c / s) - 0.25 - c / s;
+      costs += (k * k + 1) * s / (4 * k);
+      entropy += std::log(std::numbers::pi * std::numbers::e * s / k) / 2;
+    }
+    return std::pair(costs - c * entropy, entropy);
+  };
+  const auto [lambda, entropy] = exact(0.4);
+  const double slope = (exact(0.401).first - exact(0.399).first) / 0.002;
+  for (const Index ranks : {1, 2}) {
+    const RunResult result = result_of({"solve", file}, fmt::format("run{}", ranks), ranks);
+    expect_covered({result.lambda, result.lambda_error}, lambda, 1e-3);
+    expect_covered(result.means.at("entropy"), entropy, 1e-3);
+    expect_covered({result.sensitivities.at("c").lambda, result.sensitivities.at("c").error}, slope, 3e-2);
+  }
+  const std::vector<double> peak =
+      numbers_in(run({"eval", path("run1"), "--points", write("peak.csv", "0,0,0,0\n")}).output);
+  EXPECT_NEAR(peak.at(6), 2 - entropy, 3e-3);
+  EXPECT_EQ(run({"verify", path("run1")}).status, 0) << read("output");
+}
+
+/// A rotation leaves the round Gaussian as it is, but it is no gradient. So collocation solves, and walkers measure.
+TEST_F(Wider, ObservablesGoWithADensityThatIsNoGibbsMeasure) {
+  const std::string file = write("whirl.toml", R"toml(
+    observables.spread = "x[1]^2"
+    [problem]
+    kind = "game"
+    dimension = 4
+    domain = "space"
+    drift = "x[i+1] - x[i-1]"
+    potential = "sum(i, x[i]^2)"
+    coupling = "log(m)/2")toml");
+  expect_covered(result_of({"solve", file}, "run").means.at("spread"), 0.5, 1e-3);
+}
+
+/// At the price r = 1.7 the mean of x₁ is 0.3, by Ehrenfest's theorem, and the rest is a model for collocation.
+TEST_F(Wider, ElementsConvergeThoughTheCouplingReadsNoisyTails) {
+  const std::string file = write("plain.toml", R"toml([problem]
+    kind = "game"
+    dimension = 2
+    domain = "space"
+    potential = "(x[1] - 1)^2 + x[2]^2 + x[1]*x[2] + 1.7*x[1] + 0.3*x[2]"
+    coupling = "2*sqrt(m)")toml");
+  const RunResult plain = result_of(Words{"solve", file} + with({"solver.tolerance=1e-4"}), "plain");
+  const RunResult priced =
+      result_of(Words{"solve", file} + with({"problem.potential=(x[1] - 1)^2 + x[2]^2 + x[1]*x[2] + r*x[1] + 0.3*x[2]",
+                                             "problem.moments.s=x[1]", "problem.prices.r.clears=s - 0.3",
+                                             "problem.prices.r.within=[-5, 5]", "solver.tolerance=1e-4"}),
+                "priced");
+  expect_covered({priced.lambda, priced.lambda_error + plain.lambda_error}, plain.lambda, 2e-4);
+  expect_covered(priced.means.at("r"), 1.7, 1e-3);
+}
+
+/// The first changes from halving the softness are small, as its parts cancel. Three lead to 1.3738, by ever
+/// smaller rises, of which the last is 1.7e-3.
+TEST_F(Wider, TheBarOfABangBangGameCoversItsSoftness) {
+  const std::string file = write("bang.toml", R"toml([problem]
+    kind = "game"
+    dimension = 2
+    domain = "space"
+    running_cost = "0"
+    control_bounds = [-1, 1]
+    potential = "x[1]^2 + x[2]^2 + x[1]*x[2]"
+    coupling = "2*m")toml");
+  const RunResult result = result_of(Words{"solve", file} + with({"solver.tolerance=2e-3"}), "run");
+  expect_covered({result.lambda, result.lambda_error}, 1.375, 2e-3, 1.5e-3);
 }
 
 /// No queue feels those after it. Where these cost nothing, the line costs what elements find for the first two.
