@@ -1,4 +1,4 @@
-"""Seeded random models that read m and have the wider keys. The drift and V make a chosen p and ν solve them, with λ = 1."""
+"""Seeded random models with m and the wider keys. The drift and V make a chosen p and ν solve them, with λ = 1."""
 
 import math
 from collections.abc import Callable
@@ -9,7 +9,7 @@ from random_generator import Case, Draw, Value, to_toml
 
 @dataclass
 class Line:
-    """log ν = Σ g(x_i) + κ Σ φ(x_i) φ(x_i+1) and p = A Σ s(x_i), as formulas in t, with derivatives after each."""
+    """log ν = Σ g(x_i) + κ Σ φ(x_i) φ(x_i+1) and p = A Σ s(x_i), as formulas in @, with derivatives after each."""
 
     keys: dict[str, Value]
     extent: tuple[float, float]
@@ -108,7 +108,10 @@ def crowd_case(seed: int, dimension: int) -> Case:
     usual = laws[0][1] - laws[0][0]
     sites = " + ".join(at(line.g[0], i) for i in range(d))
     bonds = " + ".join(f"{at(line.phi[0], i)}*{at(line.phi[0], i + 1)}" for i in range(d - 1))
-    logs = [f"({sites} + {k}*({bonds}) + {math.log(m) - law[0] - usual})" for k, m, law in zip(kappas, masses, laws, strict=True)]
+    logs = [
+        f"({sites} + {k}*({bonds}) + {math.log(m) - law[0] - usual})"
+        for k, m, law in zip(kappas, masses, laws, strict=True)
+    ]
     strength, power = draw.size(0.1, 1), draw.choice([0, 0, 0.25, 0.5, 1])
     seen = f"(m*{math.exp(-usual)})"
     if power == 0:
