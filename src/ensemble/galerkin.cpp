@@ -80,9 +80,10 @@ RowMatrix Galerkin::solve(SingleMatrix matrix, const RowMatrix& loads) const {
 /// The residual's mean is −I/2, where I = ∫ ∇δ·Σ∇δ ν is Fisher's divergence of the fit. The equations ask only that it
 /// be constant, which heavier tails than ν's achieve too. So in the measure of I they give way to a step down I itself,
 /// as in score matching, whose least point is unique but noisy.
-void Galerkin::match_scores(std::vector<Sums>& sums, double inverse_time, double rate) const {
+void Galerkin::match_scores(std::vector<Sums>& sums, double inverse_time, double rate, Index draws) const {
   constexpr double large_divergence = 0.003;  // For each axis, over the rate. That is about its noise.
-  constexpr double weight_of_scores = 0.1;    // Enough to leave a false tail, where the equations have no pull.
+  // Scores alone would leave I = terms/time, for the time that the sample's moves span. They lead at five times that.
+  constexpr double margin = 5 / 0.3;
   const Index size = sums[0].means.cols();
   const Index groups = model_.group_count();
   Sums& own = sums[1];
@@ -97,7 +98,8 @@ void Galerkin::match_scores(std::vector<Sums>& sums, double inverse_time, double
   };
   own.loads.topRows(size) = centred(own.matrix, own.loads);
   own.matrix.topRows(size) = centred(own.matrix, own.matrix);
-  residuals.head(size) += weight_of_scores * share * (slope / 2 - residuals.head(size));
+  const double noise = margin * rate * static_cast<double>(size) / static_cast<double>(draws * walkers_.count());
+  residuals.head(size) += std::pow(divergence / std::hypot(divergence, noise), 2) * (slope / 2 - residuals.head(size));
   own.matrix.topLeftCorner(size, size) +=
       share * (centred(sums[0].matrix, sums[0].matrix.leftCols(size)) - own.matrix.topLeftCorner(size, size));
 }
@@ -191,7 +193,7 @@ Responses Galerkin::step(Policy& policy, const Vector& sizes, double inverse_tim
   // most.
   const double test_time = (std::ranges::any_of(model_.outline.domain.axes(), &Axis::has_a_wall) ? 0.3 : 2) / rate;
   std::vector<Sums> all = accumulate(policy, sizes, test_time, inverse_time, draws, draw);
-  if (walkers_.density()) match_scores(all, inverse_time, rate);
+  if (walkers_.density()) match_scores(all, inverse_time, rate, draws);
   const Sums& sums = all[0];
   const Index size = sums.means.cols();
   const Index groups = sums.means.rows();

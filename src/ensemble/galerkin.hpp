@@ -53,7 +53,7 @@ class Galerkin {
   Sums mean_of(Walkers::Projections sums, Index draws) const;
   /// On the first rank, for all.
   RowMatrix solve(SingleMatrix matrix, const RowMatrix& loads) const;
-  void match_scores(std::vector<Sums>& sums, double inverse_time, double rate) const;
+  void match_scores(std::vector<Sums>& sums, double inverse_time, double rate, Index draws) const;
   /// The coefficients' answer to each change.
   Matrix respond(const std::vector<Sums>& sums) const;
   /// Of each reading by each change, with a row for each walker.

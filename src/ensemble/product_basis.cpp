@@ -211,6 +211,21 @@ void BasisDesign::exchange(const Exchange& with, Index dimension) {
   products.pop_back();
 }
 
+Vector log_gaussians(const WiderModel& model, const Matrix& states, Vector levels) {
+  std::vector<Axis> axes = model.outline.domain.axes();
+  for (Axis& axis : axes) axis = axis.is_periodic() ? axis : Axis{Axis::Kind::space};
+  const Exprs x = model.outline.x();
+  const RowMatrix points = states.leftCols(length(x));
+  for (Index k = 0; k < model.population_count(); ++k) {
+    const ReferenceLaw law(Domain(axes), places_of(k, model, states));
+    const Eigen::ArrayXd values = vector_of(HostFunction({law.log_density(x)}, x)(span_of(points)));
+    const Eigen::ArrayXd is_own = (states.col(length(x)).array() == static_cast<double>(k)).cast<double>();
+    const double shift = (is_own * (levels.array() - values)).sum() / is_own.sum();
+    levels = (is_own > 0).select(values + shift, levels.array());
+  }
+  return levels;
+}
+
 std::vector<Monomial> first_products(const WiderModel& model) {
   const Matrix apart = distances(model);
   // A wave's first two functions are of the same order.

@@ -113,7 +113,7 @@ void Solver::centre_basis(const Matrix& states) {
   design_.centre_on(model_, states);
   build(states);
   if (walkers_->density() && design_.level == 0) {
-    targets.col(1) = table({walkers_->density()->reference()}).transpose();
+    targets.col(1) = log_gaussians(model_, states, table({walkers_->density()->reference()}).transpose());
     weights.col(1).setZero();
     policy_.fields.tail(groups).setZero();
   }

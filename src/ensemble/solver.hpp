@@ -50,7 +50,7 @@ class Solver {
   void exchange(const Exchange& with);
   void build(const Matrix& states);
   /// Centres the basis on the walkers, and keeps p as nearly as the new terms can. So it does log ν, which on the first
-  /// level begins again from the reference laws.
+  /// level begins again from Gaussians.
   void centre_basis(const Matrix& states);
   /// Adds the products that gain most. `shortfalls` are the relative errors of the means.
   void grow(const Vector& shortfalls, FunctionRef<void()> poll);
