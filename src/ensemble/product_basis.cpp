@@ -215,10 +215,21 @@ Vector log_gaussians(const WiderModel& model, const Matrix& states, Vector level
   std::vector<Axis> axes = model.outline.domain.axes();
   for (Axis& axis : axes) axis = axis.is_periodic() ? axis : Axis{Axis::Kind::space};
   const Exprs x = model.outline.x();
-  const RowMatrix points = states.leftCols(length(x));
   for (Index k = 0; k < model.population_count(); ++k) {
-    const ReferenceLaw law(Domain(axes), places_of(k, model, states));
-    const Eigen::ArrayXd values = vector_of(HostFunction({law.log_density(x)}, x)(span_of(points)));
+    const RowMatrix own = places_of(k, model, states);
+    RowMatrix points = states.leftCols(length(x));
+    Eigen::ArrayXd values = Eigen::ArrayXd::Zero(points.rows());
+    for (Index j = 0; j < length(x); ++j) {
+      const Axis& axis = model.outline.domain[j];
+      if (axis.wall == Axis::Wall::none) continue;
+      // Beside a half-line's wall it is exponential instead, as far as its deviation comes up to its mean distance.
+      const double mean = own.col(j).mean();
+      const double distance = mean - (axis.wall == Axis::Wall::lower ? axis.lower : axis.upper);
+      const double share = std::min(1.0, ((own.col(j).array() - mean) / distance).square().mean());
+      values -= share * (points.col(j).array() - mean) / distance;
+      points.col(j) = mean + std::sqrt(1 - share) * (points.col(j).array() - mean);
+    }
+    values += vector_of(HostFunction({ReferenceLaw(Domain(axes), own).log_density(x)}, x)(span_of(points))).array();
     const Eigen::ArrayXd is_own = (states.col(length(x)).array() == static_cast<double>(k)).cast<double>();
     const double shift = (is_own * (levels.array() - values)).sum() / is_own.sum();
     levels = (is_own > 0).select(values + shift, levels.array());

@@ -41,8 +41,8 @@ struct BasisDesign {
   void exchange(const Exchange& with, Index dimension);
 };
 
-/// A first log ν at the walkers: each population's Gaussian, at the mean level of the given values. It is concave, so
-/// that m is small far away, and unlike a reference law it is smooth at a wall.
+/// A first log ν at the walkers: about each population's Gaussian, at the mean level of the given values. It is
+/// concave, so that m is small far away, and unlike a reference law it is smooth at a wall.
 Vector log_gaussians(const WiderModel& model, const Matrix& states, Vector levels);
 
 /// The quadratic forms, nearest neighbours first.
