@@ -28,7 +28,7 @@ double bytes_of_first_stage(const Plan& plan, Device& device) {
 MemoryEstimate estimate_memory(const Plan& plan, Device& device) {
   // The estimates and the stored solution compile the model's formulas again, and the libraries take buffers.
   constexpr double copies_of_the_plan = 2;
-  constexpr double copies_as_it_grows = 6;  // A ring of 10,000 rotors takes five.
+  constexpr double copies_as_it_grows = 8;  // A ring of 10,000 rotors takes between six and seven.
   // The largest meshes, matrices and grids of every method are sized to stay within this, unless the model is large.
   const double growth = plan.is_wider() && !plan.has_elements() ? 1.6e9 : 1e9;
   const double stage = bytes_of_first_stage(plan, device);
