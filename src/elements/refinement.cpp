@@ -221,8 +221,8 @@ void Refinement::advance(const std::vector<Varied>& variations, Poll poll) {
     // Two degrees may agree by chance, so the change since the last mesh counts too. And noise in the tails of one
     // solve does not undo what the last has shown.
     const Vector change = (*fine - figures_).cwiseAbs();
-    // What softness does may have parts that cancel, so its changes must first be seen to be of second order.
     errors = errors.cwiseMin(errors_ + change).cwiseMax(left_by_halving * change);
+    // What softness does may have parts that cancel, so its changes must first be seen to be of second order.
     if (is_softened) errors = errors.cwiseMax(change_.size() == 0 ? change : change - change_ / 4);
     change_ = change;
   } else if (is_softened) {

@@ -135,7 +135,8 @@ void BasisDesign::centre_on(const WiderModel& model, const Matrix& states) {
     mixing.middleRows(j * functions_per_axis, functions_per_axis) = weights.bottomRows(functions_per_axis);
   }
   references.clear();
-  for (Index k = 0; k < model.population_count() && model.reads_density(); ++k)
+  if (!model.reads_density()) return;
+  for (Index k = 0; k < model.population_count(); ++k)
     references.emplace_back(model.outline.domain, places_of(k, model, states));
 }
 

@@ -35,20 +35,21 @@ Walkers::Walkers(const WiderModel& model, const BasisDesign& design, Device& dev
     append(state_rows_, more);
   for (const auto& corner : Process::corners(model))
     state_rows_.push_back(variables_.places[corner] = table_.add_row());
-  if (model.reads_density()) append(state_rows_, variables_.draws = table_.add_rows(d));
+  const bool has_density = model.reads_density();
+  if (has_density) append(state_rows_, variables_.draws = table_.add_rows(d));
   is_coarse_ = table_.add_row();
   coarseness_ = table_.add_scalar();
   fence_ = table_.add_scalar();
   Process& process = process_.emplace(model, design, variables_);
 
   const Index size = length(process.basis());
-  coefficient_count_ = size + (model.reads_density() ? size + model.group_count() : 0);
+  coefficient_count_ = size + (has_density ? size + model.group_count() : 0);
   scalars_ = table_.add_scalars(coefficient_count_ + length(model.fields) + 1 + size * model.mean_count());
   time_step_ = table_.add_scalar();
   const Exprs coefficients(scalars_.begin(), scalars_.begin() + size);
   const auto softness = scalars_.begin() + coefficient_count_ + length(model.fields);
   const Exprs fields(scalars_.begin() + coefficient_count_, softness);
-  if (model.reads_density()) {
+  if (has_density) {
     density_.emplace(model, design, process, Exprs(scalars_.begin() + size, scalars_.begin() + coefficient_count_),
                      fields, variables_.draws);
   }
